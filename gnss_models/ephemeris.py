@@ -1,0 +1,83 @@
+"""One GPS or Galileo broadcast ephemeris."""
+
+import math
+from dataclasses import dataclass
+
+from gnss_models.gps_time import SECOND_NS
+from gnss_models.signals import MAX_PRN, System
+
+# Galileo's I/NAV and F/NAV share an issue of data but not a clock, so F/NAV issues get this added.
+FNAV_ISSUE = 1024
+
+_HOUR_NS = 3600 * SECOND_NS
+
+
+@dataclass(frozen=True, slots=True)
+class Ephemeris:
+    """Orbit and clock in the units of RINEX: metres, seconds and radians."""
+
+    sat: int
+    issue: int  # GPS IODE, or Galileo IODnav (plus FNAV_ISSUE)
+    healthy: bool
+    toc_ns: int
+    toe_ns: int
+    transmit_ns: int | None  # when it was first received, if known
+    af0: float
+    af1: float
+    af2: float
+    group_delay_s: float  # for L1, matching this record's clock
+    sqrt_a: float
+    eccentricity: float
+    m0: float
+    delta_n: float
+    omega0: float
+    omega_dot: float
+    i0: float
+    i_dot: float
+    omega: float
+    cuc: float
+    cus: float
+    crc: float
+    crs: float
+    cic: float
+    cis: float
+    iodc: int = 0
+
+    @property
+    def system(self) -> System:
+        return System(self.sat // MAX_PRN)
+
+    @property
+    def known_from_ns(self) -> int:
+        """When a receiver could first have had it."""
+        lead_ns = 2 * _HOUR_NS if self.system == System.GPS else 0
+        return self.toe_ns - lead_ns if self.transmit_ns is None else self.transmit_ns
+
+    @property
+    def usable_span_ns(self) -> tuple[int, int]:
+        """A GPS fit is centred on its reference time; a Galileo fit starts there."""
+        before_ns, after_ns = (2 * _HOUR_NS, 2 * _HOUR_NS) if self.system == System.GPS else (0, 4 * _HOUR_NS)
+        return max(self.toe_ns - before_ns, self.known_from_ns), self.toe_ns + after_ns
+
+    @property
+    def is_plausible(self) -> bool:
+        """Whether the numbers describe a navigation satellite at all."""
+        small = (self.af0, self.af1, self.af2, self.group_delay_s, self.delta_n, self.omega_dot, self.i_dot)
+        small_angles = (self.cuc, self.cus, self.cic, self.cis)
+        return (
+            4500 < self.sqrt_a < 6000
+            and 0 <= self.eccentricity < 0.3
+            and all(abs(value) < 0.1 for value in small + small_angles)
+            and all(abs(angle) <= 2 * math.pi for angle in (self.m0, self.omega0, self.i0, self.omega))
+            and all(abs(radial_m) <= 1024 for radial_m in (self.crc, self.crs))
+            and 0 <= self.issue < (256 if self.system == System.GPS else 2 * FNAV_ISSUE)
+        )
+
+
+@dataclass(frozen=True, slots=True)
+class L5Health:
+    """What a GPS CNAV message says about a satellite's L5 signal, from this time on."""
+
+    sat: int
+    time_ns: int
+    healthy: bool

@@ -1,0 +1,21 @@
+"""Thin-shell ionosphere geometry."""
+
+import numpy as np
+
+from gnss_models.arrays import FloatArray, norm
+from gnss_models.frames import component
+
+EARTH_RADIUS_M = 6_378_136.3
+SHELL_HEIGHT_M = 350_000.0
+
+
+def obliquity(elevation_rad: FloatArray) -> FloatArray:
+    """Slant over vertical delay, at least 1. Konno 2007 prints its reciprocal in eq. 2-7."""
+    return 1 / np.sqrt(1 - (EARTH_RADIUS_M * np.cos(elevation_rad) / (EARTH_RADIUS_M + SHELL_HEIGHT_M)) ** 2)
+
+
+def pierce_point_m(receiver_m: FloatArray, line_of_sight: FloatArray, shell_radius_m: float) -> FloatArray:
+    """Where the signal crosses the shell, in ECEF."""
+    outward_m = component(receiver_m, line_of_sight)
+    distance_m = np.sqrt(outward_m**2 + shell_radius_m**2 - norm(receiver_m) ** 2) - outward_m
+    return receiver_m + distance_m[..., None] * line_of_sight

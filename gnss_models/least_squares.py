@@ -1,0 +1,60 @@
+"""Weighted least squares for many epochs at once. A satellite with zero weight is left out."""
+
+import numpy as np
+
+from gnss_models.arrays import BoolArray, FloatArray, IntArray, zero_nan
+from gnss_models.frames import SEMI_MAJOR_AXIS_M
+from gnss_models.signals import System
+
+# Determinant of the normal matrix scaled to a unit diagonal. Below this the inverse is rounding noise.
+_SINGULAR = 1e-11
+
+
+def geometry_matrix(line_of_sight: FloatArray, clock_index: IntArray, clocks: int = len(System)) -> FloatArray:
+    """Rows of G (Konno 2007, eq. 2-26) with one column for each clock: shape (epoch, satellite, 3 + clocks)."""
+    matrix = np.empty((*line_of_sight.shape[:-1], 3 + clocks))
+    matrix[..., :3] = -zero_nan(line_of_sight)
+    matrix[..., 3:] = clock_index[:, None] == np.arange(clocks)
+    return matrix
+
+
+def projection(geometry: FloatArray, weight: FloatArray) -> tuple[FloatArray, IntArray]:
+    """S = (G'WG)^-1 G'W (eq. 2-28), and each epoch's count of satellites beyond the unknowns.
+
+    S is NaN, and the count negative, where there is no solution. A clock with no satellite is held at zero.
+    """
+    weighted = (geometry * weight[..., None]).swapaxes(-1, -2)
+    normal = weighted @ geometry
+    diagonal = np.einsum("...ii->...i", normal)
+    unseen = diagonal == 0
+    diagonal[unseen] = 1.0
+    spare = np.count_nonzero(weight, axis=-1) - np.maximum(np.count_nonzero(~unseen[..., 3:], axis=-1), 1) - 3
+    solvable = (spare >= 0) & ~unseen[..., :3].any(axis=-1)
+    solvable &= np.linalg.det(normal) > _SINGULAR * diagonal.prod(axis=-1)
+    normal[~solvable] = np.eye(normal.shape[-1])
+    matrix = np.linalg.inv(normal) @ weighted
+    matrix[~solvable] = np.nan
+    return matrix, np.where(solvable, spare, np.minimum(spare, -1))
+
+
+def apply(matrix: FloatArray, vectors: FloatArray) -> FloatArray:
+    """Each epoch's matrix times that epoch's vector."""
+    return np.einsum("...ij,...j->...i", matrix, vectors)
+
+
+def closed_form_position_m(satellite_m: FloatArray, range_m: FloatArray, use: BoolArray) -> FloatArray:
+    """A position from pseudoranges with no first guess, by Bancroft's method. NaN under four satellites."""
+    rows = np.where(use[..., None], np.concatenate([satellite_m, range_m[..., None]], axis=-1), 0.0)
+    rows /= SEMI_MAJOR_AXIS_M
+    inverse, _ = projection(rows, use.astype(float))
+
+    def lorentz(a: FloatArray, b: FloatArray) -> FloatArray:
+        return (a * b) @ np.array([1.0, 1.0, 1.0, -1.0])
+
+    u, v = inverse.sum(axis=-1), apply(inverse, lorentz(rows, rows) / 2)
+    a, b, c = lorentz(u, u), lorentz(u, v) - 1, lorentz(v, v)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        q = -b - np.copysign(np.sqrt(b * b - a * c), b)
+        first, second = ((root[..., None] * u + v)[..., :3] for root in (q / a, c / q))
+    off_surface = [np.abs(np.linalg.norm(candidate, axis=-1) - 1) for candidate in (first, second)]
+    return np.where((off_surface[0] < off_surface[1])[..., None], first, second) * SEMI_MAJOR_AXIS_M
