@@ -1,0 +1,1 @@
+"""What crosses the link: message types and their bit-exact codecs."""

@@ -1,0 +1,236 @@
+"""Range corrections to and from Type 1 and Type 200 blocks, many messages at once."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from gnss_models.arrays import BoolArray, FloatArray, IntArray
+from gnss_models.gps_time import SECOND_NS, WEEK_NS, nearest_with_remainder, week_and_tow
+from gnss_models.signals import MAX_PRN, Band, Smoothing, System, prn_of, system_of
+from messages import tables
+from messages.framing import MAX_BODY_BYTES, Frames, TimedBlocks, frame_many
+from messages.layout import Layout
+
+Z_COUNT_PERIOD_NS = 1200 * SECOND_NS
+NO_CRC = -1
+_MILLISECOND_NS = SECOND_NS // 1000
+_LAST_WEEK = 6700  # later weeks would overflow the ephemeris store's keys
+
+
+class Measurement(IntEnum):
+    """Type 200's measurement type: how the corrected range was smoothed."""
+
+    SFCS = 0
+    DFREE = 1
+    IFREE = 2
+    DFREE_SECOND_CODE = 3
+
+
+def measurement_of(smoothing: Smoothing, dfree_on_second_code: bool) -> Measurement:
+    on_second_code = dfree_on_second_code and smoothing == Smoothing.DFREE
+    return Measurement.DFREE_SECOND_CODE if on_second_code else Measurement[smoothing.name]
+
+
+@dataclass(frozen=True)
+class Corrections:
+    """One row for each correction. Rows of one `group` (an epoch, or a received message) are adjacent."""
+
+    group: IntArray
+    sat: IntArray
+    issue: IntArray
+    ephemeris_crc: IntArray  # NO_CRC where the message does not say
+    decorrelation: FloatArray  # P in m/m; NaN where the message does not say
+    prc_m: FloatArray
+    rrc_m_s: FloatArray
+    sigma_m: FloatArray  # NaN marks the correction invalid
+    b_m: FloatArray  # (row, receiver); NaN for a receiver that was not used
+    second_band: IntArray
+    first_code_is_p: BoolArray
+    second_code_is_p: BoolArray
+    iono_flag: BoolArray
+
+    def take(self, rows: IntArray | BoolArray) -> "Corrections":
+        return Corrections(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+    @staticmethod
+    def concatenate(parts: Sequence["Corrections"]) -> "Corrections":
+        return Corrections(*(np.concatenate([getattr(p, field.name) for p in parts]) for field in fields(Corrections)))
+
+    @staticmethod
+    def blank(count: int) -> "Corrections":
+        """Rows that correct nothing."""
+        zero, nan, no = np.zeros(count, dtype=np.int64), np.full(count, np.nan), np.zeros(count, dtype=bool)
+        b_m = np.full((count, tables.MAX_RECEIVERS), np.nan)
+        return Corrections(zero, zero, zero - 1, zero + NO_CRC, nan, nan, nan, nan, b_m, zero, no, no, no)
+
+
+def _sendable(rows: Corrections) -> dict[str, ArrayLike]:
+    """A correction with any value beyond its field goes out as invalid: clipping would hide a fault."""
+    b_fits = ~(np.abs(rows.b_m) > tables.B_VALUES[0].largest).any(axis=1)
+    fits = (np.abs(rows.prc_m) <= tables.PRC.largest) & (np.abs(rows.rrc_m_s) <= tables.RRC.largest) & b_fits
+    p_fits = rows.decorrelation <= tables.DECORRELATION.largest
+    return {
+        "iod": rows.issue,
+        "eph_crc": rows.ephemeris_crc,
+        "p": np.where(p_fits, rows.decorrelation, tables.DECORRELATION.largest),
+        "prc_m": np.where(fits, rows.prc_m, 0.0),
+        "rrc_mps": np.where(fits, rows.rrc_m_s, 0.0),
+        "sigma_pr_gnd_m": np.where(fits & p_fits & (rows.sigma_m <= tables.SIGMA.largest), rows.sigma_m, np.nan),
+        **{field.name: np.where(fits, rows.b_m[:, j], np.nan) for j, field in enumerate(tables.B_VALUES)},
+    }
+
+
+def _places(counts: IntArray) -> IntArray:
+    """0, 1, 2... within each of consecutive runs of these lengths."""
+    return np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+
+
+class _Parts:
+    """How each epoch's rows spread over messages. An epoch with no row still gets one message."""
+
+    def __init__(self, group: IntArray, epochs: int, head: Layout, record: Layout) -> None:
+        self._head, self._record = head, record
+        capacity = (MAX_BODY_BYTES - head.size) // record.size
+        rows = np.bincount(group, minlength=epochs)
+        messages = np.maximum(-(-rows // capacity), 1)
+        self.epoch = np.repeat(np.arange(epochs), messages)
+        self.part, self.of = _places(messages), messages[self.epoch]
+        self.count = np.minimum(rows[self.epoch] - self.part * capacity, capacity)
+
+    def frame(
+        self, station_id: str, message_type: int, heads: Mapping[str, ArrayLike], records: Mapping[str, ArrayLike]
+    ) -> list[bytes]:
+        messages, widest = len(self.count), int(self.count.max(initial=0))
+        packed = np.zeros((messages, widest, self._record.size), dtype=np.uint8)
+        packed[np.arange(widest) < self.count[:, None]] = self._record.pack(records, int(self.count.sum()))
+        head = self._head.pack({**heads, "n": self.count}, messages)
+        bodies = np.concatenate([head, packed.reshape(messages, widest * self._record.size)], axis=1)
+        return frame_many(station_id, message_type, bodies, self._head.size + self.count * self._record.size)
+
+
+def encode_type1(station_id: str, time_ns: IntArray, rows: Corrections, turn: IntArray) -> TimedBlocks:
+    """GPS SFCS corrections. P and the ephemeris CRC go out for the first satellite only, so `turn` rotates them."""
+    counts = np.bincount(rows.group, minlength=len(time_ns))
+    place = _places(counts)
+    rows = rows.take(np.arange(len(place)) - place + (place + turn[rows.group]) % counts[rows.group])
+    parts = _Parts(rows.group, len(time_ns), tables.TYPE1_HEAD, tables.TYPE1_RECORD)
+    records = {**_sendable(rows), "id": prn_of(rows.sat)}
+    first_row = np.where(parts.count > 0, np.cumsum(parts.count) - parts.count, -1)
+    heads: dict[str, ArrayLike] = {
+        "z_count_s": time_ns[parts.epoch] % Z_COUNT_PERIOD_NS / SECOND_NS,
+        "additional_message_flag": np.where(parts.of == 1, 0, 1 + 2 * parts.part),
+        "measurement_type": 0,
+        "p": np.append(records["p"], 0.0)[first_row],
+        "eph_crc": np.append(records["eph_crc"], 0)[first_row],
+        "source_availability_s": np.nan,
+    }
+    return TimedBlocks(time_ns[parts.epoch], parts.frame(station_id, tables.TYPE_CORRECTIONS, heads, records))
+
+
+def encode_extended(station_id: str, time_ns: IntArray, rows: Corrections, measurement: Measurement) -> TimedBlocks:
+    parts = _Parts(rows.group, len(time_ns), tables.EXTENDED_HEAD, tables.EXTENDED_RECORD)
+    week, tow_s = week_and_tow(time_ns[parts.epoch])
+    heads: dict[str, ArrayLike] = {
+        "version": tables.EXTENDED_VERSION,
+        "gps_week": week,
+        "tow_ms": tow_s * 1000,
+        "measurement_type": measurement,
+        "part": parts.part,
+    }
+    records = {
+        **_sendable(rows),
+        "prn": prn_of(rows.sat),
+        "system": system_of(rows.sat),
+        "second_band": rows.second_band,
+        "first_code_is_p": rows.first_code_is_p,
+        "second_code_is_p": rows.second_code_is_p,
+        "iono_flag": rows.iono_flag,
+    }
+    return TimedBlocks(time_ns[parts.epoch], parts.frame(station_id, tables.TYPE_EXTENDED, heads, records))
+
+
+@dataclass(frozen=True)
+class CorrectionMessages:
+    """The well-formed messages among some frames. `rows.group` indexes the other arrays."""
+
+    frame: IntArray
+    time_ns: IntArray
+    measurement: IntArray
+    part: IntArray
+    rows: Corrections
+
+
+def _open_heads(
+    frames: Frames, chosen: IntArray, head: Layout, record: Layout
+) -> tuple[IntArray, dict[str, NDArray[Any]], BoolArray]:
+    chosen = chosen[frames.body_length[chosen] >= head.size]
+    heads = head.unpack(frames.records(frames.body_start[chosen], head.size))
+    return chosen, heads, frames.body_length[chosen] == head.size + heads["n"] * record.size
+
+
+def _open_records(
+    frames: Frames, chosen: IntArray, counts: IntArray, head: Layout, record: Layout
+) -> tuple[Corrections, dict[str, NDArray[Any]]]:
+    group = np.repeat(np.arange(len(chosen)), counts)
+    starts = frames.body_start[chosen][group] + head.size + _places(counts) * record.size
+    values = record.unpack(frames.records(starts, record.size))
+    rows = replace(
+        Corrections.blank(len(group)),
+        group=group,
+        issue=values["iod"],
+        prc_m=values["prc_m"],
+        rrc_m_s=values["rrc_mps"],
+        sigma_m=values["sigma_pr_gnd_m"],
+        b_m=np.stack([values[field.name] for field in tables.B_VALUES], axis=1),
+    )
+    return rows, values
+
+
+def decode_type1(frames: Frames, chosen: IntArray, arrival_ns: IntArray) -> CorrectionMessages:
+    """The Z-count is read as the time nearest to arrival. Sources other than GPS are left out."""
+    chosen, heads, good = _open_heads(frames, chosen, tables.TYPE1_HEAD, tables.TYPE1_RECORD)
+    z_count_ns = np.rint(heads["z_count_s"] * 1000).astype(np.int64) * _MILLISECOND_NS
+    good &= (heads["measurement_type"] == 0) & (z_count_ns < Z_COUNT_PERIOD_NS)
+    chosen, heads = chosen[good], {name: column[good] for name, column in heads.items()}
+    rows, values = _open_records(frames, chosen, heads["n"], tables.TYPE1_HEAD, tables.TYPE1_RECORD)
+    is_first = _places(heads["n"]) == 0
+    rows = replace(
+        rows,
+        sat=values["id"] - 1,
+        decorrelation=np.where(is_first, heads["p"][rows.group], np.nan),
+        ephemeris_crc=np.where(is_first, heads["eph_crc"][rows.group], NO_CRC),
+    )
+    return CorrectionMessages(
+        frame=chosen,
+        time_ns=nearest_with_remainder(z_count_ns[good], Z_COUNT_PERIOD_NS, arrival_ns[chosen]),
+        measurement=np.full(len(chosen), Measurement.SFCS),
+        part=heads["additional_message_flag"] // 3,
+        rows=rows.take((values["id"] >= 1) & (values["id"] <= MAX_PRN)),
+    )
+
+
+def decode_extended(frames: Frames, chosen: IntArray) -> CorrectionMessages:
+    """Satellites of constellations that we do not use are left out."""
+    chosen, heads, good = _open_heads(frames, chosen, tables.EXTENDED_HEAD, tables.EXTENDED_RECORD)
+    good &= (heads["version"] == tables.EXTENDED_VERSION) & (heads["measurement_type"] < len(Measurement))
+    good &= (heads["tow_ms"] * _MILLISECOND_NS < WEEK_NS) & (heads["gps_week"] <= _LAST_WEEK)
+    chosen, heads = chosen[good], {name: column[good] for name, column in heads.items()}
+    rows, values = _open_records(frames, chosen, heads["n"], tables.EXTENDED_HEAD, tables.EXTENDED_RECORD)
+    rows = replace(
+        rows,
+        sat=values["system"] * MAX_PRN + values["prn"] - 1,
+        decorrelation=values["p"],
+        ephemeris_crc=values["eph_crc"],
+        second_band=values["second_band"],
+        first_code_is_p=values["first_code_is_p"] == 1,
+        second_code_is_p=values["second_code_is_p"] == 1,
+        iono_flag=values["iono_flag"] == 1,
+    )
+    known = (values["system"] < len(System)) & (values["prn"] >= 1) & (values["prn"] <= MAX_PRN)
+    known &= (values["second_band"] != Band.L1) | (heads["measurement_type"][rows.group] == Measurement.SFCS)
+    time_ns = heads["gps_week"] * WEEK_NS + heads["tow_ms"] * _MILLISECOND_NS
+    return CorrectionMessages(chosen, time_ns, heads["measurement_type"], heads["part"], rows.take(known))

@@ -1,0 +1,74 @@
+"""What the airborne side takes from Type 2 (station data) and Type 4 (approach data)."""
+
+import math
+from dataclasses import dataclass
+
+from gnss_models.runway import ApproachPath
+from messages import tables
+from messages.codec import decode_body
+from messages.layout import MessageError
+
+FOOT_M = 0.3048
+
+
+@dataclass(frozen=True)
+class StationData:
+    healthy: bool
+    lat_deg: float
+    lon_deg: float
+    height_m: float
+    sigma_gradient_m_per_m: float
+    refractivity: float
+    scale_height_m: float
+    refractivity_sigma: float
+    max_distance_m: float
+    k_md_e: float
+
+
+@dataclass(frozen=True)
+class Approach:
+    """A limit is None where the station forbids that guidance."""
+
+    name: str
+    path: ApproachPath
+    fasval_m: float | None
+    faslal_m: float | None
+
+
+def decode_station(body: bytes) -> StationData:
+    fields = decode_body(tables.TYPE_STATION, body)
+    if fields["scale_height_m"] == 0 or abs(fields["lat_deg"]) > 90:
+        raise MessageError("impossible station data")
+    # Without block 1 the station sets no distance limit and asks for no ephemeris bound.
+    block1 = fields.get("adb1", {"dmax_km": 0, "kmd_e_gps": 0.0})
+    return StationData(
+        healthy=1 <= fields["gcid"] <= 4,
+        lat_deg=fields["lat_deg"],
+        lon_deg=fields["lon_deg"],
+        height_m=fields["height_m"],
+        sigma_gradient_m_per_m=fields["sigma_vig"],
+        refractivity=fields["refractivity_index"],
+        scale_height_m=fields["scale_height_m"],
+        refractivity_sigma=fields["refractivity_uncertainty"],
+        max_distance_m=block1["dmax_km"] * 1000.0 or math.inf,
+        k_md_e=block1["kmd_e_gps"],
+    )
+
+
+def decode_approaches(body: bytes) -> list[Approach]:
+    approaches = []
+    for fas in decode_body(tables.TYPE_APPROACH, body)["data_sets"]:
+        path = ApproachPath(
+            ltp_lat_deg=fas["ltp_lat_deg"],
+            ltp_lon_deg=fas["ltp_lon_deg"],
+            ltp_height_m=fas["ltp_height_m"],
+            fpap_lat_deg=fas["ltp_lat_deg"] + fas["dfpap_lat_deg"],
+            fpap_lon_deg=fas["ltp_lon_deg"] + fas["dfpap_lon_deg"],
+            tch_m=fas["tch"] * (FOOT_M if fas["tch_unit"] == "ft" else 1.0),
+            glide_path_deg=fas["gpa_deg"],
+            course_width_m=fas["course_width_m"],
+        )
+        if not (fas["fas_crc_ok"] and path.is_flyable):
+            raise MessageError("an approach fails its own CRC or describes no path")
+        approaches.append(Approach(fas["reference_path_id"].strip(), path, fas["fasval_m"], fas["faslal_m"]))
+    return approaches
