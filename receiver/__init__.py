@@ -1,0 +1,1 @@
+"""One receiver's data: sources and decoders, the ephemeris store, slips, smoothing and channel monitors."""

@@ -1,0 +1,125 @@
+"""Which ephemeris a receiver may use for each satellite at each time. Nothing is used before it was broadcast."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from gnss_models.arrays import BoolArray, IntArray
+from gnss_models.ephemeris import FNAV_ISSUE, Ephemeris
+from gnss_models.gps_time import SECOND_NS
+from gnss_models.orbits import OrbitTable
+from messages.ephemeris_crc import ephemeris_crc
+from receiver.navigation import NavigationData
+from receiver.observations import TAG_TOLERANCE_NS
+
+MISSING = -1
+UNHEALTHY = -2
+
+_ISSUES = 2 * FNAV_ISSUE
+_UNHEALTHY_LASTS_S = 4 * 3600
+
+
+class _Timeline:
+    """For each key, a value that changes at whole GPS seconds. A whole block is looked up in one search."""
+
+    def __init__(self, changes: Iterable[tuple[int, int, int]]) -> None:
+        key, second, value = np.array([(-1, 0, MISSING), *changes], dtype=np.int64).T
+        order = np.argsort(key << 32 | second, kind="stable")
+        self._key, self._position, self._value = key[order], (key << 32 | second)[order], value[order]
+
+    def at(self, key: IntArray, time_ns: IntArray) -> IntArray:
+        second = (time_ns[:, None] + TAG_TOLERANCE_NS) // SECOND_NS
+        found = np.searchsorted(self._position, key << 32 | second, side="right") - 1
+        return np.where(self._key[found] == key, self._value[found], MISSING)
+
+
+def _known_s(record: Ephemeris) -> int:
+    return record.known_from_ns // SECOND_NS
+
+
+def _unhealthy_spans_s(records: Sequence[Ephemeris]) -> list[tuple[int, int]]:
+    """Each lasts until a healthy record of the same message, as Galileo's two messages report different signals."""
+    spans = []
+    for bad in (record for record in records if not record.healthy):
+        start_s = _known_s(bad)
+        same = (_known_s(r) for r in records if r.healthy and r.issue // FNAV_ISSUE == bad.issue // FNAV_ISSUE)
+        spans.append((start_s, min([start_s + _UNHEALTHY_LASTS_S, *(s for s in same if s > start_s)])))
+    return spans
+
+
+def _usable_span_s(record: Ephemeris, unhealthy_spans_s: Sequence[tuple[int, int]]) -> tuple[int, int]:
+    start_s, end_s = record.usable_span_ns[0] // SECOND_NS, record.usable_span_ns[1] // SECOND_NS + 1
+    for bad_from_s, bad_until_s in unhealthy_spans_s:
+        if bad_from_s >= _known_s(record):
+            end_s = min(end_s, bad_from_s)
+        else:
+            start_s = max(start_s, bad_until_s)
+    return start_s, end_s
+
+
+class EphemerisStore:
+    """Look-ups give an index into `orbits`, or MISSING or UNHEALTHY, for each epoch and satellite."""
+
+    def __init__(self, data: NavigationData, hold_s: float) -> None:
+        first_heard: dict[tuple[int, int, int, bool], Ephemeris] = {}
+        for record in sorted(data.ephemerides, key=lambda each: (each.known_from_ns, each.toe_ns)):
+            first_heard.setdefault((record.sat, record.issue, record.toe_ns, record.healthy), record)
+        self.records = list(first_heard.values())
+        self.orbits = OrbitTable(self.records)
+        self._issues = np.array([*(record.issue for record in self.records), 0, 0])
+        self._crcs = np.full(len(self._issues), -1)
+
+        by_sat = defaultdict(list)
+        for index, record in enumerate(self.records):
+            by_sat[record.sat].append(index)
+        preferred, by_issue = [], []
+        self._end_ns = np.zeros(len(self._issues), dtype=np.int64)
+        for sat, indices in by_sat.items():
+            bad_spans_s = _unhealthy_spans_s([self.records[index] for index in indices])
+            spans_s = {i: _usable_span_s(self.records[i], bad_spans_s) for i in indices if self.records[i].healthy}
+            preferred += [(sat, *change) for change in self._preferences(spans_s, bad_spans_s, round(hold_s))]
+            for index, (start_s, end_s) in spans_s.items():
+                by_issue.append((sat * _ISSUES + self.records[index].issue, start_s, index))
+                self._end_ns[index] = end_s * SECOND_NS - TAG_TOLERANCE_NS
+        self._preferred, self._by_issue = _Timeline(preferred), _Timeline(by_issue)
+        self._l5_healthy = _Timeline((each.sat, each.time_ns // SECOND_NS, each.healthy) for each in data.l5_health)
+
+    def _preferences(
+        self, spans_s: dict[int, tuple[int, int]], bad_spans_s: list[tuple[int, int]], hold_s: int
+    ) -> Iterable[tuple[int, int]]:
+        """The times at which one satellite's best record may change, and the best from then on."""
+        indices = np.array([*spans_s, MISSING])
+        start_s, end_s = np.array([*spans_s.values(), (0, 0)]).T
+        ripe_s = np.array([*(_known_s(self.records[index]) + hold_s for index in spans_s), 0])
+        bad_from_s, bad_until_s = np.array([*bad_spans_s, (0, 0)]).T
+        times_s = np.sort(np.concatenate([start_s, end_s, ripe_s, bad_from_s, bad_until_s]))[:, None]
+
+        # Indices grow with the time of reception. Best is the newest past its hold, I/NAV before F/NAV;
+        # failing that the oldest, so that a satellite which has just risen need not wait.
+        count = len(self.records)
+        rank = np.where(times_s >= ripe_s, indices + count * (self._issues[indices] < FNAV_ISSUE), -1 - indices)
+        usable = (times_s >= start_s) & (times_s < end_s)
+        best = np.where(usable.any(axis=1), indices[np.where(usable, rank, -2 - count).argmax(axis=1)], MISSING)
+        is_bad = ((times_s >= bad_from_s) & (times_s < bad_until_s)).any(axis=1)
+        return zip(times_s[:, 0].tolist(), np.where(is_bad, UNHEALTHY, best).tolist(), strict=True)
+
+    def preferred(self, time_ns: IntArray, sats: IntArray) -> IntArray:
+        """The ground's choice. A new ephemeris waits out the hold, so that aircraft have it before it is named."""
+        return self._preferred.at(sats, time_ns)
+
+    def with_issue(self, time_ns: IntArray, sats: IntArray, issue: IntArray) -> IntArray:
+        index = self._by_issue.at(sats * _ISSUES + np.maximum(issue, 0), time_ns)
+        return np.where((issue >= 0) & (time_ns[:, None] < self._end_ns[index]), index, MISSING)
+
+    def l5_unhealthy(self, time_ns: IntArray, sats: IntArray) -> BoolArray:
+        return self._l5_healthy.at(sats, time_ns) == 0
+
+    def issue(self, index: IntArray) -> IntArray:
+        return self._issues[index]
+
+    def crc(self, index: IntArray) -> IntArray:
+        """Worked out on first use, as a day's file holds thousands of records that a flight never needs."""
+        for each in set(index[(index >= 0) & (self._crcs[index] < 0)].tolist()):
+            self._crcs[each] = ephemeris_crc(self.records[each])
+        return self._crcs[index]

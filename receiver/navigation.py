@@ -1,0 +1,82 @@
+"""Navigation data, and how the numbers of a RINEX record become an ephemeris."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from gnss_models.ephemeris import FNAV_ISSUE, Ephemeris, L5Health
+from gnss_models.gps_time import SECOND_NS, WEEK_NS, WEEK_S, nearest_with_remainder, to_ns
+from gnss_models.signals import MAX_PRN, System
+
+# The values of a GPS LNAV or Galileo record in file order, named as in Ephemeris where they go there as they are.
+RECORD_ORDER = (
+    *("af0", "af1", "af2"),
+    *("iod", "crs", "delta_n", "m0"),
+    *("cuc", "eccentricity", "cus", "sqrt_a"),
+    *("toe_s", "cic", "omega0", "cis"),
+    *("i0", "crc", "omega", "omega_dot"),
+    *("i_dot", "sources", "week", "spare"),
+    *("accuracy_m", "health", "first_delay_s", "iodc_or_second_delay_s"),
+    "transmit_s",
+)
+FNAV_SOURCES, INAV_SOURCES = 0b01_0000_0010, 0b10_0000_0101
+
+_MAY_BE_BLANK = ("sources", "week", "spare", "accuracy_m", "first_delay_s", "iodc_or_second_delay_s", "transmit_s")
+_COPIED = tuple(name for name in RECORD_ORDER if name in Ephemeris.__slots__)
+_FNAV_CLOCK, _INAV_CLOCK, _FNAV_MESSAGE = 1 << 8, 1 << 9, 1 << 1
+_LONGEST_LEAD_NS = 4 * 3600 * SECOND_NS
+
+
+@dataclass
+class NavigationData:
+    ephemerides: list[Ephemeris] = field(default_factory=list)
+    l5_health: list[L5Health] = field(default_factory=list)
+    other_records: int = 0
+
+
+def transmit_time_ns(transmit_s: float, reference_ns: int) -> int | None:
+    """Writers mark an unknown time with blanks, zeros or nines, so one far from the reference time is unknown."""
+    if not abs(transmit_s) < 2 * WEEK_S:
+        return None
+    time_ns = nearest_with_remainder(to_ns(transmit_s), WEEK_NS, reference_ns)
+    return time_ns if abs(time_ns - reference_ns) <= _LONGEST_LEAD_NS else None
+
+
+def ephemeris_from_record(sat: int, toc_ns: int, numbers: Sequence[float]) -> Ephemeris:
+    """NaN stands for a blank. Raises ValueError for a record that cannot be used.
+
+    The week comes from the record's date, so a 10-bit or a Galileo week number does no harm.
+    """
+    given = dict(zip(RECORD_ORDER, numbers, strict=False))
+    transmit_s = given["transmit_s"]
+    values = {name: 0.0 if math.isnan(value) and name in _MAY_BE_BLANK else value for name, value in given.items()}
+    for name, value in values.items():
+        if not abs(value) < 1e10:
+            raise ValueError(f"its {name} is missing or impossible")
+
+    issue, healthy = int(values["iod"]), values["health"] == 0
+    group_delay_s, iodc = values["first_delay_s"], int(values["iodc_or_second_delay_s"])
+    if sat // MAX_PRN == System.GALILEO:
+        sources = int(values["sources"])
+        if sources & _FNAV_CLOCK or (sources & _FNAV_MESSAGE and not sources & _INAV_CLOCK):
+            issue += FNAV_ISSUE
+        else:
+            group_delay_s = values["iodc_or_second_delay_s"]
+        # A negative accuracy is "no accuracy prediction available".
+        healthy, iodc = healthy and values["accuracy_m"] >= 0, 0
+    toe_ns = nearest_with_remainder(to_ns(values["toe_s"]), WEEK_NS, toc_ns)
+    ephemeris = Ephemeris(
+        sat=sat,
+        issue=issue,
+        healthy=healthy,
+        toc_ns=toc_ns,
+        toe_ns=toe_ns,
+        transmit_ns=transmit_time_ns(transmit_s, toe_ns),
+        group_delay_s=group_delay_s,
+        iodc=iodc,
+        **{name: values[name] for name in _COPIED},
+    )
+    # An unhealthy record is kept whatever its orbit, because it must still retire the older ones.
+    if healthy and not ephemeris.is_plausible:
+        raise ValueError("its numbers describe no navigation satellite")
+    return ephemeris

@@ -1,0 +1,38 @@
+"""Settings of the processing that every receiver gets, on the ground and in the air."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from gnss_models.setting import setting
+
+
+@dataclass(frozen=True)
+class ReceiverSettings:
+    gps_second: Literal["auto", "L2", "L5"] = setting("auto", "Band paired with L1; `auto` goes by coverage")
+    galileo_second: Literal["auto", "E5a", "E5b"] = setting("auto", "Band paired with E1; `auto` goes by coverage")
+    dfree_code: Literal["L1", "L5"] = setting("L1", "Code that DFree smooths; `L5` means L5 and E5a", "Konno 4.3.2")
+    constellations: tuple[Literal["GPS", "Galileo"], ...] = setting(("GPS", "Galileo"), "Constellations in use")
+    mask_deg: float = setting(5.0, "Lowest elevation in use", "Konno 5.2", 0, 60)
+    use_unhealthy_l5: bool = setting(False, "Use GPS L5 that CNAV flags unhealthy while L1 is healthy")
+    time_constant_s: float = setting(100.0, "Smoothing time constant", "Annex 10", 1, 3600)
+    max_gap_s: float = setting(60.0, "A longer gap between epochs restarts every filter", "Ours", 0.01, 600)
+    slip_threshold_m: float = setting(0.04, "Jump in L1 less second carrier that is a slip", "Ours", 0.001, 1e9)
+    slip_threshold_growth_m_s: float = setting(0.002, "Added to that for each second between epochs", "Ours", 0, 10)
+    max_iono_rate_m_s: float = setting(0.5, "A faster change of L1 delay is a slip", "Konno table 3-2, padded", 0, 1e9)
+    code_jump_m: float = setting(4.0, "Jump in code less carrier that restarts a filter", "Ours", 0.1, 1e5)
+    code_correlation_time_s: float = setting(10.0, "Of code errors, for inflating young filters", "Ours", 0.1, 1000)
+    kappa: float = setting(1.0, "Sigma of the second code over that of L1", "Konno 5.3.1, worst case", 0.1, 10)
+    code_bias_sigma_m: float = setting(0.4, "Added where one end has P(Y) and the other a civil code", "Ours", 0, 5)
+
+
+@dataclass(frozen=True)
+class IonoMonitorSettings:
+    enabled: bool = setting(True, "Off, nothing is flagged and the DFree levels no longer hold in a storm")
+    time_constant_s: float = setting(10.0, "Of the rate filter", "Konno eq. 6-8, at 2 Hz", 0.1, 1000)
+    k_ffd: float = setting(6.0, "Threshold in sigmas", "Konno eq. 6-12", 1, 100)
+    sigma_inflation: float = setting(1.56, "Overbound of the nominal rates", "Konno eq. 6-11", 0.1, 100)
+    settling_s: float = setting(10.0, "DFree waits until a satellite has been watched this long", "Ours", 0, 600)
+    hold_s: float = setting(0.0, "A flag stays this long after the rate falls back", "Konno has none", 0, 3600)
+    wind_up_margin: float = setting(1.5, "Most common rate removed, over what the turn explains", "Ours", 0, 5)
+    max_turn_rate_deg_s: float = setting(45.0, "Faster turns explain no more wind-up", "Ours", 0, 360)
+    min_turn_speed_m_s: float = setting(0.3, "Below this speed the track shows no turn", "Ours", 0.01, 100)

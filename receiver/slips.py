@@ -1,0 +1,105 @@
+"""Continuity of each channel: loss of lock, cycle slips and receiver clock steps."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gnss_models.arrays import BoolArray, ByteArray, FloatArray, IntArray, median_or_zero, zero_nan
+from gnss_models.gps_time import SECOND_NS
+from gnss_models.signals import GAMMA, SPEED_OF_LIGHT_M_S, divergence_free_carrier_m, l1_iono_from_carriers_m
+from receiver.memory import NEVER_NS, Previous, previous_rows
+from receiver.observations import HALF_CYCLE, LOSS_OF_LOCK, ObservationBlock
+from receiver.settings import ReceiverSettings
+
+_MILLISECOND_M = SPEED_OF_LIGHT_M_S / 1000
+
+
+@dataclass(frozen=True)
+class Tracks:
+    """Arrays are (2, epoch, satellite), for L1 and the second band. A step is NaN where the channel restarts."""
+
+    interval_s: FloatArray  # (epoch, 1)
+    code_m: FloatArray  # NaN without a carrier too
+    code_step_m: FloatArray
+    carrier_step_m: FloatArray  # with any clock step that the code took
+    iono_step_m: FloatArray  # (epoch, satellite), on L1
+    doubtful: BoolArray  # a jump that the next epoch must explain
+    tracking: ByteArray
+    slips: int
+    clock_steps: int
+
+
+def _median_of_three(a: FloatArray, b: FloatArray, c: FloatArray) -> FloatArray:
+    return np.maximum(np.minimum(a, b), np.minimum(np.maximum(a, b), c))
+
+
+class SlipDetector:
+    def __init__(self, settings: ReceiverSettings) -> None:
+        self._settings = settings
+        self._last_time_ns = NEVER_NS
+        self._code, self._carrier, self._state = Previous(np.nan), Previous(np.nan), Previous(0)
+        self._rate, self._earlier_rate, self._limit = Previous(np.nan), Previous(np.nan), Previous(np.nan)
+        self._code_jumped = Previous(False)
+
+    def process(self, block: ObservationBlock, second_band: IntArray) -> Tracks:
+        sats, gamma = block.sats, GAMMA[second_band]
+        bands = np.stack([np.zeros_like(second_band), second_band])[:, None, :]
+        code_m, carrier_m, flags, tracking = (np.take_along_axis(values, bands, axis=0) for values in block.arrays)
+        code_m = np.where(np.isnan(carrier_m), np.nan, code_m)
+        interval_s = (block.time_ns - previous_rows(self._last_time_ns, block.time_ns))[:, None] / SECOND_NS
+        self._last_time_ns = int(block.time_ns[-1])
+
+        # A steady half-cycle flag is harmless. A change of it, or of the tracked code, moves the carrier.
+        state = tracking.astype(np.int64) * 4 + (flags & HALF_CYCLE)
+        locked = (state == self._state(state, sats)) & (flags & LOSS_OF_LOCK == 0)
+        locked &= interval_s <= self._settings.max_gap_s
+        interval_s = np.minimum(interval_s, self._settings.max_gap_s)
+        code_step_m = code_m - self._code(code_m, sats)
+        carrier_step_m = np.where(locked & ~np.isnan(code_step_m), carrier_m - self._carrier(carrier_m, sats), np.nan)
+        clock_steps = np.rint(median_or_zero(np.rint((code_step_m[0] - carrier_step_m[0]) / _MILLISECOND_M)))
+        carrier_step_m += clock_steps[:, None] * _MILLISECOND_M
+
+        slipped, doubtful = self._test_carriers(carrier_step_m[0] - carrier_step_m[1], gamma, interval_s, sats)
+        code_jumped = self._test_codes(code_step_m, np.where(slipped, np.nan, carrier_step_m), gamma)
+        # The jump may be an outlier of the code, so the filter restarts on the epoch after it.
+        broken = slipped | self._code_jumped(code_jumped, sats)
+        slips = np.count_nonzero((broken & ~np.isnan(carrier_step_m)).any(axis=0))
+        carrier_step_m[broken] = np.nan
+        return Tracks(
+            interval_s=interval_s,
+            code_m=code_m,
+            code_step_m=code_step_m,
+            carrier_step_m=carrier_step_m,
+            iono_step_m=l1_iono_from_carriers_m(carrier_step_m[0], carrier_step_m[1], gamma),
+            doubtful=code_jumped | (doubtful & ~broken),
+            tracking=tracking,
+            slips=int(slips),
+            clock_steps=int(np.count_nonzero(clock_steps)),
+        )
+
+    def _test_carriers(
+        self, step_m: FloatArray, gamma: FloatArray, interval_s: FloatArray, sats: IntArray
+    ) -> tuple[BoolArray, BoolArray]:
+        """Slips and doubts from the difference of the two carriers.
+
+        The edge of an ionosphere front jumps like a slip, and restarting IFree there would lose it
+        when it is needed most. But a front's rate lasts and a slip's does not, so the next epoch decides.
+        """
+        settings = self._settings
+        limit_m_s = settings.slip_threshold_m / interval_s + settings.slip_threshold_growth_m_s
+        rate_m_s = step_m / interval_s
+        impossible = np.abs(rate_m_s) > limit_m_s + settings.max_iono_rate_m_s * (gamma - 1)
+        rate_m_s[impossible] = np.nan
+        last_m_s = self._rate(rate_m_s, sats)
+        earlier_m_s = zero_nan(self._earlier_rate(last_m_s, sats))
+        last_limit_m_s = self._limit(np.broadcast_to(limit_m_s, rate_m_s.shape).copy(), sats)
+        # If the second carrier has now dropped out, nothing can clear the last epoch's doubt.
+        next_m_s = np.where(np.isnan(rate_m_s), earlier_m_s, rate_m_s)
+        stood_out = np.abs(last_m_s - _median_of_three(earlier_m_s, last_m_s, next_m_s)) > last_limit_m_s
+        return impossible | stood_out, np.abs(rate_m_s - zero_nan(last_m_s)) > limit_m_s
+
+    def _test_codes(self, code_step_m: FloatArray, carrier_step_m: FloatArray, gamma: FloatArray) -> BoolArray:
+        """Jumps of code less carrier: the only test with one frequency, and it sees slips that cancel between two."""
+        iono_m = zero_nan(l1_iono_from_carriers_m(carrier_step_m[0], carrier_step_m[1], gamma))
+        expected_m = divergence_free_carrier_m(carrier_step_m, np.stack([iono_m, gamma * iono_m]))
+        return np.abs(code_step_m - expected_m) > self._settings.code_jump_m

@@ -1,0 +1,120 @@
+"""Carrier smoothing: SFCS, DFree and IFree side by side (Konno 2007, sections 2.2.2 and 4.3)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gnss_models.arrays import BoolArray, FloatArray, IntArray, zero_nan
+from gnss_models.error_models import filter_variance_factor, ifree_noise_factor
+from gnss_models.gps_time import SECOND_NS
+from gnss_models.signals import (
+    GAMMA,
+    Band,
+    Smoothing,
+    System,
+    divergence_free_carrier_m,
+    ionosphere_free_m,
+    system_of,
+)
+from receiver.memory import LastTime, Recurrence
+from receiver.observations import ObservationBlock, is_p_code
+from receiver.pairing import Pairing
+from receiver.settings import ReceiverSettings
+from receiver.slips import SlipDetector
+
+
+@dataclass(frozen=True)
+class SmoothedBlock:
+    """Arrays are (smoothing, epoch, satellite) unless noted. Steps run from the epoch before; NaN at a restart."""
+
+    time_ns: IntArray
+    sats: IntArray
+    second_band: IntArray  # (satellite)
+    interval_s: FloatArray  # (epoch, 1)
+    raw_code_m: FloatArray  # (epoch, satellite), on L1
+    range_m: FloatArray  # NaN where a signal is missing
+    doubtful: BoolArray
+    age_s: FloatArray
+    variance_factor: FloatArray  # noise variance over that of a converged L1 filter
+    carrier_step_m: FloatArray
+    range_step_m: FloatArray
+    iono_step_m: FloatArray  # (epoch, satellite)
+    iono_age_s: FloatArray  # (epoch, satellite): since either carrier restarted
+    is_p_code: BoolArray  # (2, epoch, satellite), for L1 and the second band
+
+
+def code_weights(gamma: FloatArray, settings: ReceiverSettings) -> FloatArray:
+    """Share of the L1 code and of the second code in each smoothed range: (2, smoothing, 1, satellite)."""
+    second = np.stack([np.zeros_like(gamma), np.full_like(gamma, settings.dfree_code == "L5"), 1 / (1 - gamma)])
+    return np.stack([1 - second, second])[:, :, None, :]
+
+
+def code_bias_variance_m2(differs: BoolArray, second_band: IntArray, settings: ReceiverSettings) -> FloatArray:
+    """What it costs where two receivers track different codes. `differs` is (2, smoothing, epoch, satellite)."""
+    return (differs * code_weights(GAMMA[second_band], settings) ** 2).sum(axis=0) * settings.code_bias_sigma_m**2
+
+
+class Smoother:
+    def __init__(self, settings: ReceiverSettings, pairing: Pairing) -> None:
+        self._settings = settings
+        self._pairing = np.array(pairing, dtype=np.int64)
+        self._wanted = np.array([system.label in settings.constellations for system in System])
+        self._slips = SlipDetector(settings)
+        self._restarts = LastTime((len(Smoothing),))
+        self._filter = Recurrence()
+        self.slip_count = 0
+        self.clock_step_count = 0
+
+    def process(self, block: ObservationBlock) -> SmoothedBlock:
+        settings, block = self._settings, block.of_satellites(self._wanted[system_of(block.sats)])
+        second_band = self._pairing[system_of(block.sats)]
+        gamma, tracks = GAMMA[second_band], self._slips.process(block, second_band)
+        self.slip_count += tracks.slips
+        self.clock_step_count += tracks.clock_steps
+
+        dfree_band = int(settings.dfree_code == "L5")
+        has_both = ~np.isnan(tracks.code_m).any(axis=0)
+
+        def filter_inputs(pair_m: FloatArray, dfree_m: FloatArray) -> FloatArray:
+            return np.stack([pair_m[0], dfree_m, ionosphere_free_m(pair_m[0], pair_m[1], gamma)])
+
+        code_m = filter_inputs(tracks.code_m, np.where(has_both, tracks.code_m[dfree_band], np.nan))
+        code_step_m = filter_inputs(tracks.code_step_m, tracks.code_step_m[dfree_band])
+        dfree_step_m = divergence_free_carrier_m(
+            tracks.carrier_step_m[dfree_band], tracks.iono_step_m * gamma**dfree_band
+        )
+        carrier_step_m = filter_inputs(tracks.carrier_step_m, dfree_step_m)
+
+        # Eq. 2-12 written for smoothed less raw code, which stays small and needs no ambiguity.
+        # The weight is 1/k until the filter is as old as its time constant.
+        restarts = np.isnan(carrier_step_m)
+        age_s = (block.time_ns[:, None] - self._restarts(restarts, block.time_ns, block.sats)) / SECOND_NS
+        memory_s = np.minimum(age_s + tracks.interval_s, np.maximum(settings.time_constant_s, tracks.interval_s))
+        weight = tracks.interval_s / memory_s
+        offset_m = self._filter(1 - weight, (1 - weight) * zero_nan(carrier_step_m - code_step_m), block.sats)
+        # A young filter moves mostly by code noise, which a rate must not carry forward.
+        is_converged = (age_s >= settings.time_constant_s) & (weight < 1)
+        code_pull_m = np.divide(-offset_m * weight, 1 - weight, out=np.zeros_like(weight), where=is_converged)
+
+        ones = np.ones_like(gamma)
+        noise = np.stack([ones, ones * settings.kappa**dfree_band, ifree_noise_factor(gamma, settings.kappa)])
+        start_up = filter_variance_factor(
+            age_s, tracks.interval_s, settings.time_constant_s, settings.code_correlation_time_s
+        )
+        either_doubtful = tracks.doubtful.any(axis=0)
+        return SmoothedBlock(
+            time_ns=block.time_ns,
+            sats=block.sats,
+            second_band=second_band,
+            interval_s=tracks.interval_s,
+            raw_code_m=block.code_m[Band.L1],
+            range_m=code_m + offset_m,
+            doubtful=np.stack([tracks.doubtful[0], either_doubtful, either_doubtful]),
+            age_s=age_s,
+            variance_factor=noise[:, None, :] ** 2 * start_up,
+            carrier_step_m=carrier_step_m,
+            range_step_m=carrier_step_m + code_pull_m,
+            iono_step_m=tracks.iono_step_m,
+            iono_age_s=age_s[Smoothing.DFREE],
+            is_p_code=is_p_code(tracks.tracking),
+        )
