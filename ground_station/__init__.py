@@ -1,0 +1,1 @@
+"""The ground side: corrections from the reference receivers, as broadcast bytes."""

@@ -1,0 +1,168 @@
+"""The ground station: blocks of reference observations in, broadcast bytes out."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gnss_models.arrays import BoolArray, FloatArray, IntArray
+from gnss_models.categories import CategoryName
+from gnss_models.error_models import GAD_FLOOR_M
+from gnss_models.gps_time import SECOND_NS, to_ns
+from gnss_models.signals import Smoothing, System, system_of
+from ground_station.combining import combine
+from ground_station.reference import ReceiverCorrections, ReferenceReceiver
+from ground_station.schedule import FRAME_NS
+from ground_station.settings import ApproachSettings, GroundSettings
+from ground_station.station_messages import approach_block, station_block
+from messages.corrections import Corrections, encode_extended, encode_type1, measurement_of
+from messages.framing import TimedBlocks, open_frames
+from messages.station import decode_station
+from messages.tables import MAX_RECEIVERS
+from receiver.ephemeris_store import EphemerisStore
+from receiver.events import Event
+from receiver.memory import previous_rows
+from receiver.observations import ObservationBlock, union_of
+from receiver.pairing import Pairing
+from receiver.screening import SEES_IONOSPHERE, only_for
+from receiver.settings import IonoMonitorSettings, ReceiverSettings
+from receiver.smoothing import code_bias_variance_m2
+
+
+@dataclass(frozen=True)
+class Broadcast:
+    messages: TimedBlocks
+    events: list[Event]
+
+
+class _Aligned:
+    """Every receiver's corrections on one grid of frames and satellites. A frame's time is its latest epoch's."""
+
+    def __init__(self, parts: Sequence[ReceiverCorrections | None]) -> None:
+        self._parts = {number: part for number, part in enumerate(parts) if part is not None}
+        self._receivers = len(parts)
+        self.sats = union_of([part.sats for part in self._parts.values()])
+        times_ns = np.sort(np.concatenate([part.time_ns for part in self._parts.values()]))
+        self.time_ns: IntArray = times_ns[np.diff(times_ns // FRAME_NS, append=-1) != 0]
+        self.lag_s = np.zeros((len(parts), 1, len(self.time_ns), 1))
+        self._rows = {n: np.searchsorted(self.time_ns, part.time_ns) for n, part in self._parts.items()}
+        for number, rows in self._rows.items():
+            self.lag_s[number, 0, rows, 0] = (self.time_ns[rows] - self._parts[number].time_ns) / SECOND_NS
+
+    def gather(self, name: str, absent: float) -> NDArray[Any]:
+        """One field of ReceiverCorrections, with a receiver axis in front."""
+        like = getattr(next(iter(self._parts.values())), name)
+        grid = np.full((self._receivers, *like.shape[:-2], len(self.time_ns), len(self.sats)), absent, like.dtype)
+        for number, part in self._parts.items():
+            grid[number][..., self._rows[number][:, None], np.searchsorted(self.sats, part.sats)] = getattr(part, name)
+        return grid
+
+
+class GroundStation:
+    def __init__(
+        self,
+        antennas_m: Sequence[FloatArray],
+        store: EphemerisStore,
+        pairing: Pairing,
+        settings: GroundSettings,
+        receiver_settings: ReceiverSettings,
+        monitor_settings: IonoMonitorSettings,
+        approaches: Sequence[ApproachSettings] = (),
+        category: CategoryName = "cat3",
+    ) -> None:
+        self._settings, self._receiver_settings, self._store = settings, receiver_settings, store
+        self._pairing = np.array(pairing, dtype=np.int64)
+        point_m = np.mean(antennas_m, axis=0)
+        approach = [approach_block(settings.station_id, approaches, category)] if approaches else []
+        self._station_blocks = {
+            healthy: [station_block(settings, point_m, len(antennas_m), healthy), *approach]
+            for healthy in (False, True)
+        }
+        # The ground works with the rounded values that the aircraft will get.
+        station = decode_station(open_frames(self._station_blocks[True]).body(0))
+        all_settings = (settings, receiver_settings, monitor_settings)
+        self.receivers = [
+            ReferenceReceiver(f"reference {number}", antenna_m, station, store, pairing, all_settings)
+            for number, antenna_m in enumerate(antennas_m, start=1)
+        ]
+        self._frames_sent = 0
+        self._last_station_state = -1
+
+    def process(self, blocks: Sequence[ObservationBlock]) -> Broadcast:
+        """One block for each receiver, which may be empty. Cut all of them at the end of the same frame."""
+        parts: list[ReceiverCorrections | None] = []
+        events = []
+        for receiver, block in zip(self.receivers, blocks, strict=True):
+            part, receiver_events = receiver.process(block) if len(block) else (None, [])
+            parts.append(part if part is not None and len(part.time_ns) else None)
+            events += receiver_events
+        if not any(parts):
+            return Broadcast(TimedBlocks.empty(), events)
+        aligned = _Aligned(parts)
+        range_m = aligned.gather("range_m", np.nan)
+        working = np.count_nonzero(~np.isnan(range_m).all(axis=-1), axis=0)
+        # With no receiver at work there are no corrections, which says more than "unhealthy" would.
+        healthy = (np.maximum(working, 1) >= self._settings.min_receivers) & self._settings.healthy
+        messages = [self._station_messages(aligned.time_ns, healthy), *self._correction_messages(aligned, range_m)]
+        return Broadcast(TimedBlocks.merge(messages), events)
+
+    def _station_messages(self, time_ns: IntArray, healthy: BoolArray) -> TimedBlocks:
+        """Due once in each interval, and at once when the station's health changes."""
+        state = time_ns // to_ns(self._settings.station_data_interval_s) * 2 + healthy
+        due = np.flatnonzero(state != previous_rows(self._last_station_state, state))
+        self._last_station_state = int(state[-1])
+        blocks = [block for is_healthy in healthy[due].tolist() for block in self._station_blocks[is_healthy]]
+        return TimedBlocks(np.repeat(time_ns[due], len(self._station_blocks[True])), blocks)
+
+    def _correction_messages(self, aligned: _Aligned, range_m: FloatArray) -> list[TimedBlocks]:
+        settings, time_ns, sats = self._settings, aligned.time_ns, aligned.sats
+        second_band, is_gps = self._pairing[system_of(sats)], system_of(sats) == System.GPS
+        rates_m_s = aligned.gather("rate_m_s", np.nan)
+        corrections_m = aligned.gather("correction_m", np.nan) + rates_m_s * aligned.lag_s
+        # One receiver's flag is enough. The satellite stays in the IFree corrections.
+        iono_flag = aligned.gather("iono_flag", False).any(axis=0)
+        corrections_m[:, SEES_IONOSPHERE & iono_flag] = np.nan
+        combined = combine(corrections_m, rates_m_s, aligned.gather("variance_m2", np.nan), sats)
+
+        is_p_code = aligned.gather("is_p_code", False)[:, :, None]
+        any_p_code = (is_p_code & combined.used[:, None]).any(axis=0)
+        # Type 1 cannot say that it rests on P(Y), and no message can say that it rests on a mixture.
+        any_civil = (~is_p_code & combined.used[:, None]).any(axis=0) | (only_for(Smoothing.SFCS) & is_gps)
+        bias_m2 = code_bias_variance_m2(any_p_code & any_civil, second_band, self._receiver_settings)
+        sigma_m = np.sqrt(combined.variance_m2 + GAD_FLOOR_M[settings.gad] ** 2 + bias_m2)
+
+        nearest_m = np.fmin.reduce(range_m, axis=0)
+        ephemeris = self._store.preferred(time_ns // FRAME_NS * FRAME_NS, sats)
+        issue, crc = self._store.issue(ephemeris), self._store.crc(ephemeris)
+
+        def rows(smoothing: Smoothing, wanted: BoolArray | bool) -> Corrections:
+            cell = np.nonzero(~np.isnan(nearest_m) & wanted)
+            b_m = np.full((len(cell[0]), MAX_RECEIVERS), np.nan)
+            b_m[:, : len(self.receivers)] = combined.b_m[:, smoothing, *cell].T
+            return Corrections(
+                group=cell[0],
+                sat=sats[cell[1]],
+                issue=issue[cell],
+                ephemeris_crc=crc[cell],
+                decorrelation=settings.ephemeris_error_m / nearest_m[cell],
+                prc_m=combined.correction_m[smoothing][cell],
+                rrc_m_s=combined.rate_m_s[smoothing][cell],
+                sigma_m=sigma_m[smoothing][cell],
+                b_m=b_m,
+                second_band=second_band[cell[1]],
+                first_code_is_p=any_p_code[0, smoothing][cell],
+                second_code_is_p=any_p_code[1, smoothing][cell],
+                iono_flag=iono_flag[cell],
+            )
+
+        turn = self._frames_sent + np.arange(len(time_ns))
+        self._frames_sent += len(time_ns)
+        messages = [encode_type1(settings.station_id, time_ns, rows(Smoothing.SFCS, is_gps), turn)]
+        for smoothing in Smoothing:
+            is_sfcs = smoothing == Smoothing.SFCS
+            measurement = measurement_of(smoothing, self._receiver_settings.dfree_code == "L5")
+            corrections = rows(smoothing, ~is_gps if is_sfcs else True)
+            messages.append(encode_extended(settings.station_id, time_ns, corrections, measurement))
+        return messages

@@ -1,0 +1,67 @@
+"""Settings of the ground station and of the approaches that it broadcasts."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from gnss_models.error_models import Gad
+from gnss_models.errors import InputError
+from gnss_models.runway import ApproachPath
+from gnss_models.setting import REQUIRED, setting
+
+
+def check_name(key: str, name: str) -> None:
+    if not (1 <= len(name) <= 4 and name.isascii() and name.isalnum() and name == name.upper()):
+        raise InputError(f"{key} must be one to four capital letters or digits, not {name!r}")
+
+
+@dataclass(frozen=True)
+class GroundSettings:
+    station_id: str = setting("GBAS", "The GBAS ID in every message")
+    healthy: bool = setting(True, "Off, the station broadcasts that it must not be used")
+    min_receivers: int = setting(1, "With fewer receivers giving data, the station is unhealthy", "Ours", 1, 4)
+    gad: Gad = setting("B", "Ground accuracy designator; B suits a site with no calibration", "Annex 10")
+    sigma_vig_m_per_km: float = setting(0.004, "Nominal vertical ionosphere gradient", "Konno 2.2.3", 0, 0.0255)
+    refractivity: float = setting(319.0, "Refractivity index at the station", "Mid-latitude mean", 16, 781)
+    refractivity_sigma: float = setting(30.0, "Its uncertainty", "Ours", 0, 255)
+    scale_height_m: float = setting(7500.0, "Troposphere scale height", "Gives 2.4 m at the zenith", 100, 25_500)
+    max_distance_km: float = setting(42.0, "Dmax, broadcast in 2 km steps, rounded down", "23 NM", 2, 510)
+    ephemeris_hold_s: float = setting(120.0, "Wait before a new ephemeris is used", "Annex 10", 0, 3600)
+    ephemeris_error_m: float = setting(3000.0, "Largest orbit error assumed; over range it is P", "Ours", 0, 20_000)
+    k_md_e: float = setting(5.0, "Multiplier of the ephemeris bound", "Annex 10 table D-8", 0, 12.75)
+    rate_time_constant_s: float = setting(2.0, "Of the filter on correction rates", "Ours", 0.01, 100)
+    station_data_interval_s: float = setting(5.0, "Between Type 2 and 4 messages", "At most 10 (unchecked)", 0.5, 60)
+
+    def __post_init__(self) -> None:
+        check_name("station_id", self.station_id)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ApproachSettings:
+    name: str = setting(REQUIRED, "Reference path ID, such as `G25A`")
+    airport: str = setting("ZZZZ", "Airport ID")
+    runway_number: int = setting(0, "Runway number", "", 0, 36)
+    runway_letter: Literal["", "L", "C", "R"] = setting("", "Runway letter")
+    ltp_lat_deg: float = setting(REQUIRED, "Landing threshold point", "", -90, 90)
+    ltp_lon_deg: float = setting(REQUIRED, "East is positive", "", -180, 180)
+    ltp_height_m: float = setting(REQUIRED, "Above the ellipsoid", "", -512, 6041.5)
+    fpap_lat_deg: float = setting(REQUIRED, "Flight path alignment point: the runway's far end", "", -90, 90)
+    fpap_lon_deg: float = setting(REQUIRED, "East is positive", "", -180, 180)
+    tch_m: float = setting(15.0, "Threshold crossing height", "Usual value", 0, 1638)
+    glide_path_deg: float = setting(3.0, "Glide path angle", "Usual value", 0.1, 44)
+    course_width_m: float = setting(105.0, "Full-scale offset at the threshold", "Usual value", 80, 143.75)
+    fasval_m: float | None = setting(None, "Vertical alert limit; by default the category's", "", 0.1, 25.4)
+    faslal_m: float | None = setting(None, "Lateral alert limit; by default the category's", "", 0.2, 50.8)
+
+    def __post_init__(self) -> None:
+        check_name("name", self.name)
+        check_name("airport", self.airport)
+        if max(abs(self.fpap_lat_deg - self.ltp_lat_deg), abs(self.fpap_east_deg)) > 1 or self.path.length_m < 100:
+            raise InputError("the FPAP must lie between 100 m and 1 degree from the landing threshold point")
+
+    @property
+    def fpap_east_deg(self) -> float:
+        return (self.fpap_lon_deg - self.ltp_lon_deg + 180) % 360 - 180
+
+    @property
+    def path(self) -> ApproachPath:
+        return ApproachPath(**{name: getattr(self, name) for name in ApproachPath.__dataclass_fields__})

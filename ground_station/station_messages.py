@@ -1,0 +1,87 @@
+"""The station's own Type 2 and Type 4 blocks."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from gnss_models.arrays import FloatArray
+from gnss_models.categories import CATEGORIES, CategoryName
+from gnss_models.frames import geodetic_from_ecef
+from ground_station.settings import ApproachSettings, GroundSettings
+from messages import tables
+from messages.codec import encode_block
+
+MAX_APPROACHES = 5  # what one Type 4 block holds
+
+_RECEIVERS_CODE = {1: 3, 2: 0, 3: 1, 4: 2}
+_GAST_C_GCID = 1
+_NO_POSITIONING_SERVICE = 255
+_GBAS_ONLY = 14
+
+
+def station_block(settings: GroundSettings, point_m: FloatArray, receivers: int, healthy: bool) -> bytes:
+    lat_rad, lon_rad, height_m = geodetic_from_ecef(point_m)
+    return encode_block(
+        {
+            "gbas_id": settings.station_id,
+            "type": tables.TYPE_STATION,
+            "ref_receivers_code": _RECEIVERS_CODE[receivers],
+            "gad": settings.gad,
+            "spare1": 0,
+            "gcid": _GAST_C_GCID if healthy else tables.UNHEALTHY_GCID,
+            "mag_var_deg": None,
+            "spare5": 0,
+            "sigma_vig": settings.sigma_vig_m_per_km / 1000,
+            "refractivity_index": settings.refractivity,
+            "scale_height_m": settings.scale_height_m,
+            "refractivity_uncertainty": settings.refractivity_sigma,
+            "lat_deg": np.degrees(lat_rad),
+            "lon_deg": np.degrees(lon_rad),
+            "height_m": height_m,
+            "adb1": {
+                "rsds": _NO_POSITIONING_SERVICE,
+                "dmax_km": _round_down(settings.max_distance_km, 2),
+                "kmd_e_pos_gps": 0,
+                "kmd_e_gps": settings.k_md_e,
+                "kmd_e_pos_glonass": 0,
+                "kmd_e_glonass": 0,
+            },
+        }
+    )
+
+
+def _round_down(limit: float, step: float) -> float:
+    """Rounding must never loosen a limit."""
+    return math.floor(limit / step + 1e-9) * step
+
+
+def approach_block(station_id: str, approaches: Sequence[ApproachSettings], category: CategoryName) -> bytes:
+    limits = CATEGORIES[category]
+    data_sets = [
+        {
+            "operation_type": 0,
+            "sbas_provider": _GBAS_ONLY,
+            "airport_id": approach.airport,
+            "runway_number": approach.runway_number,
+            "runway_letter": approach.runway_letter,
+            "apd": 1 if category == "cat1" else 2,
+            "route_indicator_code": 0,
+            "rpds": selector,
+            "reference_path_id": approach.name,
+            "ltp_lat_deg": approach.ltp_lat_deg,
+            "ltp_lon_deg": approach.ltp_lon_deg,
+            "ltp_height_m": approach.ltp_height_m,
+            "dfpap_lat_deg": approach.fpap_lat_deg - approach.ltp_lat_deg,
+            "dfpap_lon_deg": approach.fpap_east_deg,
+            "tch": approach.tch_m,
+            "tch_unit": "m",
+            "gpa_deg": approach.glide_path_deg,
+            "course_width_m": approach.course_width_m,
+            "length_offset_m": None,
+            "fasval_m": _round_down(approach.fasval_m or limits.val_m, 0.1),
+            "faslal_m": _round_down(approach.faslal_m or limits.lal_m, 0.2),
+        }
+        for selector, approach in enumerate(approaches)
+    ]
+    return encode_block({"gbas_id": station_id, "type": tables.TYPE_APPROACH, "data_sets": data_sets})
