@@ -1,0 +1,102 @@
+"""When guidance must not be used, and why."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import IntEnum, IntFlag
+from typing import Literal
+
+import numpy as np
+
+from airborne.guidance import Guidance
+from airborne.inbox import Stretch
+from airborne.positioning import Fix
+from airborne.settings import AirborneSettings
+from gnss_models.arrays import BoolArray, FloatArray, IntArray
+from gnss_models.statistics import chi_square_quantile
+from receiver.events import NO_EVIDENCE, STATES, Event, Evidence, evidence_at
+from receiver.memory import previous_rows
+
+
+class Status(IntEnum):
+    AVAILABLE = 0
+    ALERT = 1
+    NO_SOLUTION = 2
+
+
+class Alert(IntFlag):
+    NO_STATION_DATA = 1
+    UNHEALTHY_STATION = 2
+    STALE_CORRECTIONS = 4
+    TOO_FEW_SATELLITES = 8
+    INCONSISTENT_RANGES = 16
+    OUT_OF_RANGE = 32
+    APPROACH_UNAVAILABLE = 64
+    VPL_OVER_LIMIT = 128
+    LPL_OVER_LIMIT = 256
+
+
+class Notice(IntFlag):
+    NO_H1_PROTECTION = 1
+    HYBRID_USES_IFREE = 2
+
+
+def flag_labels(flags: IntFlag) -> list[str]:
+    return [str(flag.name).lower() for flag in flags]
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """`alerts` holds each epoch's Alert flags. The other arrays are what they were judged by."""
+
+    alerts: IntArray
+    chi_square_limit: FloatArray
+
+
+def judge(
+    fix: Fix, guidance: Guidance, link_age_s: FloatArray, stretch: Stretch, settings: AirborneSettings
+) -> Verdict:
+    """Comparisons are written so that a NaN raises the alert."""
+    station, approach, solved = stretch.service.station, stretch.service.approach, ~np.isnan(fix.position_m[:, 0])
+    stale = ~(link_age_s <= settings.max_correction_age_s)
+    station_lapsed = stretch.station_data_age_s > settings.max_station_data_age_s + np.where(stale, np.inf, link_age_s)
+    forbidden = approach is not None and None in (approach.fasval_m, approach.faslal_m)
+    limit = _chi_square_limits(fix.spare_satellites, settings.residual_false_alarm)
+    tests: dict[Alert, BoolArray | bool] = {
+        Alert.NO_STATION_DATA: station_lapsed | (station is None),
+        Alert.UNHEALTHY_STATION: station is not None and not station.healthy,
+        Alert.STALE_CORRECTIONS: stale,
+        Alert.TOO_FEW_SATELLITES: (fix.spare_satellites < 0) & ~stale & (station is not None),
+        Alert.INCONSISTENT_RANGES: (fix.spare_satellites >= 0) & ~(solved & (fix.chi_square <= limit)),
+        Alert.OUT_OF_RANGE: station is not None and solved & ~(fix.distance_m <= station.max_distance_m),
+        Alert.APPROACH_UNAVAILABLE: forbidden or (approach is None and settings.approach is not None),
+        Alert.VPL_OVER_LIMIT: solved & ~(fix.vertical.largest_m <= guidance.val_m),
+        Alert.LPL_OVER_LIMIT: solved & ~(fix.lateral.largest_m <= guidance.lal_m),
+    }
+    alerts = np.zeros(len(solved), dtype=np.int64)
+    for alert, applies in tests.items():
+        alerts |= np.where(applies, alert.value, 0)
+    return Verdict(alerts, limit)
+
+
+def _chi_square_limits(freedom: IntArray, false_alarm: float) -> FloatArray:
+    counts = range(1, int(freedom.max(initial=0)) + 1)
+    limits = [np.inf, *(chi_square_quantile(false_alarm, count) if false_alarm else np.inf for count in counts)]
+    return np.array(limits)[np.maximum(freedom, 0)]
+
+
+class FlagEvents:
+    """Turns each epoch's flags into events as they change."""
+
+    def __init__(self, kind: Literal["alert", "notice"], flags: type[IntFlag]) -> None:
+        self._kind, self._flags, self._last = kind, flags, 0
+
+    def process(self, time_ns: IntArray, now: IntArray, evidence: Mapping[IntFlag, Evidence]) -> list[Event]:
+        before, self._last, events = previous_rows(self._last, now), int(now[-1]), []
+        for epoch in np.flatnonzero(now != before).tolist():
+            changes = (before[epoch] & ~now[epoch], now[epoch] & ~before[epoch])
+            for state, changed in zip(STATES, changes, strict=True):
+                for flag in self._flags(int(changed)):
+                    value, threshold = evidence_at(evidence.get(flag, NO_EVIDENCE), epoch)
+                    what = (self._kind, state, flag_labels(flag)[0])
+                    events.append(Event(int(time_ns[epoch]), "airborne", *what, value=value, threshold=threshold))
+        return events

@@ -1,0 +1,133 @@
+"""Received bytes to station data, approach data and corrections. What is refused is counted by cause."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from functools import lru_cache
+from itertools import pairwise
+
+import numpy as np
+
+from airborne.correction_stream import CorrectionStream, CurrentCorrections, SlowFields
+from airborne.settings import AirborneSettings
+from gnss_models.arrays import FloatArray, IntArray
+from gnss_models.gps_time import SECOND_NS
+from gnss_models.runway import ApproachPath
+from gnss_models.signals import Smoothing, System, system_of
+from messages import tables
+from messages.corrections import Corrections, decode_extended, decode_type1, measurement_of
+from messages.framing import Frames, TimedBlocks, encode_name, open_frames
+from messages.layout import MessageError
+from messages.station import Approach, StationData, decode_approaches, decode_station
+from receiver.memory import NEVER_NS
+
+# The same few blocks come round every few seconds.
+_station_of = lru_cache(maxsize=8)(decode_station)
+_approaches_of = lru_cache(maxsize=8)(decode_approaches)
+
+
+@dataclass(frozen=True)
+class Service:
+    """What the station has said about itself so far."""
+
+    station: StationData | None = None
+    approach: Approach | None = None
+
+    @property
+    def path(self) -> ApproachPath | None:
+        return None if self.approach is None else self.approach.path
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """Consecutive epochs under one Service."""
+
+    epochs: slice
+    service: Service
+    station_data_age_s: FloatArray
+
+
+class Inbox:
+    def __init__(self, station_id: str, smoothings: Sequence[Smoothing], settings: AirborneSettings) -> None:
+        self._station_code, self._settings = encode_name(station_id, 6), settings
+        self.refused: Counter[str] = Counter()
+        self._streams = {smoothing: CorrectionStream(settings, self.refused) for smoothing in smoothings}
+        self._type1 = CorrectionStream(settings, self.refused, SlowFields())
+        self._pending = TimedBlocks.empty()
+        self._service, self._station_heard_ns = Service(), NEVER_NS
+
+    def receive(self, messages: TimedBlocks, time_ns: IntArray) -> list[Stretch]:
+        """Open what has arrived by the last of these epochs. Later arrivals wait."""
+        self._pending = TimedBlocks.merge([self._pending, messages])
+        if not len(time_ns):
+            return []
+        due, self._pending = self._pending.split_after(int(time_ns[-1]))
+        frames = open_frames(due.blocks)
+        ours = frames.intact & (frames.station == self._station_code)
+        normal = ours & (frames.mbi == tables.NORMAL_MBI)
+        self.refused.update(
+            damaged=int((~frames.intact).sum()),
+            foreign=int((frames.intact & ~ours).sum()),
+            test=int((ours & ~normal).sum()),
+        )
+        types = np.where(normal, frames.type, -1)
+        self._accept_corrections(frames, types, due.time_ns)
+        return self._follow_service(frames, types, due.time_ns, time_ns)
+
+    def corrections(self, smoothing: Smoothing, time_ns: IntArray, sats: IntArray) -> CurrentCorrections:
+        extended = self._streams[smoothing].at(time_ns, sats)
+        if smoothing != Smoothing.SFCS:
+            return extended
+        type1, is_gps = self._type1.at(time_ns, sats), system_of(sats) == System.GPS
+
+        def by_system(gps: np.ndarray, other: np.ndarray) -> np.ndarray:
+            return np.where(is_gps[:, None] if gps.ndim == 3 else is_gps, gps, other)
+
+        pairs = ((getattr(type1.values, f.name), getattr(extended.values, f.name)) for f in fields(Corrections))
+        return CurrentCorrections(
+            values=Corrections(*(by_system(*pair) for pair in pairs)),
+            present=by_system(type1.present, extended.present),
+            age_s=by_system(type1.age_s, extended.age_s),
+            measurement=by_system(type1.measurement, extended.measurement),
+            link_age_s=np.minimum(type1.link_age_s, extended.link_age_s),
+        )
+
+    def _accept_corrections(self, frames: Frames, types: IntArray, arrival_ns: IntArray) -> None:
+        chosen = np.flatnonzero(types == tables.TYPE_EXTENDED)
+        extended = decode_extended(frames, chosen)
+        self.refused["malformed"] += len(chosen) - len(extended.frame)
+        for smoothing, stream in self._streams.items():
+            on_l1, on_second = (extended.measurement == measurement_of(smoothing, each) for each in (False, True))
+            stream.accept(extended, on_l1 | on_second, arrival_ns)
+        if Smoothing.SFCS in self._streams:
+            chosen = np.flatnonzero(types == tables.TYPE_CORRECTIONS)
+            type1 = decode_type1(frames, chosen, arrival_ns)
+            self.refused["malformed"] += len(chosen) - len(type1.frame)
+            self._type1.accept(type1, np.ones(len(type1.frame), dtype=bool), arrival_ns)
+
+    def _follow_service(
+        self, frames: Frames, types: IntArray, arrival_ns: IntArray, time_ns: IntArray
+    ) -> list[Stretch]:
+        services, heard_ns = {0: self._service}, [self._station_heard_ns]
+        for index in np.flatnonzero((types == tables.TYPE_STATION) | (types == tables.TYPE_APPROACH)).tolist():
+            try:
+                if types[index] == tables.TYPE_STATION:
+                    service = replace(self._service, station=_station_of(frames.body(index)))
+                    heard_ns.append(int(arrival_ns[index]))
+                else:
+                    service = replace(self._service, approach=self._select(_approaches_of(frames.body(index))))
+            except MessageError:
+                self.refused["malformed"] += 1
+                continue
+            if service != self._service:
+                self._service = services[int(np.searchsorted(time_ns, arrival_ns[index]))] = service
+        self._station_heard_ns = heard_ns[-1]
+        age_s = (time_ns - np.array(heard_ns)[np.searchsorted(heard_ns, time_ns, side="right") - 1]) / SECOND_NS
+        cuts = pairwise([*services, len(time_ns)])
+        return [Stretch(slice(start, end), services[start], age_s[start:end]) for start, end in cuts]
+
+    def _select(self, approaches: list[Approach]) -> Approach | None:
+        """Once chosen, an approach stays: other Type 4 blocks may carry other runways."""
+        current = self._service.approach
+        name = self._settings.approach or (current.name if current else None)
+        return next((each for each in approaches if name in (None, each.name)), current)

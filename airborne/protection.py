@@ -1,0 +1,111 @@
+"""Protection levels for each epoch. Equation numbers are those of Konno 2007.
+
+`s` holds rows of the projection matrix: (epoch, axis, satellite), zero for a satellite not in use.
+With one axis a level bounds that axis. With two it bounds every direction in their plane.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gnss_models.arrays import FloatArray, IntArray, zero_nan
+from gnss_models.categories import Category
+
+
+def vertical_projection(s_runway: FloatArray, slope: float) -> FloatArray:
+    """An along-track error misplaces the glide path too (eq. 2-32)."""
+    return s_runway[..., 2:3, :] + slope * s_runway[..., 0:1, :]
+
+
+def position_sigma_m(s: FloatArray, variance_m2: FloatArray) -> FloatArray:
+    """Eq. 2-30 and 2-31; in a plane, the error ellipse's major semi-axis."""
+    along_m2 = np.sum(s**2 * variance_m2[..., None, :], axis=-1)
+    if s.shape[-2] == 1:
+        return np.sqrt(along_m2[..., 0])
+    cross_m2 = np.sum(s[..., 0, :] * s[..., 1, :] * variance_m2, axis=-1)
+    return np.sqrt(along_m2.mean(axis=-1) + np.hypot((along_m2[..., 0] - along_m2[..., 1]) / 2, cross_m2))
+
+
+def _size(vectors: FloatArray) -> FloatArray:
+    return np.sqrt(np.sum(vectors**2, axis=-2))
+
+
+def level_h0_m(sigma_m: FloatArray, k_ffmd: FloatArray | float) -> FloatArray:
+    """No fault (eq. 2-43)."""
+    return k_ffmd * sigma_m
+
+
+def level_h1_m(
+    s: FloatArray, variance_m2: FloatArray, ground_variance_m2: FloatArray, b_m: FloatArray, k_md: FloatArray | float
+) -> FloatArray:
+    """One faulty reference receiver (eq. 5-2, 2-44, 2-46). `b_m` is (epoch, satellite, receiver), NaN if unused."""
+    used = ~np.isnan(b_m)
+    remaining = np.maximum(np.count_nonzero(used, axis=-1, keepdims=True) - 1, 1)
+    # M / (M - 1) times the ground variance is that variance plus 1 / (M - 1) of it.
+    without_m2 = variance_m2[..., None] + ground_variance_m2[..., None] * used / remaining
+    sigma_m = position_sigma_m(s[..., None, :, :], without_m2.swapaxes(-1, -2))
+    return np.max(np.asarray(k_md)[..., None] * sigma_m + _size(s @ zero_nan(b_m)), axis=-1)
+
+
+def bias_max_m(s: FloatArray, range_error_m: FloatArray, satellites: int) -> FloatArray:
+    """The most that one front does through this many satellites (eq. 6-20). It errs the same way on all."""
+    effect_m = s * range_error_m[..., None, :]
+    sides = [np.maximum(effect_m[..., 0, :], 0), np.maximum(-effect_m[..., 0, :], 0)]
+    ordered_m = -np.sort(-np.stack(sides if s.shape[-2] == 1 else [_size(effect_m)]), axis=-1)
+    return ordered_m[..., :satellites].sum(axis=-1).max(axis=0)
+
+
+def level_iono_m(sigma_m: FloatArray, bias_m: FloatArray, k_iono: float) -> FloatArray:
+    """A front that the rate monitors miss (eq. 6-22)."""
+    return k_iono * sigma_m + bias_m
+
+
+def level_ephemeris_m(s: FloatArray, sigma_m: FloatArray, range_error_m: FloatArray, k_md_e: float) -> FloatArray:
+    """One wrong orbit. The range error is P times the distance to the station."""
+    return np.max(_size(s) * range_error_m, axis=-1, initial=0.0) + k_md_e * sigma_m
+
+
+@dataclass(frozen=True)
+class RangeErrors:
+    """Arrays are (epoch, satellite), and zero for a satellite not in use."""
+
+    variance_m2: FloatArray
+    ground_variance_m2: FloatArray
+    b_m: FloatArray
+    ephemeris_m: FloatArray
+    front_m: FloatArray | None  # None where no ionosphere level applies
+
+
+@dataclass(frozen=True)
+class Levels:
+    """A part that does not apply is NaN."""
+
+    sigma_m: FloatArray
+    h0_m: FloatArray
+    h1_m: FloatArray
+    iono_m: FloatArray
+    ephemeris_m: FloatArray
+
+    @property
+    def largest_m(self) -> FloatArray:
+        return np.fmax(np.maximum(self.h0_m, self.ephemeris_m), np.fmax(self.h1_m, self.iono_m))
+
+
+@dataclass(frozen=True)
+class Multipliers:
+    category: Category
+    k_md_e: float
+    k_iono: float
+    undetected_satellites: int
+
+
+def protection_levels(s: FloatArray, errors: RangeErrors, receivers: IntArray, k: Multipliers) -> Levels:
+    sigma_m = position_sigma_m(s, errors.variance_m2)
+    k_ffmd, k_md = (np.array(table)[receivers - 1] for table in (k.category.k_ffmd, k.category.k_md))
+    h1_m = iono_m = np.full_like(sigma_m, np.nan)
+    if (receivers > 1).any():
+        h1_m = level_h1_m(s, errors.variance_m2, errors.ground_variance_m2, errors.b_m, k_md)
+    if errors.front_m is not None:
+        iono_m = level_iono_m(sigma_m, bias_max_m(s, errors.front_m, k.undetected_satellites), k.k_iono)
+    ephemeris_m = level_ephemeris_m(s, sigma_m, errors.ephemeris_m, k.k_md_e)
+    return Levels(sigma_m, level_h0_m(sigma_m, k_ffmd), h1_m, iono_m, ephemeris_m)

@@ -1,0 +1,26 @@
+"""Settings of the airborne side."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from gnss_models.error_models import Aad
+from gnss_models.setting import setting
+
+Mode = Literal["sfcs", "dfree", "ifree", "hybrid"]
+
+
+@dataclass(frozen=True)
+class AirborneSettings:
+    approach: str | None = setting(None, "Name of the approach to fly; by default the first one broadcast")
+    strategy: Literal["II", "III"] = setting("II", "Hybrid switching: by VPL, or on any ionosphere flag", "Konno 7.2")
+    aad: Aad = setting("A", "Airborne accuracy designator; A suits an uncalibrated installation", "Konno table 2-3")
+    max_correction_age_s: float = setting(3.5, "Older corrections are not used", "Annex 10, CAT I", 0.1, 590)
+    max_correction_lead_s: float = setting(0.5, "A message dated further ahead is refused", "One frame", 0, 60)
+    max_station_data_age_s: float = setting(60.0, "Type 2 may be this much older than the corrections", "Ours", 1, 3600)
+    correction_rate_sigma_m_s: float = setting(0.01, "Error that grows with a correction's age", "Ours", 0, 10)
+    max_gradient_m_per_km: float = setting(0.4, "Steepest ionosphere front, on L1", "Konno table 3-2", 0, 10)
+    undetected_satellites: int = setting(2, "Satellites that a front may hit unseen", "Konno 6.3", 0, 72)
+    iono_risk: float = setting(1e-5, "P_a / (P_md P_iono), which gives K = 4.265", "Konno table 6-2", 1e-15, 0.5)
+    assumed_speed_m_s: float = setting(70.0, "For the SFCS sigma while speed is not known", "Konno 4.1", 0, 1000)
+    residual_false_alarm: float = setting(1e-7, "For each epoch's residual test; 0 turns it off", "Ours", 0, 0.5)
+    check_ephemeris_crc: bool = setting(True, "Drop a satellite whose ephemeris CRC differs", "Annex 10")
