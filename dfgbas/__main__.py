@@ -1,0 +1,5 @@
+import sys
+
+from dfgbas.cli.main import main
+
+sys.exit(main())

@@ -1,0 +1,93 @@
+"""What each command does with its arguments."""
+
+import json
+import sys
+from argparse import Namespace
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from dfgbas.api import Reference, replay
+from dfgbas.cli.text import inspection_text, summary_text
+from gnss_models.errors import InputError
+
+
+@contextmanager
+def _progress_bar(title: str) -> Iterator[Callable[[float], None]]:
+    if not sys.stderr.isatty():
+        yield lambda _: None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task(title, total=1.0)
+        yield lambda share: bar.update(task, completed=share)
+
+
+def _warn(warnings: list[str]) -> None:
+    for warning in warnings:
+        print(f"dfgbas: warning: {warning}", file=sys.stderr)
+
+
+def _references(flags: list[tuple[str, Any]]) -> list[Reference]:
+    """With a position for every receiver they pair up in order. Otherwise each follows its own --reference."""
+    files = [value for kind, value in flags if kind == "files"]
+    positions = [{kind: value} for kind, value in flags if kind != "files"]
+    if len(positions) != len(files):
+        positions = []
+        for kind, value in flags:
+            if kind == "files":
+                positions.append({})
+            elif not positions or positions[-1]:
+                raise InputError("each --reference-ecef or --reference-llh must follow a --reference of its own")
+            else:
+                positions[-1][kind] = value
+    return [Reference(each, **position) for each, position in zip(files, positions, strict=True)]
+
+
+def _replay(arguments: Namespace) -> None:
+    settings: dict[str, Any] = {"category": arguments.category} if arguments.category else {}
+    if arguments.max_correction_age is not None:
+        settings["airborne"] = {"max_correction_age_s": arguments.max_correction_age}
+    with _progress_bar("Replaying") as on_progress:
+        summary = replay(
+            references=_references(arguments.references or []),
+            settings=settings,
+            on_progress=on_progress,
+            **{key: getattr(arguments, key) for key in ("out", "rover", "nav", "mode", "truth", "config", "overwrite")},
+        )
+    _warn(summary["warnings"])
+    print(summary_text(summary, arguments.out))
+
+
+def _inspect(arguments: Namespace) -> None:
+    from dfgbas.inspection import inspect_file
+
+    found = inspect_file(arguments.file)
+    _warn(found["warnings"])
+    print(json.dumps(found, indent=2) if arguments.json else inspection_text(found))
+
+
+def _decode(arguments: Namespace) -> None:
+    from dfgbas.decoding import decode_file, decode_hex
+
+    errors = []
+    for fields in decode_file(arguments.file) if arguments.hex is None else decode_hex(arguments.hex):
+        print(json.dumps(fields))
+        errors += [fields["error"]] if "error" in fields else []
+    if errors:
+        raise InputError(f"{len(errors)} message(s) could not be decoded; in the first, {errors[0]}")
+
+
+def _simulate(arguments: Namespace) -> None:
+    from dfgbas.simulation import simulate_to_files
+
+    out = arguments.out or Path(arguments.scenario.stem)
+    with _progress_bar("Simulating") as on_progress:
+        trial = simulate_to_files(arguments.scenario, out, arguments.seed, arguments.overwrite, on_progress)
+    print(f"Wrote RINEX files and truth to {out}. To replay them:\n  dfgbas replay --config {trial} --out DIR")
+
+
+COMMANDS = {"replay": _replay, "inspect": _inspect, "decode": _decode, "simulate": _simulate}

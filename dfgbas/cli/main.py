@@ -1,0 +1,30 @@
+"""The entry point. Exit status: 0 done, 2 bad usage or input, 1 any other failure."""
+
+import os
+import sys
+from collections.abc import Sequence
+
+from dfgbas.cli.arguments import parse_arguments
+from gnss_models.errors import InputError
+
+
+def main(words: Sequence[str] | None = None) -> int:
+    arguments = parse_arguments(sys.argv[1:] if words is None else words)
+    # The matrices are 5 by 5, so a pool of BLAS threads only costs time to start.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    from dfgbas.cli.commands import COMMANDS
+    from dfgbas.diagnosis import NoSolutionError
+
+    try:
+        COMMANDS[arguments.command](arguments)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        # The reader, such as `head`, has had enough. Python must not try to flush to it again.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except (InputError, NoSolutionError, OSError) as error:
+        print(f"dfgbas: error: {error}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    except KeyboardInterrupt:
+        print("dfgbas: interrupted; no unfinished file was kept", file=sys.stderr)
+        return 1
+    return 0

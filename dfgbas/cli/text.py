@@ -1,0 +1,110 @@
+"""Results as text for a person."""
+
+import textwrap
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+_LABEL_WIDTH = 18
+_GAPS_SHOWN = 5
+_CATEGORY_NAMES = {"cat1": "CAT I", "cat3": "CAT III"}
+
+
+def _table(title: str, rows: Mapping[str, str]) -> str:
+    lines = [title]
+    for label, text in rows.items():
+        first, indent = f"  {label:<{_LABEL_WIDTH}}", " " * (2 + _LABEL_WIDTH)
+        # A file's own text must not drive the terminal.
+        printable = "".join(character if character.isprintable() else "?" for character in text)
+        lines += textwrap.wrap(printable, 110, initial_indent=first, subsequent_indent=indent, break_long_words=False)
+    return "\n".join(lines)
+
+
+def _share(count: int, total: int) -> str:
+    """Never rounds a few to none, or nearly all to all."""
+    percent = 100 * count / total
+    return f"{min(max(percent, 0.1), 99.9) if 0 < count < total else percent:.1f}%"
+
+
+def _counts(counts: Mapping[str, int], total: int | None = None) -> str:
+    return ", ".join(
+        f"{name.replace('_', ' ')} {count:,}" + (f" ({_share(count, total)})" if total else "")
+        for name, count in counts.items()
+        if count
+    )
+
+
+def _accuracy_rows(errors: Mapping[str, Any] | None) -> dict[str, str]:
+    if not errors or not errors["epochs"]:
+        return {"Errors": "not judged: there is no truth (--truth)"}
+    horizontal, vertical = errors["horizontal_m"], errors["vertical_m"]
+    beyond = [errors[name] for name in ("beyond_vpl", "beyond_lpl", "hazardously_misleading")]
+    failed = "FAILED: {:,} epochs beyond VPL, {:,} beyond LPL, {:,} shown as available beyond an alert limit"
+    return {
+        "Errors, 95%": f"horizontal {horizontal['p95']:.2f} m, vertical {vertical['p95']:.2f} m "
+        f"(largest {horizontal['max']:.2f} m and {vertical['max']:.2f} m)",
+        "Integrity": failed.format(*beyond)
+        if any(beyond)
+        else f"no error beyond its protection level in the {errors['epochs']:,} epochs with truth",
+    }
+
+
+def _caveats(summary: Mapping[str, Any]) -> str:
+    settings, without_h1 = summary["settings"], summary["figures"]["epochs_without_h1"]
+    blind = settings["mode"] == "sfcs" or (not settings["iono_monitor"]["enabled"] and settings["mode"] != "ifree")
+    caveats = [f"a faulty reference receiver (no H1 protection in {without_h1:,} epochs: it takes two)"] * bool(
+        without_h1
+    )
+    return "; ".join(caveats + ["an ionosphere front, in this mode and with these settings"] * blind)
+
+
+def summary_text(summary: Mapping[str, Any], out: Path) -> str:
+    figures, settings = summary["figures"], summary["settings"]
+    vpl, lpl, receivers = figures["vpl_m"], figures["lpl_m"], figures["receivers"]
+    flagged = {name: _share(r["iono_flagged"], r["iono_tested"]) for name, r in receivers.items() if r["iono_flagged"]}
+    tested = any(each["iono_tested"] for each in receivers.values())
+    rows = {
+        "Epochs": f"{figures['epochs']:,}, from {figures['first_epoch']} to {figures['last_epoch']} GPS time",
+        "Status": _counts(figures["status"], figures["epochs"]),
+        "Alerts, in epochs": _counts(figures["alerts"]) or "none",
+        "Smoothing": _counts(figures["mode"], sum(figures["mode"].values())),
+        "VPL": f"median {vpl['median']:.1f} m, 95% {vpl['p95']:.1f} m",
+        "LPL": f"median {lpl['median']:.1f} m, 95% {lpl['p95']:.1f} m",
+        **_accuracy_rows(figures["errors"]),
+        "Ionosphere flags": ", ".join(f"{name} {share}" for name, share in flagged.items()) + " of satellite-epochs"
+        if flagged
+        else "none" * tested,
+        "B-values, RMS": ", ".join(f"{rms_m:.2f} m" for rms_m in figures["b_value_rms_m"] if rms_m is not None),
+        "Refused messages": _counts(figures["refused_messages"]),
+        "Not covered": _caveats(summary),
+        "Run folder": str(out),
+    }
+    count = len(summary["reference_ecef_m"])
+    station = f"{count} reference receiver{'s' * (count > 1)}"
+    return _table(f"Replay in mode {settings['mode']} for {_CATEGORY_NAMES[settings['category']]}, {station}", rows)
+
+
+def inspection_text(found: Mapping[str, Any]) -> str:
+    if "signals" not in found:
+        rows = {
+            "Ephemerides": _counts(found["ephemerides"]) or "none for GPS or Galileo",
+            "Reference times": f"{found['first_toe']} to {found['last_toe']} GPS time" if found["first_toe"] else "",
+            "Satellites": " ".join(found["satellites"]),
+            "Unhealthy": " ".join(found["unhealthy"]),
+            "Other records": f"{found['other_records']:,}",
+        }
+    else:
+        gaps = [f"{gap['length_s']:g} s after {gap['after']}" for gap in found["gaps"]]
+        more = [f"and {len(gaps) - _GAPS_SHOWN} more"] * (len(gaps) > _GAPS_SHOWN)
+        span = f", from {found['first_epoch']} to {found['last_epoch']} GPS time" if found["epochs"] else ""
+        rows = {
+            "Marker": found["marker"],
+            "Receiver": found["receiver"],
+            "Header position": ",".join(f"{axis_m:.4f}" for axis_m in found["header_position_m"] or ()),
+            "Epochs": f"{found['epochs']:,}{span}",
+            "Interval": f"{found['interval_s']:g} s" if found["interval_s"] else "",
+            "Gaps": ", ".join(gaps[:_GAPS_SHOWN] + more) or "none",
+            "Satellites": " ".join(found["satellites"]),
+            **{f"{system} signals": " ".join(counts) for system, counts in found["signals"].items()},
+        }
+    return _table(f"{found['file']}: {found['format']}", rows)

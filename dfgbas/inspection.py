@@ -1,0 +1,76 @@
+"""What a data file holds."""
+
+from collections import Counter, defaultdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gnss_models.arrays import IntArray
+from gnss_models.gps_time import SECOND_NS, time_text, usual_interval_s
+from gnss_models.signals import SAT_NAMES
+from receiver.compressed import Warn
+from receiver.rinex.header import read_header
+from receiver.rinex.lines import Lines
+from receiver.rinex.navigation_file import read_navigation
+from receiver.rinex.observation_file import ObservationFile
+
+SYSTEM_NAMES = {"G": "GPS", "E": "Galileo", "R": "GLONASS", "C": "BeiDou", "J": "QZSS", "I": "NavIC", "S": "SBAS"}
+
+_GAP_INTERVALS = 1.5
+
+
+def _timing(time_ns: IntArray) -> dict[str, Any]:
+    interval_s = usual_interval_s(time_ns)
+    steps_s = np.diff(time_ns) / SECOND_NS
+    gaps = np.flatnonzero(steps_s > _GAP_INTERVALS * interval_s)
+    return {
+        "epochs": len(time_ns),
+        "first_epoch": time_text(time_ns[0]) if len(time_ns) else None,
+        "last_epoch": time_text(time_ns[-1]) if len(time_ns) else None,
+        "interval_s": interval_s if np.isfinite(interval_s) else None,
+        "gaps": [{"after": time_text(time_ns[gap]), "length_s": round(float(steps_s[gap]), 3)} for gap in gaps],
+    }
+
+
+def _observations(path: Path, warn: Warn) -> dict[str, Any]:
+    file, times_ns = ObservationFile(path, warn), [np.zeros(0, dtype=np.int64)]
+    header = file.header
+    signals: dict[str, Counter[str]] = defaultdict(Counter)
+    satellites: set[str] = set()
+    for table in file.tables():
+        times_ns.append(table.time_ns)
+        for letter, rows in table.systems.items():
+            satellites.update(f"{letter}{prn:02d}" for prn in set(rows.prn.tolist()))
+            counts = {name: int(np.count_nonzero(~np.isnan(rows.read(name)[0]))) for name in rows.types}
+            signals[SYSTEM_NAMES.get(letter, letter)].update(counts)
+    return {
+        "marker": header.marker,
+        "receiver": header.receiver,
+        "header_position_m": header.position_m,
+        **_timing(np.concatenate(times_ns)),
+        "satellites": sorted(satellites),
+        "signals": {system: dict(+counts) for system, counts in signals.items()},
+        "ephemerides": {},
+    }
+
+
+def _navigation(path: Path, warn: Warn) -> dict[str, Any]:
+    data = read_navigation(path, warn)
+    records = data.ephemerides
+    return {
+        "epochs": 0,
+        "satellites": sorted({SAT_NAMES[record.sat] for record in records}),
+        "ephemerides": dict(Counter(record.system.label for record in records)),
+        "unhealthy": sorted({SAT_NAMES[record.sat] for record in records if not record.healthy}),
+        "first_toe": time_text(min(record.toe_ns for record in records)) if records else None,
+        "last_toe": time_text(max(record.toe_ns for record in records)) if records else None,
+        "other_records": data.other_records + len(data.l5_health),
+    }
+
+
+def inspect_file(path: Path) -> dict[str, Any]:
+    warnings: list[str] = []
+    header = read_header(Lines(path, lambda _: None))
+    content = (_observations if header.kind == "observation" else _navigation)(path, warnings.append)
+    return {"file": str(path), "format": f"RINEX {header.version:.2f} {header.kind}", **content, "warnings": warnings}

@@ -1,0 +1,148 @@
+"""Opening and checking what a replay is given, before any epoch is processed."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import combinations
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dfgbas.trial import Trial
+from gnss_models.arrays import FloatArray, norm
+from gnss_models.errors import InputError
+from gnss_models.frames import ecef_from_degrees, geodetic_from_ecef
+from gnss_models.gps_time import SECOND_NS
+from gnss_models.signals import Band, System, system_of
+from messages.tables import MAX_RECEIVERS
+from receiver.compressed import Warn
+from receiver.observations import ObservationBlock, is_p_code
+from receiver.pairing import Pairing, choose_pairings, dual_frequency_count
+from receiver.sources import ObservationStream, Source
+
+_SAMPLE_NS = 60 * SECOND_NS
+_SURFACE_HEIGHTS_M = (-1000.0, 9000.0)
+_HEADER_DOUBT_M = 30.0  # a header's position is rarely further off than this
+_STATION_SIZE_M = 1000.0
+
+
+@dataclass(frozen=True)
+class ReferenceInput:
+    sources: Sequence[Source]
+    ecef_m: Sequence[float] | None
+    llh: Sequence[float] | None
+
+
+@dataclass(frozen=True)
+class ReplayInputs:
+    references: Sequence[ReferenceInput]
+    rover: Sequence[Source]
+    nav: Sequence[Source]
+    truth: Path | Sequence[float] | None
+
+    def __post_init__(self) -> None:
+        if not self.references or not all(reference.sources for reference in self.references):
+            raise InputError("no reference data: give --reference FILE, or files under [[reference]] in the settings")
+        if len(self.references) > MAX_RECEIVERS:
+            raise InputError(f"there can be up to {MAX_RECEIVERS} reference receivers, not {len(self.references)}")
+        if not self.rover:
+            raise InputError("no rover data: give --rover FILE, or replay.rover in the settings")
+        if not self.nav:
+            raise InputError("RINEX observation files hold no orbits: give --nav FILE, or replay.nav in the settings")
+        files = [{s.resolve() for s in each.sources if isinstance(s, Path)} for each in self.references]
+        for first, second in combinations(files, 2):
+            if first & second:
+                raise InputError(f"{min(first & second)} is given as two references, which would shrink sigma falsely")
+
+    @property
+    def _by_role(self) -> list[tuple[str, Source]]:
+        roles = {f"reference {number}": each.sources for number, each in enumerate(self.references, start=1)}
+        roles |= {"rover": self.rover, "nav": self.nav, "truth": [self.truth] if isinstance(self.truth, Path) else []}
+        return [(role, source) for role, sources in roles.items() for source in sources]
+
+    @property
+    def files(self) -> list[Path]:
+        return [source for _, source in self._by_role if isinstance(source, Path)]
+
+    def fingerprints(self) -> list[dict[str, Any]]:
+        return [{"role": role, **_fingerprint(source)} for role, source in self._by_role]
+
+
+def _fingerprint(source: Source) -> dict[str, Any]:
+    if not isinstance(source, Path):
+        return {"path": None, "sha256": None}
+    with source.open("rb") as file:
+        return {"path": str(source), "sha256": hashlib.file_digest(file, "sha256").hexdigest()}
+
+
+def three_numbers(values: Sequence[float], what: str) -> FloatArray:
+    try:
+        numbers = np.array(values, dtype=float)
+    except (TypeError, ValueError):
+        numbers = np.zeros(0)
+    if numbers.shape != (3,) or not (np.abs(numbers) < 1e9).all():
+        raise InputError(f"{what} must be three numbers, not {values!r}")
+    return numbers
+
+
+def antenna_position_m(reference: ReferenceInput, stream: ObservationStream, warn: Warn) -> FloatArray:
+    header_m, what = stream.header_position_m, f"the position of {stream.name}"
+    if reference.ecef_m is not None and reference.llh is not None:
+        raise InputError(f"{what} is given twice, as ECEF and as latitude, longitude and height")
+    if reference.ecef_m is not None:
+        position_m = three_numbers(reference.ecef_m, what)
+    elif reference.llh is not None:
+        lat_deg, lon_deg, height_m = three_numbers(reference.llh, what)
+        if abs(lat_deg) > 90 or abs(lon_deg) > 360:
+            raise InputError(f"{what} must be latitude and longitude in degrees, then height, not {reference.llh}")
+        position_m = ecef_from_degrees(lat_deg, lon_deg, height_m)
+    elif header_m is not None:
+        position_m = header_m
+        warn(
+            f"{stream.name}: no surveyed position was given, so the header's is used. It may be metres off, which "
+            "moves every result by as much, outside the protection levels. Give --reference-ecef=X,Y,Z"
+        )
+    else:
+        raise InputError(f"{stream.name}: its header has no position; give --reference-ecef=X,Y,Z")
+    height_m = float(geodetic_from_ecef(position_m)[2])
+    if not _SURFACE_HEIGHTS_M[0] <= height_m <= _SURFACE_HEIGHTS_M[1]:
+        raise InputError(f"{what} is not on the Earth's surface: its height would be {height_m:,.0f} m")
+    if header_m is not None and (apart_m := float(norm(position_m - header_m))) > _HEADER_DOUBT_M:
+        warn(f"{what} is {apart_m:,.0f} m from the one in its header; check that it belongs to this file")
+    return position_m
+
+
+def check_station_size(antennas_m: Sequence[FloatArray], warn: Warn) -> None:
+    widest_m = max((float(norm(a - b)) for a, b in combinations(antennas_m, 2)), default=0.0)
+    if widest_m > _STATION_SIZE_M:
+        warn(f"reference antennas are {widest_m:,.0f} m apart, but the protection levels treat them as one site")
+
+
+def _p_code_in_use(sample: ObservationBlock, band: Band) -> bool | None:
+    """Whether most GPS ranges on a band are P(Y). None if there are none."""
+    tracked = ~np.isnan(sample.code_m[band]) & (system_of(sample.sats) == System.GPS)
+    return bool(is_p_code(sample.tracking[band][tracked]).mean() > 0.5) if tracked.any() else None
+
+
+def pair_frequencies(
+    trial: Trial, references: Sequence[ObservationStream], rover: ObservationStream, warn: Warn
+) -> list[Pairing]:
+    """The ground's and the aircraft's pairings, from the first minute of each file."""
+    streams = [*references, rover]
+    samples = [stream.peek_before(stream.first_ns + _SAMPLE_NS) for stream in streams]
+    ground, air = choose_pairings(trial.receiver, [samples[:-1], samples[-1:]])
+    for system in System:
+        both_have_it = all(dual_frequency_count(samples[i], system, p[system]) for i, p in ((0, ground), (-1, air)))
+        if ground[system] != air[system] and both_have_it and trial.mode in ("ifree", "hybrid"):
+            bands = f"{ground[system].label(system)} on the ground and {air[system].label(system)} in the air"
+            warn(f"the second {system.label} frequency is {bands}, so IFree cannot use {system.label}")
+    uses_l2_code = trial.mode in ("ifree", "hybrid") and ground[System.GPS] == air[System.GPS] == Band.L2
+    for band, civil, precise in [(Band.L1, "C1", "P1"), (Band.L2, "C2", "P2")][: 1 + uses_l2_code]:
+        names = {_p_code_in_use(sample, band): stream.name for sample, stream in zip(samples, streams, strict=True)}
+        if True in names and False in names:
+            warn(
+                f"{names[False]} has the {civil} code and {names[True]} has {precise}. They differ by a bias of "
+                "decimetres on each satellite, for which receiver.code_bias_sigma_m widens the protection levels"
+            )
+    return [ground, air]

@@ -1,0 +1,135 @@
+"""TOML tables to the cores' settings dataclasses, with errors that name the key and the fix."""
+
+import tomllib
+from collections.abc import Iterable, Mapping
+from dataclasses import MISSING, fields, is_dataclass
+from pathlib import Path
+from types import UnionType
+from typing import Any, Literal, TypeVar, Union, get_args, get_origin
+
+from gnss_models.errors import InputError
+from gnss_models.setting import SettingInfo
+
+T = TypeVar("T")
+
+_KIND_NAMES = {bool: "true or false", int: "a whole number", float: "a number", str: "text in quotes"}
+_ANY_VALUE = SettingInfo("", "", float("-inf"), float("inf"))
+
+
+def read_text(path: Path) -> str:
+    """As Windows editors save it too: with a byte-order mark, in UTF-16, or in the Western code page."""
+    try:
+        data = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from error
+    if data.startswith((b"\xff\xfe", b"\xfe\xff")):
+        return data.decode("utf-16", errors="replace")
+    try:
+        return data.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return data.decode("cp1252", errors="replace")
+
+
+def read_toml(path: Path, newest_format: int) -> dict[str, Any]:
+    text = read_text(path).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    try:
+        table = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        hint = "; write a Windows path in single quotes" if "\\" in str(error) or "hex" in str(error) else ""
+        raise InputError(f"{path}: not valid TOML: {error}{hint}") from error
+    version = table.pop("format", 1)
+    if type(version) is not int or not 1 <= version <= newest_format:
+        raise InputError(f"{path}: format = {version!r}, but this release reads formats up to {newest_format}")
+    return table
+
+
+def merged(base: Mapping[str, Any], override: Mapping[str, Any]) -> dict[str, Any]:
+    result = dict(base)
+    for key, value in override.items():
+        both_tables = isinstance(value, Mapping) and isinstance(result.get(key), Mapping)
+        result[key] = merged(result[key], value) if both_tables else value
+    return result
+
+
+def _table_kind(kind: Any) -> Any:
+    """The dataclass behind a table, an optional table or a list of tables; otherwise None."""
+    return next((each for each in (kind, *get_args(kind)) if is_dataclass(each)), None)
+
+
+def all_keys(kind: Any, prefix: str = "") -> Iterable[str]:
+    for field in fields(kind):
+        yield prefix + field.name
+        if inner := _table_kind(field.type):
+            yield from all_keys(inner, f"{prefix}{field.name}.")
+
+
+def _suggestion(key: str, known: list[str]) -> str:
+    """A near spelling in the same table, or the same key in another."""
+    from difflib import get_close_matches
+
+    table, _, name = key.rpartition(".")
+    beside = {each.rpartition(".")[2]: each for each in known if each.rpartition(".")[0] == table}
+    anywhere = {each.rpartition(".")[2]: each for each in known} | beside
+    close = get_close_matches(name.lower(), anywhere, n=1, cutoff=0.95) or get_close_matches(name.lower(), beside, n=1)
+    close = close or get_close_matches(name.lower(), anywhere, n=1)
+    return f"did you mean {anywhere[close[0]]}?" if close else f"the keys here are {', '.join(beside)}"
+
+
+class _Builder:
+    def __init__(self, root: Any, folder: Path) -> None:
+        self._root, self._folder = root, folder
+
+    def table(self, kind: Any, table: Any, where: str) -> Any:
+        if not isinstance(table, Mapping):
+            raise InputError(f"{where} must be a table, written [{where}]")
+        prefix, known = where and f"{where}.", {field.name: field for field in fields(kind)}
+        for key in table:
+            if key not in known:
+                raise InputError(f"unknown key {prefix}{key}; {_suggestion(prefix + key, list(all_keys(self._root)))}")
+        for name, field in known.items():
+            if name not in table and field.default is MISSING and field.default_factory is MISSING:
+                raise InputError(f"{prefix}{name} is missing")
+        values = {
+            key: self.value(known[key].type, value, prefix + key, known[key].metadata.get("info", _ANY_VALUE))
+            for key, value in table.items()
+        }
+        try:
+            return kind(**values)
+        except InputError as error:
+            raise InputError(f"[{where}] {error}" if where else str(error)) from error
+
+    def value(self, kind: Any, value: Any, key: str, info: SettingInfo) -> Any:
+        origin, arguments = get_origin(kind), get_args(kind)
+        if origin in (Union, UnionType):
+            return None if value is None else self.value(arguments[0], value, key, info)
+        if is_dataclass(kind):
+            return self.table(kind, value, key)
+        if origin is tuple:
+            items = value if isinstance(value, list | tuple) else [value]
+            if arguments[-1] is not Ellipsis and len(items) != len(arguments):
+                raise InputError(f"{key} must be a list of {len(arguments)} numbers, not {value!r}")
+            return tuple(self.value(arguments[0], item, key, info) for item in items)
+        if origin is Literal:
+            for choice in arguments:
+                if isinstance(value, str) and value.lower() == choice.lower():
+                    return choice
+            raise InputError(f"{key} must be one of {', '.join(map(repr, arguments))}, not {value!r}")
+        if kind is Path:
+            return self._folder / Path(self.value(str, value, key, info)).expanduser()
+        return self._scalar(kind, value, key, info)
+
+    @staticmethod
+    def _scalar(kind: Any, value: Any, key: str, info: SettingInfo) -> Any:
+        if not isinstance(value, int | float if kind is float else kind) or isinstance(value, bool) != (kind is bool):
+            raise InputError(f"{key} must be {_KIND_NAMES[kind]}, not {value!r}")
+        if kind in (int, float) and not (info.low <= value <= info.high and abs(value) < 1e300):
+            raise InputError(f"{key} must lie between {info.low:g} and {info.high:g}, not {value}")
+        return kind(value)
+
+
+def build_settings(kind: type[T], table: Mapping[str, Any], file: Path | None = None) -> T:
+    """Paths in the table count from the folder of `file`."""
+    try:
+        return _Builder(kind, file.parent if file else Path()).table(kind, table, "")
+    except InputError as error:
+        raise InputError(f"{file}: {error}" if file else str(error)) from error

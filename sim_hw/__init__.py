@@ -1,0 +1,1 @@
+"""Simulated constellation, flight, atmosphere and receivers."""
