@@ -113,7 +113,7 @@ class Airborne:
             candidates.append(self._candidate(smoothing, own, each, exclusion, stretch))
             # A silent link is one alert, not an exclusion of every satellite.
             silent = ~(each.link_age_s <= self._settings.max_correction_age_s)[:, None]
-            exclusion = np.where(silent, screened.exclusion[smoothing], exclusion)
+            exclusion = np.where(silent, np.uint8(Exclusion.NOT_TRACKED), exclusion)
             events += self._exclusion_events[smoothing].process(time_ns, sats, exclusion, evidence)
 
         chosen = self._switch(*candidates) if len(candidates) == 2 else candidates[0]
@@ -180,14 +180,14 @@ class Airborne:
         fix, station = chosen.fix, stretch.service.station or _UNKNOWN_STATION
         alert_evidence: dict[IntFlag, Evidence] = {
             Alert.STALE_CORRECTIONS: (chosen.corrections.link_age_s, self._settings.max_correction_age_s),
-            Alert.TOO_FEW_SATELLITES: (fix.satellites * 1.0, fix.satellites - fix.spare_satellites * 1.0),
+            Alert.TOO_FEW_SATELLITES: (fix.satellites, fix.satellites - fix.spare_satellites),
             Alert.INCONSISTENT_RANGES: (fix.chi_square, chosen.verdict.chi_square_limit),
             Alert.OUT_OF_RANGE: (fix.distance_m, station.max_distance_m),
             Alert.VPL_OVER_LIMIT: (fix.vertical.largest_m, chosen.guidance.val_m),
             Alert.LPL_OVER_LIMIT: (fix.lateral.largest_m, chosen.guidance.lal_m),
         }
         notices = np.where(~np.isnan(fix.position_m[:, 0]) & ~fix.h1_protected, Notice.NO_H1_PROTECTION.value, 0)
-        notice_evidence: dict[IntFlag, Evidence] = {Notice.NO_H1_PROTECTION: (fix.receivers * 1.0, 2.0)}
+        notice_evidence: dict[IntFlag, Evidence] = {Notice.NO_H1_PROTECTION: (fix.receivers, 2.0)}
         if len(vpls_m) == 2:
             notices |= np.where(chosen.smoothing == Smoothing.IFREE, Notice.HYBRID_USES_IFREE.value, 0)
             notice_evidence[Notice.HYBRID_USES_IFREE] = (vpls_m[Smoothing.DFREE], vpls_m[Smoothing.IFREE])

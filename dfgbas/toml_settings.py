@@ -3,6 +3,7 @@
 import tomllib
 from collections.abc import Iterable, Mapping
 from dataclasses import MISSING, fields, is_dataclass
+from datetime import datetime
 from pathlib import Path
 from types import UnionType
 from typing import Any, Literal, TypeVar, Union, get_args, get_origin
@@ -12,7 +13,13 @@ from gnss_models.setting import SettingInfo
 
 T = TypeVar("T")
 
-_KIND_NAMES = {bool: "true or false", int: "a whole number", float: "a number", str: "text in quotes"}
+_KIND_NAMES = {
+    datetime: "a date and time without quotes",
+    bool: "true or false",
+    int: "a whole number",
+    float: "a number",
+    str: "text in quotes",
+}
 _ANY_VALUE = SettingInfo("", "", float("-inf"), float("inf"))
 
 
@@ -124,7 +131,7 @@ class _Builder:
             raise InputError(f"{key} must be {_KIND_NAMES[kind]}, not {value!r}")
         if kind in (int, float) and not (info.low <= value <= info.high and abs(value) < 1e300):
             raise InputError(f"{key} must lie between {info.low:g} and {info.high:g}, not {value}")
-        return kind(value)
+        return float(value) if kind is float else value
 
 
 def build_settings(kind: type[T], table: Mapping[str, Any], file: Path | None = None) -> T:

@@ -122,7 +122,7 @@ class GroundStation:
         rates_m_s = aligned.gather("rate_m_s", np.nan)
         corrections_m = aligned.gather("correction_m", np.nan) + rates_m_s * aligned.lag_s
         # One receiver's flag is enough. The satellite stays in the IFree corrections.
-        iono_flag = aligned.gather("iono_flag", False).any(axis=0)
+        iono_flag = np.logical_or.reduce(aligned.gather("iono_flag", False))
         corrections_m[:, SEES_IONOSPHERE & iono_flag] = np.nan
         combined = combine(corrections_m, rates_m_s, aligned.gather("variance_m2", np.nan), sats)
 
@@ -140,7 +140,7 @@ class GroundStation:
         def rows(smoothing: Smoothing, wanted: BoolArray | bool) -> Corrections:
             cell = np.nonzero(~np.isnan(nearest_m) & wanted)
             b_m = np.full((len(cell[0]), MAX_RECEIVERS), np.nan)
-            b_m[:, : len(self.receivers)] = combined.b_m[:, smoothing, *cell].T
+            b_m[:, : len(self.receivers)] = combined.b_m[:, smoothing, cell[0], cell[1]].T
             return Corrections(
                 group=cell[0],
                 sat=sats[cell[1]],

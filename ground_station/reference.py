@@ -7,7 +7,6 @@ import numpy as np
 from gnss_models.arrays import BoolArray, FloatArray, IntArray, median_or_zero, zero_nan
 from gnss_models.error_models import ground_receiver_sigma_m
 from gnss_models.frames import elevation_rad, enu_axes, geodetic_from_ecef
-from gnss_models.gps_time import SECOND_NS
 from gnss_models.orbits import range_and_direction
 from gnss_models.signals import Smoothing
 from gnss_models.troposphere import differential_delay_m
@@ -100,7 +99,6 @@ class ReferenceReceiver:
     def _filter_rates(self, block: SmoothedBlock, step_m: FloatArray) -> FloatArray:
         """Rates without the receiver's clock. They are filtered because fast data makes a single step noisy."""
         rate_m_s = (step_m - median_or_zero(step_m)[..., None]) / block.interval_s
-        restarts = np.isnan(rate_m_s)
-        age_s = (block.time_ns[:, None] - self._rate_restarts(restarts, block.time_ns, block.sats)) / SECOND_NS
+        age_s = self._rate_restarts.age_s(np.isnan(rate_m_s), block.time_ns, block.sats)
         weight = block.interval_s / np.maximum(np.minimum(age_s, self._settings.rate_time_constant_s), block.interval_s)
         return self._rate_filter(1 - weight, weight * zero_nan(rate_m_s), block.sats)

@@ -11,9 +11,10 @@ from gnss_models.arrays import FloatArray, IntArray
 from gnss_models.signals import SAT_COUNT, SAT_NAMES, Smoothing
 from receiver.exclusions import Exclusion, ExclusionArray
 from receiver.iono_monitor import IonoRates
-from receiver.memory import previous_rows
 
-Evidence = tuple[FloatArray | float, FloatArray | float]  # value and threshold
+Evidence = tuple[FloatArray | IntArray | float, FloatArray | IntArray | float]  # value and threshold
+State = Literal["raised", "cleared"]
+STATES: tuple[State, State] = ("cleared", "raised")
 NO_EVIDENCE: Evidence = (math.nan, math.nan)
 
 
@@ -24,7 +25,7 @@ class Event:
     time_ns: int
     source: str
     kind: Literal["alert", "exclusion", "notice"]
-    state: Literal["raised", "cleared"]
+    state: State
     reason: str
     satellite: str | None = None
     mode: str | None = None
@@ -45,7 +46,7 @@ def channel_evidence(iono: IonoRates, elevation_rad: FloatArray, mask_deg: float
 
 
 class ExclusionEvents:
-    """Turns one smoothing's exclusions into events. A satellite that is not tracked is no exclusion."""
+    """Turns one smoothing's exclusions into events. While a satellite is not tracked its last state stands."""
 
     def __init__(self, source: str, smoothing: Smoothing | None) -> None:
         self._source, self._mode = source, None if smoothing is None else smoothing.label
@@ -54,17 +55,14 @@ class ExclusionEvents:
     def process(
         self, time_ns: IntArray, sats: IntArray, exclusion: ExclusionArray, evidence: Mapping[Exclusion, Evidence]
     ) -> list[Event]:
-        now = np.zeros((len(time_ns), SAT_COUNT), dtype=np.uint8)
-        now[:, sats] = np.where(exclusion == Exclusion.NOT_TRACKED, Exclusion.NONE, exclusion)
-        before, self._last = previous_rows(self._last, now), now[-1]
-        columns, events = {sat: column for column, sat in enumerate(sats.tolist())}, []
-        for epoch, sat in np.argwhere(now != before).tolist():
-            for state, code in zip(STATES, (before[epoch, sat], now[epoch, sat]), strict=True):
+        history = np.vstack([self._last[sats], exclusion])
+        rows = np.where(history == Exclusion.NOT_TRACKED, 0, np.arange(len(history))[:, None])
+        history = np.take_along_axis(history, np.maximum.accumulate(rows, axis=0), axis=0)
+        self._last[sats], events = history[-1], []
+        for epoch, column in np.argwhere(history[1:] != history[:-1]).tolist():
+            for state, code in zip(STATES, history[epoch : epoch + 2, column].tolist(), strict=True):
                 if reason := Exclusion(code):
-                    known = evidence.get(reason, NO_EVIDENCE) if sat in columns else NO_EVIDENCE
-                    what = (reason.label, SAT_NAMES[sat], self._mode, *evidence_at(known, epoch, columns.get(sat, 0)))
+                    figures = evidence_at(evidence.get(reason, NO_EVIDENCE), epoch, column)
+                    what = (reason.label, SAT_NAMES[sats[column]], self._mode, *figures)
                     events.append(Event(int(time_ns[epoch]), self._source, "exclusion", state, *what))
         return events
-
-
-STATES: tuple[Literal["cleared"], Literal["raised"]] = ("cleared", "raised")

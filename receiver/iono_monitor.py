@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from gnss_models.arrays import BoolArray, FloatArray, median_or_zero, zero_nan
-from gnss_models.gps_time import to_ns
 from gnss_models.signals import Smoothing, wind_up_iono_m_per_rad
 from receiver.memory import LastTime, Recurrence
 from receiver.settings import IonoMonitorSettings
@@ -47,15 +46,14 @@ class IonoRateMonitor:
         running = ~np.isnan(block.iono_step_m)
         raw_m_s = zero_nan(block.iono_step_m) / block.interval_s
         rate_m_s = self._rate_filter(running * (1 - weight), weight * raw_m_s, block.sats)
-        tested = running & ~block.doubtful[Smoothing.DFREE] & ~np.isnan(elevation_rad) & settings.enabled
+        tested = running & ~block.doubtful[Smoothing.SFCS] & ~np.isnan(elevation_rad) & settings.enabled
         rate_m_s = np.where(tested, rate_m_s, np.nan)
         settling = (block.iono_age_s < settings.settling_s) & settings.enabled
         if turn_rate_rad_s is not None:
             rate_m_s -= self._wind_up_m_s(block, np.where(settling, np.nan, rate_m_s), weight, turn_rate_rad_s)
 
         threshold_m_s = rate_threshold_m_s(elevation_rad, settings)
-        last_exceeded_ns = self._exceeded(np.abs(rate_m_s) > threshold_m_s, block.time_ns, block.sats)
-        flagged = block.time_ns[:, None] - last_exceeded_ns <= to_ns(settings.hold_s)
+        flagged = self._exceeded.age_s(np.abs(rate_m_s) > threshold_m_s, block.time_ns, block.sats) <= settings.hold_s
         self.tested_count += int(np.count_nonzero(tested))
         self.flagged_count += int(np.count_nonzero(flagged & tested))
         return IonoRates(rate_m_s, threshold_m_s, flagged, settling)

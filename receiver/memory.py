@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gnss_models.arrays import BoolArray, FloatArray, IntArray
+from gnss_models.gps_time import SECOND_NS
 from gnss_models.signals import SAT_COUNT
 
 NEVER_NS = -(2**62)
@@ -65,13 +66,13 @@ class Recurrence(_Memory):
 
 
 class LastTime:
-    """The latest time, up to each epoch, at which something held for each satellite. It outlives an absence."""
+    """How long ago something last held for each satellite. It outlives an absence."""
 
     def __init__(self, leading: tuple[int, ...] = ()) -> None:
         self._last_ns = np.full((*leading, SAT_COUNT), NEVER_NS)
 
-    def __call__(self, holds: BoolArray, time_ns: IntArray, sats: IntArray) -> IntArray:
+    def age_s(self, holds: BoolArray, time_ns: IntArray, sats: IntArray) -> FloatArray:
         marks = np.where(holds, time_ns[:, None], self._last_ns.take(sats, axis=-1)[..., None, :])
         latest = np.maximum.accumulate(marks, axis=-2)
         self._last_ns[..., sats] = latest[..., -1, :]
-        return latest
+        return (time_ns[:, None] - latest) / SECOND_NS

@@ -51,7 +51,7 @@ class ObservationBlock:
     def select(self, epochs: slice) -> "ObservationBlock":
         """These epochs, and the satellites seen in them."""
         block = ObservationBlock(self.time_ns[epochs], self.sats, *(values[:, epochs] for values in self.arrays))
-        return block.of_satellites(~np.isnan(block.code_m).all(axis=(0, 1)))
+        return block.of_satellites(np.count_nonzero(~np.isnan(block.code_m), axis=(0, 1)) > 0)
 
     def of_satellites(self, keep: BoolArray) -> "ObservationBlock":
         if keep.all():

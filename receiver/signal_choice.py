@@ -3,7 +3,10 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from gnss_models.arrays import BoolArray, ByteArray, FloatArray, IntArray
 from gnss_models.signals import MAX_PRN, WAVELENGTH_M, Band, System
@@ -73,7 +76,8 @@ def choose_signals(table: ObservationTable) -> ObservationBlock:
     for system, rows in present.items():
         epoch, column = rows.epoch[known[system]], np.searchsorted(block.sats, sats[system])
         for band in _ATTRIBUTES[system]:
-            for target, values in zip(block.arrays, _best_signal(rows, system, band), strict=True):
+            signal: tuple[NDArray[Any], ...] = _best_signal(rows, system, band)
+            for target, values in zip(block.arrays, signal, strict=True):
                 target[band, epoch, column] = values[known[system]]
     block.flags[:, table.power_failed] |= LOSS_OF_LOCK
     return block

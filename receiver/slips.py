@@ -23,7 +23,7 @@ class Tracks:
     code_step_m: FloatArray
     carrier_step_m: FloatArray  # with any clock step that the code took
     iono_step_m: FloatArray  # (epoch, satellite), on L1
-    doubtful: BoolArray  # a jump that the next epoch must explain
+    doubtful: BoolArray  # a jump that the next epoch must explain; one on L1 puts both bands in doubt
     tracking: ByteArray
     slips: int
     clock_steps: int
@@ -62,16 +62,19 @@ class SlipDetector:
         slipped, doubtful = self._test_carriers(carrier_step_m[0] - carrier_step_m[1], gamma, interval_s, sats)
         code_jumped = self._test_codes(code_step_m, np.where(slipped, np.nan, carrier_step_m), gamma)
         # The jump may be an outlier of the code, so the filter restarts on the epoch after it.
-        broken = slipped | self._code_jumped(code_jumped, sats)
-        slips = np.count_nonzero((broken & ~np.isnan(carrier_step_m)).any(axis=0))
-        carrier_step_m[broken] = np.nan
+        # Any slip that matters shows on L1, so a jump of the second code alone spares the carriers.
+        first_jumped, second_jumped = self._code_jumped(code_jumped, sats)
+        broken = slipped | first_jumped
+        slips = np.count_nonzero(broken & ~np.isnan(carrier_step_m[0]))
+        carrier_step_m[:, broken] = np.nan
+        code_step_m[1, second_jumped] = np.nan
         return Tracks(
             interval_s=interval_s,
             code_m=code_m,
             code_step_m=code_step_m,
             carrier_step_m=carrier_step_m,
             iono_step_m=l1_iono_from_carriers_m(carrier_step_m[0], carrier_step_m[1], gamma),
-            doubtful=code_jumped | (doubtful & ~broken),
+            doubtful=code_jumped | code_jumped[0] | (doubtful & ~broken),
             tracking=tracking,
             slips=int(slips),
             clock_steps=int(np.count_nonzero(clock_steps)),

@@ -6,7 +6,6 @@ import numpy as np
 
 from gnss_models.arrays import BoolArray, FloatArray, IntArray, zero_nan
 from gnss_models.error_models import filter_variance_factor, ifree_noise_factor
-from gnss_models.gps_time import SECOND_NS
 from gnss_models.signals import (
     GAMMA,
     Band,
@@ -60,7 +59,7 @@ class Smoother:
         self._pairing = np.array(pairing, dtype=np.int64)
         self._wanted = np.array([system.label in settings.constellations for system in System])
         self._slips = SlipDetector(settings)
-        self._restarts = LastTime((len(Smoothing),))
+        self._restarts, self._iono_restarts = LastTime((len(Smoothing),)), LastTime()
         self._filter = Recurrence()
         self.slip_count = 0
         self.clock_step_count = 0
@@ -87,11 +86,11 @@ class Smoother:
 
         # Eq. 2-12 written for smoothed less raw code, which stays small and needs no ambiguity.
         # The weight is 1/k until the filter is as old as its time constant.
-        restarts = np.isnan(carrier_step_m)
-        age_s = (block.time_ns[:, None] - self._restarts(restarts, block.time_ns, block.sats)) / SECOND_NS
+        divergence_m = carrier_step_m - code_step_m
+        age_s = self._restarts.age_s(np.isnan(divergence_m), block.time_ns, block.sats)
         memory_s = np.minimum(age_s + tracks.interval_s, np.maximum(settings.time_constant_s, tracks.interval_s))
         weight = tracks.interval_s / memory_s
-        offset_m = self._filter(1 - weight, (1 - weight) * zero_nan(carrier_step_m - code_step_m), block.sats)
+        offset_m = self._filter(1 - weight, (1 - weight) * zero_nan(divergence_m), block.sats)
         # A young filter moves mostly by code noise, which a rate must not carry forward.
         is_converged = (age_s >= settings.time_constant_s) & (weight < 1)
         code_pull_m = np.divide(-offset_m * weight, 1 - weight, out=np.zeros_like(weight), where=is_converged)
@@ -101,7 +100,6 @@ class Smoother:
         start_up = filter_variance_factor(
             age_s, tracks.interval_s, settings.time_constant_s, settings.code_correlation_time_s
         )
-        either_doubtful = tracks.doubtful.any(axis=0)
         return SmoothedBlock(
             time_ns=block.time_ns,
             sats=block.sats,
@@ -109,12 +107,12 @@ class Smoother:
             interval_s=tracks.interval_s,
             raw_code_m=block.code_m[Band.L1],
             range_m=code_m + offset_m,
-            doubtful=np.stack([tracks.doubtful[0], either_doubtful, either_doubtful]),
+            doubtful=tracks.doubtful[[0, dfree_band, 1]],
             age_s=age_s,
             variance_factor=noise[:, None, :] ** 2 * start_up,
             carrier_step_m=carrier_step_m,
             range_step_m=carrier_step_m + code_pull_m,
             iono_step_m=tracks.iono_step_m,
-            iono_age_s=age_s[Smoothing.DFREE],
+            iono_age_s=self._iono_restarts.age_s(np.isnan(tracks.iono_step_m), block.time_ns, block.sats),
             is_p_code=is_p_code(tracks.tracking),
         )

@@ -17,6 +17,9 @@ def pos_header(meaning: str) -> bytes:
     ).encode()
 
 
+TRUTH_HEADER = pos_header("true antenna positions")
+
+
 def pos_rows(time_ns: IntArray, position_m: FloatArray, quality: IntArray | int, satellites: IntArray | int) -> bytes:
     """Epochs without a position are left out."""
     known = ~np.isnan(position_m[:, 0])

@@ -10,7 +10,7 @@ import numpy as np
 
 from airborne.alerts import Status
 from airborne.core import Solutions
-from dfgbas.run_folder.pos_format import DGPS, FIXED, SINGLE, pos_header, pos_rows
+from dfgbas.run_folder.pos_format import DGPS, FIXED, SINGLE, TRUTH_HEADER, pos_header, pos_rows
 from dfgbas.run_folder.tables import Columns, satellite_columns, solution_columns
 from dfgbas.staging import StagedFiles
 from dfgbas.truth import Comparison
@@ -25,7 +25,6 @@ RUN_FORMAT = 1
 
 _FILES = ("solution.csv", "satellites.csv", "alerts.jsonl", "messages.log", "solution.pos", "truth.pos", "summary.json")
 _SOLUTION_POS_HEADER = pos_header("Q is 4 where guidance is available and 5 under an alert")
-TRUTH_POS_HEADER = pos_header("true antenna positions")
 
 
 def _event_line(event: Event) -> str:
@@ -60,7 +59,7 @@ class RunWriter(StagedFiles):
             "solution.pos", pos_rows(true_time_ns, fix.position_m, quality, fix.satellites), _SOLUTION_POS_HEADER
         )
         if comparison is not None:
-            self.write("truth.pos", pos_rows(solutions.time_ns, comparison.true_m, FIXED, 0), TRUTH_POS_HEADER)
+            self.write("truth.pos", pos_rows(solutions.time_ns, comparison.true_m, FIXED, 0), TRUTH_HEADER)
 
     def finish(self, summary: dict[str, Any]) -> dict[str, Any]:
         """Returns the summary as it reads back from the file."""

@@ -1,0 +1,75 @@
+"""The settings of a simulation: what a SCENARIO.toml holds."""
+
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Literal
+
+from gnss_models.errors import InputError
+from gnss_models.gps_time import from_calendar
+from gnss_models.setting import REQUIRED, setting
+
+
+@dataclass(frozen=True)
+class AirportSettings:
+    lat_deg: float = setting(37.619, "Landing threshold point", "San Francisco, as in Konno 6.5", -85, 85)
+    lon_deg: float = setting(-122.375, "East is positive", "", -180, 180)
+    height_m: float = setting(-28.0, "Above the ellipsoid", "", -500, 5000)
+    runway_heading_deg: float = setting(298.0, "True heading of the landing", "", 0, 360)
+    runway_length_m: float = setting(3000.0, "From the threshold to the FPAP", "", 500, 10_000)
+    station_along_m: float = setting(1000.0, "Station's distance past the threshold", "", -20_000, 20_000)
+    station_left_m: float = setting(400.0, "Station's distance left of the centre line", "", -20_000, 20_000)
+    receivers: int = setting(4, "Reference receivers, on the corners of a 100 m square", "", 1, 4)
+
+
+@dataclass(frozen=True)
+class FlightSettings:
+    speed_m_s: float = setting(70.0, "Ground speed", "Konno 4.1", 10, 200)
+    final_m: float = setting(8000.0, "Length of the straight descent to the threshold", "", 500, 40_000)
+    turn_deg: float = setting(90.0, "Level turn onto final; positive is to the right", "", -360, 360)
+    turn_rate_deg_s: float = setting(3.0, "Rate of that turn", "Standard rate", 0.5, 30)
+    glide_path_deg: float = setting(3.0, "Glide path angle", "", 1, 10)
+    tch_m: float = setting(15.0, "Threshold crossing height", "", 0, 100)
+
+
+@dataclass(frozen=True)
+class ErrorSettings:
+    code_scale: float = setting(0.7, "Smoothed code errors as a share of the GAD-B and AAD-A curves", "", 0, 100)
+    multipath_time_s: float = setting(15.0, "Correlation time of code and carrier multipath", "", 0.1, 1000)
+    carrier_sigma_m: float = setting(0.0007, "Carrier noise at the zenith, and as much multipath", "", 0, 0.1)
+    wind_up: bool = setting(True, "The aircraft's turn winds up its carriers")
+    vertical_iono_m: float = setting(4.0, "L1 delay above the station", "", 0, 100)
+    iono_gradient_m_per_km: float = setting(0.001, "Its nominal growth to the north", "", -0.002, 0.002)
+    refractivity: float = setting(330.0, "At the station; a fifth of it is water vapour", "", 0, 500)
+
+
+@dataclass(frozen=True, kw_only=True)
+class FrontSettings:
+    gradient_m_per_km: float = setting(REQUIRED, "Slope of the L1 slant delay", "", -2, 2)
+    width_km: float = setting(REQUIRED, "Length of the slope", "", 1, 20_000)
+    speed_m_s: float = setting(REQUIRED, "Speed along the ionosphere shell", "", 0, 2000)
+    direction_deg: float = setting(REQUIRED, "Bearing that it moves toward", "", 0, 360)
+    start_km: float = setting(REQUIRED, "Leading edge at the start, ahead of the station", "", -10_000, 10_000)
+    onset_s: float = setting(0.0, "It stands still until this time", "", 0, 86_400)
+
+
+@dataclass(frozen=True)
+class Scenario:
+    seed: int = setting(1, "The same seed gives the same files", "", 0, 2**32)
+    start: datetime = setting(datetime(2026, 3, 2, 12), "GPS time of the first epoch, without quotes")
+    duration_s: float = setting(480.0, "The aircraft crosses the threshold at the end", "", 1, 3600)
+    interval_s: float = setting(0.5, "Between epochs", "", 0.05, 60)
+    constellations: tuple[Literal["GPS", "Galileo"], ...] = setting(("GPS", "Galileo"), "24 satellites each")
+    airport: AirportSettings = field(default_factory=AirportSettings)
+    flight: FlightSettings = field(default_factory=FlightSettings)
+    errors: ErrorSettings = field(default_factory=ErrorSettings)
+    front: FrontSettings | None = None
+
+    def __post_init__(self) -> None:
+        if self.start.tzinfo is not None or not 1981 <= self.start.year < 2100:
+            raise InputError("start is GPS time: give a year from 1981 to 2099, and no time zone")
+        if not self.constellations:
+            raise InputError("constellations is empty")
+
+    @property
+    def start_ns(self) -> int:
+        return from_calendar(*self.start.timetuple()[:5], self.start.second + self.start.microsecond / 1e6)

@@ -1,0 +1,102 @@
+"""One receiver's code and carrier on L1/E1 and L5/E5a."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from gnss_models.arrays import FloatArray, IntArray, norm
+from gnss_models.ephemeris import Ephemeris
+from gnss_models.error_models import STANDARD_TIME_CONSTANT_S
+from gnss_models.frames import elevation_rad, enu_axes
+from gnss_models.gps_time import SECOND_NS
+from gnss_models.orbits import EARTH_ROTATION_RAD_S, OrbitTable
+from gnss_models.signals import GAMMA, SPEED_OF_LIGHT_M_S, WAVELENGTH_M, Band, System, system_of
+from receiver.memory import Recurrence
+from receiver.observations import ObservationBlock
+from sim_hw.atmosphere import Atmosphere
+from sim_hw.scenario import Scenario
+
+# Seconds since the start, to ECEF position and heading.
+Trajectory = Callable[[FloatArray], tuple[FloatArray, FloatArray]]
+
+SIGNALS = {Band.L1: "C", Band.L5: "Q"}
+BANDS = list(SIGNALS)
+_TRACKING = np.array([[ord(attribute)] for attribute in SIGNALS.values()])
+_TRACKING_MASK_RAD = np.radians(3.0)
+_WHITE_SHARE = 0.3  # of the raw multipath's sigma
+
+
+class SimulatedReceiver:
+    def __init__(
+        self,
+        trajectory: Trajectory,
+        smoothed_sigma_m: Callable[[FloatArray], FloatArray],
+        orbits: Sequence[Ephemeris],
+        atmosphere: Atmosphere,
+        scenario: Scenario,
+        rng: np.random.Generator,
+    ) -> None:
+        self._trajectory, self._smoothed_sigma_m, self._atmosphere = trajectory, smoothed_sigma_m, atmosphere
+        self._scenario, self._rng = scenario, rng
+        self._orbits, self._sats = OrbitTable(orbits), np.array([orbit.sat for orbit in orbits])
+        self._group_delay_m = np.array([orbit.group_delay_s for orbit in orbits]) * SPEED_OF_LIGHT_M_S
+        self._clock_s, self._drift = rng.uniform(-4e-4, 4e-4), rng.uniform(-1e-7, 1e-7)
+        self._hardware_m = rng.uniform(-3, 3, (len(BANDS), 1, len(System))).take(system_of(self._sats), axis=2)
+        self._ambiguity_cycles = rng.integers(-(10**6), 10**6, (len(BANDS), 1, len(orbits)))
+        self._multipath, self._has_started = Recurrence(), False
+
+    def observe(self, tag_ns: IntArray) -> tuple[ObservationBlock, FloatArray]:
+        """The observations at these readings of the receiver's clock, and where the antenna truly was."""
+        errors, tag_s = self._scenario.errors, (tag_ns - self._scenario.start_ns) / SECOND_NS
+        clock_s = self._clock_s + self._drift * tag_s
+        position_m, heading_rad = self._trajectory(tag_s - clock_s)
+        antenna_m = position_m[:, None]
+        range_m, direction, satellite_clock_m = self._trace(tag_ns, clock_s, antenna_m)
+        elevation = elevation_rad(direction, enu_axes(antenna_m)[..., 2, :])
+        visible, elevation = elevation >= _TRACKING_MASK_RAD, np.maximum(elevation, _TRACKING_MASK_RAD)
+
+        shared_m = range_m + clock_s[:, None] * SPEED_OF_LIGHT_M_S - satellite_clock_m
+        shared_m += self._atmosphere.troposphere_m(antenna_m, elevation)
+        gamma, wavelength_m = GAMMA[BANDS][:, None, None], WAVELENGTH_M[BANDS][:, None, None]
+        iono_m = gamma * self._atmosphere.l1_ionosphere_m(antenna_m, direction, elevation, tag_s[:, None])
+        code_noise_m, carrier_noise_m = self._noise_m(elevation)
+        code_m = shared_m + iono_m + (gamma - 1) * self._group_delay_m + self._hardware_m + code_noise_m
+        cycles = self._ambiguity_cycles + errors.wind_up * heading_rad[:, None] / (2 * np.pi)
+        carrier_m = shared_m - iono_m + cycles * wavelength_m + carrier_noise_m
+
+        block = ObservationBlock.blank(tag_ns, self._sats)
+        block.code_m[BANDS] = np.where(visible, code_m, np.nan)
+        block.carrier_m[BANDS] = np.where(visible, carrier_m, np.nan)
+        block.tracking[BANDS] = visible * _TRACKING[..., None]
+        return block.select(slice(None)), position_m
+
+    def _trace(
+        self, tag_ns: IntArray, clock_s: FloatArray, antenna_m: FloatArray
+    ) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """Range, direction and satellite clock, by iterating the light time in the frame of reception."""
+        index, time_ns = np.broadcast_arrays(np.arange(len(self._sats)), tag_ns[:, None])
+        flight_s = np.full(index.shape, 0.08)
+        for _ in range(3):
+            satellite_m, satellite_clock_m = self._orbits.at(index, time_ns, -clock_s[:, None] - flight_s)
+            turned = (satellite_m[..., 0] + 1j * satellite_m[..., 1]) * np.exp(-1j * EARTH_ROTATION_RAD_S * flight_s)
+            vector_m = np.stack([turned.real, turned.imag, satellite_m[..., 2]], axis=-1) - antenna_m
+            range_m = norm(vector_m)
+            flight_s = range_m / SPEED_OF_LIGHT_M_S
+        return range_m, vector_m / range_m[..., None], satellite_clock_m
+
+    def _noise_m(self, elevation: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Gauss-Markov multipath plus white noise, for the codes and for the carriers."""
+        errors = self._scenario.errors
+        # Epochs come first in the draw, so that cutting a run into blocks does not change it.
+        draws = self._rng.standard_normal((len(elevation), 2, 2 * len(BANDS), len(self._sats)))
+        drive, white = np.moveaxis(draws, 0, 2)
+        decay = np.full(drive.shape, np.exp(-self._scenario.interval_s / errors.multipath_time_s))
+        decay[:, 0] *= self._has_started
+        self._has_started = True
+        multipath = self._multipath(decay, np.sqrt(1 - decay**2) * drive, self._sats)
+        smoothing_gain = np.sqrt(1 + STANDARD_TIME_CONSTANT_S / errors.multipath_time_s)
+        code_sigma_m = errors.code_scale * self._smoothed_sigma_m(elevation) * smoothing_gain
+        carrier_sigma_m = errors.carrier_sigma_m / np.sqrt(np.sin(elevation))
+        codes, carriers = slice(len(BANDS)), slice(len(BANDS), None)
+        code_noise_m = code_sigma_m * (multipath[codes] + _WHITE_SHARE * white[codes])
+        return code_noise_m, carrier_sigma_m * (multipath[carriers] + white[carriers])

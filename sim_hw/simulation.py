@@ -1,0 +1,55 @@
+"""A whole scenario: the reference receivers and the aircraft under one sky."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from gnss_models.arrays import FloatArray
+from gnss_models.error_models import airborne_sigma_m, ground_receiver_sigma_m
+from gnss_models.gps_time import to_ns
+from gnss_models.signals import System
+from receiver.observations import ObservationBlock
+from sim_hw.atmosphere import Atmosphere
+from sim_hw.constellation import broadcast_ephemerides, true_orbits
+from sim_hw.flight import aircraft_state, antenna_positions_m, approach_path
+from sim_hw.scenario import Scenario
+from sim_hw.simulated_receiver import SimulatedReceiver
+
+
+@dataclass(frozen=True)
+class SimulatedBlock:
+    references: list[ObservationBlock]
+    aircraft: ObservationBlock
+    true_position_m: FloatArray
+
+
+def _fixed(position_m: FloatArray, elapsed_s: FloatArray) -> tuple[FloatArray, FloatArray]:
+    return np.broadcast_to(position_m, (len(elapsed_s), 3)), np.zeros_like(elapsed_s)
+
+
+class Simulation:
+    def __init__(self, scenario: Scenario) -> None:
+        # Each part draws from its own stream, so changing one part leaves the others' errors as they were.
+        orbit_rng, broadcast_rng, aircraft_rng, *ground_rngs = np.random.default_rng(scenario.seed).spawn(7)
+        self.systems = [system for system in System if system.label in scenario.constellations]
+        self.time_ns = scenario.start_ns + np.arange(0, to_ns(scenario.duration_s) + 1, to_ns(scenario.interval_s))
+        self.path = approach_path(scenario)
+        self.antennas_m = antenna_positions_m(scenario.airport, self.path)
+        orbits = true_orbits(self.systems, scenario.start_ns, orbit_rng)
+        self.ephemerides = list(broadcast_ephemerides(orbits, scenario.start_ns, int(self.time_ns[-1]), broadcast_rng))
+
+        sky = (orbits, Atmosphere(self.antennas_m[0], scenario.errors, scenario.front), scenario)
+        flight = partial(aircraft_state, scenario, self.path)
+        self._aircraft = SimulatedReceiver(flight, partial(airborne_sigma_m, aad="A"), *sky, aircraft_rng)
+        self._references = [
+            SimulatedReceiver(partial(_fixed, antenna_m), partial(ground_receiver_sigma_m, gad="B"), *sky, rng)
+            for antenna_m, rng in zip(self.antennas_m, ground_rngs, strict=False)
+        ]
+
+    def blocks(self, epochs: int = 500) -> Iterator[SimulatedBlock]:
+        for start in range(0, len(self.time_ns), epochs):
+            tag_ns = self.time_ns[start : start + epochs]
+            references = [receiver.observe(tag_ns)[0] for receiver in self._references]
+            yield SimulatedBlock(references, *self._aircraft.observe(tag_ns))
