@@ -24,8 +24,8 @@ class AirportSettings:
 @dataclass(frozen=True)
 class FlightSettings:
     speed_m_s: float = setting(70.0, "Ground speed", "Konno 4.1", 10, 200)
-    final_m: float = setting(8000.0, "Length of the straight descent to the threshold", "", 500, 40_000)
-    turn_deg: float = setting(90.0, "Level turn onto final; positive is to the right", "", -360, 360)
+    final_m: float = setting(5000.0, "Length of the straight descent to the threshold", "", 500, 40_000)
+    turn_deg: float = setting(180.0, "Level turn onto final; positive is to the right", "", -360, 360)
     turn_rate_deg_s: float = setting(3.0, "Rate of that turn", "Standard rate", 0.5, 30)
     glide_path_deg: float = setting(3.0, "Glide path angle", "", 1, 10)
     tch_m: float = setting(15.0, "Threshold crossing height", "", 0, 100)
@@ -56,7 +56,7 @@ class FrontSettings:
 class Scenario:
     seed: int = setting(1, "The same seed gives the same files", "", 0, 2**32)
     start: datetime = setting(datetime(2026, 3, 2, 12), "GPS time of the first epoch, without quotes")
-    duration_s: float = setting(480.0, "The aircraft crosses the threshold at the end", "", 1, 3600)
+    duration_s: float = setting(360.0, "The aircraft crosses the threshold at the end", "", 1, 3600)
     interval_s: float = setting(0.5, "Between epochs", "", 0.05, 60)
     constellations: tuple[Literal["GPS", "Galileo"], ...] = setting(("GPS", "Galileo"), "24 satellites each")
     airport: AirportSettings = field(default_factory=AirportSettings)
