@@ -70,7 +70,7 @@ def solution_columns(solutions: Solutions, comparison: Comparison | None) -> Col
 
 def satellite_columns(solutions: Solutions) -> Columns:
     chosen, values = solutions.chosen, solutions.chosen.corrections.values
-    tracked = chosen.exclusion != Exclusion.NOT_TRACKED
+    tracked, invalid = chosen.exclusion != Exclusion.NOT_TRACKED, np.isnan(values.sigma_m)
     epoch, column = np.nonzero(tracked)
     week, tow_s = week_and_tow(solutions.time_ns)
 
@@ -85,8 +85,8 @@ def satellite_columns(solutions: Solutions) -> Columns:
         "elevation_deg": cells(np.degrees(solutions.elevation_rad), 1),
         "exclusion": label_column(_EXCLUSIONS, chosen.exclusion[tracked]),
         "filter_age_s": cells(chosen.filter_age_s, 1),
-        "prc_m": cells(values.prc_m, 2),
-        "rrc_m_s": cells(values.rrc_m_s, 3),
+        "prc_m": cells(np.where(invalid, np.nan, values.prc_m), 2),
+        "rrc_m_s": cells(np.where(invalid, np.nan, values.rrc_m_s), 3),
         "sigma_pr_gnd_m": cells(values.sigma_m, 2),
         **{f"b{j}_m": cells(b_m, 2) for j, b_m in enumerate(np.moveaxis(values.b_m, -1, 0), start=1)},
         "sigma_m": cells(chosen.fix.sigma_m, 3),

@@ -1,0 +1,28 @@
+PYTHON ?= python3
+BIN := .venv/bin
+DEMO := runs/demo-$(shell date +%Y%m%d-%H%M%S)
+
+.PHONY: demo test lint bench
+
+demo: .venv/.has-base
+	$(BIN)/dfgbas simulate examples/approach.toml --out $(DEMO)/input
+	$(BIN)/dfgbas replay --config $(DEMO)/input/trial.toml --out $(DEMO)
+
+test: .venv/.has-test
+	$(BIN)/python -m pytest
+
+lint: .venv/.has-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: .venv/.has-base
+	$(BIN)/python benchmarks/replay_against_rtklib.py
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/.has-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".$(if $(filter base,$*),,[$*])"
+	@touch $@

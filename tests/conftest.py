@@ -1,0 +1,73 @@
+import os
+import shutil
+import tomllib
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+from dfgbas.cli.main import main
+from tests.support import DATA, ROOT
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+def _need(present, what):
+    if not present:
+        (pytest.fail if os.environ.get("DFGBAS_TEST_STRICT") else pytest.skip)(f"needs {what}")
+
+
+@pytest.fixture(scope="session")
+def data():
+    _need((DATA / "sets.toml").exists(), f"the real data in {DATA} (set DFGBAS_TEST_DATA)")
+    return DATA
+
+
+@pytest.fixture(scope="session")
+def beside_data(data):
+    """The message vectors and the independent scorer come with the real data."""
+    _need((data.parent / "tools" / "score.py").exists(), f"tools/score.py and gbas-vectors.json in {data.parent}")
+    return data.parent
+
+
+@pytest.fixture(scope="session")
+def sets(data):
+    return tomllib.loads((data / "sets.toml").read_text())
+
+
+@pytest.fixture(scope="session")
+def rtklib():
+    _need(shutil.which("rnx2rtkp"), "RTKLIB (Debian package rtklib)")
+
+
+@pytest.fixture(scope="session")
+def example(tmp_path_factory):
+    """The shipped scenario, simulated. Tests must not change these files."""
+    folder = tmp_path_factory.mktemp("example")
+    assert main(["simulate", str(ROOT / "examples" / "approach.toml"), "--out", str(folder)]) == 0
+    return folder
+
+
+@pytest.fixture(scope="session")
+def short(tmp_path_factory):
+    """One quiet minute at 1 Hz with two reference receivers."""
+    folder = tmp_path_factory.mktemp("short")
+    (folder / "scenario.toml").write_text("duration_s = 60\ninterval_s = 1\n[airport]\nreceivers = 2\n")
+    assert main(["simulate", str(folder / "scenario.toml"), "--out", str(folder)]) == 0
+    return folder
+
+
+@pytest.fixture
+def cli(capsys):
+    """Runs a command; gives its exit status, standard output and standard error."""
+
+    def run(*words):
+        capsys.readouterr()
+        try:
+            status = main([str(word) if isinstance(word, Path | int | float) else word for word in words])
+        except SystemExit as stop:
+            status = stop.code
+        return status, *capsys.readouterr()
+
+    return run

@@ -1,0 +1,114 @@
+"""Whole replays of real data, judged by a scorer that shares no code with the product."""
+
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import dfgbas
+from tests.support import column, read_csv
+
+PAIRS = ["upc", "garraf", "fujisawa", "nagoya", "gsi"]
+UPC2_ECEF_M = [4789031.3100, 176583.4030, 4195015.1114]
+
+
+@pytest.fixture
+def replay(data, sets, tmp_path):
+    def run(name, more=(), **options):
+        pair = sets[name]
+        references = [dfgbas.Reference(data / pair["reference"], pair["reference_ecef"]), *more]
+        inputs = {key: data / pair[key] for key in ("rover", "nav", "truth")}
+        return dfgbas.replay(references=references, out=tmp_path, overwrite=True, **inputs | options)
+
+    return run
+
+
+@pytest.fixture
+def score(beside_data, data, sets, tmp_path):
+    def run(name):
+        command = [
+            sys.executable,
+            beside_data / "tools/score.py",
+            tmp_path / "solution.csv",
+            data / sets[name]["truth"],
+        ]
+        return json.loads(subprocess.run(command, check=True, capture_output=True).stdout)
+
+    return run
+
+
+@pytest.mark.parametrize("mode", ["sfcs", "dfree", "ifree", "hybrid"])
+@pytest.mark.parametrize("name", PAIRS)
+def test_accuracy_coverage_and_bounding(replay, score, sets, name, mode):
+    summary = replay(name, mode=mode)
+    scored = score(name)
+    assert scored["beyond_vpl"] == summary["figures"]["errors"]["beyond_lpl"] == 0
+    assert scored["coverage"] >= 0.98
+    assert "inconsistent_ranges" not in summary["figures"]["alerts"]
+    assert summary["warnings"] == []
+    if mode == "dfree":
+        assert scored["h95_m"] <= sets[name]["h95_m"]
+        assert scored["v95_m"] <= sets[name]["v95_m"]
+
+
+def test_garraf_with_two_references_has_b_values_and_h1(replay, score, data, sets, tmp_path):
+    summary = replay("garraf", [dfgbas.Reference(data / sets["upc"]["rover"], UPC2_ECEF_M)], mode="dfree")
+    scored, used = score("garraf"), [row for row in read_csv(tmp_path / "satellites.csv") if not row["exclusion"]]
+    assert (scored["beyond_vpl"], scored["coverage"], summary["figures"]["epochs_without_h1"]) == (0, 1, 0)
+    assert scored["v95_m"] <= sets["garraf"]["v95_m"]
+    assert column(used, "b1_m") == pytest.approx(-column(used, "b2_m"))
+    assert 0.3 < np.std(column(used, "b1_m") / column(used, "sigma_pr_gnd_m")) < 1
+
+
+def test_the_troposphere_correction_removes_garrafs_height_bias(replay, tmp_path):
+    def mean_up_error_m(**ground):
+        replay("garraf", mode="dfree", settings={"ground": ground})
+        return np.nanmean(column(read_csv(tmp_path / "solution.csv"), "up_error_m"))
+
+    assert abs(mean_up_error_m()) < abs(mean_up_error_m(refractivity=16)) - 0.2
+
+
+def flagged_share(summary):
+    counts = summary["figures"]["receivers"]["airborne"]
+    return counts["iono_flagged"] / counts["iono_tested"]
+
+
+def test_the_turns_of_the_fujisawa_rover_do_not_trip_the_rate_monitor(replay):
+    assert flagged_share(replay("fujisawa")) < 0.005
+    assert flagged_share(replay("fujisawa", settings={"iono_monitor": {"wind_up_margin": 0}})) > 0.05
+
+
+@pytest.mark.parametrize(("day", "low", "high"), [(301, 0, 0.005), (303, 0.05, 1)])
+def test_the_rate_monitor_tells_a_quiet_day_from_a_storm(data, tmp_path, day, low, high):
+    file, nav = data / f"storm/garl{day}0.03o.gz", data / f"storm/brdc{day}0.03n.gz"
+    summary = dfgbas.replay(references=[dfgbas.Reference(file)], rover=file, nav=nav, out=tmp_path)
+    assert low <= flagged_share(summary) < high
+
+
+@pytest.mark.parametrize("settings", [{"gps_second": "L5"}, {"dfree_code": "L5"}, {"galileo_second": "E5b"}])
+def test_other_frequency_pairs_stay_bounded(replay, score, settings):
+    replay("fujisawa", settings={"receiver": settings})
+    assert (score("fujisawa")["beyond_vpl"], score("fujisawa")["coverage"]) == (0, 1)
+
+
+def test_p1_at_one_end_works_with_a_warning(replay, score, data, sets, tmp_path_factory):
+    import gzip
+
+    rover = tmp_path_factory.mktemp("p1") / "rover"
+    text = gzip.decompress((data / sets["upc"]["rover"]).read_bytes())
+    rover.write_bytes(text.replace(b"C1    L1    L2", b"S1    L1    L2"))
+    (warning,) = replay("upc", rover=rover)["warnings"]
+    assert "has the C1 code" in warning
+    assert (score("upc")["beyond_vpl"], score("upc")["coverage"]) == (0, 1)
+
+
+@pytest.mark.parametrize(("name", "mode"), [("fujisawa", "hybrid"), ("gsi", "sfcs")])
+def test_block_size_changes_no_file(replay, tmp_path, name, mode):
+    results = []
+    for epochs in (1, 7, 1000):
+        figures = replay(name, mode=mode, settings={"replay": {"block_epochs": epochs}})["figures"]
+        results.append((figures, {p.name: p.read_bytes() for p in tmp_path.iterdir() if p.name != "summary.json"}))
+    assert len(results[0][1]) == 6
+    assert results[0] == results[1] == results[2]

@@ -1,0 +1,143 @@
+"""Helpers that several test modules share."""
+
+import copy
+import csv
+import json
+import os
+from dataclasses import asdict, dataclass
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from airborne.alerts import Status
+from airborne.core import Airborne
+from dfgbas.toml_settings import build_settings
+from dfgbas.trial import Trial
+from dfgbas.truth import Truth
+from gnss_models.gps_time import SECOND_NS
+from gnss_models.signals import Band
+from ground_station.core import GroundStation
+from messages.framing import TimedBlocks
+from receiver.ephemeris_store import EphemerisStore
+from receiver.navigation import NavigationData
+from receiver.observations import ObservationBlock
+from receiver.sources import ObservationStream
+from sim_hw.scenario import Scenario
+from sim_hw.simulation import Simulation
+
+ROOT = Path(__file__).parents[1]
+DATA = Path(os.environ.get("DFGBAS_TEST_DATA", ROOT.parent / "shared" / "data"))
+L5_PAIRING = (Band.L5, Band.L5)
+END_OF_TIME_NS = 2**62
+
+
+def read_csv(path):
+    with Path(path).open(newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def column(rows, name):
+    return np.array([float(row[name] or "nan") for row in rows])
+
+
+def read_events(folder):
+    return [json.loads(line) for line in (folder / "alerts.jsonl").read_text().splitlines()]
+
+
+def read_all(*sources):
+    """A receiver's whole data as one block, and the warnings."""
+    warnings = []
+    return ObservationStream(sources, warnings.append).take_before(END_OF_TIME_NS), warnings
+
+
+def assert_same_observations(block, expected):
+    np.testing.assert_array_equal(block.time_ns, expected.time_ns)
+    np.testing.assert_array_equal(block.sats, expected.sats)
+    for mine, theirs in zip(block.arrays, expected.arrays, strict=True):
+        np.testing.assert_array_equal(mine, theirs)
+
+
+def at_epochs(block, keep):
+    return ObservationBlock(block.time_ns[keep], block.sats, *(values[:, keep] for values in block.arrays))
+
+
+def lose(block, epochs=slice(None), columns=slice(None), bands=slice(None)):
+    block.code_m[bands, epochs, columns] = block.carrier_m[bands, epochs, columns] = np.nan
+
+
+@dataclass
+class World:
+    """A simulation held in memory, for a test to tamper with and then run through both cores."""
+
+    references: list
+    aircraft: ObservationBlock
+    true_m: np.ndarray
+    antennas_m: np.ndarray
+    ephemerides: list
+    approach: dict
+
+    def broadcast(self, **settings):
+        trial, store = self._set_up(settings, self.ephemerides)
+        parts = (trial.ground, trial.receiver, trial.iono_monitor, trial.approach, trial.category)
+        return GroundStation(self.antennas_m, store, L5_PAIRING, *parts).process(self.references).messages
+
+    def airborne(self, ephemerides=None, pairing=L5_PAIRING, **settings):
+        trial, store = self._set_up(settings, ephemerides or self.ephemerides)
+        parts = (trial.airborne, trial.receiver, trial.iono_monitor, trial.category)
+        return Airborne(trial.mode, trial.ground.station_id, store, pairing, *parts)
+
+    def run(self, messages=None, air=None, **settings):
+        air = air or self.airborne(**settings)
+        parts = air.process(self.aircraft, self.broadcast(**settings) if messages is None else messages)
+        return Outcome(parts, Truth(self.aircraft.time_ns, self.true_m), air)
+
+    def _set_up(self, settings, ephemerides):
+        trial = build_settings(Trial, {"approach": [self.approach], **settings})
+        return trial, EphemerisStore(NavigationData(ephemerides), trial.ground.ephemeris_hold_s)
+
+
+class Outcome:
+    def __init__(self, parts, truth, air):
+        self.parts, self.air = parts, air
+        self.status = self.get(lambda s: s.status)
+        self.available = self.status == Status.AVAILABLE
+        self.alerts = self.get(lambda s: s.chosen.verdict.alerts)
+        self.vpl_m = self.get(lambda s: s.chosen.fix.vertical.largest_m)
+        self.lpl_m = self.get(lambda s: s.chosen.fix.lateral.largest_m)
+        self.vertical_error_m = self.get(lambda s: truth.compare(s).vertical_m)
+        self.lateral_error_m = self.get(lambda s: truth.compare(s).lateral_m)
+        self.events = [event for part in parts for event in part.events]
+
+    def get(self, pick):
+        return np.concatenate([pick(part) for part in self.parts])
+
+    def raised(self, alert):
+        return self.alerts & alert.value != 0
+
+    @property
+    def misleading(self):
+        """Epochs shown as safe with an error beyond a protection level."""
+        beyond = (np.abs(self.vertical_error_m) > self.vpl_m) | (np.abs(self.lateral_error_m) > self.lpl_m)
+        return np.count_nonzero(beyond & self.available)
+
+
+@cache
+def _simulated(scenario):
+    simulation = Simulation(scenario)
+    (block,) = simulation.blocks(len(simulation.time_ns))
+    approach = {"name": "SIM", **asdict(simulation.path)}
+    parts = (block.references, block.aircraft, block.true_position_m, simulation.antennas_m, simulation.ephemerides)
+    return World(*parts, approach)
+
+
+def world(**scenario):
+    """By default six quiet minutes at 1 Hz, so that an epoch's index is its time in seconds."""
+    return copy.deepcopy(_simulated(build_settings(Scenario, {"interval_s": 1, **scenario})))
+
+
+def keep_messages(messages, keep):
+    """`keep` gets each message's seconds since the first, and its bytes."""
+    seconds = (messages.time_ns - messages.time_ns[0]) / SECOND_NS
+    kept = [index for index, block in enumerate(messages.blocks) if keep(seconds[index], block)]
+    return TimedBlocks(messages.time_ns[kept], [messages.blocks[index] for index in kept])
