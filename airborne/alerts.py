@@ -65,7 +65,9 @@ def judge(
         Alert.NO_STATION_DATA: station_lapsed | (station is None),
         Alert.UNHEALTHY_STATION: station is not None and not station.healthy,
         Alert.STALE_CORRECTIONS: stale,
-        Alert.TOO_FEW_SATELLITES: (fix.spare_satellites < 0) & ~stale & (station is not None),
+        Alert.TOO_FEW_SATELLITES: (fix.spare_satellites < settings.min_spare_satellites)
+        & ~stale
+        & (station is not None),
         Alert.INCONSISTENT_RANGES: (fix.spare_satellites >= 0) & ~(solved & (fix.chi_square <= limit)),
         Alert.OUT_OF_RANGE: station is not None and solved & ~(fix.distance_m <= station.max_distance_m),
         Alert.APPROACH_UNAVAILABLE: forbidden or (approach is None and settings.approach is not None),

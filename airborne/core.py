@@ -172,7 +172,8 @@ class Airborne:
         else:
             flagged = (dfree.exclusion == Exclusion.IONO_RATE) | (dfree.exclusion == Exclusion.GROUND_IONO_RATE)
             use_ifree = strategy_iii(*vpls_m, flagged.any(axis=1))
-        return by_epoch(use_ifree, dfree, ifree)
+        # A bad L1 code is worse still in IFree, whose wider sigmas may hide it.
+        return by_epoch(use_ifree & (dfree.verdict.alerts & Alert.INCONSISTENT_RANGES.value == 0), dfree, ifree)
 
     def _events(
         self, time_ns: IntArray, chosen: Candidate, vpls_m: dict[Smoothing, FloatArray], stretch: Stretch
@@ -180,7 +181,10 @@ class Airborne:
         fix, station = chosen.fix, stretch.service.station or _UNKNOWN_STATION
         alert_evidence: dict[IntFlag, Evidence] = {
             Alert.STALE_CORRECTIONS: (chosen.corrections.link_age_s, self._settings.max_correction_age_s),
-            Alert.TOO_FEW_SATELLITES: (fix.satellites, fix.satellites - fix.spare_satellites),
+            Alert.TOO_FEW_SATELLITES: (
+                fix.satellites,
+                fix.satellites - fix.spare_satellites + self._settings.min_spare_satellites,
+            ),
             Alert.INCONSISTENT_RANGES: (fix.chi_square, chosen.verdict.chi_square_limit),
             Alert.OUT_OF_RANGE: (fix.distance_m, station.max_distance_m),
             Alert.VPL_OVER_LIMIT: (fix.vertical.largest_m, chosen.guidance.val_m),

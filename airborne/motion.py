@@ -35,8 +35,8 @@ class MotionTracker:
     def process(self, block: SmoothedBlock, states: SatelliteStates, approved: BoolArray) -> Motion:
         """Satellites that the ground has `approved` are used alone when there are enough."""
         range_m = block.raw_code_m + states.clock_m
-        use = ~np.isnan(range_m)
-        use &= approved | (np.count_nonzero(use & approved, axis=1, keepdims=True) < _UNKNOWNS)
+        use, trusted = ~np.isnan(range_m), approved & ~block.doubtful[Smoothing.SFCS]
+        use &= trusted | (np.count_nonzero(use & trusted, axis=1, keepdims=True) < _UNKNOWNS)
         position_m = closed_form_position_m(states.position_m, range_m, use)
         axes = enu_axes(position_m)
         geometric_m, direction = range_and_direction(states.position_m, position_m[:, None])

@@ -96,7 +96,7 @@ class Positioner:
         miss_m, variance_m2, distance_m = at(position_m)
         step_m = apply(matrix, miss_m)
         residual_m = miss_m - apply(geometry, step_m)
-        solved = norm(step_m[:, :3]) < _CONVERGED_M
+        solved = (spare >= 0) & (norm(step_m[:, :3]) < _CONVERGED_M)
         chi_square = np.where(solved | (spare < 0), np.sum(residual_m**2 / variance_m2, axis=1), np.inf)
 
         s_local = (motion.axes if path is None else path.axes) @ np.where(solved[:, None, None], matrix[:, :3], np.nan)

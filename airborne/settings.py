@@ -23,4 +23,5 @@ class AirborneSettings:
     iono_risk: float = setting(1e-5, "P_a / (P_md P_iono), which gives K = 4.265", "Konno table 6-2", 1e-15, 0.5)
     assumed_speed_m_s: float = setting(70.0, "For the SFCS sigma while speed is not known", "Konno 4.1", 0, 1000)
     residual_false_alarm: float = setting(1e-7, "For each epoch's residual test; 0 turns it off", "Ours", 0, 0.5)
+    min_spare_satellites: int = setting(1, "Beyond the unknowns; with none, a bad range cannot show", "Ours", 0, 20)
     check_ephemeris_crc: bool = setting(True, "Drop a satellite whose ephemeris CRC differs", "Annex 10")

@@ -58,7 +58,7 @@ def merged(base: Mapping[str, Any], override: Mapping[str, Any]) -> dict[str, An
     return result
 
 
-def _table_kind(kind: Any) -> Any:
+def table_kind(kind: Any) -> Any:
     """The dataclass behind a table, an optional table or a list of tables; otherwise None."""
     return next((each for each in (kind, *get_args(kind)) if is_dataclass(each)), None)
 
@@ -66,7 +66,7 @@ def _table_kind(kind: Any) -> Any:
 def all_keys(kind: Any, prefix: str = "") -> Iterable[str]:
     for field in fields(kind):
         yield prefix + field.name
-        if inner := _table_kind(field.type):
+        if inner := table_kind(field.type):
             yield from all_keys(inner, f"{prefix}{field.name}.")
 
 

@@ -47,18 +47,3 @@ def sfcs_lag_distance_m(time_constant_s: float, speed_m_s: FloatArray) -> FloatA
 def ifree_noise_factor(gamma: FloatArray, kappa: float) -> FloatArray:
     """IFree sigma over L1 sigma, when the second code's sigma is kappa times that of L1 (eq. 5-8)."""
     return np.hypot(gamma, kappa) / (gamma - 1)
-
-
-def filter_variance_factor(
-    age_s: FloatArray, interval_s: FloatArray, time_constant_s: float, correlation_time_s: float
-) -> FloatArray:
-    """Variance of a filter over that of the converged 100 s filter that the curves above describe.
-
-    The code error is taken as Gauss-Markov. A filter that is young, short or thinly sampled has
-    averaged fewer independent samples of it.
-    """
-    standard_share = correlation_time_s / (STANDARD_TIME_CONSTANT_S + correlation_time_s)
-    independent_s = np.maximum(correlation_time_s, interval_s / 2)
-    converged_share = independent_s / (time_constant_s + independent_s)
-    start_up_share = 2 * independent_s / (age_s + 2 * independent_s)
-    return np.maximum(np.maximum(converged_share, start_up_share) / standard_share, 1.0)

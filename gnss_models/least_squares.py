@@ -46,12 +46,12 @@ def closed_form_position_m(satellite_m: FloatArray, range_m: FloatArray, use: Bo
     """A position from pseudoranges with no first guess, by Bancroft's method. NaN under four satellites."""
     rows = np.where(use[..., None], np.concatenate([satellite_m, range_m[..., None]], axis=-1), 0.0)
     rows /= SEMI_MAJOR_AXIS_M
-    inverse, _ = projection(rows, use.astype(float))
+    inverse, spare = projection(rows, use.astype(float))
 
     def lorentz(a: FloatArray, b: FloatArray) -> FloatArray:
         return (a * b) @ np.array([1.0, 1.0, 1.0, -1.0])
 
-    u, v = inverse.sum(axis=-1), apply(inverse, lorentz(rows, rows) / 2)
+    u, v = np.where(spare[..., None] < 0, np.nan, inverse.sum(axis=-1)), apply(inverse, lorentz(rows, rows) / 2)
     a, b, c = lorentz(u, u), lorentz(u, v) - 1, lorentz(v, v)
     with np.errstate(invalid="ignore", divide="ignore"):
         q = -b - np.copysign(np.sqrt(b * b - a * c), b)

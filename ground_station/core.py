@@ -23,10 +23,10 @@ from messages.station import decode_station
 from messages.tables import MAX_RECEIVERS
 from receiver.ephemeris_store import EphemerisStore
 from receiver.events import Event
-from receiver.memory import previous_rows
+from receiver.memory import NEVER_NS, previous_rows
 from receiver.observations import ObservationBlock, union_of
 from receiver.pairing import Pairing
-from receiver.screening import SEES_IONOSPHERE, only_for
+from receiver.screening import only_for
 from receiver.settings import IonoMonitorSettings, ReceiverSettings
 from receiver.smoothing import code_bias_variance_m2
 
@@ -47,17 +47,21 @@ class _Aligned:
         times_ns = np.sort(np.concatenate([part.time_ns for part in self._parts.values()]))
         self.time_ns: IntArray = times_ns[np.diff(times_ns // FRAME_NS, append=-1) != 0]
         self.lag_s = np.zeros((len(parts), 1, len(self.time_ns), 1))
+        self._kept = np.ones(len(self.time_ns), dtype=bool)
         self._rows = {n: np.searchsorted(self.time_ns, part.time_ns) for n, part in self._parts.items()}
         for number, rows in self._rows.items():
             self.lag_s[number, 0, rows, 0] = (self.time_ns[rows] - self._parts[number].time_ns) / SECOND_NS
 
+    def keep(self, frames: BoolArray) -> None:
+        self._kept, self.time_ns, self.lag_s = frames, self.time_ns[frames], self.lag_s[:, :, frames]
+
     def gather(self, name: str, absent: float) -> NDArray[Any]:
         """One field of ReceiverCorrections, with a receiver axis in front."""
         like = getattr(next(iter(self._parts.values())), name)
-        grid = np.full((self._receivers, *like.shape[:-2], len(self.time_ns), len(self.sats)), absent, like.dtype)
+        grid = np.full((self._receivers, *like.shape[:-2], len(self._kept), len(self.sats)), absent, like.dtype)
         for number, part in self._parts.items():
             grid[number][..., self._rows[number][:, None], np.searchsorted(self.sats, part.sats)] = getattr(part, name)
-        return grid
+        return grid.compress(self._kept, axis=-2)
 
 
 class GroundStation:
@@ -87,7 +91,7 @@ class GroundStation:
             ReferenceReceiver(f"reference {number}", antenna_m, station, store, pairing, all_settings)
             for number, antenna_m in enumerate(antennas_m, start=1)
         ]
-        self._frames_sent = 0
+        self._frames_sent, self._last_enough_ns = 0, NEVER_NS
         self._last_station_state = -1
 
     def process(self, blocks: Sequence[ObservationBlock]) -> Broadcast:
@@ -103,10 +107,22 @@ class GroundStation:
         aligned = _Aligned(parts)
         range_m = aligned.gather("range_m", np.nan)
         working = np.count_nonzero(~np.isnan(range_m).all(axis=-1), axis=0)
+        due = self._worth_sending(aligned.time_ns, working)
+        aligned.keep(due)
+        range_m, working = range_m[:, due], working[due]
+        if not due.any():
+            return Broadcast(TimedBlocks.empty(), events)
         # With no receiver at work there are no corrections, which says more than "unhealthy" would.
         healthy = (np.maximum(working, 1) >= self._settings.min_receivers) & self._settings.healthy
         messages = [self._station_messages(aligned.time_ns, healthy), *self._correction_messages(aligned, range_m)]
         return Broadcast(TimedBlocks.merge(messages), events)
+
+    def _worth_sending(self, time_ns: IntArray, working: IntArray) -> BoolArray:
+        """While slower receivers are only between epochs, the last checked corrections beat new unchecked ones."""
+        enough = working >= max(self._settings.min_receivers, 2)
+        last_enough_ns = np.maximum.accumulate(np.where(enough, time_ns, self._last_enough_ns))
+        self._last_enough_ns = int(last_enough_ns[-1])
+        return enough | (time_ns - last_enough_ns > to_ns(self._settings.receiver_wait_s))
 
     def _station_messages(self, time_ns: IntArray, healthy: BoolArray) -> TimedBlocks:
         """Due once in each interval, and at once when the station's health changes."""
@@ -123,7 +139,7 @@ class GroundStation:
         corrections_m = aligned.gather("correction_m", np.nan) + rates_m_s * aligned.lag_s
         # One receiver's flag is enough. The satellite stays in the IFree corrections.
         iono_flag = np.logical_or.reduce(aligned.gather("iono_flag", False))
-        corrections_m[:, SEES_IONOSPHERE & iono_flag] = np.nan
+        corrections_m[:, iono_flag] = np.nan
         combined = combine(corrections_m, rates_m_s, aligned.gather("variance_m2", np.nan), sats)
 
         is_p_code = aligned.gather("is_p_code", False)[:, :, None]
@@ -132,6 +148,7 @@ class GroundStation:
         any_civil = (~is_p_code & combined.used[:, None]).any(axis=0) | (only_for(Smoothing.SFCS) & is_gps)
         bias_m2 = code_bias_variance_m2(any_p_code & any_civil, second_band, self._receiver_settings)
         sigma_m = np.sqrt(combined.variance_m2 + GAD_FLOOR_M[settings.gad] ** 2 + bias_m2)
+        sigma_m[np.count_nonzero(combined.used, axis=0) < settings.min_receivers] = np.nan
 
         nearest_m = np.fmin.reduce(range_m, axis=0)
         ephemeris = self._store.preferred(time_ns // FRAME_NS * FRAME_NS, sats)
@@ -154,7 +171,7 @@ class GroundStation:
                 second_band=second_band[cell[1]],
                 first_code_is_p=any_p_code[0, smoothing][cell],
                 second_code_is_p=any_p_code[1, smoothing][cell],
-                iono_flag=iono_flag[cell],
+                iono_flag=iono_flag[min(smoothing, Smoothing.DFREE)][cell],
             )
 
         turn = self._frames_sent + np.arange(len(time_ns))

@@ -35,7 +35,7 @@ class ReceiverCorrections:
     rate_m_s: FloatArray
     variance_m2: FloatArray
     range_m: FloatArray  # (epoch, satellite); NaN unless it is healthy and above the mask
-    iono_flag: BoolArray  # (epoch, satellite)
+    iono_flag: BoolArray
     is_p_code: BoolArray  # (2, epoch, satellite)
 
 
@@ -88,7 +88,7 @@ class ReferenceReceiver:
             rate_m_s=rate_m_s[:, first],
             variance_m2=variance_m2[:, first],
             range_m=np.where(in_view, range_m, np.nan)[first],
-            iono_flag=screened.iono.flagged[first],
+            iono_flag=screened.iono.excludes[:, first],
             is_p_code=block.is_p_code[:, first],
         )
         # DFree is subject to every check, so its reasons speak for the channel.

@@ -62,9 +62,11 @@ class EphemerisStore:
     """Look-ups give an index into `orbits`, or MISSING or UNHEALTHY, for each epoch and satellite."""
 
     def __init__(self, data: NavigationData, hold_s: float) -> None:
-        first_heard: dict[tuple[int, int, int, bool], Ephemeris] = {}
+        first_heard: dict[tuple[int, int, int, int | None], Ephemeris] = {}
         for record in sorted(data.ephemerides, key=lambda each: (each.known_from_ns, each.toe_ns)):
-            first_heard.setdefault((record.sat, record.issue, record.toe_ns, record.healthy), record)
+            # A repeated healthy record says nothing new, but every warning counts.
+            warned_ns = None if record.healthy else record.known_from_ns
+            first_heard.setdefault((record.sat, record.issue, record.toe_ns, warned_ns), record)
         self.records = list(first_heard.values())
         self.orbits = OrbitTable(self.records)
         self._issues = np.array([*(record.issue for record in self.records), 0, 0])

@@ -54,7 +54,7 @@ def ephemeris_from_record(sat: int, toc_ns: int, numbers: Sequence[float]) -> Ep
         if not abs(value) < 1e10:
             raise ValueError(f"its {name} is missing or impossible")
 
-    issue, healthy = int(values["iod"]), values["health"] == 0
+    issue, healthy = int(values["iod"]), int(values["health"]) == 0
     group_delay_s, iodc = values["first_delay_s"], int(values["iodc_or_second_delay_s"])
     if sat // MAX_PRN == System.GALILEO:
         sources = int(values["sources"])

@@ -18,8 +18,7 @@ def only_for(*smoothings: Smoothing) -> BoolArray:
     return np.array([smoothing in smoothings for smoothing in Smoothing])[:, None, None]
 
 
-DUAL_FREQUENCY = only_for(Smoothing.DFREE, Smoothing.IFREE)
-SEES_IONOSPHERE = only_for(Smoothing.SFCS, Smoothing.DFREE)
+_DUAL_FREQUENCY = only_for(Smoothing.DFREE, Smoothing.IFREE)
 _DFREE = only_for(Smoothing.DFREE)
 
 
@@ -32,7 +31,7 @@ class Screened:
 class ChannelScreen:
     def __init__(self, settings: ReceiverSettings, monitor: IonoMonitorSettings, store: EphemerisStore) -> None:
         self._settings, self._store = settings, store
-        self.monitor = IonoRateMonitor(monitor)
+        self.monitor = IonoRateMonitor(monitor, settings.time_constant_s)
 
     def process(
         self,
@@ -54,9 +53,9 @@ class ChannelScreen:
                 (below_mask, Exclusion.BELOW_MASK),
                 (missing[Smoothing.SFCS], Exclusion.NO_CARRIER),
                 (missing, Exclusion.NO_SECOND_FREQUENCY),
-                (DUAL_FREQUENCY & l5_unhealthy & (not self._settings.use_unhealthy_l5), Exclusion.L5_UNHEALTHY),
+                (_DUAL_FREQUENCY & l5_unhealthy & (not self._settings.use_unhealthy_l5), Exclusion.L5_UNHEALTHY),
                 (block.doubtful, Exclusion.SUSPECTED_SLIP),
-                (SEES_IONOSPHERE & iono.flagged, Exclusion.IONO_RATE),
+                (iono.excludes, Exclusion.IONO_RATE),
                 (_DFREE & iono.settling, Exclusion.IONO_MONITOR_SETTLING),
             ],
         )

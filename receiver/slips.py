@@ -7,7 +7,7 @@ import numpy as np
 from gnss_models.arrays import BoolArray, ByteArray, FloatArray, IntArray, median_or_zero, zero_nan
 from gnss_models.gps_time import SECOND_NS
 from gnss_models.signals import GAMMA, SPEED_OF_LIGHT_M_S, divergence_free_carrier_m, l1_iono_from_carriers_m
-from receiver.memory import NEVER_NS, Previous, previous_rows
+from receiver.memory import NEVER_NS, LastTime, Previous, previous_rows
 from receiver.observations import HALF_CYCLE, LOSS_OF_LOCK, ObservationBlock
 from receiver.settings import ReceiverSettings
 
@@ -23,7 +23,7 @@ class Tracks:
     code_step_m: FloatArray
     carrier_step_m: FloatArray  # with any clock step that the code took
     iono_step_m: FloatArray  # (epoch, satellite), on L1
-    doubtful: BoolArray  # a jump that the next epoch must explain; one on L1 puts both bands in doubt
+    doubtful: BoolArray  # a jump that later epochs must explain; one on L1 puts both bands in doubt
     tracking: ByteArray
     slips: int
     clock_steps: int
@@ -39,7 +39,7 @@ class SlipDetector:
         self._last_time_ns = NEVER_NS
         self._code, self._carrier, self._state = Previous(np.nan), Previous(np.nan), Previous(0)
         self._rate, self._earlier_rate, self._limit = Previous(np.nan), Previous(np.nan), Previous(np.nan)
-        self._code_jumped = Previous(False)
+        self._code_jumped, self._last_code_jump = Previous(False), LastTime((2,))
 
     def process(self, block: ObservationBlock, second_band: IntArray) -> Tracks:
         sats, gamma = block.sats, GAMMA[second_band]
@@ -47,6 +47,8 @@ class SlipDetector:
         code_m, carrier_m, flags, tracking = (np.take_along_axis(values, bands, axis=0) for values in block.arrays)
         code_m = np.where(np.isnan(carrier_m), np.nan, code_m)
         interval_s = (block.time_ns - previous_rows(self._last_time_ns, block.time_ns))[:, None] / SECOND_NS
+        if (interval_s <= 0).any():
+            raise ValueError("epochs must come in time order, each once")
         self._last_time_ns = int(block.time_ns[-1])
 
         # A steady half-cycle flag is harmless. A change of it, or of the tracked code, moves the carrier.
@@ -68,13 +70,14 @@ class SlipDetector:
         slips = np.count_nonzero(broken & ~np.isnan(carrier_step_m[0]))
         carrier_step_m[:, broken] = np.nan
         code_step_m[1, second_jumped] = np.nan
+        recent_jump = self._last_code_jump.age_s(code_jumped, block.time_ns, sats) <= self._settings.code_jump_hold_s
         return Tracks(
             interval_s=interval_s,
             code_m=code_m,
             code_step_m=code_step_m,
             carrier_step_m=carrier_step_m,
             iono_step_m=l1_iono_from_carriers_m(carrier_step_m[0], carrier_step_m[1], gamma),
-            doubtful=code_jumped | code_jumped[0] | (doubtful & ~broken),
+            doubtful=recent_jump | recent_jump[0] | (doubtful & ~broken),
             tracking=tracking,
             slips=int(slips),
             clock_steps=int(np.count_nonzero(clock_steps)),

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gnss_models.arrays import BoolArray, FloatArray, IntArray, zero_nan
-from gnss_models.error_models import filter_variance_factor, ifree_noise_factor
+from gnss_models.error_models import ifree_noise_factor
 from gnss_models.signals import (
     GAMMA,
     Band,
@@ -15,6 +15,7 @@ from gnss_models.signals import (
     ionosphere_free_m,
     system_of,
 )
+from receiver.filter_variance import FilterVariance
 from receiver.memory import LastTime, Recurrence
 from receiver.observations import ObservationBlock, is_p_code
 from receiver.pairing import Pairing
@@ -60,12 +61,15 @@ class Smoother:
         self._wanted = np.array([system.label in settings.constellations for system in System])
         self._slips = SlipDetector(settings)
         self._restarts, self._iono_restarts = LastTime((len(Smoothing),)), LastTime()
-        self._filter = Recurrence()
+        self._filter, self._variance = Recurrence(), FilterVariance(settings.code_correlation_time_s)
         self.slip_count = 0
         self.clock_step_count = 0
 
     def process(self, block: ObservationBlock) -> SmoothedBlock:
         settings, block = self._settings, block.of_satellites(self._wanted[system_of(block.sats)])
+        if not len(block.sats):
+            # One empty column makes sums over satellites NaN, as they are in a longer block, and not zero.
+            block = ObservationBlock.blank(block.time_ns, np.zeros(1, dtype=np.int64))
         second_band = self._pairing[system_of(block.sats)]
         gamma, tracks = GAMMA[second_band], self._slips.process(block, second_band)
         self.slip_count += tracks.slips
@@ -97,9 +101,7 @@ class Smoother:
 
         ones = np.ones_like(gamma)
         noise = np.stack([ones, ones * settings.kappa**dfree_band, ifree_noise_factor(gamma, settings.kappa)])
-        start_up = filter_variance_factor(
-            age_s, tracks.interval_s, settings.time_constant_s, settings.code_correlation_time_s
-        )
+        start_up = self._variance.factor(weight, tracks.interval_s, block.sats)
         return SmoothedBlock(
             time_ns=block.time_ns,
             sats=block.sats,

@@ -23,7 +23,7 @@ _POWER_FAILURE, _SLIP_REPORT = 1, 6
 
 # Groups: date with hour and minute (blank in an undated event), second, flag, count.
 _EPOCH_2 = re.compile(rb"((?: [ \d]\d){5}| {15})([ \d.]{11})  ([0-6 ])([ \d]{2}\d)")
-_EPOCH_3 = re.compile(rb">( \d{4}(?: [ \d]\d){4}| {17})([ \d.]{11})  ([0-6 ])([ \d]{2}\d|[ \d]\d *$)")
+_EPOCH_3 = re.compile(rb">( \d{4}(?: [ \d]\d){4}| {17})([ \d.]{11})  ([0-6 ])([ \d]{2}\d|[ \d]\d(?!\S))")
 
 
 @lru_cache(maxsize=16)

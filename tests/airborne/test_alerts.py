@@ -36,7 +36,7 @@ def test_an_outage_raises_its_alert_after_the_limit_and_clears_unaided(mode):
     assert np.flatnonzero(outcome.raised(Alert.STALE_CORRECTIONS)).tolist() == list(range(204, 210))
     assert (outcome.status[204:210] == Status.NO_SOLUTION).all()
     assert outcome.available[np.r_[150:204, 210:361]].all()
-    assert outcome.vpl_m[203] > outcome.vpl_m[200]
+    assert outcome.vpl_m[203] > sim.run(mode=mode).vpl_m[203]
     events = [(e.state, e.value, e.threshold) for e in outcome.events if e.reason == "stale_corrections"]
     assert events == [("raised", 4, 3.5), ("cleared", 0, 3.5)]
 
@@ -117,13 +117,13 @@ def test_with_no_approach_the_limits_are_fixed_and_the_level_covers_any_directio
     assert on_approach.parts[0].chosen.guidance.val_m.max() > 30
 
 
-@pytest.mark.parametrize("left", [0, 3])
+@pytest.mark.parametrize("left", [0, 3, 4])
 def test_too_few_satellites(left):
     sim = world()
     lose(sim.aircraft, slice(200, 205), slice(left, None))
     outcome = sim.run()
     assert np.flatnonzero(outcome.raised(Alert.TOO_FEW_SATELLITES)).tolist() == list(range(200, 205))
-    assert np.isnan(outcome.vpl_m[200:205]).all()
+    assert np.isnan(outcome.vpl_m[200:205]).all() or left == 4
     assert outcome.misleading == 0
 
 
@@ -135,6 +135,14 @@ def test_a_gross_range_error_is_never_shown_as_safe(mode, error_m):
     outcome = sim.run(mode=mode)
     assert outcome.misleading == 0
     assert not outcome.available[215:].any()
+
+
+def test_hybrid_does_not_escape_a_failed_residual_test_by_switching():
+    sim = world(constellations=["GPS"])
+    sim.aircraft.code_m[Band.L1, 200:, 1] += 0.15 * np.arange(161)
+    failed = sim.run(mode="dfree").raised(Alert.INCONSISTENT_RANGES)
+    assert (failed & ~sim.run(mode="ifree").raised(Alert.INCONSISTENT_RANGES)).any()
+    assert sim.run().raised(Alert.INCONSISTENT_RANGES)[failed].all()
 
 
 def test_h1_covers_a_faulty_reference_receiver_that_h0_does_not():

@@ -7,7 +7,7 @@ from receiver.exclusions import Exclusion
 from tests.support import world
 
 FRONT = {"gradient_m_per_km": 0.4, "width_km": 200, "speed_m_s": 750, "direction_deg": 90, "start_km": -200}
-# Slow against the pierce points of nothing in view, and wide enough to cover them all.
+# Wide enough to cover every pierce point, and as slow to show as the steepest front at 75 m/s.
 WHOLE_SKY = {"gradient_m_per_km": 0.04, "width_km": 6000, "speed_m_s": 750, "direction_deg": 0, "start_km": 3000}
 
 
@@ -31,6 +31,12 @@ def test_the_same_front_misleads_single_frequency_smoothing_with_no_monitor():
     unguarded = {"iono_monitor": {"enabled": False}, "airborne": {"residual_false_alarm": 0}}
     assert world(front=FRONT).run(mode="sfcs", **unguarded).misleading > 10
     assert world(front=FRONT).run(mode="sfcs").misleading == 0
+
+
+def test_sfcs_keeps_a_satellite_out_while_its_filter_still_holds_the_front():
+    outcome = world(seed=23, front=FRONT | {"direction_deg": 111, "start_km": 35}).run(mode="sfcs")
+    assert outcome.get(lambda s: s.iono.sfcs_flagged & ~s.iono.flagged).sum() > 100
+    assert outcome.misleading == 0
 
 
 def test_strategy_iii_switches_on_the_first_flag():

@@ -1,7 +1,7 @@
 """Block size never changes a result, and nothing depends on later data."""
 
 import numpy as np
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 import dfgbas
@@ -39,7 +39,7 @@ def _replay(folder, sim, blocks, **settings):
     return {path.name: path.read_bytes() for path in out.iterdir() if path.name != "summary.json"}
 
 
-@settings(max_examples=8)
+@settings(max_examples=8, phases=[Phase.generate])
 @given(st.integers(0, 10**6), st.sampled_from(["sfcs", "hybrid"]), st.sampled_from([0.2, 1]), st.sampled_from([0, 1.3]))
 def test_rough_data_in_blocks_of_1_7_and_1000(tmp_path_factory, seed, mode, interval_s, delay_s):
     sim = world(duration_s=70 * interval_s, interval_s=interval_s, front=FRONT, airport={"receivers": 3})

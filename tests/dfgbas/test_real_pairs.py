@@ -1,5 +1,6 @@
 """Whole replays of real data, judged by a scorer that shares no code with the product."""
 
+import gzip
 import json
 import subprocess
 import sys
@@ -62,12 +63,14 @@ def test_garraf_with_two_references_has_b_values_and_h1(replay, score, data, set
     assert 0.3 < np.std(column(used, "b1_m") / column(used, "sigma_pr_gnd_m")) < 1
 
 
-def test_the_troposphere_correction_removes_garrafs_height_bias(replay, tmp_path):
+def test_the_troposphere_correction_lessens_garrafs_height_bias(replay, tmp_path):
     def mean_up_error_m(**ground):
         replay("garraf", mode="dfree", settings={"ground": ground})
         return np.nanmean(column(read_csv(tmp_path / "solution.csv"), "up_error_m"))
 
-    assert abs(mean_up_error_m()) < abs(mean_up_error_m(refractivity=16)) - 0.2
+    # 468 m of air is 0.14 m at the zenith, and a zenith error shows about three times over in height.
+    assert mean_up_error_m() - mean_up_error_m(refractivity=16) == pytest.approx(3 * 0.14, abs=0.1)
+    assert abs(mean_up_error_m()) < abs(mean_up_error_m(refractivity=16))
 
 
 def flagged_share(summary):
@@ -94,8 +97,6 @@ def test_other_frequency_pairs_stay_bounded(replay, score, settings):
 
 
 def test_p1_at_one_end_works_with_a_warning(replay, score, data, sets, tmp_path_factory):
-    import gzip
-
     rover = tmp_path_factory.mktemp("p1") / "rover"
     text = gzip.decompress((data / sets["upc"]["rover"]).read_bytes())
     rover.write_bytes(text.replace(b"C1    L1    L2", b"S1    L1    L2"))

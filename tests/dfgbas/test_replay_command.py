@@ -1,6 +1,7 @@
 import hashlib
 import json
 import os
+import re
 import subprocess
 import sys
 import tomllib
@@ -162,8 +163,6 @@ def test_slow_reference_data_points_to_the_age_setting(replay, short, tmp_path):
     ],
 )
 def test_bad_input_names_its_cause_and_leaves_nothing(replay, short, tmp_path, flag, name, change, message):
-    import re
-
     status, _, err = replay(flag, edited(short / name, tmp_path, change))
     assert status == 2
     assert re.search(message, err), err

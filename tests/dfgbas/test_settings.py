@@ -1,9 +1,11 @@
+import runpy
 from pathlib import Path
 
 import pytest
 
 from dfgbas.trial import load_trial
 from gnss_models.errors import InputError
+from tests.support import ROOT
 
 TEXT = (
     '# Zürich\nmode = "DFree"\n[replay]\nrover = "é.obs"\nnav = ["a", "b"]\n[ground]\ngad = "C"\nrefractivity = 340\n'
@@ -30,6 +32,11 @@ def test_an_override_replaces_one_setting_and_its_paths_count_from_here(load, tm
     trial = load(TEXT, ground={"gad": "A"}, replay={"rover": "mine.obs"})
     assert (trial.ground.gad, trial.ground.refractivity) == ("A", 340)
     assert (trial.replay.rover, trial.replay.nav) == ((Path("mine.obs"),), (tmp_path / "a", tmp_path / "b"))
+
+
+def test_the_settings_page_is_up_to_date():
+    page = runpy.run_path(str(ROOT / "docs" / "make_settings_page.py"))["page"]()
+    assert (ROOT / "docs" / "settings.md").read_text() == page, "run docs/make_settings_page.py"
 
 
 APPROACH = '[[approach]]\nname = "A"\nltp_lat_deg = 1\nltp_lon_deg = 1\nltp_height_m = 1\nfpap_lon_deg = 1\n'

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from gnss_models.categories import CATEGORIES
-from gnss_models.error_models import filter_variance_factor, ground_receiver_sigma_m, ifree_noise_factor
+from gnss_models.error_models import ground_receiver_sigma_m, ifree_noise_factor
 from gnss_models.frames import ecef_from_degrees
 from gnss_models.ionosphere import obliquity
 from gnss_models.least_squares import closed_form_position_m, geometry_matrix, projection
@@ -51,18 +51,6 @@ def test_troposphere_correction_is_the_integral_of_the_refractivity():
     zenith_m = np.trapezoid(320e-6 * np.exp(-height_m / 7500), height_m)
     assert differential_delay_m(320, 7500, 500.0, np.radians(30)) == pytest.approx(2 * zenith_m, rel=0.005)
     assert differential_delay_m(320, 7500, -50.0, np.radians(30)) < 0
-
-
-@pytest.mark.parametrize("interval_s", [0.5, 1, 30])
-def test_variance_factor_bounds_a_monte_carlo_filter(interval_s):
-    rng, decay = np.random.default_rng(5), np.exp(-interval_s / 10)
-    noise = smoothed = rng.standard_normal(20_000)
-    for epoch in range(1, int(400 / interval_s)):
-        noise = decay * noise + np.sqrt(1 - decay**2) * rng.standard_normal(noise.size)
-        smoothed = smoothed + max(1 / (epoch + 1), interval_s / 100) * (noise - smoothed)
-        factor = filter_variance_factor(np.array(epoch * interval_s), np.array(interval_s), 100, 10)
-        # The curves describe a converged filter, whose variance is 10 / 110 of the raw one.
-        assert 0.55 < smoothed.var() / (factor * 10 / 110) < (1.1 if interval_s < 30 else 1.5)
 
 
 def _sky(count):

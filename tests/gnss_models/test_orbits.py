@@ -46,5 +46,6 @@ def test_broadcast_orbits_and_clocks_agree_with_precise_ones(data, nav, sp3, sys
     print(f"{len(index)} points: RMS {rms_m:.2f} m, largest {error_m.max():.2f} m, clock sigma {clock_sigma_m:.2f} m")
     assert len(index) > 500
     assert rms_m < 2.5  # the broadcast orbit is that of the antenna, 1 to 2 m from the centre of mass
-    assert error_m.max() < 8
+    assert np.percentile(error_m, 99) < 6
+    assert error_m.max() < 10  # a Galileo orbit in its fourth hour
     assert clock_sigma_m < 1.5

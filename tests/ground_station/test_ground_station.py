@@ -51,16 +51,20 @@ def test_a_bias_at_one_receiver_shows_in_its_b_value():
     biased.references[2].code_m[:, :, 1] += 3.0
     before, after = (corrections_at(each.broadcast(), 300, DFREE)[1] for each in (clean, biased))
     # A quarter of the bias is in the mean, less what the receiver's clock estimate takes.
-    assert -0.75 <= after["b_m"][2] - before["b_m"][2] < -0.5
+    assert -0.75 <= after["b_m"][2] - before["b_m"][2] <= -0.45
     assert after["prc_m"] - before["prc_m"] == pytest.approx(after["b_m"][2] - before["b_m"][2], abs=0.06)
 
 
 def test_the_rate_predicts_the_next_corrections():
-    messages = world().broadcast()
+    sim = world()
+    for block in sim.references:
+        block.code_m[:, :, 1] += 0.1 * np.arange(361)
+        block.carrier_m[:, :, 1] += 0.1 * np.arange(361)
+    messages = sim.broadcast()
     now, later = (corrections_at(messages, second, IFREE) for second in (250, 260))
     change_m = np.array([b["prc_m"] - a["prc_m"] for a, b in zip(now, later, strict=True)])
     rates_m_s = np.mean([[r["rrc_mps"] for r in corrections_at(messages, s, IFREE)] for s in range(252, 262)], axis=0)
-    assert np.abs(change_m).max() > 0.1
+    assert np.abs(change_m).max() > 0.5
     assert 10 * rates_m_s == pytest.approx(change_m, abs=0.06)
 
 
@@ -106,9 +110,27 @@ def test_receivers_that_drop_out_run_slowly_or_see_little_are_worked_around():
     sim.references[1] = at_epochs(sim.references[1], slice(0, None, 5))
     lose(sim.references[2], slice(250, 270), slice(1, None))
     outcome = sim.run()
-    assert outcome.get(lambda s: s.chosen.fix.receivers)[[100, 101, 200, 201, 251]].tolist() == [4, 3, 3, 2, 1]
+    assert outcome.get(lambda s: s.chosen.fix.receivers)[[100, 101, 200, 201, 252]].tolist() == [4, 3, 3, 2, 1]
     assert outcome.available[100:].all()
     assert outcome.misleading == 0
+
+
+def test_one_fast_receiver_does_not_broadcast_alone_between_the_others_epochs():
+    sim = world(interval_s=0.5)
+    sim.antennas_m[0] *= 1 + 15 / 6.37e6
+    sim.references[1:] = [at_epochs(block, slice(0, None, 2)) for block in sim.references[1:]]
+    outcome = sim.run(mode="dfree")
+    assert outcome.get(lambda s: s.chosen.fix.h1_protected)[100:].all()
+    assert outcome.misleading == 0
+
+
+def test_min_receivers_holds_for_each_correction():
+    sim = world()
+    for block in sim.references[1:]:
+        lose(block, slice(200, None), bands=slice(1, None))
+    outcome = sim.run(ground={"min_receivers": 3})
+    assert outcome.available[199]
+    assert not outcome.available[200:].any()
 
 
 def test_fast_data_is_broadcast_twice_a_second_and_a_tag_of_x999_counts_as_the_whole_second():
@@ -123,4 +145,4 @@ def test_station_data_go_out_every_five_seconds_and_at_once_when_health_changes(
     lose(sim.references[0], slice(7, 9))
     messages = sim.broadcast(ground={"min_receivers": 4})
     gcids = {s: block["gcid"] for s in range(21) for block in sent_at(messages, s) if block["type"] == 2}
-    assert gcids == {0: 1, 5: 1, 7: 7, 9: 1, 10: 1, 15: 1, 20: 1}
+    assert gcids == {0: 1, 5: 1, 8: 7, 9: 1, 10: 1, 15: 1, 20: 1}

@@ -117,6 +117,11 @@ def test_an_unhealthy_record_retires_older_ones_at_once_and_for_good():
     assert issues_at(records, [-3001, -3000, 100], named=1) == [1, MISSING, MISSING]
 
 
+def test_a_second_warning_with_the_same_issue_counts():
+    records = [gps(1, 0, -7000, healthy=False), gps(1, 0, -6000), gps(1, 0, -5000, healthy=False)]
+    assert issues_at(records, [-6001, -6000, -5000]) == [UNHEALTHY, 1, UNHEALTHY]
+
+
 def test_galileo_prefers_inav_but_heeds_a_warning_in_fnav():
     records = [galileo(1, 0, 660), galileo(2 + FNAV_ISSUE, 600, 1300)]
     assert issues_at(records, [1500]) == [1]

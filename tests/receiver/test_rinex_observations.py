@@ -66,7 +66,7 @@ def _before_epoch(text, second, insert):
 SAME_DATA = {
     "gzip": gzip.compress,
     "bzip2": bz2.compress,
-    "compress": ncompress.compress,
+    "compress": lambda t: ncompress.compress(t),
     "zip": _zipped,
     "hatanaka": hatanaka.rnx2crx,
     "hatanaka gzip": lambda t: gzip.compress(hatanaka.rnx2crx(t)),

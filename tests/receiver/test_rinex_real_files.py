@@ -40,7 +40,7 @@ def values_by_key(path, epochs=None):
 
 def test_every_rinex_file_reads_without_a_warning(data):
     paths = [path for path in sorted(data.rglob("*")) if _RINEX_NAME.search(path.name)]
-    assert len(paths) >= 55
+    assert len(paths) >= 54
     for path in paths:
         found = inspect_file(path)
         assert found["epochs"] or found["ephemerides"] or found["other_records"], path

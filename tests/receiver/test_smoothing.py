@@ -76,7 +76,7 @@ def test_with_one_frequency_a_large_slip_shows_against_the_code():
 @pytest.mark.parametrize(("band", "restarted"), [(Band.L1, [True, True, True]), (Band.L5, [False, False, True])])
 def test_a_code_outlier_is_held_back_from_the_filters_that_use_it(band, restarted):
     block, range_m = observations()
-    block.code_m[band, 150, 2] += 50
+    block.code_m[band, 150:153, 2] += 50
     smoothed = smooth(block)
     assert np.abs(smoothed.range_m - range_m)[~smoothed.doubtful].max() < 1e-6
     assert (smoothed.age_s[:, -1, 2] < 300).tolist() == restarted
@@ -126,6 +126,27 @@ def test_only_a_long_gap_restarts_everything(gap_s, age_s):
     assert (smooth(block).age_s[:, -1] == age_s).all()
 
 
+@pytest.mark.parametrize("interval_s", [1, 30])
+def test_the_variance_factor_matches_a_monte_carlo_run_through_start_up_and_a_gap(interval_s):
+    block, range_m = observations(interval_s=interval_s, duration_s=420, sats=70)
+    keep = np.r_[: 300 // interval_s, 359 // interval_s : len(block)]
+    rng, decay, errors_m = np.random.default_rng(5), np.exp(-interval_s / 10), []
+    for _ in range(30):
+        noise_m = rng.normal(0, 0.1, range_m.shape)
+        for epoch in range(1, len(noise_m)):
+            noise_m[epoch] = decay * noise_m[epoch - 1] + np.sqrt(1 - decay**2) * noise_m[epoch]
+        smoothed = smooth(at_epochs(replace(block, code_m=block.code_m + noise_m), keep))
+        errors_m.append(smoothed.range_m[DFREE] - range_m[keep])
+    # A converged 100 s filter leaves 10 / 110 of the variance.
+    expected_m2 = smoothed.variance_factor[DFREE, :, 0] * 0.1**2 * 10 / 110
+    assert np.var(errors_m, axis=(0, 2)) == pytest.approx(expected_m2, rel=0.12)
+
+
+def test_a_repeated_epoch_is_refused():
+    with pytest.raises(ValueError, match="time order"):
+        smooth(at_epochs(observations()[0], [0, 1, 1, 2]))
+
+
 def test_smoothing_quietens_real_code(data):
     """Two receivers' L1 less L5 codes share the ionosphere, so what varies in their difference is code error."""
     blocks = [read_all(data / f"toulouse/TLS{end}00FRA_R_20241900000_15M_01S_MO.crx.gz")[0] for end in "EG"]
@@ -143,7 +164,7 @@ def test_smoothing_quietens_real_code(data):
 
 def monitor(block, elevation_deg=45.0, turn_rate_rad_s=None, **settings):
     elevation_rad = np.full((len(block), len(block.sats)), np.radians(elevation_deg))
-    return IonoRateMonitor(IonoMonitorSettings(**settings)).process(smooth(block), elevation_rad, turn_rate_rad_s)
+    return IonoRateMonitor(IonoMonitorSettings(**settings), 100).process(smooth(block), elevation_rad, turn_rate_rad_s)
 
 
 @pytest.mark.parametrize("interval_s", [0.1, 0.5, 1])
@@ -162,7 +183,7 @@ def test_a_front_of_02_m_per_km_at_70_m_s_is_flagged_at_every_elevation(elevatio
 def _turning(turn_deg_s, iono_rate_m_s=0.0):
     block, _ = observations(lambda t: iono_rate_m_s * t)
     block.carrier_m[:] += WAVELENGTH_M[:, None, None] * np.arange(301)[:, None] * turn_deg_s / 360
-    return block, np.full(301, np.radians(turn_deg_s))
+    return block, np.radians(turn_deg_s) * (np.arange(301) > 0)
 
 
 def test_wind_up_trips_the_printed_monitor_but_not_ours():

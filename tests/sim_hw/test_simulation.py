@@ -1,5 +1,6 @@
 import subprocess
 import tomllib
+from datetime import datetime
 
 import numpy as np
 import pytest
@@ -18,12 +19,11 @@ def test_rtklib_finds_the_true_track_in_the_simulated_files(rtklib, cli, tmp_pat
     (tmp_path / "quiet.toml").write_text("duration_s = 200\ninterval_s = 1\n[flight]\nfinal_m = 2000\n")
     assert cli("simulate", tmp_path / "quiet.toml", "--out", tmp_path)[0] == 0
     antenna_m = tomllib.loads((tmp_path / "trial.toml").read_text())["reference"][0]["ecef_m"]
-    (tmp_path / "rtk.conf").write_text("pos1-tropopt=saas\npos1-ionoopt=brdc\npos1-navsys=9\npos1-frequency=l1+l2+l5\n")
-    command = ["rnx2rtkp", "-k", "rtk.conf", "-p", "2", "-e", "-r", *map(str, antenna_m), "-o", "rtk.pos"]
+    (tmp_path / "rtk.conf").write_text("pos1-tropopt=saas\npos1-ionoopt=brdc\npos1-navsys=9\n")
+    command = ["rnx2rtkp", "-k", "rtk.conf", "-p", "2", "-f", "3", "-e", "-r", *map(str, antenna_m), "-o", "rtk.pos"]
     subprocess.run([*command, "aircraft.obs", "reference1.obs", "broadcast.nav"], cwd=tmp_path, check=True)
     fixed, truth = load_truth(tmp_path / "rtk.pos"), load_truth(tmp_path / "truth.pos")
     error_m = fixed.position_m - truth.position_m[np.rint((fixed.time_ns - truth.time_ns[0]) / 1e9).astype(int)]
-    print(len(error_m), np.median(np.linalg.norm(error_m, axis=1)), np.linalg.norm(error_m, axis=1).max())
     assert len(error_m) > 180
     assert np.linalg.norm(error_m, axis=1).max() < 0.1
 
@@ -64,8 +64,6 @@ def test_errors_over_many_seeds_match_the_share_of_sigma_that_was_asked_for():
 
 
 def test_with_no_noise_the_solution_is_the_truth_across_the_end_of_the_week():
-    from datetime import datetime
-
     errors = {"code_scale": 0, "carrier_sigma_m": 0, "wind_up": False, "refractivity": 0}
     outcome = world(start=datetime(2026, 3, 7, 23, 57), errors=errors).run(mode="ifree", ground={"refractivity": 16})
     assert np.abs(outcome.vertical_error_m).max() < 0.04
