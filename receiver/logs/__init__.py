@@ -1,0 +1,1 @@
+"""The binary protocols of receivers: u-blox UBX, Septentrio SBF, RTCM 3 and NovAtel."""

@@ -1,0 +1,176 @@
+"""Observations and ephemerides as a Septentrio receiver sends them."""
+
+from binascii import crc_hqx
+
+import numpy as np
+
+from gnss_models.arrays import BoolArray, FloatArray, IntArray, median_or_zero
+from gnss_models.ephemeris import Ephemeris
+from gnss_models.gps_time import SECOND_NS, WEEK_NS
+from gnss_models.signals import SAT_COUNT, SPEED_OF_LIGHT_M_S, WAVELENGTH_M, Band, System, prn_of, system_of
+from receiver.logs import sbf
+from receiver.logs.broadcast import GALILEO_WEEKS, GPS_WEEKS, NO_ACCURACY_PREDICTION, Broadcast, Message
+from receiver.memory import Previous
+from receiver.observations import HALF_CYCLE, ObservationBlock
+from sim_hw.channels import CN0_DB_HZ, NOT_SENT, LockTimes, SignalNumbers, split_by_epoch
+
+_SIGNALS = SignalNumbers(
+    {
+        (System.GPS, Band.L1): {"C": 0, "WPY": 1},
+        (System.GPS, Band.L2): {"L": 3, "WPYD": 2},
+        (System.GPS, Band.L5): {"Q": 4},
+        (System.GALILEO, Band.L1): {"C": 17},
+        (System.GALILEO, Band.L5): {"Q": 20},
+        (System.GALILEO, Band.E5B): {"Q": 21},
+    }
+)
+_FIRST = np.dtype(
+    [
+        *(("channel", "u1"), ("signal", "u1"), ("svid", "u1"), ("code_top", "u1"), ("code", "<u4"), ("doppler", "<i4")),
+        *(
+            ("carrier", "<u2"),
+            ("carrier_top", "i1"),
+            ("cn0", "u1"),
+            ("lock_s", "<u2"),
+            ("info", "u1"),
+            ("others", "u1"),
+        ),
+    ]
+)
+# Padded to the size of the first, so that one array can hold both.
+_OTHER = np.dtype(
+    [
+        *(("signal", "u1"), ("lock_s", "u1"), ("cn0", "u1"), ("tops", "u1"), ("carrier_top", "i1"), ("info", "u1")),
+        *(("code", "<u2"), ("carrier", "<u2"), ("doppler", "<u2"), ("padding", "u1", 8)),
+    ]
+)
+_OTHER_BYTES = 12
+_REVISION_1 = 1 << 13
+_MILLISECOND_NS, _MILLISECOND_M = SECOND_NS // 1000, SPEED_OF_LIGHT_M_S / 1000
+_FURTHEST_CARRIER_CYCLES, _FURTHEST_CODE_MM, _LONGEST_CODE_MM = 8388, 4 << 16, 1 << 36
+_NO_DOPPLER_OFFSET_TOP = 16 << 3
+_NO_DELAY_S = -2e10
+
+
+def _frame(number: int, time_ns: int, body: bytes) -> bytes:
+    week, tow_ns = divmod(time_ns, WEEK_NS)
+    body += bytes(-(len(body) + 4 + sbf.HEADER.size) % 4)
+    covered = sbf.HEADER.pack(number, 4 + sbf.HEADER.size + len(body), tow_ns // _MILLISECOND_NS, week) + body
+    return sbf.SYNC + crc_hqx(covered, 0).to_bytes(2, "little") + covered
+
+
+class _CarrierAlignment:
+    """SBF sends a carrier as its lead over the code, within 8,388 cycles. Whole cycles are taken off to fit it."""
+
+    def __init__(self) -> None:
+        self._lead_m, self._clock_steps = Previous(np.nan), 0.0
+        self._taken_cycles = np.full((len(Band), SAT_COUNT), np.nan)
+
+    def fit(self, lead_m: FloatArray, sats: IntArray) -> tuple[FloatArray, BoolArray]:
+        """The lead in cycles, and where an ambiguity had to change, which is a loss of lock."""
+        # A clock step in the code alone goes into the carriers too. A millisecond is whole cycles on every band.
+        steps = np.rint((lead_m[Band.L1] - self._lead_m(lead_m[Band.L1], sats)) / _MILLISECOND_M)
+        clock_steps = self._clock_steps + np.cumsum(np.rint(median_or_zero(steps)))
+        self._clock_steps = clock_steps[-1]
+        cycles = (lead_m - clock_steps[:, None] * _MILLISECOND_M) / WAVELENGTH_M[:, None, None]
+        is_new = np.isnan(self._taken_cycles[:, sats])
+        taken = np.where(is_new, 0, self._taken_cycles[:, sats])
+        cycles -= taken[:, None]
+        moved, has_carrier = np.zeros(cycles.shape, dtype=bool), ~np.isnan(cycles)
+        # A new channel that fits only just would soon drift out, so it starts from the middle.
+        for band, column in zip(*np.nonzero(is_new & has_carrier.any(axis=1)), strict=True):
+            first = cycles[band, has_carrier[band, :, column].argmax(), column]
+            taken[band, column] = np.rint(first) if abs(first) > _FURTHEST_CARRIER_CYCLES / 2 else 0
+            cycles[band, :, column] -= taken[band, column]
+        for band, column in zip(*np.nonzero((np.abs(cycles) > _FURTHEST_CARRIER_CYCLES).any(axis=1)), strict=True):
+            channel = cycles[band, :, column]
+            while len(beyond := np.flatnonzero(np.abs(channel) > _FURTHEST_CARRIER_CYCLES)):
+                shift, moved[band, beyond[0], column] = np.rint(channel[beyond[0]]), True
+                channel[beyond[0] :] -= shift
+                taken[band, column] += shift
+        self._taken_cycles[:, sats] = np.where(is_new & ~has_carrier.any(axis=1), np.nan, taken)
+        return cycles, moved
+
+
+class SbfOutput:
+    def __init__(self) -> None:
+        self._locks, self._alignment = LockTimes(), _CarrierAlignment()
+
+    def epochs(self, block: ObservationBlock) -> list[bytes]:
+        """One MeasEpoch block for each epoch. A carrier may change by whole cycles, the same all along its arc."""
+        if not len(block):
+            return []
+        # Tags are whole milliseconds. Moving one is a change of the receiver's clock, which the ranges must follow.
+        time_ns = (block.time_ns + _MILLISECOND_NS // 2) // _MILLISECOND_NS * _MILLISECOND_NS
+        shift_m = ((time_ns - block.time_ns) / SECOND_NS * SPEED_OF_LIGHT_M_S)[:, None]
+        code_mm = np.rint((block.code_m + shift_m) * 1000)
+        lead_cycles, moved = self._alignment.fit(block.carrier_m + shift_m - code_mm / 1000, block.sats)
+        numbers, lock_ns = _SIGNALS.of(block), self._locks.advance_ns(block, moved)
+        sent = (numbers != NOT_SENT) & (code_mm > 0) & (code_mm < _LONGEST_CODE_MM)
+        epoch, column, band = np.nonzero(np.moveaxis(sent, 0, 2))
+        cell = (band, epoch, column)
+        # Lock times are rounded up, so that zero marks the epoch of a loss alone.
+        data, sizes = _sub_blocks(
+            epoch * SAT_COUNT + block.sats[column],
+            numbers[cell],
+            code_mm[cell].astype(np.int64),
+            lead_cycles[cell],
+            -(-lock_ns[cell] // SECOND_NS),
+            block.flags[cell] & HALF_CYCLE != 0,
+        )
+        counts = np.bincount(epoch[sizes == _FIRST.itemsize], minlength=len(block)).tolist()
+        bodies = split_by_epoch(data, np.bincount(epoch, sizes, len(block)).astype(np.int64))
+        return [
+            _frame(sbf.MEAS_EPOCH | _REVISION_1, tag_ns, bytes((count, _FIRST.itemsize, _OTHER_BYTES, 0, 0, 0)) + body)
+            for tag_ns, count, body in zip(time_ns.tolist(), counts, bodies, strict=True)
+        ]
+
+    def ephemeris(self, record: Ephemeris, time_ns: int) -> bytes:
+        """A GPSNav or GALNav block."""
+        broadcast = Broadcast.from_ephemeris(record, time_ns)
+        message, values = broadcast.message, broadcast.values(half_turn=1)
+        weeks = GPS_WEEKS if message is Message.LNAV else GALILEO_WEEKS
+        values |= {"toe_week": record.toe_ns // WEEK_NS % weeks, "toc_week": record.toc_ns // WEEK_NS % weeks}
+        values["svid"] = broadcast.prn + sbf.SVID_OFFSET[record.system]
+        if message is Message.LNAV:
+            return _frame(sbf.GPS_NAV, time_ns, sbf.GPS_NAV_LAYOUT.pack(values | {"second_iod": values["iod"]}))
+        values |= {
+            "source": sbf.GAL_SOURCE[message],
+            "signal_health": sum((0b01 if record.healthy else 0b11) << at for at in sbf.GAL_HEALTH_SHIFTS[message]),
+            **dict.fromkeys(("INAV_sisa", "FNAV_sisa"), NO_ACCURACY_PREDICTION),
+            # I/NAV has both group delays, but a record keeps only its own.
+            **{"INAV_delay_s": _NO_DELAY_S, "FNAV_delay_s": 0.0},
+        }
+        values |= {f"{message.name}_sisa": values["sisa"], f"{message.name}_delay_s": values["group_delay_s"]}
+        return _frame(sbf.GAL_NAV, time_ns, sbf.GAL_NAV_LAYOUT.pack(values))
+
+
+def _sub_blocks(
+    place: IntArray, signal: IntArray, code_mm: IntArray, lead_cycles: FloatArray, lock_s: IntArray, half: BoolArray
+) -> tuple[bytes, IntArray]:
+    """The sub-blocks of all signals, and the size of each. `place` is epoch and satellite in one number."""
+    index = np.arange(len(place))
+    is_first = np.diff(place, prepend=-1) != 0
+    while True:
+        first = np.maximum.accumulate(index * is_first)
+        offset_mm = code_mm - code_mm[first]
+        # A code too far from the satellite's first cannot be an offset, so it starts a sub-block of its own.
+        too_far = np.abs(offset_mm) >= _FURTHEST_CODE_MM
+        if not too_far.any():
+            break
+        is_first |= too_far
+    has_carrier, sats = ~np.isnan(lead_cycles), place % SAT_COUNT
+    carrier = np.where(has_carrier, np.rint(lead_cycles * 1000), sbf.NO_CARRIER).astype(np.int64)
+    firsts, others = np.zeros(len(place), dtype=_FIRST), np.zeros(len(place), dtype=_OTHER)
+    for rows, most_s in zip((firsts, others), sbf.LONGEST_LOCK_S, strict=True):
+        rows["signal"], rows["info"] = signal, half * sbf.HALF_CYCLE_BIT
+        rows["carrier"], rows["carrier_top"] = carrier & 0xFFFF, carrier >> 16
+        rows["cn0"] = 4 * (CN0_DB_HZ - np.where(np.isin(signal, sbf.P_CODES), 0, 10))
+        rows["lock_s"] = np.where(has_carrier, np.minimum(lock_s, most_s), most_s + 1)
+    firsts["channel"], firsts["others"] = sats + 1, np.bincount(first, minlength=len(place)) - is_first
+    firsts["svid"] = prn_of(sats) + system_of(sats) * sbf.SVID_OFFSET[System.GALILEO]
+    firsts["code"], firsts["code_top"], firsts["doppler"] = code_mm & 0xFFFFFFFF, code_mm >> 32, sbf.NO_DOPPLER
+    others["code"], others["tops"] = offset_mm & 0xFFFF, offset_mm >> 16 & 7 | _NO_DOPPLER_OFFSET_TOP
+    both = [rows.view(np.uint8).reshape(-1, _FIRST.itemsize) for rows in (firsts, others)]
+    sizes = np.where(is_first, _FIRST.itemsize, _OTHER_BYTES)
+    return np.where(is_first[:, None], *both)[np.arange(_FIRST.itemsize) < sizes[:, None]].tobytes(), sizes
