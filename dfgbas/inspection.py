@@ -1,8 +1,9 @@
 """What a data file holds."""
 
 from collections import Counter, defaultdict
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -10,10 +11,15 @@ from gnss_models.arrays import IntArray
 from gnss_models.gps_time import SECOND_NS, time_text, usual_interval_s
 from gnss_models.signals import SAT_NAMES
 from receiver.compressed import Warn
-from receiver.rinex.header import read_header
+from receiver.rinex.header import Header, read_header
 from receiver.rinex.lines import Lines
 from receiver.rinex.navigation_file import read_navigation
 from receiver.rinex.observation_file import ObservationFile
+from receiver.signal_choice import ObservationTable
+from receiver.sources import rinex_or_log
+
+if TYPE_CHECKING:
+    from receiver.logs.log_file import LogFile
 
 SYSTEM_NAMES = {"G": "GPS", "E": "Galileo", "R": "GLONASS", "C": "BeiDou", "J": "QZSS", "I": "NavIC", "S": "SBAS"}
 
@@ -33,25 +39,41 @@ def _timing(time_ns: IntArray) -> dict[str, Any]:
     }
 
 
-def _observations(path: Path, warn: Warn) -> dict[str, Any]:
-    file, times_ns = ObservationFile(path, warn), [np.zeros(0, dtype=np.int64)]
-    header = file.header
+def _measurements(tables: Iterable[ObservationTable]) -> dict[str, Any]:
+    times_ns = [np.zeros(0, dtype=np.int64)]
     signals: dict[str, Counter[str]] = defaultdict(Counter)
     satellites: set[str] = set()
-    for table in file.tables():
+    for table in tables:
         times_ns.append(table.time_ns)
         for letter, rows in table.systems.items():
             satellites.update(f"{letter}{prn:02d}" for prn in set(rows.prn.tolist()))
             counts = {name: int(np.count_nonzero(~np.isnan(rows.read(name)[0]))) for name in rows.types}
             signals[SYSTEM_NAMES.get(letter, letter)].update(counts)
     return {
-        "marker": header.marker,
-        "receiver": header.receiver,
-        "header_position_m": header.position_m,
         **_timing(np.concatenate(times_ns)),
         "satellites": sorted(satellites),
         "signals": {system: dict(+counts) for system, counts in signals.items()},
-        "ephemerides": {},
+    }
+
+
+def _observations(path: Path, warn: Warn) -> dict[str, Any]:
+    file = ObservationFile(path, warn)
+    header, content = file.header, _measurements(file.tables())
+    station = {"marker": header.marker, "receiver": header.receiver, "header_position_m": header.position_m}
+    return {**station, **content, "ephemerides": {}}
+
+
+def _log(file: "LogFile", warn: Warn) -> dict[str, Any]:
+    content = _measurements(file.tables())
+    if not content["epochs"]:
+        warn(str(file.no_epochs_error()))
+    return {
+        "format": f"{file.decoder.protocol} log",
+        "marker": "",
+        "receiver": "",
+        "header_position_m": None if file.antenna_m is None else tuple(file.antenna_m.round(4).tolist()),
+        **content,
+        "ephemerides": dict(Counter(record.system.label for record in file.navigation.ephemerides)),
     }
 
 
@@ -69,8 +91,10 @@ def _navigation(path: Path, warn: Warn) -> dict[str, Any]:
     }
 
 
-def inspect_file(path: Path) -> dict[str, Any]:
+def inspect_file(path: Path, gps_week: int | None = None) -> dict[str, Any]:
     warnings: list[str] = []
-    header = read_header(Lines(path, lambda _: None))
+    header = rinex_or_log(path, lambda _: read_header(Lines(path, lambda _: None)), warnings.append, gps_week)
+    if not isinstance(header, Header):
+        return {"file": str(path), **_log(header, warnings.append), "warnings": warnings}
     content = (_observations if header.kind == "observation" else _navigation)(path, warnings.append)
     return {"file": str(path), "format": f"RINEX {header.version:.2f} {header.kind}", **content, "warnings": warnings}

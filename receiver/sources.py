@@ -1,8 +1,9 @@
 """One receiver's recorded data, from files or georinex Datasets, as a stream that can be cut at any time."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
@@ -11,14 +12,22 @@ from gnss_models.errors import InputError
 from gnss_models.frames import enu_axes
 from gnss_models.gps_time import usual_interval_s
 from receiver import georinex_input
-from receiver.compressed import Warn
+from receiver.compressed import Warn, read_pieces
 from receiver.navigation import NavigationData
 from receiver.observations import ObservationBlock
+from receiver.rinex.header import VERSION_LABEL
 from receiver.rinex.navigation_file import read_navigation
 from receiver.rinex.observation_file import ObservationFile
 from receiver.signal_choice import ObservationTable, choose_signals
 
+if TYPE_CHECKING:
+    from receiver.logs.log_file import LogFile
+
 Source = Path | Any  # or a georinex Dataset
+Rinex = TypeVar("Rinex")
+
+LOG_PROTOCOLS = "UBX, SBF, RTCM 3 or NovAtel"
+_NOT_RINEX = "not a RINEX file"
 
 
 def source_name(sources: Sequence[Source]) -> str:
@@ -26,10 +35,59 @@ def source_name(sources: Sequence[Source]) -> str:
     return first + (f" (and {len(sources) - 1} more)" if len(sources) > 1 else "")
 
 
-def load_navigation(sources: Sequence[Source], warn: Warn) -> NavigationData:
+def is_receiver_log(source: Source) -> bool:
+    """By content: whether a good frame lies in the first megabyte. False too for a file that cannot be read."""
+    if not isinstance(source, Path):
+        return False
+    try:
+        piece = next(read_pieces(source, lambda _: None))
+    except InputError:
+        return False
+    if VERSION_LABEL in piece[:1024]:
+        return False
+    from receiver.logs.log_file import starts_with_frames
+
+    return starts_with_frames(piece)
+
+
+def rinex_or_log(
+    path: Path,
+    open_rinex: Callable[[Warn], Rinex],
+    warn: Warn,
+    gps_week: int | None,
+    on_progress: Callable[[int], None] = lambda _: None,
+) -> "Rinex | LogFile":
+    """RINEX is tried first, so that it pays neither for a look at the content nor for importing the decoders."""
+    early: list[str] = []
+    target: Warn = early.append
+    try:
+        rinex = open_rinex(lambda text: target(text))
+    except InputError as error:
+        if _NOT_RINEX not in str(error):
+            raise
+        if not is_receiver_log(path):
+            raise InputError(f"{error}; nor is it a {LOG_PROTOCOLS} log") from error
+        from receiver.logs.log_file import LogFile
+
+        return LogFile(path, warn, gps_week, on_progress)
+    # Warnings were held back until now, as the reader of a log would give them again.
+    target = warn
+    for text in early:
+        warn(text)
+    return rinex
+
+
+def _navigation_of(source: Source, warn: Warn, gps_week: int | None) -> NavigationData:
+    if not isinstance(source, Path):
+        return georinex_input.navigation_data(source, warn)
+    found = rinex_or_log(source, partial(read_navigation, source), warn, gps_week)
+    return found if isinstance(found, NavigationData) else found.read_navigation()
+
+
+def load_navigation(sources: Sequence[Source], warn: Warn, gps_week: int | None = None) -> NavigationData:
     data = NavigationData()
     for source in sources:
-        part = (read_navigation if isinstance(source, Path) else georinex_input.navigation_data)(source, warn)
+        part = _navigation_of(source, warn, gps_week)
         data.ephemerides += part.ephemerides
         data.l5_health += part.l5_health
     if not data.ephemerides:
@@ -40,12 +98,12 @@ def load_navigation(sources: Sequence[Source], warn: Warn) -> NavigationData:
 class ObservationStream:
     """Several files are read in the order of their first epochs."""
 
-    def __init__(self, sources: Sequence[Source], warn: Warn) -> None:
+    def __init__(self, sources: Sequence[Source], warn: Warn, gps_week: int | None = None) -> None:
         self.name = source_name(sources)
         self.header_position_m: FloatArray | None = None
         self._total_bytes = sum(s.stat().st_size for s in sources if isinstance(s, Path) and s.is_file())
         self._bytes_read: dict[Path, int] = {}
-        self._warn = warn
+        self._warn, self._gps_week = warn, gps_week
         self._tables = self._read(sorted(sources, key=self._start_ns) if len(sources) > 1 else sources)
         self._buffer = ObservationBlock.blank(np.zeros(0, dtype=np.int64), np.zeros(0, dtype=np.int64))
         self._taken = self._epochs_read = 0
@@ -92,7 +150,10 @@ class ObservationStream:
     def _start_ns(self, source: Source) -> int:
         if not isinstance(source, Path):
             raise InputError("give one georinex Dataset for each receiver; join several with xarray.concat")
-        table = next(ObservationFile(source, lambda _: None).tables(rows_per_table=1), None)
+        file = rinex_or_log(source, partial(ObservationFile, source), lambda _: None, self._gps_week)
+        table = next(file.tables(rows_per_table=1) if isinstance(file, ObservationFile) else file.tables(), None)
+        if table is None and not isinstance(file, ObservationFile):
+            raise file.no_epochs_error()
         if table is None:
             raise InputError(f"{source}: there is no complete epoch in the file")
         return int(table.time_ns[0])
@@ -109,8 +170,20 @@ class ObservationStream:
             position_m = getattr(source, "attrs", {}).get("position")
             self.header_position_m = None if position_m is None else np.array(position_m, dtype=float)
             return georinex_input.observation_tables(source, self._warn)
-        file = ObservationFile(source, self._warn, lambda count: self._bytes_read.update({source: count}))
+        on_progress = partial(self._bytes_read.__setitem__, source)
+        open_rinex = partial(ObservationFile, source, on_progress=on_progress)
+        file = rinex_or_log(source, open_rinex, self._warn, self._gps_week, on_progress)
+        if not isinstance(file, ObservationFile):
+            return self._log_tables(file, after_ns)
         if self.header_position_m is None and file.header.position_m is not None:
             marker_m, (up_m, east_m, north_m) = np.array(file.header.position_m), file.header.antenna_up_east_north_m
             self.header_position_m = marker_m + np.array([east_m, north_m, up_m]) @ enu_axes(marker_m)
         return file.tables(after_ns)
+
+    def _log_tables(self, file: "LogFile", after_ns: int) -> Iterator[ObservationTable]:
+        for table in file.tables(after_ns):
+            if self.header_position_m is None:
+                self.header_position_m = file.antenna_m
+            yield table
+        if not self._epochs_read:
+            raise file.no_epochs_error()

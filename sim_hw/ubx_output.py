@@ -32,6 +32,8 @@ _MEASUREMENT = np.dtype(
 )
 _NOISE = (5, 1, 5)  # the indices for 0.32 m, 0.004 cycle and 0.064 Hz
 _RAWX_VERSION, _SFRBX_VERSION = 1, 2
+# The offset from UTC, left at zero. RTKLIB takes no ephemeris without this word.
+_INAV_WORD_6 = 6 << 122
 _MILLISECOND_NS = SECOND_NS // 1000
 
 
@@ -86,7 +88,8 @@ class UbxOutput:
         """An RXM-SFRBX frame for each page, all at once."""
         broadcast, frames = Broadcast.from_ephemeris(record, time_ns), []
         system, signal = ubx.PAGE_SIGNAL[broadcast.message]
-        for data in pages.page_data(broadcast):
+        lead = [_INAV_WORD_6] if broadcast.message is Message.INAV else []
+        for data in lead + pages.page_data(broadcast):
             words = _page_words(broadcast.message, data)
             header = ubx.SFRBX_HEADER.pack(system, broadcast.prn, signal, len(words), _SFRBX_VERSION)
             frames.append(_frame(ubx.SFRBX, header + struct.pack(f"<{len(words)}I", *words)))

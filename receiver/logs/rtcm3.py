@@ -15,7 +15,7 @@ from receiver.logs.measurements import CYCLES_PER_M, SIGNAL, Measurement
 from receiver.observations import HALF_CYCLE
 
 NO_WEEK = (
-    "RTCM measurements carry no week number, and no Galileo ephemeris has given it; "
+    "RTCM measurements carry no week number, and no current Galileo ephemeris has given it; "
     "enable message 1045 or 1046, or give the GPS week (receiver.gps_week, or --week)"
 )
 MOST_WAITING_EPOCHS = 3000
@@ -47,6 +47,7 @@ _SIGNALS = {
 _MSM_FAMILIES, _LEGACY_GPS = range(107, 114), range(1001, 1005)
 _MILLISECOND_M = SPEED_OF_LIGHT_M_S / 1000
 _MOST_CELLS = 64
+_FRESH_NS = 4 * 3600 * SECOND_NS
 
 
 def _spans_s(least_ms: list[int]) -> list[tuple[float, float]]:
@@ -121,7 +122,7 @@ class Rtcm3:
         self.first_week = gps_week
         self.has_dropped_epochs = False
         self._time_ns: int | None = None
-        self._toe_ns: int | None = None  # the latest of Galileo's
+        self._toes_ns: dict[int, int] = {}  # of each Galileo satellite's last ephemeris
         self._open: list[Measurement] | None = None
         self._waiting: deque[tuple[int, list[Measurement]]] = deque(maxlen=MOST_WAITING_EPOCHS)
 
@@ -133,8 +134,8 @@ class Rtcm3:
             counts = layout.read(payload)
             broadcast = Broadcast(message, counts["prn"], counts)
             found.add_ephemeris(broadcast)
-            if message is not Message.LNAV and broadcast.ephemeris(broadcast.own_toe_ns).is_plausible:
-                self._toe_ns = max(self._toe_ns or 0, broadcast.own_toe_ns)
+            if message is not Message.LNAV:
+                self._toes_ns[broadcast.prn] = broadcast.own_toe_ns
         elif ephemerides_only:
             return
         elif number in (1005, 1006):
@@ -175,8 +176,10 @@ class Rtcm3:
         """The week is settled at the end of an epoch, so that the newest of a burst of ephemerides decides."""
         if not self._waiting:
             return
-        if self.first_week is None and self._toe_ns is not None:
-            self.first_week = (self._toe_ns - self._waiting[-1][0] + WEEK_NS // 2) // WEEK_NS
+        if self.first_week is None:
+            # A receiver may send ephemerides that are weeks old, so only those near this time of week count.
+            fits = (divmod(toe_ns - self._waiting[-1][0] + _FRESH_NS, WEEK_NS) for toe_ns in self._toes_ns.values())
+            self.first_week = max((week for week, rest_ns in fits if rest_ns <= 2 * _FRESH_NS), default=None)
         if self.first_week is None:
             found.problem = NO_WEEK
             return
