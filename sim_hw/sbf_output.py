@@ -9,7 +9,7 @@ from gnss_models.ephemeris import Ephemeris
 from gnss_models.gps_time import SECOND_NS, WEEK_NS
 from gnss_models.signals import SAT_COUNT, SPEED_OF_LIGHT_M_S, WAVELENGTH_M, Band, System, prn_of, system_of
 from receiver.logs import sbf
-from receiver.logs.broadcast import GALILEO_WEEKS, GPS_WEEKS, NO_ACCURACY_PREDICTION, Broadcast, Message
+from receiver.logs.broadcast import GALILEO_WEEKS, GPS_WEEKS, Broadcast, Message
 from receiver.memory import Previous
 from receiver.observations import HALF_CYCLE, ObservationBlock
 from sim_hw.channels import CN0_DB_HZ, NOT_SENT, LockTimes, SignalNumbers, split_by_epoch
@@ -49,7 +49,6 @@ _REVISION_1 = 1 << 13
 _MILLISECOND_NS, _MILLISECOND_M = SECOND_NS // 1000, SPEED_OF_LIGHT_M_S / 1000
 _FURTHEST_CARRIER_CYCLES, _FURTHEST_CODE_MM, _LONGEST_CODE_MM = 8388, 4 << 16, 1 << 36
 _NO_DOPPLER_OFFSET_TOP = 16 << 3
-_NO_DELAY_S = -2e10
 
 
 def _frame(number: int, time_ns: int, body: bytes) -> bytes:
@@ -136,12 +135,13 @@ class SbfOutput:
             return _frame(sbf.GPS_NAV, time_ns, sbf.GPS_NAV_LAYOUT.pack(values | {"second_iod": values["iod"]}))
         values |= {
             "source": sbf.GAL_SOURCE[message],
-            "signal_health": sum((0b01 if record.healthy else 0b11) << at for at in sbf.GAL_HEALTH_SHIFTS[message]),
-            **dict.fromkeys(("INAV_sisa", "FNAV_sisa"), NO_ACCURACY_PREDICTION),
-            # I/NAV has both group delays, but a record keeps only its own.
-            **{"INAV_delay_s": _NO_DELAY_S, "FNAV_delay_s": 0.0},
+            # All three signals are reported, as RTKLIB takes a record that lacks E1's health for unhealthy.
+            "signal_health": 0x111 if record.healthy else 0x333,
+            **dict.fromkeys(("INAV_sisa", "FNAV_sisa"), values["sisa"]),
+            # A record keeps only its own group delay.
+            **dict.fromkeys(("INAV_delay_s", "FNAV_delay_s"), 0.0),
         }
-        values |= {f"{message.name}_sisa": values["sisa"], f"{message.name}_delay_s": values["group_delay_s"]}
+        values[f"{message.name}_delay_s"] = values["group_delay_s"]
         return _frame(sbf.GAL_NAV, time_ns, sbf.GAL_NAV_LAYOUT.pack(values))
 
 

@@ -115,8 +115,9 @@ class Broadcast:
         if "sent_s" in self.counts:
             return nearest_with_remainder(toe_ns, WEEK_NS, week * WEEK_NS + self.counts["sent_s"] * SECOND_NS)
         # Around the week's end, senders differ on whether the number is the week of toe or of sending.
-        shifts = (0, 1) if toe_ns < _WEEK_EDGE_NS else (0, -1) if toe_ns > WEEK_NS - _WEEK_EDGE_NS else (0,)
-        return min(((week + shift) * WEEK_NS + toe_ns for shift in shifts), key=lambda each: abs(each - near_ns))
+        shift = 1 if toe_ns < _WEEK_EDGE_NS else -1 if toe_ns > WEEK_NS - _WEEK_EDGE_NS else 0
+        shifted_ns = (week + shift) * WEEK_NS + toe_ns
+        return shifted_ns if abs(shifted_ns - near_ns) <= _WEEK_EDGE_NS else week * WEEK_NS + toe_ns
 
     def ephemeris(self, near_ns: int) -> Ephemeris:
         counts, system, toe_ns = self.counts, self.message.system, self.toe_ns(near_ns)

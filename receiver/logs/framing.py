@@ -9,6 +9,8 @@ from receiver.logs.checksums import crc24q, novatel_crc, ubx_checksum
 
 UBX, SBF, RTCM3, NOVATEL = "UBX", "SBF", "RTCM 3", "NovAtel"
 
+_LONGEST_UBX_PAYLOAD = 8192  # holds RXM-RAWX with all 255 measurements
+
 
 class DamagedFrame(ValueError):
     """The checksum is good, but the content is impossible."""
@@ -22,13 +24,18 @@ class _Format:
     is_intact: Callable[[bytes], bool]
 
 
+def _ubx_bytes(header: bytearray) -> int:
+    count = header[4] | header[5] << 8
+    return 8 + count if count <= _LONGEST_UBX_PAYLOAD else 0
+
+
 def _sbf_bytes(header: bytearray) -> int:
     count = header[6] | header[7] << 8
     return count if count >= 8 and count % 4 == 0 else 0
 
 
 _FORMATS = {
-    0xB5: _Format(UBX, 6, lambda h: 8 + (h[4] | h[5] << 8), lambda f: ubx_checksum(f[2:-2]) == f[-2:]),
+    0xB5: _Format(UBX, 6, _ubx_bytes, lambda f: ubx_checksum(f[2:-2]) == f[-2:]),
     0x24: _Format(SBF, 8, _sbf_bytes, lambda f: crc_hqx(f[4:], 0) == f[2] | f[3] << 8),
     0xD3: _Format(RTCM3, 3, lambda h: 6 + (h[1] << 8 | h[2]), lambda f: crc24q(f) == 0),
     0xAA: _Format(

@@ -22,7 +22,7 @@ HALF_CYCLE_BIT = 4
 LONGEST_LOCK_S = (65_534, 254)  # of a satellite's first signal, and of the others; one more means "do not use"
 GAL_SOURCE = {Message.INAV: 2, Message.FNAV: 16}
 # Where each signal's four bits lie in Health_OSSOL. The lowest says that the other three are known.
-GAL_HEALTH_SHIFTS = {Message.INAV: (0, 4), Message.FNAV: (8,)}
+_GAL_HEALTH_SHIFTS = {Message.INAV: (0, 4), Message.FNAV: (8,)}
 
 HEADER = struct.Struct("<HHIH")  # after the sync and the CRC: number and revision, length, time of week, week
 GPS_NAV_LAYOUT = ByteLayout(
@@ -140,7 +140,7 @@ def _gal_nav(body: bytes, time_ns: int | None, found: Collector) -> None:
     for message, source in GAL_SOURCE.items():
         if values["source"] != source:
             continue
-        states = [int(values["signal_health"]) >> shift & 15 for shift in GAL_HEALTH_SHIFTS[message]]
+        states = [int(values["signal_health"]) >> shift & 15 for shift in _GAL_HEALTH_SHIFTS[message]]
         known = [state >> 1 for state in states if state & 1]
         # Unknown health or group delay: the receiver sends the block again once it has the rest.
         if not known or abs(values[f"{message.name}_delay_s"]) > 1:
