@@ -1,12 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
-DEMO := runs/demo-$(shell date +%Y%m%d-%H%M%S)
 
 .PHONY: demo test lint bench
 
 demo: .venv/.has-base
-	$(BIN)/dfgbas simulate examples/approach.toml --out $(DEMO)/input
-	$(BIN)/dfgbas replay --config $(DEMO)/input/trial.toml --out $(DEMO)
+	$(BIN)/dfgbas demo --speed 10 --exit-when-done
 
 test: .venv/.has-test
 	$(BIN)/python -m pytest
@@ -19,6 +17,7 @@ lint: .venv/.has-lint
 
 bench: .venv/.has-base
 	$(BIN)/python benchmarks/replay_against_rtklib.py
+	$(BIN)/python benchmarks/live_latency.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -33,6 +33,7 @@ class Alert(IntFlag):
     APPROACH_UNAVAILABLE = 64
     VPL_OVER_LIMIT = 128
     LPL_OVER_LIMIT = 256
+    RECEIVER_SILENT = 512
 
 
 class Notice(IntFlag):
@@ -90,10 +91,10 @@ class FlagEvents:
     """Turns each epoch's flags into events as they change."""
 
     def __init__(self, kind: Literal["alert", "notice"], flags: type[IntFlag]) -> None:
-        self._kind, self._flags, self._last = kind, flags, 0
+        self._kind, self._flags, self.in_force = kind, flags, 0
 
     def process(self, time_ns: IntArray, now: IntArray, evidence: Mapping[IntFlag, Evidence]) -> list[Event]:
-        before, self._last, events = previous_rows(self._last, now), int(now[-1]), []
+        before, self.in_force, events = previous_rows(self.in_force, now), int(now[-1]), []
         for epoch in np.flatnonzero(now != before).tolist():
             changes = (before[epoch] & ~now[epoch], now[epoch] & ~before[epoch])
             for state, changed in zip(STATES, changes, strict=True):

@@ -1,7 +1,10 @@
 """The airborne side: blocks of observations and received bytes in, one solution for each epoch out."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import IntFlag
+from functools import reduce
+from operator import or_
 
 import numpy as np
 
@@ -9,7 +12,7 @@ from airborne.alerts import Alert, FlagEvents, Notice, Status, Verdict, judge
 from airborne.correction_stream import CurrentCorrections
 from airborne.guidance import Guidance, guidance
 from airborne.inbox import Inbox, Stretch
-from airborne.motion import MotionTracker
+from airborne.motion import Motion, MotionTracker
 from airborne.positioning import Fix, Measurements, Positioner
 from airborne.settings import AirborneSettings, Mode
 from airborne.switching import by_epoch, strategy_ii, strategy_iii
@@ -55,8 +58,7 @@ class Solutions:
     status: IntArray
     chosen: Candidate
     vpl_by_smoothing_m: dict[Smoothing, FloatArray]
-    azimuth_rad: FloatArray
-    elevation_rad: FloatArray
+    motion: Motion
     iono: IonoRates
     path: ApproachPath | None  # the levels are on its axes
     events: list[Event]
@@ -91,6 +93,11 @@ class Airborne:
         stretches = self.inbox.receive(messages, observations.time_ns)
         return [self._solve(observations.select(stretch.epochs), stretch) for stretch in stretches]
 
+    def raise_between_epochs(self, time_ns: int, alerts: Mapping[IntFlag, Evidence]) -> tuple[Alert, list[Event]]:
+        """Add the watchdog's alerts to those in force. The next epoch's verdict replaces them all."""
+        in_force = Alert(self._alert_events.in_force | reduce(or_, alerts))
+        return in_force, self._alert_events.process(np.array([time_ns]), np.array([in_force.value]), alerts)
+
     def _solve(self, observations: ObservationBlock, stretch: Stretch) -> Solutions:
         block = self.smoother.process(observations)
         time_ns, sats = block.time_ns, block.sats
@@ -121,8 +128,7 @@ class Airborne:
         status[np.isnan(chosen.fix.position_m[:, 0])] = Status.NO_SOLUTION
         vpls_m = {s: each.fix.vertical.largest_m for s, each in zip(self._smoothings, candidates, strict=True)}
         events += self._events(time_ns, chosen, vpls_m, stretch)
-        sky = (motion.azimuth_rad, motion.elevation_rad)
-        return Solutions(time_ns, sats, status, chosen, vpls_m, *sky, screened.iono, stretch.service.path, events)
+        return Solutions(time_ns, sats, status, chosen, vpls_m, motion, screened.iono, stretch.service.path, events)
 
     def _exclude(
         self,

@@ -12,6 +12,7 @@ from gnss_models.signals import SAT_COUNT
 from messages.corrections import NO_CRC, CorrectionMessages, Corrections
 from messages.tables import DECORRELATION
 from receiver.memory import NEVER_NS
+from receiver.observations import TAG_TOLERANCE_NS
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,9 @@ class CorrectionStream:
         rows = messages.rows.take(keep[messages.rows.group])
         rows = replace(rows, group=(len(self._time_ns) + np.cumsum(keep) - 1)[rows.group])
         self._rows = Corrections.concatenate([self._rows, self._slow.fill(rows) if self._slow else rows])
-        self._arrival_ns = np.append(self._arrival_ns, arrival_ns[keep])
+        # A message that outran the aircraft's own receiver waits for its epoch.
+        usable_ns = np.maximum(arrival_ns, messages.time_ns - TAG_TOLERANCE_NS)[keep]
+        self._arrival_ns = np.append(self._arrival_ns, usable_ns)
         self._time_ns = np.append(self._time_ns, messages.time_ns[keep])
         self._measurement = np.append(self._measurement, messages.measurement[keep])
 

@@ -62,6 +62,8 @@ class Inbox:
         if not len(time_ns):
             return []
         due, self._pending = self._pending.split_after(int(time_ns[-1]))
+        if not due.blocks:
+            return [Stretch(slice(None), self._service, (time_ns - self._station_heard_ns) / SECOND_NS)]
         frames = open_frames(due.blocks)
         ours = frames.intact & (frames.station == self._station_code)
         normal = ours & (frames.mbi == tables.NORMAL_MBI)

@@ -1,4 +1,4 @@
-"""A rough position, speed and turn rate that need no corrections. They serve the monitors and weights only."""
+"""A rough position, speed and turn rate that need no corrections. No protection level covers them."""
 
 from dataclasses import dataclass
 
@@ -24,6 +24,7 @@ class Motion:
     elevation_rad: FloatArray
     azimuth_rad: FloatArray
     speed_m_s: FloatArray  # horizontal; NaN if not known
+    track_rad: FloatArray  # clockwise from north; NaN if too slow to tell
     turn_rate_rad_s: FloatArray  # of the track; zero if not known
 
 
@@ -57,4 +58,6 @@ class MotionTracker:
         # Taken modulo half a turn, because a vehicle that reverses does not turn its antenna.
         turn_rate_rad_s = zero_nan((turn_rad + np.pi / 2) % np.pi - np.pi / 2) / block.interval_s[:, 0]
         azimuth = azimuth_rad(direction, axes[:, None])
-        return Motion(position_m, axes, direction, elevation, azimuth, speed_m_s, turn_rate_rad_s)
+        return Motion(
+            position_m, axes, direction, elevation, azimuth, speed_m_s, track_rad % (2 * np.pi), turn_rate_rad_s
+        )

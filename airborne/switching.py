@@ -28,6 +28,8 @@ def _only_ifree(dfree_vpl_m: FloatArray, ifree_vpl_m: FloatArray) -> BoolArray:
 
 def by_epoch(take_second: BoolArray, first: T, second: T) -> T:
     """Merge two results, which are arrays with epochs first or dataclasses of them."""
+    if take_second.all() or not take_second.any():
+        return second if take_second[0] else first
     a: Any = first
     b: Any = second
     if is_dataclass(first):

@@ -1,15 +1,19 @@
 """The public Python API."""
 
+import contextlib
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from dfgbas.live.recorded_runs import receiver_logs, recorded_settings, replay_as_flown
+from dfgbas.live.recording import Recording, is_recording
 from dfgbas.replay_inputs import ReferenceInput, ReplayInputs
 from dfgbas.replay_run import run_replay
 from dfgbas.toml_settings import merged
 from dfgbas.trial import load_trial
+from gnss_models.errors import InputError
 
 PathLike = str | os.PathLike[str]
 
@@ -31,6 +35,14 @@ def _sources(given: Any) -> list[Any]:
     return [Path(item) if isinstance(item, str | os.PathLike) else item for item in items]
 
 
+def _recording(sources: Sequence[Any], service: str, flag: str, warnings: list[str]) -> Recording | None:
+    if not any(map(is_recording, sources)):
+        return None
+    if len(sources) > 1:
+        raise InputError(f"a recording must be the only file given as {flag}")
+    return Recording(sources[0], warnings.append).expect(service, flag)
+
+
 def replay(
     *,
     out: PathLike,
@@ -50,14 +62,31 @@ def replay(
     fixed ECEF position. `settings` has the shape of the TOML file `config` and overrides it; the other
     arguments override both. `on_progress` gets the share done, from 0 to 1.
 
+    An airborne recording as `rover`, with no `references`, replays that flight with the broadcasts that it heard.
+
     Raises InputError for bad input, and NoSolutionError if no epoch has a position for another reason.
     """
-    trial = load_trial(Path(config) if config else None, merged(settings or {}, {"mode": mode} if mode else {}))
+    warnings: list[str] = []
     given = [ReferenceInput(_sources(each.observations), each.ecef_m, each.llh) for each in _sources(references)]
-    inputs = ReplayInputs(
-        references=given or [ReferenceInput(each.files, each.ecef_m, each.llh) for each in trial.reference],
-        rover=_sources(rover) or trial.replay.rover,
-        nav=_sources(nav) or trial.replay.nav,
-        truth=trial.replay.truth if truth is None else Path(truth) if isinstance(truth, str | os.PathLike) else truth,
-    )
-    return run_replay(trial, inputs, Path(out), overwrite, on_progress or (lambda _: None))
+    airborne = _recording(_sources(rover), "airborne", "--rover", warnings)
+    ground = _recording([source for each in given for source in each.sources], "ground", "--reference", warnings)
+    overrides = merged(settings or {}, {"mode": mode} if mode else {})
+    trial = load_trial(Path(config) if config else None, overrides, recorded_settings(airborne, ground))
+    track = trial.replay.truth if truth is None else Path(truth) if isinstance(truth, str | os.PathLike) else truth
+    job = (Path(out), overwrite, warnings, on_progress or (lambda _: None))
+    if airborne and not given:
+        return replay_as_flown(trial, airborne, track, *job)
+
+    with contextlib.ExitStack() as stack:
+        rovers, unpacked = _sources(rover) or trial.replay.rover, dict[Path, Path]()
+        if airborne:
+            rovers = list(stack.enter_context(receiver_logs(airborne)).values())
+            unpacked |= dict.fromkeys(rovers, airborne.path)
+        if ground:
+            if given[0].ecef_m is not None or given[0].llh is not None:
+                raise InputError(f"{ground.path} holds its antennas' positions, so give no other")
+            logs, antennas = stack.enter_context(receiver_logs(ground)), ground.settings["reference"]
+            given = [ReferenceInput([log], antennas[place]["ecef_m"], None) for place, log in logs.items()]
+            unpacked |= dict.fromkeys(logs.values(), ground.path)
+        given = given or [ReferenceInput(each.files, each.ecef_m, each.llh) for each in trial.reference]
+        return run_replay(trial, ReplayInputs(given, rovers, _sources(nav) or trial.replay.nav, track, unpacked), *job)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from airborne.alerts import Alert, Status
+from airborne.alerts import Alert
 from dfgbas.run_folder.figures import Figures
 from dfgbas.trial import Trial
 from gnss_models.errors import InputError
@@ -102,7 +102,7 @@ class Diagnosis:
 
     def explain_failure(self, figures: Figures) -> str | None:
         """None if any epoch has a position. Raises InputError if the input is at fault."""
-        if figures.status_counts[Status.NO_SOLUTION] < figures.epochs:
+        if figures.solved:
             return None
         if not any(map(self._overlaps, self._references)):
             raise InputError(self._no_overlap(self._references[0]))

@@ -1,8 +1,8 @@
 """Opening and checking what a replay is given, before any epoch is processed."""
 
 import hashlib
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from itertools import combinations
 from pathlib import Path
 from typing import Any
@@ -19,7 +19,7 @@ from messages.tables import MAX_RECEIVERS
 from receiver.compressed import Warn
 from receiver.observations import ObservationBlock, is_p_code
 from receiver.pairing import Pairing, choose_pairings, dual_frequency_count
-from receiver.sources import ObservationStream, Source
+from receiver.sources import ObservationStream, Source, is_receiver_log
 
 _SAMPLE_NS = 60 * SECOND_NS
 _SURFACE_HEIGHTS_M = (-1000.0, 9000.0)
@@ -40,6 +40,7 @@ class ReplayInputs:
     rover: Sequence[Source]
     nav: Sequence[Source]
     truth: Path | Sequence[float] | None
+    recordings: Mapping[Path, Path] = field(default_factory=dict)  # what each unpacked receiver log came from
 
     def __post_init__(self) -> None:
         if not self.references or not all(reference.sources for reference in self.references):
@@ -48,7 +49,7 @@ class ReplayInputs:
             raise InputError(f"there can be up to {MAX_RECEIVERS} reference receivers, not {len(self.references)}")
         if not self.rover:
             raise InputError("no rover data: give --rover FILE, or replay.rover in the settings")
-        if not self.nav:
+        if not self.navigation:
             raise InputError("RINEX observation files hold no orbits: give --nav FILE, or replay.nav in the settings")
         files = [{s.resolve() for s in each.sources if isinstance(s, Path)} for each in self.references]
         for first, second in combinations(files, 2):
@@ -56,24 +57,33 @@ class ReplayInputs:
                 raise InputError(f"{min(first & second)} is given as two references, which would shrink sigma falsely")
 
     @property
+    def navigation(self) -> list[Source]:
+        observations = [*(source for each in self.references for source in each.sources), *self.rover]
+        return [*self.nav, *filter(is_receiver_log, observations)]
+
+    @property
     def _by_role(self) -> list[tuple[str, Source]]:
         roles = {f"reference {number}": each.sources for number, each in enumerate(self.references, start=1)}
         roles |= {"rover": self.rover, "nav": self.nav, "truth": [self.truth] if isinstance(self.truth, Path) else []}
-        return [(role, source) for role, sources in roles.items() for source in sources]
+        return [
+            (role, self.recordings.get(source, source) if isinstance(source, Path) else source)
+            for role, sources in roles.items()
+            for source in sources
+        ]
 
     @property
     def files(self) -> list[Path]:
         return [source for _, source in self._by_role if isinstance(source, Path)]
 
     def fingerprints(self) -> list[dict[str, Any]]:
-        return [{"role": role, **_fingerprint(source)} for role, source in self._by_role]
+        return [fingerprint(role, source) for role, source in self._by_role]
 
 
-def _fingerprint(source: Source) -> dict[str, Any]:
+def fingerprint(role: str, source: Source) -> dict[str, Any]:
     if not isinstance(source, Path):
-        return {"path": None, "sha256": None}
+        return {"role": role, "path": None, "sha256": None}
     with source.open("rb") as file:
-        return {"path": str(source), "sha256": hashlib.file_digest(file, "sha256").hexdigest()}
+        return {"role": role, "path": str(source), "sha256": hashlib.file_digest(file, "sha256").hexdigest()}
 
 
 def three_numbers(values: Sequence[float], what: str) -> FloatArray:
@@ -86,25 +96,27 @@ def three_numbers(values: Sequence[float], what: str) -> FloatArray:
     return numbers
 
 
-def antenna_position_m(reference: ReferenceInput, stream: ObservationStream, warn: Warn) -> FloatArray:
-    header_m, what = stream.header_position_m, f"the position of {stream.name}"
-    if reference.ecef_m is not None and reference.llh is not None:
+def antenna_position_m(
+    ecef_m: Sequence[float] | None, llh: Sequence[float] | None, header_m: FloatArray | None, name: str, warn: Warn
+) -> FloatArray:
+    what = f"the position of {name}"
+    if ecef_m is not None and llh is not None:
         raise InputError(f"{what} is given twice, as ECEF and as latitude, longitude and height")
-    if reference.ecef_m is not None:
-        position_m = three_numbers(reference.ecef_m, what)
-    elif reference.llh is not None:
-        lat_deg, lon_deg, height_m = three_numbers(reference.llh, what)
+    if ecef_m is not None:
+        position_m = three_numbers(ecef_m, what)
+    elif llh is not None:
+        lat_deg, lon_deg, height_m = three_numbers(llh, what)
         if abs(lat_deg) > 90 or abs(lon_deg) > 360:
-            raise InputError(f"{what} must be latitude and longitude in degrees, then height, not {reference.llh}")
+            raise InputError(f"{what} must be latitude and longitude in degrees, then height, not {llh}")
         position_m = ecef_from_degrees(lat_deg, lon_deg, height_m)
     elif header_m is not None:
         position_m = header_m
         warn(
-            f"{stream.name}: no surveyed position was given, so the header's is used. It may be metres off, which "
+            f"{name}: no surveyed position was given, so the header's is used. It may be metres off, which "
             "moves every result by as much, outside the protection levels. Give --reference-ecef=X,Y,Z"
         )
     else:
-        raise InputError(f"{stream.name}: its header has no position; give --reference-ecef=X,Y,Z")
+        raise InputError(f"{name}: its header has no position; give --reference-ecef=X,Y,Z")
     height_m = float(geodetic_from_ecef(position_m)[2])
     if not _SURFACE_HEIGHTS_M[0] <= height_m <= _SURFACE_HEIGHTS_M[1]:
         raise InputError(f"{what} is not on the Earth's surface: its height would be {height_m:,.0f} m")

@@ -1,6 +1,6 @@
 """A scenario file to RINEX files, their truth, and the settings that replay them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import asdict
 from pathlib import Path
 
@@ -35,14 +35,17 @@ def _trial_text(simulation: Simulation) -> str:
     return "\n".join(lines) + "\n"
 
 
-def simulate_to_files(
-    scenario_file: Path, out: Path, seed: int | None, overwrite: bool, on_progress: Callable[[float], None]
+def load_scenario(file: Path, seed: int | None) -> Scenario:
+    return build_settings(Scenario, read_toml(file, SCENARIO_FORMAT) | ({} if seed is None else {"seed": seed}), file)
+
+
+def write_scenario(
+    scenario: Scenario, out: Path, overwrite: bool, on_progress: Callable[[float], None], inputs: Collection[Path] = ()
 ) -> Path:
     """Returns the path of the trial settings."""
-    table = read_toml(scenario_file, SCENARIO_FORMAT) | ({} if seed is None else {"seed": seed})
-    simulation = Simulation(build_settings(Scenario, table, scenario_file))
+    simulation = Simulation(scenario)
     first_ns, done = int(simulation.time_ns[0]), 0
-    with StagedFiles(out, [*_REFERENCES, _ROVER, _NAV, _TRUTH, _TRIAL], overwrite, [scenario_file]) as files:
+    with StagedFiles(out, [*_REFERENCES, _ROVER, _NAV, _TRUTH, _TRIAL], overwrite, inputs) as files:
         files.write(_NAV, navigation_text(simulation.ephemerides))
         files.write(_TRIAL, _trial_text(simulation).encode())
         for block in simulation.blocks():

@@ -1,5 +1,6 @@
 """TOML tables to the cores' settings dataclasses, with errors that name the key and the fix."""
 
+import json
 import tomllib
 from collections.abc import Iterable, Mapping
 from dataclasses import MISSING, fields, is_dataclass
@@ -44,6 +45,10 @@ def read_toml(path: Path, newest_format: int) -> dict[str, Any]:
     except tomllib.TOMLDecodeError as error:
         hint = "; write a Windows path in single quotes" if "\\" in str(error) or "hex" in str(error) else ""
         raise InputError(f"{path}: not valid TOML: {error}{hint}") from error
+    return checked_format(table, newest_format, path)
+
+
+def checked_format(table: dict[str, Any], newest_format: int, path: Path) -> dict[str, Any]:
     version = table.pop("format", 1)
     if type(version) is not int or not 1 <= version <= newest_format:
         raise InputError(f"{path}: format = {version!r}, but this release reads formats up to {newest_format}")
@@ -83,8 +88,8 @@ def _suggestion(key: str, known: list[str]) -> str:
 
 
 class _Builder:
-    def __init__(self, root: Any, folder: Path) -> None:
-        self._root, self._folder = root, folder
+    def __init__(self, root: Any) -> None:
+        self._root = root
 
     def table(self, kind: Any, table: Any, where: str) -> Any:
         if not isinstance(table, Mapping):
@@ -122,7 +127,7 @@ class _Builder:
                     return choice
             raise InputError(f"{key} must be one of {', '.join(map(repr, arguments))}, not {value!r}")
         if kind is Path:
-            return self._folder / Path(self.value(str, value, key, info)).expanduser()
+            return value if isinstance(value, Path) else Path(self.value(str, value, key, info)).expanduser()
         return self._scalar(kind, value, key, info)
 
     @staticmethod
@@ -135,8 +140,35 @@ class _Builder:
 
 
 def build_settings(kind: type[T], table: Mapping[str, Any], file: Path | None = None) -> T:
-    """Paths in the table count from the folder of `file`."""
+    """`file` is named in any error."""
     try:
-        return _Builder(kind, file.parent if file else Path()).table(kind, table, "")
+        return _Builder(kind).table(kind, table, "")
     except InputError as error:
         raise InputError(f"{file}: {error}" if file else str(error)) from error
+
+
+def with_paths_from(folder: Path, kind: Any, value: Any) -> Any:
+    """A valid table, with each of its paths counted from `folder`."""
+    if isinstance(value, list):
+        return [with_paths_from(folder, kind, item) for item in value]
+    if isinstance(value, Mapping):
+        kinds = {field.name: field.type for field in fields(table_kind(kind))}
+        return {key: with_paths_from(folder, kinds[key], item) for key, item in value.items()}
+    return folder / Path(value).expanduser() if Path in (kind, *get_args(kind)) else value
+
+
+def toml_text(settings: Any, prefix: str = "") -> str:
+    """The settings that differ from their defaults, with absolute paths."""
+    keys = tables = ""
+    for field in fields(settings):
+        name, value = prefix + field.name, getattr(settings, field.name)
+        if is_dataclass(value):
+            inner = toml_text(value, f"{name}.")
+            tables += inner and f"\n[{name}]\n{inner}"
+        elif table_kind(field.type):
+            tables += "".join(f"\n[[{name}]]\n{toml_text(item, f'{name}.')}" for item in value or ())
+        elif value != field.default:
+            keys += (
+                f"{field.name} = {json.dumps(value, ensure_ascii=False, default=lambda path: str(path.absolute()))}\n"
+            )
+    return keys + tables

@@ -1,24 +1,32 @@
-"""The settings of one trial: what a TRIAL.toml holds."""
+"""The settings of one trial, which a TRIAL.toml holds, and the cores that they describe."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from airborne.core import Airborne
 from airborne.settings import AirborneSettings, Mode
-from dfgbas.toml_settings import build_settings, merged, read_toml
+from dfgbas.live.settings import LiveSettings, NmeaSettings, PortSettings
+from dfgbas.toml_settings import build_settings, merged, read_toml, toml_text, with_paths_from
+from gnss_models.arrays import FloatArray
 from gnss_models.categories import CategoryName
 from gnss_models.errors import InputError
 from gnss_models.setting import setting
+from ground_station.core import GroundStation
 from ground_station.settings import ApproachSettings, GroundSettings
 from ground_station.station_messages import MAX_APPROACHES
+from messages.topics import MqttSettings
+from receiver.ephemeris_store import EphemerisStore
+from receiver.pairing import Pairing
 from receiver.settings import IonoMonitorSettings, ReceiverSettings
+from sim_hw.link import LinkSettings
 
 TRIAL_FORMAT = 1
 
 
 @dataclass(frozen=True)
-class ReferenceSettings:
+class ReferenceSettings(PortSettings):
     files: tuple[Path, ...] = setting((), "This receiver's observation files")
     ecef_m: tuple[float, float, float] | None = setting(None, "Surveyed antenna position: X, Y, Z")
     llh: tuple[float, float, float] | None = setting(None, "Or latitude and longitude in degrees, ellipsoid height")
@@ -27,9 +35,8 @@ class ReferenceSettings:
 @dataclass(frozen=True)
 class ReplaySettings:
     rover: tuple[Path, ...] = setting((), "The airborne receiver's observation files")
-    nav: tuple[Path, ...] = setting((), "Navigation files, which both ends use")
+    nav: tuple[Path, ...] = setting((), "Navigation files for both ends; receiver logs bring their own")
     truth: Path | None = setting(None, "An RTKLIB .pos file with the true track")
-    link_delay_s: float = setting(0.0, "Time from a reference epoch until its messages arrive", "", 0, 600)
     block_epochs: int = setting(1000, "Epochs processed at once; it changes speed, never results", "", 1, 100_000)
 
 
@@ -44,6 +51,11 @@ class Trial:
     ground: GroundSettings = field(default_factory=GroundSettings)
     airborne: AirborneSettings = field(default_factory=AirborneSettings)
     approach: tuple[ApproachSettings, ...] = ()
+    link: LinkSettings = field(default_factory=LinkSettings)
+    rover: PortSettings = field(default_factory=PortSettings)
+    live: LiveSettings = field(default_factory=LiveSettings)
+    mqtt: MqttSettings = field(default_factory=MqttSettings)
+    nmea: NmeaSettings = field(default_factory=NmeaSettings)
 
     def __post_init__(self) -> None:
         names, receiver = [approach.name for approach in self.approach], self.receiver
@@ -54,15 +66,37 @@ class Trial:
         if not receiver.constellations:
             raise InputError("receiver.constellations is empty")
 
+    def ground_station(
+        self, antennas_m: Sequence[FloatArray], store: EphemerisStore, pairing: Pairing
+    ) -> GroundStation:
+        settings = (self.ground, self.receiver, self.iono_monitor)
+        return GroundStation(antennas_m, store, pairing, *settings, self.approach, self.category)
 
-def load_trial(config: Path | None, overrides: Mapping[str, Any]) -> Trial:
-    """Paths in the file count from its folder; those in `overrides` from the working directory."""
-    if config is None:
-        return build_settings(Trial, overrides)
-    table = read_toml(config, TRIAL_FORMAT)
-    in_file = build_settings(Trial, table, config)
-    trial = build_settings(Trial, merged(table, overrides))
-    paths = {key: getattr(in_file.replay, key) for key in ("rover", "nav", "truth")}
-    kept = {key: value for key, value in paths.items() if key not in overrides.get("replay", {})}
-    reference = trial.reference if "reference" in overrides else in_file.reference
-    return replace(trial, reference=reference, replay=replace(trial.replay, **kept))
+    def airborne_side(self, store: EphemerisStore, pairing: Pairing) -> Airborne:
+        settings = (self.airborne, self.receiver, self.iono_monitor)
+        return Airborne(self.mode, self.ground.station_id, store, pairing, *settings, self.category)
+
+    def with_antennas(self, antennas_m: Sequence[FloatArray]) -> "Trial":
+        pairs = zip(self.reference, antennas_m, strict=True)
+        return replace(self, reference=tuple(replace(r, ecef_m=tuple(at_m.tolist()), llh=None) for r, at_m in pairs))
+
+    def on_record(self) -> dict[str, Any]:
+        """As run folders keep it: without the start-up commands, which may hold a receiver's password."""
+        table = asdict(self)
+        for receiver in (*table["reference"], table["rover"]):
+            del receiver["startup"]
+        return table
+
+
+def trial_text(trial: Trial) -> str:
+    return f"format = {TRIAL_FORMAT}\n{toml_text(trial)}"
+
+
+def load_trial(config: Path | None, overrides: Mapping[str, Any], base: Mapping[str, Any] | None = None) -> Trial:
+    """The file goes over `base`, and `overrides` over both. The file's paths count from its own folder."""
+    table: dict[str, Any] = {}
+    if config is not None:
+        table = read_toml(config, TRIAL_FORMAT)
+        build_settings(Trial, table, config)
+        table = with_paths_from(config.parent, Trial, table)
+    return build_settings(Trial, merged(merged(base or {}, table), overrides))

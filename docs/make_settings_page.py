@@ -25,12 +25,13 @@ def _row(field) -> str:
     return f"| `{field.name}` | {shown} | {allowed} | {info.meaning} | {info.source} |\n"
 
 
-def _tables(kind, title: str) -> str:
+def _tables(kind, title: str, prefix: str = "") -> str:
     text = f"\n### {title}\n\n| Key | Default | Allowed | Meaning | Source |\n|---|---|---|---|---|\n"
     text += "".join(_row(field) for field in fields(kind) if not table_kind(field.type))
     for field in fields(kind):
         if inner := table_kind(field.type):
-            text += _tables(inner, f"`[[{field.name}]]`" if get_origin(field.type) is tuple else f"`[{field.name}]`")
+            name = prefix + field.name
+            text += _tables(inner, f"`[[{name}]]`" if get_origin(field.type) is tuple else f"`[{name}]`", f"{name}.")
     return text
 
 

@@ -20,11 +20,9 @@ def median_or_zero(values: FloatArray) -> FloatArray:
     """Median along the last axis, leaving out NaN. Zero where nothing is left."""
     if values.shape[-1] == 0:
         return np.zeros(values.shape[:-1])
-    ordered = np.sort(values, axis=-1)
-    count = np.count_nonzero(~np.isnan(values), axis=-1, keepdims=True)
-    low = np.take_along_axis(ordered, np.maximum(count - 1, 0) // 2, axis=-1)
-    high = np.take_along_axis(ordered, count // 2, axis=-1)
-    return np.where(count > 0, (low + high) / 2, 0.0)[..., 0]
+    ordered = np.sort(values, axis=-1).reshape(-1, values.shape[-1])
+    count, row = values.shape[-1] - np.isnan(ordered).sum(axis=1), np.arange(len(ordered))
+    return zero_nan((ordered[row, (count - 1) // 2] + ordered[row, count // 2]) / 2).reshape(values.shape[:-1])
 
 
 def zero_nan(values: FloatArray) -> FloatArray:

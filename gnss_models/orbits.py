@@ -30,14 +30,22 @@ def eccentric_anomaly_rad(mean_anomaly_rad: FloatArray, eccentricity: FloatArray
 class OrbitTable:
     """Ephemerides as columns, so that many satellites and epochs are evaluated at once."""
 
-    def __init__(self, records: Sequence[Ephemeris]) -> None:
-        def columns(getter: "attrgetter[tuple[float, ...]]", width: int) -> FloatArray:
-            return np.array([getter(record) for record in records], dtype=float).reshape(-1, width).T.copy()
+    def __init__(self, records: Sequence[Ephemeris] = ()) -> None:
+        self._clock, self._kepler, self._harmonics = np.zeros((4, 0)), np.zeros((9, 0)), np.zeros((6, 0))
+        self._toc_ns = self._toe_ns = np.zeros(0, dtype=np.int64)
+        self._gravity = np.zeros(0)
+        self.extend(records)
 
-        self._clock, self._kepler, self._harmonics = columns(_CLOCK, 4), columns(_KEPLER, 9), columns(_HARMONICS, 6)
-        self._toc_ns = np.array([record.toc_ns for record in records], dtype=np.int64)
-        self._toe_ns = np.array([record.toe_ns for record in records], dtype=np.int64)
-        self._gravity = np.array([GRAVITY_M3_S2[record.system] for record in records])
+    def extend(self, records: Sequence[Ephemeris]) -> None:
+        """Earlier records keep their indices."""
+        if not records:
+            return
+        self._clock = np.hstack([self._clock, np.transpose([*map(_CLOCK, records)])])
+        self._kepler = np.hstack([self._kepler, np.transpose([*map(_KEPLER, records)])])
+        self._harmonics = np.hstack([self._harmonics, np.transpose([*map(_HARMONICS, records)])])
+        self._toc_ns = np.append(self._toc_ns, [record.toc_ns for record in records])
+        self._toe_ns = np.append(self._toe_ns, [record.toe_ns for record in records])
+        self._gravity = np.append(self._gravity, [GRAVITY_M3_S2[record.system] for record in records])
 
     def at_transmission(self, index: IntArray, tag_ns: IntArray, code_m: FloatArray) -> tuple[FloatArray, FloatArray]:
         """State when a signal with this time tag and pseudorange left. The receiver's clock error cancels."""

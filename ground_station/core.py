@@ -25,7 +25,7 @@ from receiver.ephemeris_store import EphemerisStore
 from receiver.events import Event
 from receiver.memory import NEVER_NS, previous_rows
 from receiver.observations import ObservationBlock, union_of
-from receiver.pairing import Pairing
+from receiver.pairing import Pairing, second_bands
 from receiver.screening import only_for
 from receiver.settings import IonoMonitorSettings, ReceiverSettings
 from receiver.smoothing import code_bias_variance_m2
@@ -77,7 +77,7 @@ class GroundStation:
         category: CategoryName = "cat3",
     ) -> None:
         self._settings, self._receiver_settings, self._store = settings, receiver_settings, store
-        self._pairing = np.array(pairing, dtype=np.int64)
+        self._pairing = pairing
         point_m = np.mean(antennas_m, axis=0)
         approach = [approach_block(settings.station_id, approaches, category)] if approaches else []
         self._station_blocks = {
@@ -92,7 +92,12 @@ class GroundStation:
             for number, antenna_m in enumerate(antennas_m, start=1)
         ]
         self._frames_sent, self._last_enough_ns = 0, NEVER_NS
-        self._last_station_state = -1
+        self._last_frame = self._last_station_state = -1
+
+    def set_pairing(self, pairing: Pairing) -> None:
+        self._pairing = pairing
+        for receiver in self.receivers:
+            receiver.smoother.pairing = pairing
 
     def process(self, blocks: Sequence[ObservationBlock]) -> Broadcast:
         """One block for each receiver, which may be empty. Cut all of them at the end of the same frame."""
@@ -107,7 +112,10 @@ class GroundStation:
         aligned = _Aligned(parts)
         range_m = aligned.gather("range_m", np.nan)
         working = np.count_nonzero(~np.isnan(range_m).all(axis=-1), axis=0)
-        due = self._worth_sending(aligned.time_ns, working)
+        # A late receiver's epochs have fed its filters, but their frames are gone.
+        frames = aligned.time_ns // FRAME_NS
+        due = self._worth_sending(aligned.time_ns, working) & (frames > self._last_frame)
+        self._last_frame = max(self._last_frame, int(frames[-1]))
         aligned.keep(due)
         range_m, working = range_m[:, due], working[due]
         if not due.any():
@@ -120,7 +128,7 @@ class GroundStation:
     def _worth_sending(self, time_ns: IntArray, working: IntArray) -> BoolArray:
         """While slower receivers are only between epochs, the last checked corrections beat new unchecked ones."""
         enough = working >= max(self._settings.min_receivers, 2)
-        last_enough_ns = np.maximum.accumulate(np.where(enough, time_ns, self._last_enough_ns))
+        last_enough_ns = np.maximum.accumulate(np.maximum(np.where(enough, time_ns, NEVER_NS), self._last_enough_ns))
         self._last_enough_ns = int(last_enough_ns[-1])
         return enough | (time_ns - last_enough_ns > to_ns(self._settings.receiver_wait_s))
 
@@ -134,7 +142,7 @@ class GroundStation:
 
     def _correction_messages(self, aligned: _Aligned, range_m: FloatArray) -> list[TimedBlocks]:
         settings, time_ns, sats = self._settings, aligned.time_ns, aligned.sats
-        second_band, is_gps = self._pairing[system_of(sats)], system_of(sats) == System.GPS
+        second_band, is_gps = second_bands(self._pairing, sats), system_of(sats) == System.GPS
         rates_m_s = aligned.gather("rate_m_s", np.nan)
         corrections_m = aligned.gather("correction_m", np.nan) + rates_m_s * aligned.lag_s
         # One receiver's flag is enough. The satellite stays in the IFree corrections.

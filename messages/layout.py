@@ -5,7 +5,7 @@ a little-endian integer.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -41,18 +41,6 @@ class Field:
     def largest(self) -> float:
         return self.offset + (self.step or 1) * self.raw_span[1]
 
-    def to_raw(self, values: ArrayLike) -> IntArray:
-        steps = (np.asarray(values, dtype=float) - self.offset) / (self.step or 1)
-        raw = np.ceil(steps - 1e-9) if self.round_up else np.rint(steps)
-        low, high = self.raw_span
-        fits = (raw >= low) & (raw <= high)
-        if self.null is not None:
-            missing = np.isnan(raw)
-            raw, fits = np.where(missing, self.null, raw), fits | missing
-        if not fits.all():
-            raise MessageError(f"{self.name} = {np.asarray(values)[~fits].flat[0]} does not fit its field")
-        return raw.astype(np.int64)
-
     def from_raw(self, raw: IntArray) -> NDArray[Any]:
         if self.step is None:
             return raw
@@ -61,37 +49,54 @@ class Field:
 
 
 class Layout:
+    """All fields are converted in one pass, as a live service has few records and pays for each call."""
+
     def __init__(self, *fields: Field) -> None:
-        self._placed: list[tuple[Field, range, int]] = []
-        position = 0
-        for field in fields:
-            self._placed.append((field, range(position // 8, (position + field.bits + 7) // 8), position % 8))
-            position += field.bits
-        assert position % 8 == 0, "a layout fills whole bytes"
-        self.size = position // 8
         self.fields = {field.name: field for field in fields}
+        ends = np.cumsum([field.bits for field in fields]).tolist()
+        assert ends[-1] % 8 == 0, "a layout fills whole bytes"
+        self.size = ends[-1] // 8
+        # A piece is the part of one field that lies in one byte. Pieces are in order of both.
+        starts = [end - field.bits for field, end in zip(fields, ends, strict=True)]
+        pieces = [(n, at) for n, start in enumerate(starts) for at in range(start // 8, (ends[n] + 7) // 8)]
+        self._piece_field, self._piece_byte = np.transpose(pieces)
+        self._piece_shift = np.array([[8 * (at - starts[number] // 8)] for number, at in pieces])
+        self._shift = np.array(starts)[:, None] % 8
+
+        def column(of: Callable[[Field], float]) -> NDArray[Any]:
+            return np.array([[of(field)] for field in fields])
+
+        self._offset, self._step = column(lambda f: f.offset), column(lambda f: f.step or 1)
+        self._low, self._high = column(lambda f: f.raw_span[0]), column(lambda f: f.raw_span[1])
+        self._null, self._round_up = (
+            column(lambda f: math.nan if f.null is None else f.null),
+            column(lambda f: f.round_up),
+        )
+        self._mask, self._sign = column(lambda f: (1 << f.bits) - 1), column(lambda f: f.signed << f.bits - 1)
+        self._first_of_field = np.flatnonzero(np.diff(self._piece_field, prepend=-1))
+        self._first_of_byte = np.flatnonzero(np.diff(self._piece_byte, prepend=-1))
 
     def pack(self, values: Mapping[str, ArrayLike], count: int) -> ByteArray:
         """Shape (count, size). A scalar value serves every record."""
-        packed = np.zeros((self.size, count), dtype=np.uint8)
-        for field, places, shift in self._placed:
-            bits = (field.to_raw(values[field.name]) & (1 << field.bits) - 1) << shift
-            for place in places:
-                packed[place] |= (bits >> 8 * (place - places.start) & 0xFF).astype(np.uint8)
-        return packed.T
+        given = np.empty((len(self.fields), count))
+        for row, name in enumerate(self.fields):
+            given[row] = values[name]
+        steps = (given - self._offset) / self._step
+        raw = np.where(self._round_up, np.ceil(steps - 1e-9), np.rint(steps))
+        refused = (raw < self._low) | (raw > self._high)
+        raw = np.where(np.isnan(raw), self._null, raw)
+        if (refused := refused | np.isnan(raw)).any():
+            row, record = np.argwhere(refused)[0]
+            raise MessageError(f"{list(self.fields)[row]} = {given[row, record]} does not fit its field")
+        bits = (raw.astype(np.int64) & self._mask) << self._shift
+        pieces = (bits[self._piece_field] >> self._piece_shift).astype(np.uint8)
+        return np.bitwise_or.reduceat(pieces.T, self._first_of_byte, axis=1)
 
     def unpack(self, records: ByteArray) -> dict[str, NDArray[Any]]:
-        columns = np.ascontiguousarray(records.T).astype(np.int64)
-        values = {}
-        for field, places, shift in self._placed:
-            bits = columns[places.start]
-            for place in places[1:]:
-                bits = bits | columns[place] << 8 * (place - places.start)
-            raw = bits >> shift & (1 << field.bits) - 1
-            if field.signed:
-                raw = raw - (raw >> field.bits - 1 << field.bits)
-            values[field.name] = field.from_raw(raw)
-        return values
+        pieces = records[:, self._piece_byte].astype(np.int64) << self._piece_shift.T
+        bits = np.add.reduceat(pieces, self._first_of_field, axis=1).T >> self._shift & self._mask
+        raw = bits - 2 * (bits & self._sign)
+        return {name: field.from_raw(row) for (name, field), row in zip(self.fields.items(), raw, strict=True)}
 
     def pack_one(self, values: Mapping[str, Any]) -> bytes:
         """None stands for the field's null code."""

@@ -1,7 +1,7 @@
 """Which ephemeris a receiver may use for each satellite at each time. Nothing is used before it was broadcast."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -23,8 +23,14 @@ _UNHEALTHY_LASTS_S = 4 * 3600
 class _Timeline:
     """For each key, a value that changes at whole GPS seconds. A whole block is looked up in one search."""
 
-    def __init__(self, changes: Iterable[tuple[int, int, int]]) -> None:
-        key, second, value = np.array([(-1, 0, MISSING), *changes], dtype=np.int64).T
+    def __init__(self) -> None:
+        self._groups: dict[int, IntArray] = {}
+        self.replace({-1: [(-1, 0, MISSING)]})
+
+    def replace(self, groups: Mapping[int, Sequence[tuple[int, int, int]]]) -> None:
+        """Each group lists key, second and value, and takes the place of the group of that number."""
+        self._groups |= {number: np.array(rows, dtype=np.int64).reshape(-1, 3) for number, rows in groups.items()}
+        key, second, value = np.concatenate(list(self._groups.values())).T
         order = np.argsort(key << 32 | second, kind="stable")
         self._key, self._position, self._value = key[order], (key << 32 | second)[order], value[order]
 
@@ -62,38 +68,61 @@ class EphemerisStore:
     """Look-ups give an index into `orbits`, or MISSING or UNHEALTHY, for each epoch and satellite."""
 
     def __init__(self, data: NavigationData, hold_s: float) -> None:
-        first_heard: dict[tuple[int, int, int, int | None], Ephemeris] = {}
-        for record in sorted(data.ephemerides, key=lambda each: (each.known_from_ns, each.toe_ns)):
-            # A repeated healthy record says nothing new, but every warning counts.
-            warned_ns = None if record.healthy else record.known_from_ns
-            first_heard.setdefault((record.sat, record.issue, record.toe_ns, warned_ns), record)
-        self.records = list(first_heard.values())
-        self.orbits = OrbitTable(self.records)
-        self._issues = np.array([*(record.issue for record in self.records), 0, 0])
-        self._crcs = np.full(len(self._issues), -1)
+        self.records: list[Ephemeris] = []
+        self.orbits = OrbitTable()
+        self._hold_s = round(hold_s)
+        self._known: set[tuple[int, int, int, int | None]] = set()
+        self._by_sat: dict[int, list[int]] = defaultdict(list)
+        # Two spare places at the end answer for the indices MISSING and UNHEALTHY.
+        self._issues, self._crcs, self._end_ns = np.zeros((3, 2), dtype=np.int64)
+        self._preferred, self._by_issue, self._l5_healthy = _Timeline(), _Timeline(), _Timeline()
+        self._l5_healthy.replace({0: [(each.sat, each.time_ns // SECOND_NS, each.healthy) for each in data.l5_health]})
+        self.add(data.ephemerides)
 
-        by_sat = defaultdict(list)
-        for index, record in enumerate(self.records):
-            by_sat[record.sat].append(index)
-        preferred, by_issue = [], []
-        self._end_ns = np.zeros(len(self._issues), dtype=np.int64)
-        for sat, indices in by_sat.items():
+    def add(self, ephemerides: Iterable[Ephemeris]) -> None:
+        """Indices that were handed out stay valid."""
+        fresh = []
+        for record in sorted(ephemerides, key=lambda each: (each.known_from_ns, each.toe_ns)):
+            # A repeated healthy record says nothing new, but every warning counts.
+            identity = (record.sat, record.issue, record.toe_ns, None if record.healthy else record.known_from_ns)
+            if identity not in self._known:
+                self._known.add(identity)
+                fresh.append(record)
+        if not fresh:
+            return
+        # Records that were long dead when the first new one was heard can no longer matter.
+        dead_ns = fresh[0].known_from_ns - 2 * _UNHEALTHY_LASTS_S * SECOND_NS
+        sats = {record.sat for record in fresh}
+        for sat in sats:
+            self._by_sat[sat] = [index for index in self._by_sat[sat] if self.records[index].toe_ns > dead_ns]
+        for index, record in enumerate(fresh, start=len(self.records)):
+            self._by_sat[record.sat].append(index)
+        self.records += fresh
+        self.orbits.extend(fresh)
+        self._issues = np.insert(self._issues, -2, [record.issue for record in fresh])
+        self._crcs, self._end_ns = (np.insert(each, -2, [-1] * len(fresh)) for each in (self._crcs, self._end_ns))
+        self._schedule(sats)
+
+    def _schedule(self, sats: Iterable[int]) -> None:
+        preferred, by_issue = {}, {}
+        for sat in sats:
+            indices = self._by_sat[sat]
             bad_spans_s = _unhealthy_spans_s([self.records[index] for index in indices])
             spans_s = {i: _usable_span_s(self.records[i], bad_spans_s) for i in indices if self.records[i].healthy}
-            preferred += [(sat, *change) for change in self._preferences(spans_s, bad_spans_s, round(hold_s))]
-            for index, (start_s, end_s) in spans_s.items():
-                by_issue.append((sat * _ISSUES + self.records[index].issue, start_s, index))
+            preferred[sat] = [(sat, *change) for change in self._preferences(spans_s, bad_spans_s)]
+            by_issue[sat] = [(sat * _ISSUES + self.records[i].issue, start_s, i) for i, (start_s, _) in spans_s.items()]
+            for index, (_, end_s) in spans_s.items():
                 self._end_ns[index] = end_s * SECOND_NS - TAG_TOLERANCE_NS
-        self._preferred, self._by_issue = _Timeline(preferred), _Timeline(by_issue)
-        self._l5_healthy = _Timeline((each.sat, each.time_ns // SECOND_NS, each.healthy) for each in data.l5_health)
+        self._preferred.replace(preferred)
+        self._by_issue.replace(by_issue)
 
     def _preferences(
-        self, spans_s: dict[int, tuple[int, int]], bad_spans_s: list[tuple[int, int]], hold_s: int
+        self, spans_s: dict[int, tuple[int, int]], bad_spans_s: list[tuple[int, int]]
     ) -> Iterable[tuple[int, int]]:
         """The times at which one satellite's best record may change, and the best from then on."""
         indices = np.array([*spans_s, MISSING])
         start_s, end_s = np.array([*spans_s.values(), (0, 0)]).T
-        ripe_s = np.array([*(_known_s(self.records[index]) + hold_s for index in spans_s), 0])
+        ripe_s = np.array([*(_known_s(self.records[index]) + self._hold_s for index in spans_s), 0])
         bad_from_s, bad_until_s = np.array([*bad_spans_s, (0, 0)]).T
         times_s = np.sort(np.concatenate([start_s, end_s, ripe_s, bad_from_s, bad_until_s]))[:, None]
 

@@ -55,6 +55,8 @@ class ExclusionEvents:
     def process(
         self, time_ns: IntArray, sats: IntArray, exclusion: ExclusionArray, evidence: Mapping[Exclusion, Evidence]
     ) -> list[Event]:
+        if (exclusion == self._last[sats]).all():
+            return []
         history = np.vstack([self._last[sats], exclusion])
         rows = np.where(history == Exclusion.NOT_TRACKED, 0, np.arange(len(history))[:, None])
         history = np.take_along_axis(history, np.maximum.accumulate(rows, axis=0), axis=0)

@@ -56,11 +56,11 @@ class Recurrence(_Memory):
 
     def __call__(self, decay: FloatArray, drive: FloatArray, sats: IntArray) -> FloatArray:
         state = self._recall(drive, sats)
-        by_epoch = np.moveaxis(drive, -2, 0).copy()
-        for row, factor in zip(by_epoch, np.ascontiguousarray(np.moveaxis(decay, -2, 0)), strict=True):
+        by_epoch = drive.swapaxes(0, -2).copy()
+        for row, factor in zip(by_epoch, np.ascontiguousarray(decay.swapaxes(0, -2)), strict=True):
             row += factor * state
             state = row
-        result = np.moveaxis(by_epoch, 0, -2)
+        result = by_epoch.swapaxes(0, -2)
         self._keep(result, sats)
         return result
 

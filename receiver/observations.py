@@ -48,7 +48,7 @@ class ObservationBlock:
     def arrays(self) -> tuple[NDArray[Any], ...]:
         return self.code_m, self.carrier_m, self.flags, self.tracking
 
-    def select(self, epochs: slice) -> "ObservationBlock":
+    def select(self, epochs: slice | BoolArray) -> "ObservationBlock":
         """These epochs, and the satellites seen in them."""
         block = ObservationBlock(self.time_ns[epochs], self.sats, *(values[:, epochs] for values in self.arrays))
         return block.of_satellites(np.count_nonzero(~np.isnan(block.code_m), axis=(0, 1)) > 0)
@@ -60,6 +60,8 @@ class ObservationBlock:
 
     @staticmethod
     def concatenate(blocks: Sequence["ObservationBlock"]) -> "ObservationBlock":
+        if len(blocks) < 2:
+            return blocks[0] if blocks else no_observations()
         sats = union_of([block.sats for block in blocks])
         joined = ObservationBlock.blank(np.concatenate([block.time_ns for block in blocks]), sats)
         start = 0
@@ -68,6 +70,10 @@ class ObservationBlock:
                 target[:, start : start + len(block), np.searchsorted(sats, block.sats)] = source
             start += len(block)
         return joined
+
+
+def no_observations() -> ObservationBlock:
+    return ObservationBlock.blank(np.zeros(0, dtype=np.int64), np.zeros(0, dtype=np.int64))
 
 
 def union_of(sat_lists: Sequence[IntArray]) -> IntArray:

@@ -34,7 +34,7 @@ class SatelliteTracker:
         handed_over = (index != previous_index) & (index >= 0) & (previous_index >= 0)
         if handed_over.any():
             previous[:, handed_over] += state[:, handed_over] - self._evaluate(block, previous_index, handed_over)
-        return SatelliteStates(np.moveaxis(state[:3], 0, -1), state[3], np.moveaxis(previous[:3], 0, -1), previous[3])
+        return SatelliteStates(state[:3].transpose(1, 2, 0), state[3], previous[:3].transpose(1, 2, 0), previous[3])
 
     def _evaluate(self, block: SmoothedBlock, index: IntArray, where: BoolArray) -> FloatArray:
         tag_ns = block.time_ns[np.nonzero(where)[0]]

@@ -12,7 +12,7 @@ class ReceiverSettings:
     galileo_second: Literal["auto", "E5a", "E5b"] = setting("auto", "Band paired with E1; `auto` goes by coverage")
     dfree_code: Literal["L1", "L5"] = setting("L1", "Code that DFree smooths; `L5` means L5 and E5a", "Konno 4.3.2")
     constellations: tuple[Literal["GPS", "Galileo"], ...] = setting(("GPS", "Galileo"), "Constellations in use")
-    gps_week: int | None = setting(None, "Week of the first epoch, for RTCM with no ephemeris to tell it", "", 0, 6700)
+    gps_week: int | None = setting(None, "Week of the first epoch, for RTCM with no ephemeris to tell it", "", 0, 5119)
     mask_deg: float = setting(5.0, "Lowest elevation in use", "Konno 5.2", 0, 60)
     use_unhealthy_l5: bool = setting(False, "Use GPS L5 that CNAV flags unhealthy while L1 is healthy")
     time_constant_s: float = setting(100.0, "Smoothing time constant", "Annex 10", 1, 3600)

@@ -74,7 +74,8 @@ def choose_signals(table: ObservationTable) -> ObservationBlock:
     block = ObservationBlock.blank(table.time_ns, union_of(list(sats.values())))
     for system, rows in present.items():
         epoch, column = rows.epoch[known[system]], np.searchsorted(block.sats, sats[system])
-        for band in _ATTRIBUTES[system]:
+        digits = {name[1:2] for name in rows.types}
+        for band in (band for band in _ATTRIBUTES[system] if BAND_DIGIT[band] in digits):
             signal: tuple[NDArray[Any], ...] = _best_signal(rows, system, band)
             for target, values in zip(block.arrays, signal, strict=True):
                 target[band, epoch, column] = values[known[system]]

@@ -44,15 +44,16 @@ class SlipDetector:
     def process(self, block: ObservationBlock, second_band: IntArray) -> Tracks:
         sats, gamma = block.sats, GAMMA[second_band]
         bands = np.stack([np.zeros_like(second_band), second_band])[:, None, :]
-        code_m, carrier_m, flags, tracking = (np.take_along_axis(values, bands, axis=0) for values in block.arrays)
+        cells = bands * block.code_m[0].size + np.arange(block.code_m[0].size).reshape(len(block), len(sats))
+        code_m, carrier_m, flags, tracking = (values.take(cells) for values in block.arrays)
         code_m = np.where(np.isnan(carrier_m), np.nan, code_m)
         interval_s = (block.time_ns - previous_rows(self._last_time_ns, block.time_ns))[:, None] / SECOND_NS
         if (interval_s <= 0).any():
             raise ValueError("epochs must come in time order, each once")
         self._last_time_ns = int(block.time_ns[-1])
 
-        # A steady half-cycle flag is harmless. A change of it, or of the tracked code, moves the carrier.
-        state = tracking.astype(np.int64) * 4 + (flags & HALF_CYCLE)
+        # A steady half-cycle flag is harmless. A change of it, of the band or of the tracked code moves the carrier.
+        state = (bands * 256 + tracking) * 4 + (flags & HALF_CYCLE)
         locked = (state == self._state(state, sats)) & (flags & LOSS_OF_LOCK == 0)
         locked &= interval_s <= self._settings.max_gap_s
         interval_s = np.minimum(interval_s, self._settings.max_gap_s)

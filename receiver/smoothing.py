@@ -18,7 +18,7 @@ from gnss_models.signals import (
 from receiver.filter_variance import FilterVariance
 from receiver.memory import LastTime, Recurrence
 from receiver.observations import ObservationBlock, is_p_code
-from receiver.pairing import Pairing
+from receiver.pairing import Pairing, second_bands
 from receiver.settings import ReceiverSettings
 from receiver.slips import SlipDetector
 
@@ -57,7 +57,7 @@ def code_bias_variance_m2(differs: BoolArray, second_band: IntArray, settings: R
 class Smoother:
     def __init__(self, settings: ReceiverSettings, pairing: Pairing) -> None:
         self._settings = settings
-        self._pairing = np.array(pairing, dtype=np.int64)
+        self.pairing = pairing  # a change restarts the second band
         self._wanted = np.array([system.label in settings.constellations for system in System])
         self._slips = SlipDetector(settings)
         self._restarts, self._iono_restarts = LastTime((len(Smoothing),)), LastTime()
@@ -70,7 +70,7 @@ class Smoother:
         if not len(block.sats):
             # One empty column makes sums over satellites NaN, as they are in a longer block, and not zero.
             block = ObservationBlock.blank(block.time_ns, np.zeros(1, dtype=np.int64))
-        second_band = self._pairing[system_of(block.sats)]
+        second_band = second_bands(self.pairing, block.sats)
         gamma, tracks = GAMMA[second_band], self._slips.process(block, second_band)
         self.slip_count += tracks.slips
         self.clock_step_count += tracks.clock_steps

@@ -139,6 +139,10 @@ class ObservationStream:
         self._taken += len(block)
         return block
 
+    def skip_before(self, start_ns: int) -> None:
+        while (next_ns := self.upcoming_ns(1)) is not None and next_ns < start_ns:
+            self.take_before(min(start_ns, self.last_read_ns + 1))
+
     def _read_more(self) -> bool:
         table = next(self._tables, None)
         if table is not None:

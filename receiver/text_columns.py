@@ -9,12 +9,18 @@ from gnss_models.arrays import ByteArray, FloatArray, IntArray
 # A column of text is (character, row). A zero byte is padding, which `join_rows` drops.
 TextColumn = ByteArray
 
-_LARGEST = 1e17
+_LARGEST = 1e15
+_FEW = 64  # up to here, as in a live run, Python formats faster than numpy starts
 
 
 def number_column(values: FloatArray | IntArray, decimals: int = 0, width: int = 0) -> TextColumn:
     """Fixed-point text, empty where a value is not finite. A `width` pads with spaces on the left."""
     scaled = np.rint(np.abs(values) * 10.0**decimals)
+    if 0 < len(values) <= _FEW:
+        rounded = (np.copysign(scaled, values) / 10.0**decimals + 0.0).tolist()
+        limit, form = _LARGEST / 10.0**decimals, b"%%%d.%df" % (width, decimals)
+        cells = np.array([form % value if abs(value) < limit else b" " * width for value in rounded])
+        return cells.view(np.uint8).reshape(len(cells), -1).T
     shown = scaled < _LARGEST
     rest = np.where(shown, scaled, 0).astype(np.int64)
     digits = max(len(str(rest.max(initial=0))), decimals + 1)

@@ -71,3 +71,10 @@ def cli(capsys):
         return status, *capsys.readouterr()
 
     return run
+
+
+@pytest.fixture(scope="session")
+def mosquitto():
+    program = shutil.which("mosquitto", path=f"{os.environ['PATH']}:/usr/sbin")
+    _need(program and shutil.which("openssl"), "Mosquitto and OpenSSL (Debian packages mosquitto and openssl)")
+    return program

@@ -11,13 +11,11 @@ from pathlib import Path
 import numpy as np
 
 from airborne.alerts import Status
-from airborne.core import Airborne
 from dfgbas.toml_settings import build_settings
 from dfgbas.trial import Trial
 from dfgbas.truth import Truth
 from gnss_models.gps_time import SECOND_NS
 from gnss_models.signals import Band
-from ground_station.core import GroundStation
 from messages.framing import TimedBlocks
 from receiver.ephemeris_store import EphemerisStore
 from receiver.navigation import NavigationData
@@ -79,13 +77,11 @@ class World:
 
     def broadcast(self, **settings):
         trial, store = self._set_up(settings, self.ephemerides)
-        parts = (trial.ground, trial.receiver, trial.iono_monitor, trial.approach, trial.category)
-        return GroundStation(self.antennas_m, store, L5_PAIRING, *parts).process(self.references).messages
+        return trial.ground_station(self.antennas_m, store, L5_PAIRING).process(self.references).messages
 
     def airborne(self, ephemerides=None, pairing=L5_PAIRING, **settings):
         trial, store = self._set_up(settings, ephemerides or self.ephemerides)
-        parts = (trial.airborne, trial.receiver, trial.iono_monitor, trial.category)
-        return Airborne(trial.mode, trial.ground.station_id, store, pairing, *parts)
+        return trial.airborne_side(store, pairing)
 
     def run(self, messages=None, air=None, **settings):
         air = air or self.airborne(**settings)

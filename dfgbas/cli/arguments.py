@@ -2,12 +2,13 @@
 
 import argparse
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 from dfgbas import __version__
 
+_MODES = ("sfcs", "dfree", "ifree", "hybrid")
 _NEGATIVE_TRIPLE = re.compile(r"-[\d.]+\s*,")
 
 
@@ -17,6 +18,12 @@ def triple(text: str) -> tuple[float, ...]:
     except ValueError:
         raise argparse.ArgumentTypeError(f"{text!r} is not three numbers with commas between them") from None
     return x, y, z
+
+
+def _week(text: str) -> int:
+    if not (text.isascii() and text.isdigit() and int(text) <= 5119):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a GPS week")
+    return int(text)
 
 
 def _file_or_triple(text: str) -> Path | tuple[float, ...]:
@@ -44,15 +51,52 @@ def _add_replay(command: argparse.ArgumentParser) -> None:
     add("--reference", const="files", help="one reference receiver's files; repeat for up to four", **files, **ordered)
     add("--reference-ecef", const="ecef_m", type=triple, metavar="X,Y,Z", help="its antenna, in metres", **ordered)
     add("--reference-llh", const="llh", type=triple, metavar="LAT,LON,H", help="or in degrees and metres", **ordered)
-    add("--rover", action="extend", help="the airborne receiver's files", **files)
+    add("--rover", action="extend", help="the airborne receiver's files, or an airborne.rec", **files)
     add("--nav", action="extend", help="RINEX navigation files", **files)
-    add("--mode", choices=("sfcs", "dfree", "ifree", "hybrid"), help="smoothing to navigate with (default: hybrid)")
+    add("--mode", choices=_MODES, help="smoothing to navigate with (default: hybrid)")
     add("--category", choices=("cat1", "cat3"), help="alert limits and multipliers (default: cat3)")
     add("--max-correction-age", type=float, metavar="S", help="older corrections are stale (default: 3.5)")
     add("--truth", type=_file_or_triple, metavar="FILE", help="an RTKLIB .pos file, or a fixed ECEF X,Y,Z")
     add("--config", type=Path, metavar="TRIAL.toml", help="settings; a flag overrides the same setting there")
     add("--no-report", action="store_true", help="write no report.html (this release has none to write)")
     _add_output(command, "the run folder", required=True)
+
+
+def _add_speed(command: argparse.ArgumentParser, meaning: str) -> None:
+    command.add_argument("--speed", type=float, metavar="N", help=meaning)
+
+
+def _add_simulate(command: argparse.ArgumentParser) -> None:
+    add, source = command.add_argument, command.add_mutually_exclusive_group(required=True).add_argument
+    source("scenario", type=Path, nargs="?", metavar="SCENARIO.toml")
+    source("--config", type=Path, metavar="TRIAL.toml", help="play this trial's files live, in place of a scenario")
+    add("--seed", type=int, metavar="N", help="overrides the scenario's")
+    add("--live", action="store_true", help="also play the scenario on ports, and write live.toml for the services")
+    add("--protocol", choices=("ubx", "sbf"), default="sbf", help="what the receivers speak (default: sbf)")
+    add("--serve", action="append", metavar="PORT", help="pty (default), a device or tcp://:N; references, then rover")
+    _add_speed(command, "times real time")
+    _add_output(command, "where the files go (default: a folder named after the scenario)", required=False)
+
+
+def _add_live_commands(command: Callable[[str, str], argparse.ArgumentParser]) -> None:
+    ground = command("ground", "run the ground station live")
+    airborne = command("airborne", "run the airborne side live")
+    for service in (ground, airborne):
+        service.add_argument("--config", type=Path, required=True, metavar="TRIAL.toml")
+        service.add_argument("--out", type=Path, metavar="DIR", help="a new run folder (default: one under runs)")
+        _add_speed(service, "pace of simulated or paced data, in times real time")
+    airborne.add_argument("--mode", choices=_MODES, help="smoothing to navigate with (default: hybrid)")
+    airborne.add_argument("--name", help="this aircraft's name in topics (default: aircraft)")
+
+    broker = command("broker", "run an MQTT broker with no accounts")
+    broker.add_argument("--config", type=Path, metavar="TRIAL.toml", help="gives the port (default: 1883)")
+    broker.add_argument("--listen", default="127.0.0.1", metavar="ADDRESS", help="(default: 127.0.0.1)")
+
+    demo = command("demo", "fly a simulated approach through an ionosphere front, with every service live")
+    _add_speed(demo, "times real time (default: 4)")
+    demo.add_argument("--no-browser", action="store_true", help="open no page (this release has none to open)")
+    demo.add_argument("--exit-when-done", action="store_true", help="end at the threshold, without Ctrl-C")
+    demo.add_argument("--out", type=Path, metavar="DIR", help="a new run folder (default: one under runs)")
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -64,7 +108,8 @@ def _parser() -> argparse.ArgumentParser:
     def command(name: str, meaning: str) -> argparse.ArgumentParser:
         return commands.add_parser(name, help=meaning, description=meaning, allow_abbrev=False)
 
-    _add_replay(command("replay", "run recorded data through the ground station and the airborne side"))
+    replay = command("replay", "run recorded data through the ground station and the airborne side")
+    _add_replay(replay)
 
     inspect = command("inspect", "show a file's format, epochs, rate, signals, ephemerides and gaps")
     inspect.add_argument("file", type=Path, metavar="FILE")
@@ -74,10 +119,14 @@ def _parser() -> argparse.ArgumentParser:
     decode.add_argument("file", type=Path, nargs="?", metavar="FILE", help="a run's messages.log, raw blocks or hex")
     decode.add_argument("--hex", help="one or more blocks, in either bit order")
 
-    simulate = command("simulate", "write a simulated approach as RINEX files, with truth and settings to replay it")
-    simulate.add_argument("scenario", type=Path, metavar="SCENARIO.toml")
-    simulate.add_argument("--seed", type=int, metavar="N", help="overrides the scenario's")
-    _add_output(simulate, "where the files go (default: a folder named after the scenario)", required=False)
+    convert = command("convert", "write a receiver log as RINEX 3")
+    convert.add_argument("log", type=Path, metavar="LOG", help="UBX, SBF, RTCM 3 or NovAtel")
+    _add_output(convert, "where the .obs and .nav files go", required=True)
+    for reads_logs in (replay, inspect, convert):
+        reads_logs.add_argument("--week", type=_week, metavar="N", help="GPS week, for RTCM with no ephemerides")
+
+    _add_simulate(command("simulate", "simulate an approach to RINEX files, or play receivers on ports"))
+    _add_live_commands(command)
     return parser
 
 

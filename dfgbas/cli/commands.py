@@ -51,6 +51,8 @@ def _replay(arguments: Namespace) -> None:
     settings: dict[str, Any] = {"category": arguments.category} if arguments.category else {}
     if arguments.max_correction_age is not None:
         settings["airborne"] = {"max_correction_age_s": arguments.max_correction_age}
+    if arguments.week is not None:
+        settings["receiver"] = {"gps_week": arguments.week}
     with _progress_bar("Replaying") as on_progress:
         summary = replay(
             references=_references(arguments.references or []),
@@ -65,7 +67,7 @@ def _replay(arguments: Namespace) -> None:
 def _inspect(arguments: Namespace) -> None:
     from dfgbas.inspection import inspect_file
 
-    found = inspect_file(arguments.file)
+    found = inspect_file(arguments.file, arguments.week)
     _warn(found["warnings"])
     print(json.dumps(found, indent=2) if arguments.json else inspection_text(found))
 
@@ -81,13 +83,39 @@ def _decode(arguments: Namespace) -> None:
         raise InputError(f"{len(errors)} message(s) could not be decoded; in the first, {errors[0]}")
 
 
+def _convert(arguments: Namespace) -> None:
+    from dfgbas.conversion import convert_log
+
+    warnings: list[str] = []
+    paths = convert_log(arguments.log, arguments.out, arguments.week, arguments.overwrite, warnings.append)
+    _warn(warnings)
+    print("Wrote", " and ".join(map(str, paths)))
+
+
 def _simulate(arguments: Namespace) -> None:
-    from dfgbas.simulation import simulate_to_files
+    from dfgbas.simulation import load_scenario, write_scenario
 
-    out = arguments.out or Path(arguments.scenario.stem)
-    with _progress_bar("Simulating") as on_progress:
-        trial = simulate_to_files(arguments.scenario, out, arguments.seed, arguments.overwrite, on_progress)
-    print(f"Wrote RINEX files and truth to {out}. To replay them:\n  dfgbas replay --config {trial} --out DIR")
+    trial, out = arguments.config, arguments.out or Path((arguments.scenario or arguments.config).stem)
+    if trial is None:
+        scenario = load_scenario(arguments.scenario, arguments.seed)
+        with _progress_bar("Simulating") as on_progress:
+            trial = write_scenario(scenario, out, arguments.overwrite, on_progress, [arguments.scenario])
+        print(f"Wrote RINEX files and truth to {out}. To replay them:\n  dfgbas replay --config {trial} --out DIR")
+    elif arguments.seed is not None:
+        raise InputError("--seed belongs to a scenario, and --config plays files as they are")
+    if arguments.config or arguments.live or arguments.serve or arguments.speed is not None:
+        from dfgbas.cli.live_commands import play
+
+        play(trial, out, arguments)
 
 
-COMMANDS = {"replay": _replay, "inspect": _inspect, "decode": _decode, "simulate": _simulate}
+_COMMANDS = {"replay": _replay, "inspect": _inspect, "decode": _decode, "convert": _convert, "simulate": _simulate}
+
+
+def run_command(arguments: Namespace) -> None:
+    if arguments.command in _COMMANDS:
+        _COMMANDS[arguments.command](arguments)
+    else:
+        from dfgbas.cli.live_commands import COMMANDS
+
+        COMMANDS[arguments.command](arguments)

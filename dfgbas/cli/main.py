@@ -12,11 +12,11 @@ def main(words: Sequence[str] | None = None) -> int:
     arguments = parse_arguments(sys.argv[1:] if words is None else words)
     # The matrices are 5 by 5, so a pool of BLAS threads only costs time to start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    from dfgbas.cli.commands import COMMANDS
+    from dfgbas.cli.commands import run_command
     from dfgbas.diagnosis import NoSolutionError
 
     try:
-        COMMANDS[arguments.command](arguments)
+        run_command(arguments)
         sys.stdout.flush()
     except BrokenPipeError:
         # The reader, such as `head`, has had enough. Python must not try to flush to it again.

@@ -60,7 +60,9 @@ def _caveats(summary: Mapping[str, Any]) -> str:
 
 def summary_text(summary: Mapping[str, Any], out: Path) -> str:
     figures, settings = summary["figures"], summary["settings"]
-    vpl, lpl, receivers = figures["vpl_m"], figures["lpl_m"], figures["receivers"]
+    if not figures["epochs"]:
+        return f"The receiver gave no epoch. What it sent is recorded in {out}."
+    levels, receivers = {"VPL": figures["vpl_m"], "LPL": figures["lpl_m"]}, figures["receivers"]
     flagged = {name: _share(r["iono_flagged"], r["iono_tested"]) for name, r in receivers.items() if r["iono_flagged"]}
     tested = any(each["iono_tested"] for each in receivers.values())
     rows = {
@@ -68,8 +70,7 @@ def summary_text(summary: Mapping[str, Any], out: Path) -> str:
         "Status": _counts(figures["status"], figures["epochs"]),
         "Alerts, in epochs": _counts(figures["alerts"]) or "none",
         "Smoothing": _counts(figures["mode"], sum(figures["mode"].values())),
-        "VPL": f"median {vpl['median']:.1f} m, 95% {vpl['p95']:.1f} m",
-        "LPL": f"median {lpl['median']:.1f} m, 95% {lpl['p95']:.1f} m",
+        **{name: f"median {m['median']:.1f} m, 95% {m['p95']:.1f} m" for name, m in levels.items() if m},
         **_accuracy_rows(figures["errors"]),
         "Ionosphere flags": ", ".join(f"{name} {share}" for name, share in flagged.items()) + " of satellite-epochs"
         if flagged
@@ -79,9 +80,10 @@ def summary_text(summary: Mapping[str, Any], out: Path) -> str:
         "Not covered": _caveats(summary),
         "Run folder": str(out),
     }
-    count = len(summary["reference_ecef_m"])
-    station = f"{count} reference receiver{'s' * (count > 1)}"
-    return _table(f"Replay in mode {settings['mode']} for {_CATEGORY_NAMES[settings['category']]}, {station}", rows)
+    count = len(summary.get("reference_ecef_m", ()))
+    title = f"{'Replay' if summary['kind'] == 'replay' else 'Live run'} in mode {settings['mode']}"
+    station = f", {count} reference receiver{'s' * (count > 1)}" if count else ""
+    return _table(f"{title} for {_CATEGORY_NAMES[settings['category']]}{station}", rows)
 
 
 def inspection_text(found: Mapping[str, Any]) -> str:
@@ -105,6 +107,7 @@ def inspection_text(found: Mapping[str, Any]) -> str:
             "Interval": f"{found['interval_s']:g} s" if found["interval_s"] else "",
             "Gaps": ", ".join(gaps[:_GAPS_SHOWN] + more) or "none",
             "Satellites": " ".join(found["satellites"]),
+            "Ephemerides": _counts(found["ephemerides"]),
             **{f"{system} signals": " ".join(counts) for system, counts in found["signals"].items()},
         }
     return _table(f"{found['file']}: {found['format']}", rows)

@@ -6,26 +6,26 @@ from typing import Any
 import numpy as np
 
 from airborne.alerts import Alert, Status, flag_labels
-from airborne.core import Solutions
+from airborne.core import Airborne, Solutions
 from dfgbas.truth import Comparison
 from gnss_models.arrays import FloatArray, zero_nan
 from gnss_models.gps_time import time_text
 from gnss_models.signals import Smoothing
+from ground_station.reference import ReferenceReceiver
 from messages.tables import MAX_RECEIVERS
 from receiver.exclusions import Exclusion
-from receiver.iono_monitor import IonoRateMonitor
-from receiver.smoothing import Smoother
 
 
-def _spread_m(parts: list[FloatArray]) -> dict[str, float] | None:
-    values_m = np.sort(np.concatenate([np.zeros(0), *parts]))
+def _spread_m(packed: bytearray) -> dict[str, float] | None:
+    values_m = np.sort(np.frombuffer(packed, dtype=np.float32))
     if not len(values_m):
         return None
     shares = {"median": 0.5, "p95": 0.95, "max": 1.0}
     return {name: round(float(values_m[int(np.ceil(share * len(values_m))) - 1]), 3) for name, share in shares.items()}
 
 
-def receiver_figures(smoother: Smoother, monitor: IonoRateMonitor) -> dict[str, int]:
+def receiver_figures(core: Airborne | ReferenceReceiver) -> dict[str, int]:
+    smoother, monitor = core.smoother, core.screen.monitor
     return {
         "unflagged_slips": smoother.slip_count,
         "clock_steps": smoother.clock_step_count,
@@ -44,8 +44,12 @@ class Figures:
         self._mode_counts = np.zeros(len(Smoothing), dtype=np.int64)
         self._counts: Counter[str] = Counter()
         self._span_ns: list[int] = []
-        self._values_m: dict[str, list[FloatArray]] = {"vpl": [], "lpl": [], "horizontal": [], "vertical": []}
+        self._values_m = {name: bytearray() for name in ("vpl", "lpl", "horizontal", "vertical")}
         self._b_count, self._b_square_m2 = np.zeros(MAX_RECEIVERS), np.zeros(MAX_RECEIVERS)
+
+    @property
+    def solved(self) -> int:
+        return self.epochs - int(self.status_counts[Status.NO_SOLUTION])
 
     def add(self, solutions: Solutions, comparison: Comparison | None) -> None:
         chosen, solved = solutions.chosen, solutions.status != Status.NO_SOLUTION
@@ -56,21 +60,24 @@ class Figures:
         self._mode_counts += np.bincount(chosen.smoothing[solved], minlength=len(Smoothing))
         self.alert_counts.update({alert: int(np.count_nonzero(chosen.verdict.alerts & alert.value)) for alert in Alert})
         self._counts["without_h1"] += int(np.count_nonzero(solved & ~chosen.fix.h1_protected))
-        self._values_m["vpl"].append(chosen.fix.vertical.largest_m[solved])
-        self._values_m["lpl"].append(chosen.fix.lateral.largest_m[solved])
+        self._keep("vpl", chosen.fix.vertical.largest_m[solved])
+        self._keep("lpl", chosen.fix.lateral.largest_m[solved])
         b_m = chosen.corrections.values.b_m[chosen.exclusion == Exclusion.NONE]
         self._b_count += np.count_nonzero(~np.isnan(b_m), axis=0)
         self._b_square_m2 += np.sum(zero_nan(b_m) ** 2, axis=0)
         if comparison is not None:
             self._add_errors(solutions, comparison)
 
+    def _keep(self, name: str, values_m: FloatArray) -> None:
+        self._values_m[name] += values_m.astype(np.float32).tobytes()
+
     def _add_errors(self, solutions: Solutions, comparison: Comparison) -> None:
         fix, guidance = solutions.chosen.fix, solutions.chosen.guidance
         east_m, north_m, up_m = comparison.east_north_up_m[~np.isnan(comparison.vertical_m)].T
         self.has_truth = True
         self.compared += len(up_m)
-        self._values_m["horizontal"].append(np.hypot(east_m, north_m))
-        self._values_m["vertical"].append(np.abs(up_m))
+        self._keep("horizontal", np.hypot(east_m, north_m))
+        self._keep("vertical", np.abs(up_m))
         vertical_m, lateral_m = np.abs(comparison.vertical_m), np.abs(comparison.lateral_m)
         hazardous = (solutions.status == Status.AVAILABLE) & (
             (vertical_m > guidance.val_m) | (lateral_m > guidance.lal_m)
@@ -90,8 +97,8 @@ class Figures:
         b_values = zip(self._b_square_m2.tolist(), self._b_count.tolist(), strict=True)
         return {
             "epochs": self.epochs,
-            "first_epoch": time_text(self._span_ns[0]),
-            "last_epoch": time_text(self._span_ns[-1]),
+            "first_epoch": time_text(self._span_ns[0]) if self.epochs else None,
+            "last_epoch": time_text(self._span_ns[-1]) if self.epochs else None,
             "status": {status.name.lower(): int(self.status_counts[status]) for status in Status},
             "mode": {s.label: int(self._mode_counts[s]) for s in Smoothing if self._mode_counts[s]},
             "alerts": {flag_labels(alert)[0]: count for alert, count in self.alert_counts.items() if count},

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -10,59 +10,85 @@ import numpy as np
 
 from airborne.alerts import Status
 from airborne.core import Solutions
+from dfgbas import __version__
+from dfgbas.run_folder.figures import Figures
 from dfgbas.run_folder.pos_format import DGPS, FIXED, SINGLE, TRUTH_HEADER, pos_header, pos_rows
-from dfgbas.run_folder.tables import Columns, satellite_columns, solution_columns
+from dfgbas.run_folder.satellite_table import satellite_columns
+from dfgbas.run_folder.solution_table import as_columns, solution_fields
 from dfgbas.staging import StagedFiles
-from dfgbas.truth import Comparison
+from dfgbas.trial import Trial
+from dfgbas.truth import Truth
 from gnss_models.arrays import zero_nan
+from gnss_models.errors import InputError
 from gnss_models.gps_time import SECOND_NS, WEEK_NS, time_text
+from gnss_models.signals import System
 from messages.framing import TimedBlocks
 from messages.log_format import LOG_HEADER, log_records
 from receiver.events import Event
-from receiver.text_columns import join_rows
+from receiver.pairing import Pairing
+from receiver.text_columns import TextColumn, join_rows
 
 RUN_FORMAT = 1
+SOFTWARE = {"name": "dfgbas", "version": __version__}
 
 _FILES = ("solution.csv", "satellites.csv", "alerts.jsonl", "messages.log", "solution.pos", "truth.pos", "summary.json")
 _SOLUTION_POS_HEADER = pos_header("Q is 4 where guidance is available and 5 under an alert")
 
 
-def _event_line(event: Event) -> str:
+def time_fields(time_ns: int | None) -> dict[str, Any]:
+    if time_ns is None:
+        return dict.fromkeys(("time", "gps_week", "tow_s"))
+    week, tow_ns = divmod(time_ns, WEEK_NS)
+    return {"time": time_text(time_ns), "gps_week": week, "tow_s": round(tow_ns / SECOND_NS, 3)}
+
+
+def event_fields(event: Event) -> dict[str, Any]:
     value, threshold = (float(f"{x:.6g}") if math.isfinite(x) else None for x in (event.value, event.threshold))
-    week, tow_ns = divmod(event.time_ns, WEEK_NS)
-    when = {"time": time_text(event.time_ns), "gps_week": week, "tow_s": round(tow_ns / SECOND_NS, 3)}
     what = {name: getattr(event, name) for name in ("source", "kind", "state", "reason", "satellite", "mode")}
-    return json.dumps({**when, **what, "value": value, "threshold": threshold}) + "\n"
+    return {**time_fields(event.time_ns), **what, "value": value, "threshold": threshold}
+
+
+def pairing_names(pairings: Mapping[str, Pairing]) -> dict[str, dict[str, str]]:
+    return {end: {system.label: bands[system].label(system) for system in System} for end, bands in pairings.items()}
 
 
 class RunWriter(StagedFiles):
-    def __init__(self, folder: Path, overwrite: bool, inputs: Collection[Path]) -> None:
-        super().__init__(folder, _FILES, overwrite, inputs)
+    def __init__(
+        self, folder: Path, overwrite: bool, inputs: Collection[Path], truth: Truth | None = None, live: bool = False
+    ) -> None:
+        if overwrite and (recording := next(folder.glob("*.rec"), None)):
+            raise InputError(
+                f"{folder} holds the live run of {recording.name}, which is never replaced; choose another --out"
+            )
+        super().__init__(folder, _FILES, overwrite, inputs, live)
+        self.truth, self.figures = truth, Figures()
 
     def write_messages(self, messages: TimedBlocks) -> None:
         self.write("messages.log", log_records(messages), LOG_HEADER)
 
     def write_events(self, events: list[Event]) -> None:
         in_order = sorted(events, key=lambda event: event.time_ns)
-        self.write("alerts.jsonl", "".join(map(_event_line, in_order)).encode())
+        self.write("alerts.jsonl", "".join(json.dumps(event_fields(event)) + "\n" for event in in_order).encode())
 
-    def _write_table(self, name: str, columns: Columns) -> None:
+    def _write_table(self, name: str, columns: dict[str, TextColumn]) -> None:
         self.write(name, join_rows(list(columns.values()), ","), ",".join(columns).encode() + b"\n")
 
-    def write_solutions(self, solutions: Solutions, comparison: Comparison | None) -> None:
-        self._write_table("solution.csv", solution_columns(solutions, comparison))
+    def write_solutions(self, solutions: Solutions) -> None:
+        comparison = None if self.truth is None else self.truth.compare(solutions)
+        self.figures.add(solutions, comparison)
+        self._write_table("solution.csv", as_columns(solution_fields(solutions, comparison)))
         self._write_table("satellites.csv", satellite_columns(solutions))
         fix = solutions.chosen.fix
         true_time_ns = solutions.time_ns - (zero_nan(fix.clock_offset_s) * SECOND_NS).astype(np.int64)
         quality = np.where(solutions.status == Status.AVAILABLE, DGPS, SINGLE)
-        self.write(
-            "solution.pos", pos_rows(true_time_ns, fix.position_m, quality, fix.satellites), _SOLUTION_POS_HEADER
-        )
+        rows = pos_rows(true_time_ns, fix.position_m, quality, fix.satellites)
+        self.write("solution.pos", rows, _SOLUTION_POS_HEADER)
         if comparison is not None:
             self.write("truth.pos", pos_rows(solutions.time_ns, comparison.true_m, FIXED, 0), TRUTH_HEADER)
 
-    def finish(self, summary: dict[str, Any]) -> dict[str, Any]:
+    def finish(self, kind: str, trial: Trial, **content: Any) -> dict[str, Any]:
         """Returns the summary as it reads back from the file."""
+        summary = {"format": RUN_FORMAT, "software": SOFTWARE, "kind": kind, "settings": trial.on_record(), **content}
         text = json.dumps(summary, indent=2, default=str, allow_nan=False) + "\n"
         self.write("summary.json", text.encode())
         self.commit()

@@ -168,7 +168,7 @@ def test_bad_messages_are_counted_and_change_nothing(mode):
         "malformed": (20, [frame("GBAS", message_type, b"\1\2\3") for message_type in (1, 2, 4, 200)]),
         "repeated": (21, one.blocks),
         "old": (30, one.blocks),
-        "early": (10, one.blocks),
+        "early": (14, one.blocks),
     }
     clean = sim.run(good, mode=mode)
     for cause, (second, blocks) in bad.items():

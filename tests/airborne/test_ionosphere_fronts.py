@@ -69,6 +69,6 @@ def test_a_steep_turn_trips_only_the_monitor_that_ignores_wind_up():
 def test_sfcs_sigma_grows_with_speed():
     slow, fast = (world(flight={"speed_m_s": speed}).run(mode="sfcs").parts[-1] for speed in (10, 200))
     added_m2 = fast.chosen.fix.sigma_m[-1] ** 2 - slow.chosen.fix.sigma_m[-1] ** 2
-    overhead = np.nanargmax(fast.elevation_rad[-1])
+    overhead = np.nanargmax(fast.motion.elevation_rad[-1])
     # Konno 2007, eq. 2-38, 1.08 km from the station; the obliquity of the highest satellite is near 1.
     assert added_m2[overhead] == pytest.approx(0.004**2 * (41.08**2 - 3.08**2), rel=0.2)

@@ -47,7 +47,7 @@ def test_rough_data_in_blocks_of_1_7_and_1000(tmp_path_factory, seed, mode, inte
     blocks = [_roughen(block, rng) for block in (sim.aircraft, *sim.references)]
     options = {"mode": mode, "ground": {"min_receivers": 3, "ephemeris_hold_s": 10}}
     one, seven, thousand = (
-        _replay(folder, sim, blocks, replay={"block_epochs": epochs, "link_delay_s": delay_s}, **options)
+        _replay(folder, sim, blocks, replay={"block_epochs": epochs}, link={"delay_s": delay_s, "loss": 0.2}, **options)
         for epochs in (1, 7, 1000)
     )
     assert one["solution.csv"].count(b"\n") == len(blocks[0]) + 1

@@ -85,7 +85,13 @@ def test_any_body_with_a_good_crc_decodes_or_names_its_fault(message_type, body)
 
 
 def test_bounds_round_up_and_nothing_wraps():
-    assert tables.SIGMA.to_raw([0.021, 0.04, np.nan]).tolist() == [2, 2, 255]
-    for field, value in ((tables.SIGMA, 5.1), (tables.PRC, 327.68), (tables.B_VALUES[0], -6.4), (Field("n", 5), -1)):
+    assert Layout(tables.SIGMA).pack({"sigma_pr_gnd_m": [0.021, 0.04, np.nan]}, 3).tobytes() == bytes([2, 2, 255])
+    for field, value in (
+        (tables.SIGMA, 5.1),
+        (tables.PRC, 327.68),
+        (tables.B_VALUES[0], -6.4),
+        (Field("n", 8), -1),
+        (tables.PRC, None),
+    ):
         with pytest.raises(MessageError, match=field.name):
-            field.to_raw([value])
+            Layout(field).pack_one({field.name: value})

@@ -194,15 +194,19 @@ def test_inspect_finds_the_rate_and_gaps_from_the_epochs(text, tmp_path):
     assert list(found["signals"]["Galileo"]) == ["C1C", "L1C", "C5Q", "L5Q"]
 
 
-@given(st.lists(st.integers(-999_999_999_999, 9_999_999_999_999).filter(bool), min_size=1, max_size=20))
-def test_columns_of_numbers_print_and_parse_as_python_does(thousandths):
-    values = np.array(thousandths) / 1000
+@given(
+    st.lists(st.integers(-999_999_999_999, 9_999_999_999_999).filter(bool), min_size=1, max_size=20),
+    st.sampled_from([1, 70]),
+)
+def test_columns_of_numbers_print_and_parse_as_python_does(thousandths, copies):
+    values = np.array(thousandths * copies) / 1000
     lines = join_rows([number_column(values, 3, 14)]).splitlines()
     assert lines == [f"{value:14.3f}".encode() for value in values]
     assert join_rows([number_column(values, 3)]).splitlines() == [line.strip() for line in lines]
     assert parse_field(as_matrix(lines, 16))[0].tolist() == [float(line) for line in lines]
 
 
-def test_unknown_numbers_print_as_empty_cells():
-    values = np.array([np.nan, np.inf, -0.0001, -7])
-    assert join_rows([number_column(values, 2), number_column(values)], ",") == b",\n,\n0.00,0\n-7.00,-7\n"
+@pytest.mark.parametrize("copies", [1, 70])
+def test_unknown_numbers_print_as_empty_cells(copies):
+    values = np.array([np.nan, np.inf, -0.0001, -7] * copies)
+    assert join_rows([number_column(values, 2), number_column(values)], ",") == b",\n,\n0.00,0\n-7.00,-7\n" * copies

@@ -1,0 +1,40 @@
+"""NMEA 0183 GGA and RMC sentences. Unless guidance is available they are flagged invalid and carry no position."""
+
+from collections.abc import Mapping
+from functools import reduce
+from operator import xor
+from typing import Any
+
+from gnss_models.gps_time import SECOND_NS, WEEK_NS, to_datetime, to_ns
+
+_KNOT_M_S = 1852 / 3600
+_CENTISECOND_NS = SECOND_NS // 100
+_MINUTE_STEPS = 10**7
+
+
+def _sentence(*fields: object) -> bytes:
+    body = ",".join(map(str, fields)).encode()
+    return b"$%s*%02X\r\n" % (body, reduce(xor, body))
+
+
+def _angle(degrees: float, digits: int, hemispheres: str) -> tuple[str, str]:
+    whole, steps = divmod(round(abs(degrees) * 60 * _MINUTE_STEPS), 60 * _MINUTE_STEPS)
+    return f"{whole:0{digits}d}{steps / _MINUTE_STEPS:010.7f}", hemispheres[degrees < 0]
+
+
+def sentences(solution: Mapping[str, Any], leap_seconds: int) -> bytes:
+    """From the fields of a published solution. The altitude is above the ellipsoid, with a geoid separation of 0."""
+    clock = date = ""
+    if solution["gps_week"] is not None:
+        utc_s = solution["tow_s"] - (solution.get("clock_offset_s") or 0) - leap_seconds
+        utc = to_datetime(solution["gps_week"] * WEEK_NS + round(to_ns(utc_s) / _CENTISECOND_NS) * _CENTISECOND_NS)
+        clock, date = f"{utc:%H%M%S.%f}"[:-4], f"{utc:%d%m%y}"
+    if solution["status"] != "available":
+        gga = _sentence("GNGGA", clock, *[""] * 4, 0, "00", *[""] * 7)
+        return gga + _sentence("GNRMC", clock, "V", *[""] * 6, date, "", "", "N")
+    place = (*_angle(solution["lat_deg"], 2, "NS"), *_angle(solution["lon_deg"], 3, "EW"))
+    height, age = f"{solution['height_m']:.3f}", f"{abs(solution['correction_age_s']):.1f}"
+    speed = "" if solution["ground_speed_m_s"] is None else f"{solution['ground_speed_m_s'] / _KNOT_M_S:.2f}"
+    track = "" if solution["track_deg"] is None else solution["track_deg"]
+    gga = _sentence("GNGGA", clock, *place, 2, f"{solution['n_sats']:02d}", "", height, "M", "0.0", "M", age, "")
+    return gga + _sentence("GNRMC", clock, "A", *place, speed, track, date, "", "", "D")

@@ -1,0 +1,99 @@
+"""Latency and load of the live services at 10 Hz, with five receivers and 20 satellites, in real time.
+
+Latency runs from the aircraft's last serial byte to a subscriber's receipt of that epoch's solution. The same run
+times the broker alone, to show the share that is not ours.
+"""
+
+import asyncio
+import json
+import logging
+import socket
+import sys
+import tempfile
+import time
+from datetime import datetime, timedelta
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+from dfgbas.live.feeds import pace
+from dfgbas.live.hardware import open_hardware
+from dfgbas.live.runtime import Clock, every, until_one_ends
+from dfgbas.simulation import write_scenario
+from dfgbas.trial import load_trial
+from messages.mqtt_client import MqttConnection
+from messages.topics import Topics
+from sim_hw.scenario import Scenario
+from sim_hw.simulation import Simulation
+
+DURATION_S, WARM_UP_S, SATELLITES = 90, 15, 20
+
+
+def scenario_with_enough_satellites() -> Scenario:
+    for minute in range(0, 14_400, 10):
+        start = datetime(2026, 3, 2) + timedelta(minutes=minute)
+        block = next(Simulation(Scenario(start=start, duration_s=DURATION_S, interval_s=45)).blocks()).aircraft
+        if np.isfinite(block.code_m[0]).sum(axis=1).min() >= SATELLITES:
+            return Scenario(start=start, duration_s=DURATION_S, interval_s=0.1)
+    sys.exit("no such sky")
+
+
+async def measure(folder: Path) -> None:
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        settings = {"mqtt": {"port": probe.getsockname()[1]}, "receiver": {"mask_deg": 3}}
+    trial = load_trial(write_scenario(scenario_with_enough_satellites(), folder, False, lambda _: None), settings)
+    written_s, solved, echoes_s = [], [], []
+    handlers = {
+        Topics("GBAS").aircraft("aircraft", "solution"): lambda data: solved.append((time.perf_counter(), data)),
+        "echo": lambda data: echoes_s.append(time.perf_counter() - float(data)),
+    }
+    listener = MqttConnection(trial.mqtt, None, handlers=handlers)
+
+    logging.disable()
+    async with open_hardware(trial, folder, "ubx", ()) as hardware:
+
+        def write(number: int, data: bytes) -> None:
+            hardware.outlets[number].write(data)
+            if number == len(trial.reference):
+                written_s.append(time.perf_counter())
+
+        def start(name: str) -> psutil.Popen:
+            with (folder / f"{name}.log").open("w") as log:
+                command = [sys.executable, "-m", "dfgbas", name, "--config", hardware.trial_file]
+                return psutil.Popen(command, cwd=folder, stdout=log, stderr=log)
+
+        def cpu_s() -> np.ndarray:
+            return np.array([sum(process.cpu_times()[:2]) for process in processes])
+
+        async def play() -> None:
+            # Encoded beforehand, so that this process is idle while the services work.
+            output = list(hardware.player.output())
+            await listener.connected.wait()
+            await hardware.wait_for_readers()
+            before_s = cpu_s()
+            await pace(output, Clock(1), output[0][0], write)
+            load.extend((cpu_s() - before_s) / DURATION_S)
+
+        processes, load = [start(name) for name in ("ground", "airborne", "broker")], []
+        try:
+            echo = every(0.37, lambda: listener.publish("echo", str(time.perf_counter()).encode()))
+            await until_one_ends(listener.run(), play(), echo)
+        finally:
+            for process in processes:
+                process.terminate()
+                process.wait()
+
+    epochs = [(at_s, row) for at_s, data in solved if "x_m" in (row := json.loads(data))]
+    assert len(epochs) == len(written_s), "an epoch was lost"
+    latency_ms = [1000 * (at_s - sent_s) for (at_s, _), sent_s in zip(epochs, written_s, strict=True)][10 * WARM_UP_S :]
+    median_ms, p99_ms = np.percentile(latency_ms, [50, 99])
+    print(f"{len(latency_ms)} epochs at 10 Hz, {np.median([row['n_sats'] for _, row in epochs]):.0f} satellites in use")
+    print(f"  serial byte to solution  median {median_ms:.1f} ms, p99 {p99_ms:.1f} ms ({p99_ms / 100:.2f} of an epoch)")
+    print(f"  the broker alone         median {1000 * np.median(echoes_s):.1f} ms")
+    print("  share of one core        ground {:.1%}, airborne {:.1%}, broker {:.1%}".format(*load))
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as name:
+        asyncio.run(measure(Path(name)))

@@ -1,0 +1,1 @@
+"""The live services: asyncio wiring that moves bytes between ports, the broker, the sessions and the disk."""

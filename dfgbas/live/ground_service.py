@@ -1,0 +1,128 @@
+"""`dfgbas ground`: reference receivers in, corrections out over MQTT."""
+
+import asyncio
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from dfgbas.live.feeds import FilePlayer, port_reader
+from dfgbas.live.recording import Kind, Record, Recorder, recording_path
+from dfgbas.live.runtime import (
+    HEALTH_INTERVAL_S,
+    Clock,
+    Warnings,
+    every,
+    log,
+    log_events,
+    service_folder,
+    until_one_ends,
+)
+from dfgbas.live.sessions import GroundSide
+from dfgbas.replay_inputs import antenna_position_m, check_station_size
+from dfgbas.run_folder.writer import RunWriter, event_fields, pairing_names, time_fields
+from dfgbas.trial import Trial
+from gnss_models.errors import InputError
+from messages.mqtt_client import MqttConnection, to_json
+from messages.payloads import frame_payloads
+from messages.tables import MAX_RECEIVERS
+from messages.topics import Topics
+from sim_hw.link import LinkModel
+
+
+def _check_references(trial: Trial) -> None:
+    if not 1 <= len(trial.reference) <= MAX_RECEIVERS:
+        raise InputError(f"the ground needs one to {MAX_RECEIVERS} [[reference]] tables, each with a port or files")
+    ports = [each.port for each in trial.reference if each.port]
+    if len(set(ports)) < len(ports):
+        raise InputError("two [[reference]] tables name the same port")
+    for number, each in enumerate(trial.reference, start=1):
+        if not (each.port or each.files):
+            raise InputError(f"reference {number} has neither a port nor files")
+        if each.port and each.ecef_m is None and each.llh is None:
+            raise InputError(f"reference {number} needs its antenna's surveyed position, as ecef_m or llh")
+
+
+class GroundService:
+    def __init__(self, trial: Trial, out: Path | None) -> None:
+        _check_references(trial)
+        self._trial, self._warn, self._topics = trial, Warnings(), Topics(trial.ground.station_id)
+        self._paced = [number for number, each in enumerate(trial.reference) if not each.port]
+        files = [trial.reference[number].files for number in self._paced]
+        self._player = FilePlayer(trial, files, "sbf", self._warn) if files else None
+        streams = dict(zip(self._paced, self._player.streams if self._player else (), strict=True))
+        self._antennas_m, self._readers = [], []
+        for number, each in enumerate(trial.reference):
+            name, header_m = f"reference {number + 1}", streams[number].header_position_m if number in streams else None
+            self._antennas_m.append(antenna_position_m(each.ecef_m, each.llh, header_m, name, self._warn))
+            self._readers += [port_reader(name, each, partial(self._on_bytes, number))] if each.port else []
+        check_station_size(self._antennas_m, self._warn)
+
+        self._side, self._link = GroundSide(trial, self._antennas_m, self._warn), LinkModel(trial.link)
+        self._mqtt = MqttConnection(trial.mqtt, trial.mqtt.ground_user, self._topics.ground("health"))
+        folder = service_folder(trial, "ground", out)
+        self._recorder = Recorder(recording_path(folder, "ground"), "ground", trial.with_antennas(self._antennas_m))
+        self._writer = RunWriter(folder, overwrite=False, inputs=(), live=True)
+        self._clock, self._frames_sent = Clock(trial.live.speed), 0
+
+    async def run(self, stop: asyncio.Event) -> None:
+        with self._writer, self._recorder:
+            log.info("ground station %s is recording to %s", self._trial.ground.station_id, self._writer.folder)
+            await until_one_ends(
+                stop.wait(),
+                self._mqtt.run(),
+                self._clock.tick(lambda: self._handle(Record(Kind.TICK, 0, self._clock.now_ns()))),
+                every(HEALTH_INTERVAL_S, self._publish_health),
+                *(reader() for reader in self._readers),
+                *([self._play(self._player)] if self._player else []),
+            )
+            self._writer.finish(
+                "ground",
+                self._trial,
+                reference_ecef_m=[antenna_m.tolist() for antenna_m in self._antennas_m],
+                second_frequency=pairing_names({"ground": self._side.session.source.pairing.pairing}),
+                warnings=self._warn,
+                figures=self._figures(),
+            )
+
+    async def _play(self, player: FilePlayer) -> None:
+        await self._mqtt.connected.wait()
+        start_ns = min(stream.first_ns for stream in player.streams)
+        await player.play(self._clock, start_ns, lambda place, data: self._on_bytes(self._paced[place], data))
+        log.info("the files have ended")
+        if self._readers:
+            await asyncio.Future()
+
+    def _on_bytes(self, receiver: int, data: bytes) -> None:
+        record = Record(Kind.RECEIVER, receiver, self._clock.now_ns(), data)
+        self._recorder.append(record)
+        self._handle(record)
+
+    def _handle(self, record: Record) -> None:
+        broadcast = self._side.handle(record)
+        if broadcast.messages.blocks:
+            delivered = set(broadcast.messages.time_ns[self._link.delivers(broadcast.messages.time_ns)].tolist())
+            delay_s = self._trial.link.delay_s / self._clock.speed
+            for time_ns, payload in frame_payloads(broadcast.messages):
+                if time_ns in delivered and delay_s:
+                    asyncio.get_running_loop().call_later(delay_s, self._mqtt.publish, self._topics.broadcast, payload)
+                elif time_ns in delivered:
+                    self._mqtt.publish(self._topics.broadcast, payload)
+                self._recorder.append(Record(Kind.BROADCAST, 0, record.now_ns, payload))
+                self._frames_sent += 1
+            self._writer.write_messages(broadcast.messages)
+        if broadcast.events:
+            self._mqtt.publish(
+                self._topics.ground("alerts"), to_json({"events": [*map(event_fields, broadcast.events)]})
+            )
+            self._writer.write_events(broadcast.events)
+            log_events(broadcast.events)
+
+    def _figures(self) -> dict[str, Any]:
+        receivers = self._side.receivers(self._clock.now_ns())
+        return {"frames_sent": self._frames_sent, "dropped_publications": self._mqtt.dropped, "receivers": receivers}
+
+    def _publish_health(self) -> None:
+        figures, time_ns = self._figures(), self._side.session.source.gate.gps_time_ns(self._clock.now_ns())
+        health = to_json({"state": "online", **time_fields(time_ns), **figures})
+        self._mqtt.publish(self._topics.ground("health"), health, retain=True)
+        self._warn.about(figures["receivers"])

@@ -1,0 +1,76 @@
+"""Replay of the live services' recordings."""
+
+import contextlib
+import tempfile
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from dfgbas.diagnosis import NoSolutionError
+from dfgbas.live.recording import Kind, Recording
+from dfgbas.live.sessions import AirborneSide
+from dfgbas.replay_inputs import fingerprint
+from dfgbas.run_folder.writer import RunWriter
+from dfgbas.toml_settings import checked_format
+from dfgbas.trial import TRIAL_FORMAT, Trial
+from dfgbas.truth import load_truth
+
+# They name files and ports of the computer that made the recording.
+_LOCAL_TABLES = ("replay", "reference", "rover", "mqtt", "nmea")
+_GROUND_TABLES = ("ground", "approach", "link")
+
+
+def recorded_settings(airborne: Recording | None, ground: Recording | None) -> dict[str, Any]:
+    """Each side's settings come from its own recording."""
+    table: dict[str, Any] = {}
+    for recording in filter(None, (ground, airborne)):
+        table |= checked_format(dict(recording.settings), TRIAL_FORMAT, recording.path)
+    table |= {key: ground.settings[key] for key in _GROUND_TABLES} if ground else {}
+    return {key: value for key, value in table.items() if key not in _LOCAL_TABLES}
+
+
+@contextlib.contextmanager
+def receiver_logs(recording: Recording) -> Iterator[Mapping[int, Path]]:
+    """Each receiver's raw bytes as a log file, by its place. A receiver that sent nothing has none."""
+    with tempfile.TemporaryDirectory() as folder:
+        paths: dict[int, Path] = {}
+        with contextlib.ExitStack() as stack:
+            files = {}
+            for record in recording.records():
+                if record.kind == Kind.RECEIVER:
+                    if record.channel not in files:
+                        paths[record.channel] = Path(folder) / f"{recording.service}-receiver{record.channel + 1}"
+                        files[record.channel] = stack.enter_context(paths[record.channel].open("wb"))
+                    files[record.channel].write(record.data)
+        yield dict(sorted(paths.items()))
+
+
+def replay_as_flown(
+    trial: Trial,
+    recording: Recording,
+    truth: Path | Sequence[float] | None,
+    out: Path,
+    overwrite: bool,
+    warnings: list[str],
+    on_progress: Callable[[float], None],
+) -> dict[str, Any]:
+    """Feed the aircraft's own bytes, the broadcasts that it heard and its watchdog's ticks in their true order."""
+    inputs = {"rover": recording.path} | ({"truth": truth} if isinstance(truth, Path) else {})
+    with RunWriter(out, overwrite, inputs.values(), None if truth is None else load_truth(truth)) as writer:
+        side, now_ns = AirborneSide(trial, writer, warnings.append), 0
+        for record in recording.records():
+            now_ns = record.now_ns
+            if update := side.handle(record):
+                side.store(update)
+                on_progress(recording.share_read)
+        failure = None
+        if not writer.figures.solved:
+            alerts = ", ".join(writer.figures.result()["alerts"])
+            failure = (
+                f"no epoch has a position: {f'the alerts are {alerts}' if alerts else 'the receiver gave no epoch'}"
+            )
+        sources = [fingerprint(role, path) for role, path in inputs.items()]
+        summary = side.finish("replay", now_ns, inputs=sources, warnings=list(dict.fromkeys(warnings)), failure=failure)
+    if failure:
+        raise NoSolutionError(f"{recording.path}: {failure}")
+    return summary

@@ -1,0 +1,114 @@
+"""A service's recording: every input in the order of arrival, appended and never rewritten."""
+
+import json
+import struct
+import time
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from enum import IntEnum
+from pathlib import Path
+from typing import IO, Any, Self
+
+from dfgbas.run_folder.writer import SOFTWARE
+from dfgbas.trial import TRIAL_FORMAT, Trial
+from gnss_models.errors import InputError
+from receiver.compressed import Warn
+
+_SIGNATURE = b"dfgbas recording "
+_FIRST_LINE = _SIGNATURE + b"1\n"
+_HEAD = struct.Struct("<BBqqI")
+_CRC = struct.Struct("<I")
+_LONGEST_RECORD = 1 << 20
+
+
+class Kind(IntEnum):
+    START = 0
+    RECEIVER = 1
+    BROADCAST = 2
+    TICK = 3
+
+
+@dataclass(frozen=True)
+class Record:
+    kind: Kind
+    channel: int  # the receiver's place, from 0
+    now_ns: int  # the service's clock
+    data: bytes = b""
+
+
+def recording_path(folder: Path, service: str) -> Path:
+    path = folder / f"{service}.rec"
+    if path.exists():
+        raise InputError(f"{path} exists already, and a recording is never replaced; choose another --out")
+    return path
+
+
+class Recorder:
+    def __init__(self, path: Path, service: str, trial: Trial) -> None:
+        self._path = path
+        settings = {"format": TRIAL_FORMAT, **trial.on_record()}
+        self._start = json.dumps({"service": service, "software": SOFTWARE, "settings": settings}, default=str).encode()
+
+    def __enter__(self) -> Self:
+        self._file = self._path.open("xb")
+        self._file.write(_FIRST_LINE)
+        self.append(Record(Kind.START, 0, 0, self._start))
+        return self
+
+    def append(self, record: Record) -> None:
+        """Handed to the system at once, so a killed process loses at most this record."""
+        body = _HEAD.pack(record.kind, record.channel, record.now_ns, time.time_ns(), len(record.data)) + record.data
+        self._file.write(body + _CRC.pack(zlib.crc32(body)))
+        self._file.flush()
+
+    def __exit__(self, *_: object) -> None:
+        self._file.close()
+
+
+def is_recording(source: object) -> bool:
+    if not (isinstance(source, Path) and source.is_file()):
+        return False
+    with source.open("rb") as file:
+        return file.read(len(_SIGNATURE)) == _SIGNATURE
+
+
+class Recording:
+    def __init__(self, path: Path, warn: Warn) -> None:
+        self.path, self._warn, self.share_read = path, warn, 0.0
+        start = next(self.records(), None)
+        if start is None or start.kind != Kind.START:
+            raise InputError(f"{path}: the recording ends before its settings")
+        content = json.loads(start.data)
+        self.service: str = content["service"]
+        self.settings: dict[str, Any] = content["settings"]
+
+    def expect(self, service: str, flag: str) -> Self:
+        if self.service != service:
+            raise InputError(f"{self.path} is the recording of the {self.service} side, which {flag} cannot take")
+        return self
+
+    def records(self) -> Iterator[Record]:
+        size = self.path.stat().st_size
+        with self.path.open("rb") as file:
+            if file.readline(64) != _FIRST_LINE:
+                raise InputError(f"{self.path}: this recording has a format version that this release does not know")
+            while (start := file.tell()) < size:
+                record = _read_record(file)
+                if record is None:
+                    lost = f"its last {size - start:,} bytes are left out"
+                    self._warn(f"{self.path}: the recording is cut off or damaged at byte {start:,}; {lost}")
+                    return
+                self.share_read = file.tell() / size
+                yield record
+
+
+def _read_record(file: IO[bytes]) -> Record | None:
+    head = file.read(_HEAD.size)
+    if len(head) < _HEAD.size:
+        return None
+    kind, channel, now_ns, _, length = _HEAD.unpack(head)
+    data = file.read(min(length, _LONGEST_RECORD))
+    if kind >= len(Kind) or file.read(_CRC.size) != _CRC.pack(zlib.crc32(head + data)):
+        return None
+    return Record(Kind(kind), channel, now_ns, data)

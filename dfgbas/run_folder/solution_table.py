@@ -1,0 +1,90 @@
+"""The fields of a solution: the columns of solution.csv, and the keys of the published message."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from airborne.alerts import Alert, Status, flag_labels
+from airborne.core import Solutions
+from airborne.protection import Levels
+from dfgbas.truth import Comparison
+from gnss_models.arrays import ByteArray, FloatArray, IntArray
+from gnss_models.frames import geodetic_from_ecef
+from gnss_models.gps_time import week_and_tow
+from gnss_models.signals import Smoothing
+from receiver.text_columns import TextColumn, label_column, number_column
+
+# Numbers with their count of decimals, or indices with the labels that they pick.
+Field = tuple[FloatArray | IntArray, int] | tuple[IntArray | ByteArray, list[str]]
+
+_MODES = [smoothing.label for smoothing in Smoothing]
+_STATUSES = [status.name.lower() for status in Status]
+
+
+def _level_parts(name: str, levels: Levels) -> dict[str, Field]:
+    parts = {"h0": levels.h0_m, "h1": levels.h1_m, "iono": levels.iono_m, "eph": levels.ephemeris_m}
+    return {f"{name}_{part}_m": (values_m, 3) for part, values_m in parts.items()}
+
+
+def solution_fields(solutions: Solutions, comparison: Comparison | None) -> dict[str, Field]:
+    chosen = solutions.chosen
+    fix, guidance, unknown = chosen.fix, chosen.guidance, np.full(len(solutions.time_ns), np.nan)
+    week, tow_s = week_and_tow(solutions.time_ns)
+    lat_rad, lon_rad, height_m = geodetic_from_ecef(fix.position_m)
+    alert_sets, alert_set = np.unique(chosen.verdict.alerts, return_inverse=True)
+    solved = solutions.status != Status.NO_SOLUTION
+    errors_m = [unknown] * 3 if comparison is None else comparison.east_north_up_m.T
+    return {
+        "gps_week": (week, 0),
+        "tow_s": (tow_s, 3),
+        **{f"{axis}_m": (values_m, 4) for axis, values_m in zip("xyz", fix.position_m.T, strict=True)},
+        "lat_deg": (np.degrees(lat_rad), 9),
+        "lon_deg": (np.degrees(lon_rad), 9),
+        "height_m": (height_m, 4),
+        "mode": (chosen.smoothing, _MODES),
+        "n_sats": (fix.satellites, 0),
+        "vpl_m": (fix.vertical.largest_m, 3),
+        "lpl_m": (fix.lateral.largest_m, 3),
+        "val_m": (guidance.val_m, 3),
+        "lal_m": (guidance.lal_m, 3),
+        "status": (solutions.status, _STATUSES),
+        "alerts": (alert_set, [" ".join(flag_labels(Alert(int(each)))) for each in alert_sets]),
+        "n_receivers": (np.where(solved, fix.receivers, np.nan), 0),
+        "h1_protected": (np.where(solved, fix.h1_protected, np.nan), 0),
+        **_level_parts("vpl", fix.vertical),
+        **_level_parts("lpl", fix.lateral),
+        "vpl_dfree_m": (solutions.vpl_by_smoothing_m.get(Smoothing.DFREE, unknown), 3),
+        "vpl_ifree_m": (solutions.vpl_by_smoothing_m.get(Smoothing.IFREE, unknown), 3),
+        "sigma_vertical_m": (fix.vertical.sigma_m, 3),
+        "sigma_lateral_m": (fix.lateral.sigma_m, 3),
+        "station_distance_m": (fix.distance_m, 1),
+        "correction_age_s": (chosen.corrections.link_age_s, 3),
+        "clock_offset_s": (fix.clock_offset_s, 7),
+        "ground_speed_m_s": (solutions.motion.speed_m_s, 2),
+        "track_deg": (np.degrees(solutions.motion.track_rad), 1),
+        "to_threshold_m": (guidance.to_threshold_m, 2),
+        "lateral_deviation_m": (guidance.lateral_m, 3),
+        "vertical_deviation_m": (guidance.vertical_m, 3),
+        "lateral_ddm": (guidance.lateral_ddm, 4),
+        "vertical_ddm": (guidance.vertical_ddm, 4),
+        **{f"{axis}_error_m": (each_m, 3) for axis, each_m in zip(("east", "north", "up"), errors_m, strict=True)},
+    }
+
+
+def as_columns(fields: dict[str, Any]) -> dict[str, TextColumn]:
+    return {
+        name: label_column(form, values) if isinstance(form, list) else number_column(values, form)
+        for name, (values, form) in fields.items()
+    }
+
+
+def as_values(fields: dict[str, Any], epoch: int) -> dict[str, Any]:
+    """One epoch for JSON: None stands for an empty cell, and the alerts are a list."""
+    row: dict[str, Any] = {}
+    for name, (values, form) in fields.items():
+        value = values[epoch].item()
+        row[name] = (
+            form[value] if isinstance(form, list) else round(value, form or None) if math.isfinite(value) else None
+        )
+    return row | {"alerts": row["alerts"].split()}

@@ -1,0 +1,59 @@
+"""The receivers of one live service: bytes in, believable epochs and a growing ephemeris store out."""
+
+from typing import Any
+
+from gnss_models.gps_time import SECOND_NS
+from receiver.ephemeris_store import EphemerisStore
+from receiver.logs.decoder import LogDecoder
+from receiver.navigation import NavigationData
+from receiver.observations import ObservationBlock, no_observations
+from receiver.pairing import LivePairing
+from receiver.settings import ReceiverSettings
+from receiver.signal_choice import choose_signals
+from receiver.time_gate import TimeGate
+
+
+class LiveInput:
+    """`now_ns` is the service's clock, which may start anywhere but must keep pace with GPS time."""
+
+    def __init__(
+        self, receivers: int, settings: ReceiverSettings, hold_s: float, timeout_s: float, now_ns: int
+    ) -> None:
+        self.store = EphemerisStore(NavigationData(), hold_s)
+        self.gate, self.pairing = TimeGate(receivers), LivePairing(settings)
+        self._decoders = [LogDecoder(settings.gps_week) for _ in range(receivers)]
+        self.timeout_s = timeout_s
+        self._heard_ns, self._epochs, self._bytes = [now_ns] * receivers, [0] * receivers, [0] * receivers
+
+    def feed(self, receiver: int, data: bytes, now_ns: int) -> ObservationBlock:
+        """Raises TimeWentBackError, after which this object is of no further use."""
+        decoded = self._decoders[receiver].feed(data)
+        self._bytes[receiver] += len(data)
+        self.store.add(decoded.navigation.ephemerides)
+        if decoded.table is None:
+            return no_observations()
+        block = self.gate.admit(receiver, choose_signals(decoded.table), now_ns)
+        if len(block):
+            self._heard_ns[receiver] = now_ns
+            self._epochs[receiver] += len(block)
+        return block
+
+    def silence_s(self, receiver: int, now_ns: int) -> float:
+        return (now_ns - self._heard_ns[receiver]) / SECOND_NS
+
+    def is_silent(self, receiver: int, now_ns: int) -> bool:
+        return self.silence_s(receiver, now_ns) > self.timeout_s
+
+    def health(self, receiver: int, now_ns: int) -> dict[str, Any]:
+        decoder, problem = self._decoders[receiver], None
+        if self.is_silent(receiver, now_ns) and self._bytes[receiver] and not self._epochs[receiver]:
+            cause = "check the baud rate" if decoder.protocol is None else "enable its measurement message"
+            problem = decoder.problem or f"it sends bytes but no epochs: {cause}"
+        return {
+            "silent": self.is_silent(receiver, now_ns),
+            "protocol": decoder.protocol,
+            "bytes": self._bytes[receiver],
+            "epochs": self._epochs[receiver],
+            "damaged_frames": decoder.damaged_frames,
+            "problem": problem,
+        }

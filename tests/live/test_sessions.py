@@ -1,0 +1,271 @@
+"""The live logic with no I/O: bytes and ticks on a clock that the test holds."""
+
+import asyncio
+import os
+from dataclasses import replace
+
+import numpy as np
+import pynmea2
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import dfgbas
+from airborne import nmea
+from airborne.alerts import Alert, Status
+from dfgbas.live.recording import Kind, Record, Recorder, Recording
+from dfgbas.live.sessions import AirborneSide, GroundSide
+from dfgbas.trial import load_trial
+from gnss_models.gps_time import SECOND_NS, to_ns
+from gnss_models.signals import Band, System
+from messages.codec import decode_block, encode_block
+from messages.payloads import frame_payloads, open_payload, split_blocks
+from receiver.outlets import PtyOutlet
+from receiver.pairing import LivePairing
+from receiver.ports import read_port
+from receiver.settings import ReceiverSettings
+from receiver.sources import ObservationStream, load_navigation
+from sim_hw.link import LinkModel, LinkSettings, OutageSettings
+from sim_hw.playback import receiver_output
+from sim_hw.sbf_output import SbfOutput
+from tests.support import ROOT, at_epochs, read_all, read_csv, world
+
+
+@pytest.fixture(scope="module")
+def trial(short):
+    return load_trial(short / "trial.toml", {})
+
+
+@pytest.fixture(scope="module")
+def epochs(short):
+    """The bytes of each second, for two references and the aircraft."""
+    ephemerides = load_navigation([short / "broadcast.nav"], print).ephemerides
+    streams = [ObservationStream([short / f"{name}.obs"], print) for name in ("reference1", "reference2", "aircraft")]
+    return [[data for _, data in receiver_output(stream, ephemerides, "sbf")] for stream in streams]
+
+
+def new_ground(trial):
+    return GroundSide(trial, [np.array(each.ecef_m) for each in trial.reference], print)
+
+
+def bytes_at(second, data, channel=0, kind=Kind.RECEIVER):
+    return Record(kind, channel, to_ns(second), data)
+
+
+def tick(second):
+    return Record(Kind.TICK, 0, to_ns(second))
+
+
+@pytest.fixture(scope="module")
+def payloads(trial, epochs):
+    ground = new_ground(trial)
+    sent = [ground.handle(bytes_at(s, epochs[r][s], r)).messages for s in range(61) for r in (0, 1)]
+    return [payload for messages in sent for _, payload in frame_payloads(messages)]
+
+
+def flight(epochs, payloads, seconds):
+    for s in seconds:
+        yield from (bytes_at(s, payloads[s], kind=Kind.BROADCAST), bytes_at(s, epochs[2][s]))
+
+
+@pytest.fixture
+def flying(trial, epochs, payloads):
+    def fly(seconds=30, **changes):
+        air = AirborneSide(replace(trial, **changes), None, print)
+        updates = [air.handle(record) for record in flight(epochs, payloads, range(seconds + 1))]
+        assert updates[-1].solutions[-1].status[-1] == Status.AVAILABLE
+        return air
+
+    return fly
+
+
+def receivers_in(broadcast):
+    record = decode_block(broadcast.messages.blocks[-1])["measurements"][0]
+    return max(sum(b is not None for b in record["b_m"]), 1)
+
+
+def test_the_ground_waits_a_bounded_time_for_a_late_receiver(trial, epochs):
+    ground = new_ground(replace(trial, ground=replace(trial.ground, receiver_wait_s=0)))
+    for second in range(20):
+        assert not ground.handle(bytes_at(second, epochs[0][second], 0)).messages.blocks
+        assert receivers_in(ground.handle(bytes_at(second + 0.15, epochs[1][second], 1))) == 2
+    ground.handle(bytes_at(20, epochs[0][20], 0))
+    assert not ground.handle(tick(20.19)).messages.blocks
+    assert receivers_in(ground.handle(tick(20.2))) == 1
+    assert not ground.handle(bytes_at(20.4, epochs[1][20], 1)).messages.blocks
+    ground.handle(bytes_at(21, epochs[0][21], 0))
+    sent = ground.handle(bytes_at(21, epochs[1][21], 1))
+    assert (receivers_in(sent), len(set(sent.messages.time_ns))) == (2, 1)
+    # Once a receiver counts as silent, nothing waits for it.
+    ground.handle(bytes_at(22, epochs[0][22], 0))
+    assert [event.reason for event in ground.handle(tick(22.6)).events] == ["receiver_silent"]
+    assert ground.handle(bytes_at(23, epochs[0][23], 0)).messages.blocks
+
+
+def test_one_receiver_with_a_wild_time_does_not_stop_the_station(trial, epochs, short):
+    block = at_epochs(read_all(short / "reference2.obs")[0], slice(1))
+    (wild,) = SbfOutput().epochs(replace(block, time_ns=block.time_ns + 86_400 * SECOND_NS))
+    ground, frames = new_ground(trial), 0
+    for second in range(20):
+        records = [bytes_at(second, epochs[0][second]), bytes_at(second, wild if second == 5 else epochs[1][second], 1)]
+        frames += any([ground.handle(record).messages.blocks for record in (*records, tick(second + 0.3))])  # noqa: C419
+    assert frames == 19  # the frame with one receiver is left out
+
+
+def test_the_watchdog_does_not_wait_for_an_epoch(flying, epochs, payloads):
+    air = flying()
+    assert air.handle(tick(31.5)) is None
+    assert air.handle(tick(31.51)).watchdog.alerts == Alert.RECEIVER_SILENT
+    assert air.handle(tick(31.6)) is None
+    assert air.handle(tick(32.6)).events == []  # a reminder
+
+    air = flying()
+    for second in (31, 32, 33):
+        assert air.handle(bytes_at(second, epochs[2][second])).solutions[0].status[0] == Status.AVAILABLE
+    assert air.handle(tick(33.5)) is None
+    (event,) = air.handle(tick(33.51)).events
+    assert (event.reason, event.state, event.value) == ("stale_corrections", "raised", 3.51)
+    update = [air.handle(record) for record in flight(epochs, payloads, [34])][-1]
+    assert ("stale_corrections", "cleared") in [(each.reason, each.state) for each in update.events]
+
+
+def test_old_broadcasts_do_not_keep_the_watchdog_quiet(flying, epochs, payloads):
+    air = flying()
+    for second in (31, 32, 33):
+        air.handle(bytes_at(second, payloads[second - 10], kind=Kind.BROADCAST))
+        air.handle(bytes_at(second, epochs[2][second]))
+    assert air.handle(tick(33.6)).watchdog.alerts == Alert.STALE_CORRECTIONS
+    assert air.refused["old"] > 0
+
+
+@pytest.mark.parametrize(("alone", "cause"), [(True, "undated"), (False, "old")])
+def test_a_type_1_that_is_exactly_20_minutes_old_is_refused(flying, epochs, payloads, alone, cause):
+    blocks = [decode_block(block) for block in split_blocks(payloads[31])]
+    for block in blocks:
+        block["measurements"][0]["prc_m"] += 50
+        block["tow_ms"] = block.get("tow_ms", 0) - 1_200_000
+    stale = b"".join(encode_block(block) for block in blocks if block["type"] == 1 or not alone)
+    air, clean = flying(mode="sfcs"), flying(mode="sfcs")
+    air.handle(bytes_at(31, stale, kind=Kind.BROADCAST))
+    mine, expected = ([side.handle(r) for r in flight(epochs, payloads, [31])][-1] for side in (air, clean))
+    np.testing.assert_array_equal(mine.solutions[0].chosen.fix.position_m, expected.solutions[0].chosen.fix.position_m)
+    assert list(air.refused) == [cause]
+
+
+def test_a_heap_of_input_after_a_stall_gives_each_epoch_its_own_corrections(flying, epochs, payloads):
+    air = flying()
+    for second in range(31, 40):
+        air.handle(bytes_at(39, payloads[second], kind=Kind.BROADCAST))
+    (solutions,) = air.handle(bytes_at(39, b"".join(epochs[2][31:40]))).solutions
+    assert solutions.chosen.corrections.link_age_s.tolist() == [0] * 9
+
+
+def test_a_simulator_that_starts_again_is_followed(flying, epochs, payloads):
+    air = flying(60)
+    # Its ephemerides come round again within half a minute.
+    updates = [air.handle(replace(r, now_ns=r.now_ns + 61 * SECOND_NS)) for r in flight(epochs, payloads, range(60))]
+    assert updates[1] is None
+    assert updates[-1].solutions[-1].status[-1] == Status.AVAILABLE
+
+
+@given(st.binary(max_size=600))
+def test_any_payload_splits_without_loss(data):
+    assert b"".join(split_blocks(data)) == data
+    assert open_payload(data, "GBAS").time_ns is None
+
+
+def test_live_pairing_follows_coverage_and_the_ground():
+    only_l5 = at_epochs(world().aircraft, slice(1))
+    assert LivePairing(ReceiverSettings()).update([only_l5], {System.GPS: Band.L2}) == (Band.L5, Band.L5)
+    assert LivePairing(ReceiverSettings(gps_second="L2")).update([only_l5], {}) == (Band.L2, Band.L5)
+    only_l5.carrier_m[Band.L2] = only_l5.carrier_m[Band.L5]
+    assert LivePairing(ReceiverSettings()).update([only_l5], {}) == (Band.L2, Band.L5)
+    assert LivePairing(ReceiverSettings()).update([only_l5], {System.GPS: Band.L5}) == (Band.L5, Band.L5)
+
+
+def test_the_link_model_loses_whole_frames_at_its_rate():
+    link = LinkModel(LinkSettings(loss=0.2, outage=(OutageSettings(start_s=10, duration_s=5),)))
+    first, second = link.delivers(np.repeat(np.arange(1000, 3000) * SECOND_NS, 2)).reshape(-1, 2).T
+    assert (first == second).all()
+    assert not first[10:15].any()
+    assert first.mean() == pytest.approx(0.8, abs=0.03)
+
+
+@pytest.fixture
+def recording(trial, epochs, payloads, tmp_path):
+    with Recorder(tmp_path / "airborne.rec", "airborne", trial) as recorder:
+        for record in flight(epochs, payloads, range(20)):
+            recorder.append(record)
+    return tmp_path / "airborne.rec"
+
+
+@pytest.mark.parametrize("lost", [1, 5, 300])
+def test_a_cut_recording_loses_only_its_last_record(recording, tmp_path, lost):
+    recording.write_bytes(recording.read_bytes()[:-lost])
+    summary = dfgbas.replay(rover=recording, out=tmp_path / "out", mode="ifree")
+    assert [row["mode"] for row in read_csv(tmp_path / "out/solution.csv")] == ["ifree"] * 19
+    assert "cut off" in summary["warnings"][0]
+
+
+def test_a_recording_is_guarded(recording, short, tmp_path, cli):
+    assert "--reference cannot take" in cli("replay", "--reference", recording, "--out", tmp_path / "out")[2]
+    assert "never replaced" in cli("replay", "--rover", recording, "--out", tmp_path, "--overwrite")[2]
+    assert "never replaced" in cli("airborne", "--config", short / "trial.toml", "--out", tmp_path)[2]
+    recording.write_bytes(recording.read_bytes().replace(b"recording 1", b"recording 2", 1))
+    with pytest.raises(dfgbas.InputError, match="format version"):
+        Recording(recording, print)
+
+
+@pytest.mark.parametrize(
+    ("command", "text", "message"),
+    [
+        ("ground", "", r"one to 4 [[reference]]"),
+        ("ground", '[[reference]]\nport = "COM3"', "surveyed position"),
+        ("ground", '[[reference]]\nport = "COM3"\n' * 2, "the same port"),
+        ("airborne", "", "set rover.port"),
+        ("airborne", '[rover]\nport = "tcp://me:secret@127.0.0.1:1"', "tcp://HOST:PORT"),
+        ("airborne", '[rover]\nport = "COM3"\nstartup = "hex:B"', "start-up command"),
+        ("airborne", '[live]\naircraft = "a/#"', "letters, digits"),
+        ("airborne", '[rover]\nport = "COM3"\n[mqtt]\nca_file = "none"', "mqtt.ca_file"),
+        ("airborne", '[mqtt]\npassword = "secret"', "did you mean mqtt.password_file"),
+    ],
+)
+def test_a_service_names_a_mistake_before_it_starts(cli, tmp_path, command, text, message):
+    (tmp_path / "trial.toml").write_text(text)
+    status, _, err = cli(command, "--config", tmp_path / "trial.toml", "--out", tmp_path / "out")
+    assert (status, message in err, "secret" in err) == (2, True, False), err
+    assert not (tmp_path / "out").exists()
+
+
+def test_the_example_settings_load():
+    assert len(load_trial(ROOT / "examples/live.toml", {}).reference) == 2
+
+
+def test_start_up_commands_reach_a_serial_port(tmp_path):
+    async def exchange():
+        async with PtyOutlet("receiver", str(tmp_path / "port"), 0) as port:
+            reading = asyncio.create_task(read_port("test", port.address, 9600, ["LOG X", "hex:B5 62"], print))
+            await asyncio.sleep(0.5)
+            sent = os.read(port._master, 100)
+            reading.cancel()
+            await asyncio.gather(reading, return_exceptions=True)
+            return sent
+
+    assert asyncio.run(exchange()) == b"LOG X\r\n\xb5\x62"
+
+
+@given(st.floats(-90, 90), st.floats(-180, 180))
+def test_an_independent_parser_reads_the_nmea(lat_deg, lon_deg):
+    solution = {"gps_week": 2408, "tow_s": 9.999, "clock_offset_s": -0.001, "status": "available", "n_sats": 9}
+    solution |= {"lat_deg": lat_deg, "lon_deg": lon_deg, "height_m": -12.5, "correction_age_s": 0.5}
+    solution |= {"ground_speed_m_s": 70, "track_deg": 298.0}
+
+    def parsed(**changes):
+        return [
+            pynmea2.parse(line, check=True) for line in nmea.sentences(solution | changes, 18).decode().splitlines()
+        ]
+
+    gga, rmc = parsed()
+    assert (gga.latitude, gga.longitude, gga.altitude) == pytest.approx((lat_deg, lon_deg, -12.5), abs=1e-8)
+    assert (rmc.datetime.isoformat(), rmc.spd_over_grnd) == ("2026-02-28T23:59:52+00:00", 136.07)
+    assert [each.is_valid for each in (gga, rmc, *parsed(status="alert"))] == [True, True, False, False]
