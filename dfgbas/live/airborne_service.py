@@ -119,7 +119,7 @@ class AirborneService:
         while True:
             update = await self._unwritten.get()
             try:
-                await asyncio.sleep(0.002)
+                await asyncio.sleep(0.02)
             finally:
                 self._side.store(update)
             self._write()

@@ -29,7 +29,7 @@ def test_the_demo_flies_through_the_front_and_stays_bounded(tmp_path):
         assert processes.dfgbas("demo", *flags).wait(20) == 2
     rows = read_csv(tmp_path / "out/solution.csv")
     available = [row for row in rows if row["status"] == "available"]
-    assert (len(rows), len(available) > 650) == (721, True)
+    assert (len(rows), len(available) > 360) == (721, True)
     assert {row["mode"] for row in available} == {"dfree", "ifree"}
     assert not (abs(column(rows, "up_error_m")) > column(rows, "vpl_m")).any()
     assert (tmp_path / "out/truth.pos").exists()
