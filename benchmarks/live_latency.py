@@ -72,8 +72,10 @@ async def measure(folder: Path) -> None:
             await listener.connected.wait()
             await hardware.wait_for_readers()
             before_s = cpu_s()
+            psutil.cpu_times_percent()
             await pace(output, Clock(1), output[0][0], write)
             load.extend((cpu_s() - before_s) / DURATION_S)
+            load.append(getattr(psutil.cpu_times_percent(), "steal", 0) / 100)
 
         processes, load = [start(name) for name in ("ground", "airborne", "broker")], []
         try:
@@ -92,6 +94,7 @@ async def measure(folder: Path) -> None:
     print(f"  serial byte to solution  median {median_ms:.1f} ms, p99 {p99_ms:.1f} ms ({p99_ms / 100:.2f} of an epoch)")
     print(f"  the broker alone         median {1000 * np.median(echoes_s):.1f} ms")
     print("  share of one core        ground {:.1%}, airborne {:.1%}, broker {:.1%}".format(*load))
+    print(f"  taken by a virtual machine's host  {load[-1]:.1%} of the time")
 
 
 if __name__ == "__main__":

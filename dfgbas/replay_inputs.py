@@ -116,7 +116,7 @@ def antenna_position_m(
             "moves every result by as much, outside the protection levels. Give --reference-ecef=X,Y,Z"
         )
     else:
-        raise InputError(f"{name}: its header has no position; give --reference-ecef=X,Y,Z")
+        raise InputError(f"{name}: the file gives no antenna position; give --reference-ecef=X,Y,Z")
     height_m = float(geodetic_from_ecef(position_m)[2])
     if not _SURFACE_HEIGHTS_M[0] <= height_m <= _SURFACE_HEIGHTS_M[1]:
         raise InputError(f"{what} is not on the Earth's surface: its height would be {height_m:,.0f} m")

@@ -31,7 +31,9 @@ def _details(solution: Mapping[str, Any]) -> dict[str, str]:
     }
     if solution["vertical_deviation_m"] is not None:
         rows["To threshold"] = "{to_threshold_m:,.0f} m"
-        rows["Off the path"] = "{lateral_deviation_m:+,.1f} m left, {vertical_deviation_m:+,.1f} m up"
+        left_m, up_m = solution["lateral_deviation_m"] or 0.0, solution["vertical_deviation_m"]
+        side, level = "left" if left_m > 0 else "right", "high" if up_m > 0 else "low"
+        rows["Off the path"] = f"{abs(left_m):,.1f} m {side}, {abs(up_m):,.1f} m {level}"
     if solution["up_error_m"] is not None:
         rows["Height error"] = "{up_error_m:+5.2f} m"
     return {label: text.format(**solution) for label, text in rows.items()}

@@ -156,7 +156,7 @@ def test_slow_reference_data_points_to_the_age_setting(replay, short, tmp_path):
         ("--rover", "aircraft.obs", lambda t: t.replace(b"C5Q L5Q", b"S1C D1C"), "only one frequency.*--mode sfcs"),
         ("--reference", "reference1.obs", lambda t: t.replace(b"C5Q L5Q", b"S1C D1C"), "only one frequency"),
         ("--rover", "aircraft.obs", lambda t: t.replace(b"C1C L1C", b"C1C S1C"), "no GPS L1 or Galileo E1"),
-        ("--reference", "reference1.obs", lambda t: t.replace(b"APPROX POS", b"COMMENT   "), "header has no position"),
+        ("--reference", "reference1.obs", lambda t: t.replace(b"APPROX POS", b"COMMENT   "), "gives no antenna position"),
         ("--rover", "aircraft.obs", lambda t: t[:-300] + b"x" * 9 + t[-291:], "aircraft.obs, line 10.."),
         ("--truth", "truth.pos", lambda t: t + b"oops\n", "truth.pos, line 66: not an RTKLIB"),
         ("--truth", "truth.pos", lambda t: t.replace(b"GPST", b"UTC "), "must be in GPS time"),
