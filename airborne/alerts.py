@@ -1,7 +1,6 @@
 """When guidance must not be used, and why."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from enum import IntEnum, IntFlag
 from typing import Literal
 
@@ -12,7 +11,6 @@ from airborne.inbox import Stretch
 from airborne.positioning import Fix
 from airborne.settings import AirborneSettings
 from gnss_models.arrays import BoolArray, FloatArray, IntArray
-from gnss_models.statistics import chi_square_quantile
 from receiver.events import NO_EVIDENCE, STATES, Event, Evidence, evidence_at
 from receiver.memory import previous_rows
 
@@ -34,6 +32,10 @@ class Alert(IntFlag):
     VPL_OVER_LIMIT = 128
     LPL_OVER_LIMIT = 256
     RECEIVER_SILENT = 512
+    GAST_D_UNAVAILABLE = 1024
+    DSIGMA = 2048
+    WEAK_GEOMETRY = 4096
+    LATE_EPOCH = 8192
 
 
 class Notice(IntFlag):
@@ -45,23 +47,14 @@ def flag_labels(flags: IntFlag) -> list[str]:
     return [str(flag.name).lower() for flag in flags]
 
 
-@dataclass(frozen=True)
-class Verdict:
-    """`alerts` holds each epoch's Alert flags. The other arrays are what they were judged by."""
-
-    alerts: IntArray
-    chi_square_limit: FloatArray
-
-
 def judge(
     fix: Fix, guidance: Guidance, link_age_s: FloatArray, stretch: Stretch, settings: AirborneSettings
-) -> Verdict:
-    """Comparisons are written so that a NaN raises the alert."""
+) -> IntArray:
+    """The Alert flags of each epoch. Comparisons are written so that a NaN raises the alert."""
     station, approach, solved = stretch.service.station, stretch.service.approach, ~np.isnan(fix.position_m[:, 0])
     stale = ~(link_age_s <= settings.max_correction_age_s)
     station_lapsed = stretch.station_data_age_s > settings.max_station_data_age_s + np.where(stale, np.inf, link_age_s)
     forbidden = approach is not None and None in (approach.fasval_m, approach.faslal_m)
-    limit = _chi_square_limits(fix.spare_satellites, settings.residual_false_alarm)
     tests: dict[Alert, BoolArray | bool] = {
         Alert.NO_STATION_DATA: station_lapsed | (station is None),
         Alert.UNHEALTHY_STATION: station is not None and not station.healthy,
@@ -69,22 +62,20 @@ def judge(
         Alert.TOO_FEW_SATELLITES: (fix.spare_satellites < settings.min_spare_satellites)
         & ~stale
         & (station is not None),
-        Alert.INCONSISTENT_RANGES: (fix.spare_satellites >= 0) & ~(solved & (fix.chi_square <= limit)),
+        Alert.INCONSISTENT_RANGES: (fix.spare_satellites >= 0) & ~(solved & (fix.chi_square <= fix.chi_square_limit)),
         Alert.OUT_OF_RANGE: station is not None and solved & ~(fix.distance_m <= station.max_distance_m),
         Alert.APPROACH_UNAVAILABLE: forbidden or (approach is None and settings.approach is not None),
         Alert.VPL_OVER_LIMIT: solved & ~(fix.vertical.largest_m <= guidance.val_m),
         Alert.LPL_OVER_LIMIT: solved & ~(fix.lateral.largest_m <= guidance.lal_m),
     }
-    alerts = np.zeros(len(solved), dtype=np.int64)
+    return as_flags(tests, len(solved))
+
+
+def as_flags(tests: Mapping[Alert, BoolArray | bool], epochs: int) -> IntArray:
+    alerts = np.zeros(epochs, dtype=np.int64)
     for alert, applies in tests.items():
         alerts |= np.where(applies, alert.value, 0)
-    return Verdict(alerts, limit)
-
-
-def _chi_square_limits(freedom: IntArray, false_alarm: float) -> FloatArray:
-    counts = range(1, int(freedom.max(initial=0)) + 1)
-    limits = [np.inf, *(chi_square_quantile(false_alarm, count) if false_alarm else np.inf for count in counts)]
-    return np.array(limits)[np.maximum(freedom, 0)]
+    return alerts
 
 
 class FlagEvents:

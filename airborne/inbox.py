@@ -15,12 +15,13 @@ from gnss_models.gps_time import SECOND_NS
 from gnss_models.runway import ApproachPath
 from gnss_models.signals import Smoothing, System, system_of
 from messages import tables
-from messages.corrections import Corrections, decode_extended, decode_type1, measurement_of
+from messages.corrections import Corrections, decode_extended, decode_standard, measurement_of
 from messages.framing import Frames, TimedBlocks, encode_name, open_frames
 from messages.layout import MessageError
 from messages.station import Approach, StationData, decode_approaches, decode_station
 from receiver.memory import NEVER_NS
 
+_STANDARD_TYPES = {Smoothing.SFCS: tables.TYPE_CORRECTIONS, Smoothing.SFCS_30: tables.TYPE_GAST_D}
 # The same few blocks come round every few seconds.
 _station_of = lru_cache(maxsize=8)(decode_station)
 _approaches_of = lru_cache(maxsize=8)(decode_approaches)
@@ -51,8 +52,16 @@ class Inbox:
     def __init__(self, station_id: str, smoothings: Sequence[Smoothing], settings: AirborneSettings) -> None:
         self._station_code, self._settings = encode_name(station_id, 6), settings
         self.refused: Counter[str] = Counter()
-        self._streams = {smoothing: CorrectionStream(settings, self.refused) for smoothing in smoothings}
-        self._type1 = CorrectionStream(settings, self.refused, SlowFields())
+        self._streams: dict[Smoothing, CorrectionStream] = {
+            smoothing: CorrectionStream(settings, self.refused)
+            for smoothing in smoothings
+            if smoothing != Smoothing.SFCS_30
+        }
+        self._standard = {
+            smoothing: CorrectionStream(settings, self.refused, SlowFields())
+            for smoothing in smoothings
+            if smoothing in _STANDARD_TYPES
+        }
         self._pending = TimedBlocks.empty()
         self._service, self._station_heard_ns = Service(), NEVER_NS
 
@@ -77,10 +86,12 @@ class Inbox:
         return self._follow_service(frames, types, due.time_ns, time_ns)
 
     def corrections(self, smoothing: Smoothing, time_ns: IntArray, sats: IntArray) -> CurrentCorrections:
+        if smoothing == Smoothing.SFCS_30:
+            return self._standard[smoothing].at(time_ns, sats)
         extended = self._streams[smoothing].at(time_ns, sats)
         if smoothing != Smoothing.SFCS:
             return extended
-        type1, is_gps = self._type1.at(time_ns, sats), system_of(sats) == System.GPS
+        type1, is_gps = self._standard[smoothing].at(time_ns, sats), system_of(sats) == System.GPS
 
         def by_system(gps: np.ndarray, other: np.ndarray) -> np.ndarray:
             return np.where(is_gps[:, None] if gps.ndim == 3 else is_gps, gps, other)
@@ -101,11 +112,11 @@ class Inbox:
         for smoothing, stream in self._streams.items():
             on_l1, on_second = (extended.measurement == measurement_of(smoothing, each) for each in (False, True))
             stream.accept(extended, on_l1 | on_second, arrival_ns)
-        if Smoothing.SFCS in self._streams:
-            chosen = np.flatnonzero(types == tables.TYPE_CORRECTIONS)
-            type1 = decode_type1(frames, chosen, arrival_ns)
-            self.refused["malformed"] += len(chosen) - len(type1.frame)
-            self._type1.accept(type1, np.ones(len(type1.frame), dtype=bool), arrival_ns)
+        for smoothing, stream in self._standard.items():
+            chosen = np.flatnonzero(types == _STANDARD_TYPES[smoothing])
+            messages = decode_standard(frames, _STANDARD_TYPES[smoothing], chosen, arrival_ns)
+            self.refused["malformed"] += len(chosen) - len(messages.frame)
+            stream.accept(messages, np.ones(len(messages.frame), dtype=bool), arrival_ns)
 
     def _follow_service(
         self, frames: Frames, types: IntArray, arrival_ns: IntArray, time_ns: IntArray

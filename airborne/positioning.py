@@ -1,44 +1,34 @@
-"""Position and protection levels from one smoothing's corrected ranges."""
+"""Position and protection levels from corrected ranges, with the residual test and its exclusions."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from airborne.correction_stream import CurrentCorrections
-from airborne.motion import Motion
 from airborne.protection import Levels, Multipliers, RangeErrors, protection_levels, vertical_projection
+from airborne.ranges import ErrorModel, Ranges
 from airborne.settings import AirborneSettings
 from gnss_models.arrays import BoolArray, FloatArray, IntArray, norm, zero_nan
 from gnss_models.categories import Category
-from gnss_models.error_models import airborne_sigma_m, iono_sigma_m, sfcs_lag_distance_m
 from gnss_models.frames import ecef_from_degrees, geodetic_from_ecef
 from gnss_models.least_squares import apply, geometry_matrix, projection
 from gnss_models.orbits import range_and_direction
 from gnss_models.runway import ApproachPath
-from gnss_models.signals import GAMMA, SPEED_OF_LIGHT_M_S, Smoothing, system_of
-from gnss_models.statistics import normal_quantile
+from gnss_models.signals import SPEED_OF_LIGHT_M_S, System, system_of
+from gnss_models.statistics import chi_square_quantile, normal_quantile
 from gnss_models.troposphere import differential_delay_m
 from messages.station import StationData
-from receiver.satellite_states import SatelliteStates
-from receiver.settings import ReceiverSettings
-from receiver.smoothing import SmoothedBlock, code_bias_variance_m2
+from receiver.settings import ChannelSettings
 
 # The second pass moves a sound solution by centimetres. More means that some range is kilometres wrong.
 _CONVERGED_M = 1.0
-
-
-@dataclass(frozen=True)
-class Measurements:
-    """What the aircraft has by itself."""
-
-    block: SmoothedBlock
-    states: SatelliteStates
-    motion: Motion
+_LEAST_REDUNDANCY = 1e-6  # keeps the level finite for a satellite that nothing else checks
+# By the number of constellations in use, from the search of Konno 2007, appendix C.
+UNDETECTED_SATELLITES = (0, 2, 3)
 
 
 @dataclass(frozen=True)
 class Fix:
-    """NaN where there is no solution. The last three arrays are (epoch, satellite)."""
+    """NaN where there is no solution. The last five arrays are (epoch, satellite)."""
 
     position_m: FloatArray
     clock_offset_s: FloatArray
@@ -48,110 +38,124 @@ class Fix:
     receivers: IntArray
     h1_protected: BoolArray
     chi_square: FloatArray  # infinite where the solution did not converge
+    chi_square_limit: FloatArray
     vertical: Levels
     lateral: Levels
     sigma_m: FloatArray
     residual_m: FloatArray
     s_vertical: FloatArray
+    excluded_at: FloatArray  # the chi-square at which the residual test excluded a satellite
+    excluded_over: FloatArray  # and its limit then
+
+
+class _Fit:
+    """Weighted least squares over the satellites in `use`. The others have infinite variance and no residual."""
+
+    def __init__(self, ranges: Ranges, model: ErrorModel, use: BoolArray, station: StationData) -> None:
+        self._ranges, self._model, self._station, self.use = ranges, model, station, use
+        motion = ranges.own.motion
+        # The rough position is close enough for the geometry and the weights, but not for the troposphere.
+        miss_m = self._move_to(motion.position_m)
+        geometry = geometry_matrix(motion.direction, system_of(ranges.own.block.sats))
+        self.matrix, self.spare = projection(geometry, zero_nan(1 / self.variance_m2))
+        position_m = motion.position_m + apply(self.matrix[:, :3], miss_m)
+        miss_m = self._move_to(position_m)
+        self.step_m = apply(self.matrix, miss_m)
+        self.residual_m = np.where(use, miss_m - apply(geometry, self.step_m), 0.0)
+        self.solved = (self.spare >= 0) & (norm(self.step_m[:, :3]) < _CONVERGED_M)
+        self.position_m = np.where(self.solved[:, None], position_m + self.step_m[:, :3], np.nan)
+        chi_square = np.sum(self.residual_m**2 / self.variance_m2, axis=1)
+        self.chi_square = np.where(self.solved | (self.spare < 0), chi_square, np.inf)
+        # The share of a range's own error that shows in its residual.
+        self.redundancy = np.maximum(1 - np.einsum("esi,eis->es", geometry, self.matrix), _LEAST_REDUNDANCY)
+
+    def _move_to(self, position_m: FloatArray) -> FloatArray:
+        """Sets what depends on where the aircraft is, and returns the range misses there."""
+        own, station = self._ranges.own, self._station
+        self.distance_m = norm(position_m - ecef_from_degrees(station.lat_deg, station.lon_deg, station.height_m))[
+            :, None
+        ]
+        # Below a few scale heights the model overflows; no receiver is there.
+        above_m = np.maximum(geodetic_from_ecef(position_m)[2][:, None] - station.height_m, -3 * station.scale_height_m)
+        self.tropo_m = differential_delay_m(1.0, station.scale_height_m, above_m, own.motion.elevation_rad)
+        self.variance_m2 = np.where(self.use, self._model.variance_m2(self.distance_m, self.tropo_m), np.inf)
+        geometric_m, _ = range_and_direction(own.states.position_m, position_m[:, None])
+        return np.where(self.use, self._ranges.corrected_m + station.refractivity * self.tropo_m - geometric_m, 0.0)
 
 
 class Positioner:
-    def __init__(
-        self, smoothing: Smoothing, category: Category, settings: AirborneSettings, receiver: ReceiverSettings
-    ) -> None:
-        self._smoothing, self._category, self._settings, self._receiver = smoothing, category, settings, receiver
+    def __init__(self, category: Category, settings: AirborneSettings, channel: ChannelSettings) -> None:
+        self._category, self._settings = category, settings
+        self._receiver, self._monitors = channel.receiver, channel.monitors
 
     def solve(
-        self,
-        own: Measurements,
-        corrections: CurrentCorrections,
-        use: BoolArray,
-        station: StationData,
-        path: ApproachPath | None,
+        self, ranges: Ranges, long: Ranges | None, use: BoolArray, station: StationData, path: ApproachPath | None
     ) -> Fix:
-        block, motion, values = own.block, own.motion, corrections.values
-        station_m = ecef_from_degrees(station.lat_deg, station.lon_deg, station.height_m)
-        corrected_m = block.range_m[self._smoothing] + values.prc_m + values.rrc_m_s * corrections.age_s
-        corrected_m += own.states.clock_m
-        local_m2 = self._local_variance_m2(own, corrections)
+        """`long` has GAST D's 100 s ranges, whose sigmas the levels then rest on."""
+        model = ErrorModel(ranges, station, self._settings, self._receiver)
+        fit, (excluded_at, excluded_over) = _Fit(ranges, model, use, station), np.full((2, *use.shape), np.nan)
+        for _ in range(self._monitors.max_residual_exclusions):
+            # With one spare satellite every residual is alike, so none can be blamed.
+            failed = (fit.chi_square > (limit := self._chi_square_limit(fit.spare))) & (fit.spare >= 2)
+            if not failed.any():
+                break
+            worst = zero_nan(fit.residual_m**2 / fit.variance_m2 / fit.redundancy).argmax(axis=1)
+            excluded_at[failed, worst[failed]], excluded_over[failed, worst[failed]] = (
+                fit.chi_square[failed],
+                limit[failed],
+            )
+            fit = _Fit(ranges, model, use & np.isnan(excluded_at), station)
 
-        def at(position_m: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
-            """Range misses, their variances and the distance to the station."""
-            above_m = geodetic_from_ecef(position_m)[2][:, None] - station.height_m
-            distance_m = norm(position_m - station_m)[:, None]
-            # Below a few scale heights the model overflows; no receiver is there.
-            above_m = np.maximum(above_m, -3 * station.scale_height_m)
-            per_refractivity_m = differential_delay_m(1.0, station.scale_height_m, above_m, motion.elevation_rad)
-            geometric_m, _ = range_and_direction(own.states.position_m, position_m[:, None])
-            miss_m = corrected_m + station.refractivity * per_refractivity_m - geometric_m
-            variance_m2 = local_m2 + (station.refractivity_sigma * per_refractivity_m) ** 2
-            variance_m2 += self._iono_sigma_m(own, station, distance_m) ** 2
-            return np.where(use, miss_m, 0.0), np.where(use, variance_m2, np.inf), distance_m
-
-        # The rough position is close enough for the geometry and the weights, but not for the troposphere.
-        miss_m, variance_m2, _ = at(motion.position_m)
-        geometry = geometry_matrix(motion.direction, system_of(block.sats))
-        matrix, spare = projection(geometry, zero_nan(1 / variance_m2))
-        position_m = motion.position_m + apply(matrix[:, :3], miss_m)
-        miss_m, variance_m2, distance_m = at(position_m)
-        step_m = apply(matrix, miss_m)
-        residual_m = miss_m - apply(geometry, step_m)
-        solved = (spare >= 0) & (norm(step_m[:, :3]) < _CONVERGED_M)
-        chi_square = np.where(solved | (spare < 0), np.sum(residual_m**2 / variance_m2, axis=1), np.inf)
-
-        s_local = (motion.axes if path is None else path.axes) @ np.where(solved[:, None, None], matrix[:, :3], np.nan)
-        s_vertical = vertical_projection(s_local, 0.0 if path is None else path.slope)
+        use, solved, values = fit.use, fit.solved, (long or ranges).corrections.values
+        if long is not None:
+            model = ErrorModel(long, station, self._settings, self._receiver)
+        redundancy = np.where(fit.spare[:, None] > 0, fit.redundancy, np.nan)
         errors = RangeErrors(
-            variance_m2=np.where(use, variance_m2, 0.0),
+            variance_m2=np.where(use, model.variance_m2(fit.distance_m, fit.tropo_m), 0.0),
             ground_variance_m2=np.where(use, values.sigma_m**2, 0.0),
             b_m=np.where(use[..., None], values.b_m, np.nan),
-            ephemeris_m=np.where(use, values.decorrelation * distance_m, 0.0),
-            front_m=self._front_error_m(block, distance_m),
+            ephemeris_m=np.where(use, values.decorrelation * fit.distance_m, 0.0),
+            front_m=model.front_error_m(fit.distance_m),
+            miss=(fit.residual_m / redundancy, np.where(use, fit.variance_m2, 0.0) / redundancy),
         )
         has_b = ~np.isnan(errors.b_m)
         receivers = np.maximum(np.count_nonzero(has_b.any(axis=1), axis=1), 1)
-        k_iono = normal_quantile(self._settings.iono_risk)
-        k = Multipliers(self._category, station.k_md_e, k_iono, self._settings.undetected_satellites)
-        clock_m = np.where(step_m[:, 3] != 0, step_m[:, 3], step_m[:, 4])
+        difference_m = None if long is None else np.where(use, ranges.corrected_m - long.corrected_m, 0.0)
+        shared = (errors, receivers, self._multipliers(station, use, ranges.own.block.sats), difference_m)
+        axes = ranges.own.motion.axes if path is None else path.axes
+        s_local = axes @ np.where(solved[:, None, None], fit.matrix[:, :3], np.nan)
+        s_vertical = vertical_projection(s_local, 0.0 if path is None else path.slope)
+        clock_m = np.where(fit.step_m[:, 3] != 0, fit.step_m[:, 3], fit.step_m[:, 4])
         return Fix(
-            position_m=np.where(solved[:, None], position_m + step_m[:, :3], np.nan),
+            position_m=fit.position_m,
             clock_offset_s=np.where(solved, clock_m / SPEED_OF_LIGHT_M_S, np.nan),
-            distance_m=np.where(solved, distance_m[:, 0], np.nan),
+            distance_m=np.where(solved, fit.distance_m[:, 0], np.nan),
             satellites=np.count_nonzero(use, axis=1),
-            spare_satellites=spare,
+            spare_satellites=fit.spare,
             receivers=receivers,
             h1_protected=solved & ((np.count_nonzero(has_b, axis=2) > 1) | ~use).all(axis=1),
-            chi_square=chi_square,
-            vertical=protection_levels(s_vertical, errors, receivers, k),
-            lateral=protection_levels(s_local[:, :2] if path is None else s_local[:, 1:2], errors, receivers, k),
-            sigma_m=np.where(use, np.sqrt(variance_m2), np.nan),
-            residual_m=np.where(use, residual_m, np.nan),
+            chi_square=fit.chi_square,
+            chi_square_limit=self._chi_square_limit(fit.spare),
+            vertical=protection_levels(s_vertical, *shared),
+            lateral=protection_levels(s_local[:, :2] if path is None else s_local[:, 1:2], *shared),
+            sigma_m=np.where(use, np.sqrt(fit.variance_m2), np.nan),
+            residual_m=np.where(use, fit.residual_m, np.nan),
             s_vertical=np.where(use, s_vertical[:, 0], np.nan),
+            excluded_at=excluded_at,
+            excluded_over=excluded_over,
         )
 
-    def _local_variance_m2(self, own: Measurements, corrections: CurrentCorrections) -> FloatArray:
-        """The part of Konno 2007, eq. 2-33 that does not depend on where the aircraft is."""
-        block, values = own.block, corrections.values
-        air_m2 = airborne_sigma_m(own.motion.elevation_rad, self._settings.aad) ** 2
-        differs = block.is_p_code != np.stack([values.first_code_is_p, values.second_code_is_p])
-        bias_m2 = code_bias_variance_m2(differs[:, None], block.second_band, self._receiver)[self._smoothing]
-        ageing_m = self._settings.correction_rate_sigma_m_s * corrections.age_s
-        return air_m2 * block.variance_factor[self._smoothing] + values.sigma_m**2 + bias_m2 + ageing_m**2
+    def _chi_square_limit(self, spare: IntArray) -> FloatArray:
+        freedom, false_alarm = np.maximum(spare, 0) * self._monitors.enabled, self._monitors.residual_false_alarm
+        return np.array([np.inf, *(chi_square_quantile(false_alarm, n + 1) for n in range(freedom.max()))])[freedom]
 
-    def _iono_scale(self, block: SmoothedBlock) -> FloatArray:
-        """Ionosphere delay on the smoothed code over that on L1."""
-        on_second_code = self._smoothing == Smoothing.DFREE and self._receiver.dfree_code == "L5"
-        return GAMMA[block.second_band] ** on_second_code * (self._smoothing != Smoothing.IFREE)
-
-    def _iono_sigma_m(self, own: Measurements, station: StationData, distance_m: FloatArray) -> FloatArray:
-        if self._smoothing == Smoothing.SFCS:
-            speed_m_s = np.where(np.isnan(own.motion.speed_m_s), self._settings.assumed_speed_m_s, own.motion.speed_m_s)
-            distance_m = distance_m + sfcs_lag_distance_m(self._receiver.time_constant_s, speed_m_s[:, None])
-        sigma_m = iono_sigma_m(own.motion.elevation_rad, station.sigma_gradient_m_per_m, distance_m)
-        return sigma_m * self._iono_scale(own.block)
-
-    def _front_error_m(self, block: SmoothedBlock, distance_m: FloatArray) -> FloatArray | None:
-        """Eq. 6-21. Only DFree has this level: IFree needs none, and SFCS has no monitor to rest it on."""
-        if self._smoothing != Smoothing.DFREE:
-            return None
-        return self._settings.max_gradient_m_per_km / 1000 * distance_m * self._iono_scale(block)
+    def _multipliers(self, station: StationData, use: BoolArray, sats: IntArray) -> Multipliers:
+        systems = sum(use[:, system_of(sats) == system].any(axis=1).astype(np.int64) for system in System)
+        undetected = self._settings.undetected_satellites
+        return Multipliers(
+            category=self._category,
+            k_md_e=station.k_md_e,
+            k_iono=normal_quantile(self._settings.iono_risk),
+            undetected_satellites=np.array(UNDETECTED_SATELLITES)[systems] if undetected is None else undetected,
+            k_range_fault=self._monitors.k_range_fault * self._monitors.enabled,
+        )

@@ -47,12 +47,12 @@ def level_h1_m(
     return np.max(np.asarray(k_md)[..., None] * sigma_m + _size(s @ zero_nan(b_m)), axis=-1)
 
 
-def bias_max_m(s: FloatArray, range_error_m: FloatArray, satellites: int) -> FloatArray:
+def bias_max_m(s: FloatArray, range_error_m: FloatArray, satellites: IntArray | int) -> FloatArray:
     """The most that one front does through this many satellites (eq. 6-20). It errs the same way on all."""
     effect_m = s * range_error_m[..., None, :]
     sides = [np.maximum(effect_m[..., 0, :], 0), np.maximum(-effect_m[..., 0, :], 0)]
     ordered_m = -np.sort(-np.stack(sides if s.shape[-2] == 1 else [_size(effect_m)]), axis=-1)
-    return ordered_m[..., :satellites].sum(axis=-1).max(axis=0)
+    return (ordered_m * (np.arange(s.shape[-1]) < np.asarray(satellites)[..., None])).sum(axis=-1).max(axis=0)
 
 
 def level_iono_m(sigma_m: FloatArray, bias_m: FloatArray, k_iono: float) -> FloatArray:
@@ -65,6 +65,18 @@ def level_ephemeris_m(s: FloatArray, sigma_m: FloatArray, range_error_m: FloatAr
     return np.max(_size(s) * range_error_m, axis=-1, initial=0.0) + k_md_e * sigma_m
 
 
+def level_range_fault_m(
+    s: FloatArray, sigma_m: FloatArray, miss_m: FloatArray, miss_variance_m2: FloatArray, k: float
+) -> FloatArray:
+    """One bad range that the residual test has yet to see. This level is ours, on the pattern of H1.
+
+    For each satellite: how far it moves the solution, plus k times the sigma of the solution without it.
+    `miss_m` is its range less what the other satellites predict.
+    """
+    size = _size(s)
+    return np.max(size * np.abs(miss_m) + k * np.sqrt(sigma_m[..., None] ** 2 + size**2 * miss_variance_m2), axis=-1)
+
+
 @dataclass(frozen=True)
 class RangeErrors:
     """Arrays are (epoch, satellite), and zero for a satellite not in use."""
@@ -74,6 +86,7 @@ class RangeErrors:
     b_m: FloatArray
     ephemeris_m: FloatArray
     front_m: FloatArray | None  # None where no ionosphere level applies
+    miss: tuple[FloatArray, FloatArray] | None = None  # and its variance, for the range-fault level
 
 
 @dataclass(frozen=True)
@@ -85,10 +98,14 @@ class Levels:
     h1_m: FloatArray
     iono_m: FloatArray
     ephemeris_m: FloatArray
+    range_fault_m: FloatArray
+    difference_m: FloatArray  # GAST D's D_V or D_L, which the parts above include
 
     @property
     def largest_m(self) -> FloatArray:
-        return np.fmax(np.maximum(self.h0_m, self.ephemeris_m), np.fmax(self.h1_m, self.iono_m))
+        return np.fmax(
+            np.maximum(self.h0_m, self.ephemeris_m), np.fmax.reduce([self.h1_m, self.iono_m, self.range_fault_m])
+        )
 
 
 @dataclass(frozen=True)
@@ -96,16 +113,30 @@ class Multipliers:
     category: Category
     k_md_e: float
     k_iono: float
-    undetected_satellites: int
+    undetected_satellites: IntArray | int
+    k_range_fault: float = 0.0
 
 
-def protection_levels(s: FloatArray, errors: RangeErrors, receivers: IntArray, k: Multipliers) -> Levels:
+def protection_levels(
+    s: FloatArray,
+    errors: RangeErrors,
+    receivers: IntArray,
+    k: Multipliers,
+    range_difference_m: FloatArray | None = None,
+) -> Levels:
+    """`range_difference_m` is the 30 s less 100 s range of GAST D."""
     sigma_m = position_sigma_m(s, errors.variance_m2)
     k_ffmd, k_md = (np.array(table)[receivers - 1] for table in (k.category.k_ffmd, k.category.k_md))
-    h1_m = iono_m = np.full_like(sigma_m, np.nan)
+    h1_m = iono_m = range_fault_m = difference_m = np.full_like(sigma_m, np.nan)
     if (receivers > 1).any():
         h1_m = level_h1_m(s, errors.variance_m2, errors.ground_variance_m2, errors.b_m, k_md)
     if errors.front_m is not None:
         iono_m = level_iono_m(sigma_m, bias_max_m(s, errors.front_m, k.undetected_satellites), k.k_iono)
     ephemeris_m = level_ephemeris_m(s, sigma_m, errors.ephemeris_m, k.k_md_e)
-    return Levels(sigma_m, level_h0_m(sigma_m, k_ffmd), h1_m, iono_m, ephemeris_m)
+    if errors.miss is not None and k.k_range_fault:
+        range_fault_m = level_range_fault_m(s, sigma_m, *errors.miss, k.k_range_fault)
+    if range_difference_m is not None:
+        difference_m = _size(s @ range_difference_m[..., None])[..., 0]
+    parts_m = (level_h0_m(sigma_m, k_ffmd), h1_m, iono_m, ephemeris_m, range_fault_m)
+    h0_m, h1_m, iono_m, ephemeris_m, range_fault_m = (part_m + zero_nan(difference_m) for part_m in parts_m)
+    return Levels(sigma_m, h0_m, h1_m, iono_m, ephemeris_m, range_fault_m, difference_m)

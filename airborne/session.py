@@ -15,8 +15,10 @@ from messages.framing import TimedBlocks
 from messages.payloads import Payload, open_payload
 from receiver.events import Event, Evidence
 from receiver.live_input import LiveInput
+from receiver.time_gate import Lateness
 
 _WAITING_PAYLOADS = 64  # half a minute of frames
+_CREDIBLE_LEAD_NS = 600 * SECOND_NS
 _REMINDER_NS = SECOND_NS
 
 
@@ -39,9 +41,12 @@ class Update:
 class AirborneSession:
     """The same inputs in the same order always give the same updates, which is what makes a recording replay."""
 
-    def __init__(self, source: LiveInput, core: Airborne, station_id: str, settings: AirborneSettings) -> None:
+    def __init__(
+        self, source: LiveInput, core: Airborne, station_id: str, settings: AirborneSettings, late_limit_s: float
+    ) -> None:
         self.source, self.core = source, core
         self._station_id, self._settings = station_id, settings
+        self._lateness, self._late_limit_s = Lateness(), late_limit_s
         self._waiting: deque[Payload] = deque(maxlen=_WAITING_PAYLOADS)
         self._ground_bands: dict[System, Band] = {}
         self._newest_ns: int | None = None  # of the corrections heard
@@ -66,13 +71,18 @@ class AirborneSession:
         block = self.source.feed(0, data, now_ns)
         if not len(block):
             return None
+        # A broadcast from later than an epoch shows that epoch's age too, even if the receiver was never on time.
+        heard_ns = [p.time_ns for p in self._waiting if p.time_ns and p.time_ns - block.time_ns[-1] < _CREDIBLE_LEAD_NS]
+        late_s = (
+            np.maximum(self._lateness.of(block.time_ns, now_ns), max(heard_ns, default=0) - block.time_ns) / SECOND_NS
+        )
         messages = self._deliver(int(block.time_ns[0]), int(block.time_ns[-1]))
         self.core.smoother.pairing = self.source.pairing.update([block], self._ground_bands)
-        solved = self.core.process(block, messages)
+        solved = self.core.process(block, messages, (late_s, self._late_limit_s))
         last = solved[-1].chosen
         bands = zip(system_of(solved[-1].sats).tolist(), last.corrections.values.second_band[-1].tolist(), strict=True)
         self._ground_bands |= {System(system): Band(band) for system, band in bands if band != Band.L1}
-        self._in_force, self._reported_ns = Alert(int(last.verdict.alerts[-1])), now_ns
+        self._in_force, self._reported_ns = Alert(int(last.alerts[-1])), now_ns
         return Update(solved, None, [event for each in solved for event in each.events], messages)
 
     def _deliver(self, first_ns: int, last_ns: int) -> TimedBlocks:

@@ -6,7 +6,7 @@ from typing import Literal
 from gnss_models.error_models import Aad
 from gnss_models.setting import setting
 
-Mode = Literal["sfcs", "dfree", "ifree", "hybrid"]
+Mode = Literal["sfcs", "gast-d", "dfree", "ifree", "hybrid"]
 
 
 @dataclass(frozen=True)
@@ -19,10 +19,16 @@ class AirborneSettings:
     max_station_data_age_s: float = setting(60.0, "Type 2 may be this much older than the corrections", "Ours", 1, 3600)
     correction_rate_sigma_m_s: float = setting(0.01, "Error that grows with a correction's age", "Ours", 0, 10)
     max_gradient_m_per_km: float = setting(0.4, "Steepest ionosphere front, on L1", "Konno table 3-2", 0, 10)
-    undetected_satellites: int = setting(2, "Satellites that a front may hit unseen", "Konno 6.3", 0, 72)
+    undetected_satellites: int | None = setting(
+        None,
+        "That a front may hit unseen; by default 2, or 3 with two constellations in use",
+        "Konno app. C, repeated",
+        0,
+        72,
+    )
     iono_risk: float = setting(1e-5, "P_a / (P_md P_iono), which gives K = 4.265", "Konno table 6-2", 1e-15, 0.5)
     assumed_speed_m_s: float = setting(70.0, "For the SFCS sigma while speed is not known", "Konno 4.1", 0, 1000)
-    residual_false_alarm: float = setting(1e-7, "For each epoch's residual test; 0 turns it off", "Ours", 0, 0.5)
     min_spare_satellites: int = setting(1, "Beyond the unknowns; with none, a bad range cannot show", "Ours", 0, 20)
     require_dated_type1: bool = setting(True, "Live, refuse a Type 1 that no Type 200 dates")
+    max_e_ig_m: float = setting(2.75, "GAST D: most that block 3 may admit for an unseen front", "Unchecked", 0, 100)
     check_ephemeris_crc: bool = setting(True, "Drop a satellite whose ephemeris CRC differs", "Annex 10")

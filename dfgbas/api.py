@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from dfgbas.live.recorded_runs import receiver_logs, recorded_settings, replay_as_flown
+from dfgbas.injection import load_faults
+from dfgbas.live.recorded_runs import receiver_logs, recorded_faults, recorded_settings, replay_as_flown
 from dfgbas.live.recording import Recording, is_recording
 from dfgbas.replay_inputs import ReferenceInput, ReplayInputs
 from dfgbas.replay_run import run_replay
@@ -52,6 +53,7 @@ def replay(
     mode: str | None = None,
     truth: PathLike | Sequence[float] | None = None,
     config: PathLike | None = None,
+    inject: PathLike | None = None,
     settings: Mapping[str, Any] | None = None,
     overwrite: bool = False,
     on_progress: Callable[[float], None] | None = None,
@@ -71,9 +73,12 @@ def replay(
     airborne = _recording(_sources(rover), "airborne", "--rover", warnings)
     ground = _recording([source for each in given for source in each.sources], "ground", "--reference", warnings)
     overrides = merged(settings or {}, {"mode": mode} if mode else {})
+    overrides |= {"inject": Path(inject)} if inject else {}
     trial = load_trial(Path(config) if config else None, overrides, recorded_settings(airborne, ground))
     track = trial.replay.truth if truth is None else Path(truth) if isinstance(truth, str | os.PathLike) else truth
-    job = (Path(out), overwrite, warnings, on_progress or (lambda _: None))
+    # Recordings hold the clean bytes, so the faults that a live run had are put in again.
+    faults = load_faults(trial.inject) if trial.inject else recorded_faults(airborne, ground)
+    job = (faults, Path(out), overwrite, warnings, on_progress or (lambda _: None))
     if airborne and not given:
         return replay_as_flown(trial, airborne, track, *job)
 

@@ -85,7 +85,7 @@ class Diagnosis:
                 continue
             if not carriers[Band.L1]:
                 return f"{stream.name} has no GPS L1 or Galileo E1 code and carrier, which every mode needs"
-            if not carriers[Band.L1 + 1 :].any() and self._trial.mode != "sfcs":
+            if not carriers[Band.L1 + 1 :].any() and self._trial.mode not in ("sfcs", "gast-d"):
                 return f"{stream.name} has only one frequency, and mode {self._trial.mode} needs two: use --mode sfcs"
         return None
 

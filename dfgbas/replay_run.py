@@ -1,11 +1,12 @@
 """The wiring of a replay: recorded streams through the ground station, the link and the airborne side."""
 
 from collections.abc import Callable, Iterator, Sequence
-from itertools import compress
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 from dfgbas.diagnosis import Diagnosis, NoSolutionError
+from dfgbas.injection import Injection
 from dfgbas.replay_inputs import ReplayInputs, antenna_position_m, check_station_size, pair_frequencies
 from dfgbas.run_folder.figures import receiver_figures
 from dfgbas.run_folder.writer import RunWriter, pairing_names
@@ -17,6 +18,7 @@ from messages.framing import TimedBlocks
 from receiver.ephemeris_store import EphemerisStore
 from receiver.observations import TAG_TOLERANCE_NS
 from receiver.sources import ObservationStream, load_navigation, source_name
+from sim_hw.faults import Faults
 from sim_hw.link import LinkModel
 
 # Reference data from before this is not needed to settle any filter, and may be a whole day's.
@@ -33,6 +35,7 @@ def _block_ends_ns(rover: ObservationStream, references: Sequence[ObservationStr
 def run_replay(
     trial: Trial,
     inputs: ReplayInputs,
+    faults: Faults,
     out: Path,
     overwrite: bool,
     warnings: list[str],
@@ -54,16 +57,19 @@ def run_replay(
     # A rover tag of 59.999 s means the same epoch as the ground's 0.000 s, and must get its message.
     delay_ns = to_ns(trial.link.delay_s) - TAG_TOLERANCE_NS
 
+    injection = Injection(faults, antennas_m, rover.first_ns)
+
     with RunWriter(out, overwrite, inputs.files, truth) as writer:
         for stream in references:
             stream.skip_before(rover.first_ns - max(_LEAD_IN_NS, to_ns(10 * trial.receiver.time_constant_s)))
         for end_ns in _block_ends_ns(rover, references, trial.replay.block_epochs):
-            reference_blocks = [stream.take_before(end_ns) for stream in references]
-            rover_block = rover.take_before(end_ns)
+            store.add(injection.forged_ephemerides(store, end_ns))
+            reference_blocks = injection.into_references([stream.take_before(end_ns) for stream in references], store)
+            rover_block = injection.into_rover(rover.take_before(end_ns), store)
             broadcast = ground.process(reference_blocks)
-            sent, delivered = broadcast.messages, link.delivers(broadcast.messages.time_ns)
-            received = TimedBlocks(sent.time_ns[delivered] + delay_ns, list(compress(sent.blocks, delivered.tolist())))
-            solved = air.process(rover_block, received)
+            sent = broadcast.messages
+            delivered = sent.select(link.delivers(sent.time_ns) & injection.delivers(sent.time_ns))
+            solved = air.process(rover_block, TimedBlocks(delivered.time_ns + delay_ns, delivered.blocks))
             diagnosis.observe(reference_blocks, rover_block)
             writer.write_messages(sent)
             writer.write_events(broadcast.events + [event for solutions in solved for event in solutions.events])
@@ -76,10 +82,11 @@ def run_replay(
         summary = writer.finish(
             "replay",
             trial,
+            faults=asdict(faults),
             inputs=inputs.fingerprints(),
             reference_ecef_m=[antenna_m.tolist() for antenna_m in antennas_m],
             second_frequency=pairing_names({"ground": ground_pairing, "airborne": air_pairing}),
-            warnings=list(dict.fromkeys(warnings + diagnosis.warnings(writer.figures))),
+            warnings=list(dict.fromkeys(warnings + injection.warnings() + diagnosis.warnings(writer.figures))),
             failure=failure,
             figures={
                 **writer.figures.result(),

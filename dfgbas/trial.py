@@ -19,7 +19,7 @@ from ground_station.station_messages import MAX_APPROACHES
 from messages.topics import MqttSettings
 from receiver.ephemeris_store import EphemerisStore
 from receiver.pairing import Pairing
-from receiver.settings import IonoMonitorSettings, ReceiverSettings
+from receiver.settings import ChannelSettings, IonoMonitorSettings, MonitorSettings, ReceiverSettings
 from sim_hw.link import LinkSettings
 
 TRIAL_FORMAT = 1
@@ -44,10 +44,12 @@ class ReplaySettings:
 class Trial:
     mode: Mode = setting("hybrid", "Smoothing that the airborne side navigates with")
     category: CategoryName = setting("cat3", "Sets the alert limits and the K multipliers", "Konno table 2-1")
+    inject: Path | None = setting(None, "A file of faults to put into the data, in replay and live")
     replay: ReplaySettings = field(default_factory=ReplaySettings)
     reference: tuple[ReferenceSettings, ...] = ()
     receiver: ReceiverSettings = field(default_factory=ReceiverSettings)
     iono_monitor: IonoMonitorSettings = field(default_factory=IonoMonitorSettings)
+    monitors: MonitorSettings = field(default_factory=MonitorSettings)
     ground: GroundSettings = field(default_factory=GroundSettings)
     airborne: AirborneSettings = field(default_factory=AirborneSettings)
     approach: tuple[ApproachSettings, ...] = ()
@@ -66,15 +68,18 @@ class Trial:
         if not receiver.constellations:
             raise InputError("receiver.constellations is empty")
 
+    @property
+    def _channel(self) -> ChannelSettings:
+        return ChannelSettings(self.receiver, self.iono_monitor, self.monitors)
+
     def ground_station(
         self, antennas_m: Sequence[FloatArray], store: EphemerisStore, pairing: Pairing
     ) -> GroundStation:
-        settings = (self.ground, self.receiver, self.iono_monitor)
-        return GroundStation(antennas_m, store, pairing, *settings, self.approach, self.category)
+        settings = replace(self.ground, gast_d=self.ground.gast_d or self.mode == "gast-d")
+        return GroundStation(antennas_m, store, pairing, settings, self._channel, self.approach, self.category)
 
     def airborne_side(self, store: EphemerisStore, pairing: Pairing) -> Airborne:
-        settings = (self.airborne, self.receiver, self.iono_monitor)
-        return Airborne(self.mode, self.ground.station_id, store, pairing, *settings, self.category)
+        return Airborne(self.mode, self.ground.station_id, store, pairing, self.airborne, self._channel, self.category)
 
     def with_antennas(self, antennas_m: Sequence[FloatArray]) -> "Trial":
         pairs = zip(self.reference, antennas_m, strict=True)

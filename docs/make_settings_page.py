@@ -9,6 +9,7 @@ from typing import Literal, get_args, get_origin
 
 from dfgbas.toml_settings import table_kind
 from dfgbas.trial import Trial
+from sim_hw.faults import Faults
 from sim_hw.scenario import Scenario
 
 PAGE = Path(__file__).with_name("settings.md")
@@ -37,7 +38,7 @@ def _tables(kind, title: str, prefix: str = "") -> str:
 
 def page() -> str:
     text = PAGE.read_text()
-    for kind in (Trial, Scenario):
+    for kind in (Trial, Scenario, Faults):
         start, tables = f"<!-- {kind.__name__} -->\n", _tables(kind, "Top level")
         text = re.sub(f"{start}.*?<!-- end -->", f"{start}{tables}\n<!-- end -->", text, count=1, flags=re.DOTALL)
     return text

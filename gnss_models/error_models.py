@@ -11,6 +11,7 @@ Gad = Literal["A", "B", "C"]
 Aad = Literal["A", "B"]
 
 STANDARD_TIME_CONSTANT_S = 100.0
+GAST_D_TIME_CONSTANT_S = 30.0
 
 _GAD_CURVE = {"A": (0.50, 1.65, 14.3), "B": (0.16, 1.07, 15.5), "C": (0.15, 0.84, 15.5)}
 _AAD_NOISE_CURVE = {"A": (0.15, 0.43, 6.9), "B": (0.11, 0.13, 4.0)}

@@ -25,6 +25,10 @@ def from_calendar(year: int, month: int, day: int, hour: int = 0, minute: int = 
     return (days * 86_400 + hour * 3600 + minute * 60) * SECOND_NS + to_ns(second)
 
 
+def from_datetime(moment: datetime) -> int:
+    return (moment - GPS_EPOCH) // timedelta(microseconds=1) * 1000
+
+
 def to_datetime(time_ns: int) -> datetime:
     """The calendar reading of a GPS clock, to the microsecond. This is not UTC."""
     return GPS_EPOCH + timedelta(microseconds=(int(time_ns) + 500) // 1000)

@@ -4,7 +4,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from gnss_models.arrays import FloatArray, IntArray
+from gnss_models.arrays import FloatArray, IntArray, median_or_zero
 
 SPEED_OF_LIGHT_M_S = 299_792_458.0
 
@@ -37,6 +37,12 @@ def prn_of(sats: IntArray) -> IntArray:
     return sats % MAX_PRN + 1
 
 
+def less_system_median(values: FloatArray, sats: IntArray) -> FloatArray:
+    """Each satellite's value less the median of its constellation, which takes out a receiver's clocks."""
+    parts = np.split(values, np.searchsorted(system_of(sats), list(System)[1:]), axis=-1)
+    return np.concatenate([part - median_or_zero(part)[..., None] for part in parts], axis=-1)
+
+
 class Band(IntEnum):
     """Galileo's E1 shares L1, and its E5a shares L5."""
 
@@ -61,10 +67,12 @@ class Smoothing(IntEnum):
     SFCS = 0
     DFREE = 1
     IFREE = 2
+    SFCS_30 = 3  # the short filter of GAST D
 
     @property
     def label(self) -> str:
-        return self.name.lower()
+        """The mode that navigates with it."""
+        return ("sfcs", "dfree", "ifree", "gast-d")[self]
 
 
 def l1_iono_from_carriers_m(first_m: FloatArray, second_m: FloatArray, gamma: FloatArray) -> FloatArray:

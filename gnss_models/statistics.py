@@ -20,8 +20,8 @@ def _chi_square_tail(value: float, freedom: int) -> float:
 
 @cache
 def chi_square_quantile(tail_probability: float, freedom: int) -> float:
-    low, high = 0.0, 2000.0
-    while high - low > 1e-6:
+    low, high = freedom / 4, 2.0 * freedom + 200
+    while high - low > 1e-6 * high:
         middle = (low + high) / 2
         low, high = (middle, high) if _chi_square_tail(middle, freedom) > tail_probability else (low, middle)
     return high

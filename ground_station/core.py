@@ -2,32 +2,32 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gnss_models.arrays import BoolArray, FloatArray, IntArray
 from gnss_models.categories import CategoryName
 from gnss_models.error_models import GAD_FLOOR_M
-from gnss_models.gps_time import SECOND_NS, to_ns
+from gnss_models.gps_time import to_ns
 from gnss_models.signals import Smoothing, System, system_of
-from ground_station.combining import combine
+from ground_station.alignment import Aligned
+from ground_station.combining import Combined, combine
+from ground_station.executive import Executive
 from ground_station.reference import ReceiverCorrections, ReferenceReceiver
 from ground_station.schedule import FRAME_NS
 from ground_station.settings import ApproachSettings, GroundSettings
 from ground_station.station_messages import approach_block, station_block
-from messages.corrections import Corrections, encode_extended, encode_type1, measurement_of
+from messages import tables
+from messages.corrections import Corrections, encode_extended, encode_standard, measurement_of
 from messages.framing import TimedBlocks, open_frames
 from messages.station import decode_station
-from messages.tables import MAX_RECEIVERS
 from receiver.ephemeris_store import EphemerisStore
 from receiver.events import Event
 from receiver.memory import NEVER_NS, previous_rows
-from receiver.observations import ObservationBlock, union_of
+from receiver.observations import ObservationBlock
 from receiver.pairing import Pairing, second_bands
-from receiver.screening import only_for
-from receiver.settings import IonoMonitorSettings, ReceiverSettings
+from receiver.screening import SINGLE_FREQUENCY
+from receiver.settings import ChannelSettings
 from receiver.smoothing import code_bias_variance_m2
 
 
@@ -37,33 +37,6 @@ class Broadcast:
     events: list[Event]
 
 
-class _Aligned:
-    """Every receiver's corrections on one grid of frames and satellites. A frame's time is its latest epoch's."""
-
-    def __init__(self, parts: Sequence[ReceiverCorrections | None]) -> None:
-        self._parts = {number: part for number, part in enumerate(parts) if part is not None}
-        self._receivers = len(parts)
-        self.sats = union_of([part.sats for part in self._parts.values()])
-        times_ns = np.sort(np.concatenate([part.time_ns for part in self._parts.values()]))
-        self.time_ns: IntArray = times_ns[np.diff(times_ns // FRAME_NS, append=-1) != 0]
-        self.lag_s = np.zeros((len(parts), 1, len(self.time_ns), 1))
-        self._kept = np.ones(len(self.time_ns), dtype=bool)
-        self._rows = {n: np.searchsorted(self.time_ns, part.time_ns) for n, part in self._parts.items()}
-        for number, rows in self._rows.items():
-            self.lag_s[number, 0, rows, 0] = (self.time_ns[rows] - self._parts[number].time_ns) / SECOND_NS
-
-    def keep(self, frames: BoolArray) -> None:
-        self._kept, self.time_ns, self.lag_s = frames, self.time_ns[frames], self.lag_s[:, :, frames]
-
-    def gather(self, name: str, absent: float) -> NDArray[Any]:
-        """One field of ReceiverCorrections, with a receiver axis in front."""
-        like = getattr(next(iter(self._parts.values())), name)
-        grid = np.full((self._receivers, *like.shape[:-2], len(self._kept), len(self.sats)), absent, like.dtype)
-        for number, part in self._parts.items():
-            grid[number][..., self._rows[number][:, None], np.searchsorted(self.sats, part.sats)] = getattr(part, name)
-        return grid.compress(self._kept, axis=-2)
-
-
 class GroundStation:
     def __init__(
         self,
@@ -71,12 +44,11 @@ class GroundStation:
         store: EphemerisStore,
         pairing: Pairing,
         settings: GroundSettings,
-        receiver_settings: ReceiverSettings,
-        monitor_settings: IonoMonitorSettings,
+        channel: ChannelSettings,
         approaches: Sequence[ApproachSettings] = (),
         category: CategoryName = "cat3",
     ) -> None:
-        self._settings, self._receiver_settings, self._store = settings, receiver_settings, store
+        self._settings, self._receiver_settings, self._store = settings, channel.receiver, store
         self._pairing = pairing
         point_m = np.mean(antennas_m, axis=0)
         approach = [approach_block(settings.station_id, approaches, category)] if approaches else []
@@ -86,11 +58,11 @@ class GroundStation:
         }
         # The ground works with the rounded values that the aircraft will get.
         station = decode_station(open_frames(self._station_blocks[True]).body(0))
-        all_settings = (settings, receiver_settings, monitor_settings)
         self.receivers = [
-            ReferenceReceiver(f"reference {number}", antenna_m, station, store, pairing, all_settings)
+            ReferenceReceiver(f"reference {number}", antenna_m, station, store, pairing, settings, channel)
             for number, antenna_m in enumerate(antennas_m, start=1)
         ]
+        self._executive = Executive([each.name for each in self.receivers], channel.monitors, GAD_FLOOR_M[settings.gad])
         self._frames_sent, self._last_enough_ns = 0, NEVER_NS
         self._last_frame = self._last_station_state = -1
 
@@ -109,12 +81,13 @@ class GroundStation:
             events += receiver_events
         if not any(parts):
             return Broadcast(TimedBlocks.empty(), events)
-        aligned = _Aligned(parts)
+        aligned = Aligned(parts)
         range_m = aligned.gather("range_m", np.nan)
         working = np.count_nonzero(~np.isnan(range_m).all(axis=-1), axis=0)
         # A late receiver's epochs have fed its filters, but their frames are gone.
         frames = aligned.time_ns // FRAME_NS
-        due = self._worth_sending(aligned.time_ns, working) & (frames > self._last_frame)
+        fresh = frames > self._last_frame
+        due = fresh & self._worth_sending(aligned.time_ns, working * fresh)
         self._last_frame = max(self._last_frame, int(frames[-1]))
         aligned.keep(due)
         range_m, working = range_m[:, due], working[due]
@@ -122,8 +95,23 @@ class GroundStation:
             return Broadcast(TimedBlocks.empty(), events)
         # With no receiver at work there are no corrections, which says more than "unhealthy" would.
         healthy = (np.maximum(working, 1) >= self._settings.min_receivers) & self._settings.healthy
-        messages = [self._station_messages(aligned.time_ns, healthy), *self._correction_messages(aligned, range_m)]
-        return Broadcast(TimedBlocks.merge(messages), events)
+        # One receiver's flag is enough. The satellite stays in the IFree corrections.
+        iono_flag = np.logical_or.reduce(aligned.gather("iono_flag", False))
+        combined, verdicts = self._combine(aligned, ~np.isnan(range_m), iono_flag)
+        messages = self._correction_messages(aligned, range_m, iono_flag, combined)
+        return Broadcast(
+            TimedBlocks.merge([self._station_messages(aligned.time_ns, healthy), *messages]), events + verdicts
+        )
+
+    def _combine(self, aligned: Aligned, tracked: BoolArray, iono_flag: BoolArray) -> tuple[Combined, list[Event]]:
+        rates_m_s, variance_m2 = aligned.gather("rate_m_s", np.nan), aligned.gather("variance_m2", np.nan)
+        corrections_m = aligned.gather("correction_m", np.nan) + rates_m_s * aligned.lag_s
+
+        def without(excluded: BoolArray | bool) -> Combined:
+            return combine(np.where(iono_flag | excluded, np.nan, corrections_m), rates_m_s, variance_m2, aligned.sats)
+
+        faulty = aligned.gather("is_faulty", False)
+        return self._executive.process(without, faulty, tracked, aligned.time_ns, aligned.sats)
 
     def _worth_sending(self, time_ns: IntArray, working: IntArray) -> BoolArray:
         """While slower receivers are only between epochs, the last checked corrections beat new unchecked ones."""
@@ -140,20 +128,15 @@ class GroundStation:
         blocks = [block for is_healthy in healthy[due].tolist() for block in self._station_blocks[is_healthy]]
         return TimedBlocks(np.repeat(time_ns[due], len(self._station_blocks[True])), blocks)
 
-    def _correction_messages(self, aligned: _Aligned, range_m: FloatArray) -> list[TimedBlocks]:
+    def _correction_messages(
+        self, aligned: Aligned, range_m: FloatArray, iono_flag: BoolArray, combined: Combined
+    ) -> list[TimedBlocks]:
         settings, time_ns, sats = self._settings, aligned.time_ns, aligned.sats
         second_band, is_gps = second_bands(self._pairing, sats), system_of(sats) == System.GPS
-        rates_m_s = aligned.gather("rate_m_s", np.nan)
-        corrections_m = aligned.gather("correction_m", np.nan) + rates_m_s * aligned.lag_s
-        # One receiver's flag is enough. The satellite stays in the IFree corrections.
-        iono_flag = np.logical_or.reduce(aligned.gather("iono_flag", False))
-        corrections_m[:, iono_flag] = np.nan
-        combined = combine(corrections_m, rates_m_s, aligned.gather("variance_m2", np.nan), sats)
-
         is_p_code = aligned.gather("is_p_code", False)[:, :, None]
         any_p_code = (is_p_code & combined.used[:, None]).any(axis=0)
         # Type 1 cannot say that it rests on P(Y), and no message can say that it rests on a mixture.
-        any_civil = (~is_p_code & combined.used[:, None]).any(axis=0) | (only_for(Smoothing.SFCS) & is_gps)
+        any_civil = (~is_p_code & combined.used[:, None]).any(axis=0) | (SINGLE_FREQUENCY & is_gps)
         bias_m2 = code_bias_variance_m2(any_p_code & any_civil, second_band, self._receiver_settings)
         sigma_m = np.sqrt(combined.variance_m2 + GAD_FLOOR_M[settings.gad] ** 2 + bias_m2)
         sigma_m[np.count_nonzero(combined.used, axis=0) < settings.min_receivers] = np.nan
@@ -164,7 +147,7 @@ class GroundStation:
 
         def rows(smoothing: Smoothing, wanted: BoolArray | bool) -> Corrections:
             cell = np.nonzero(~np.isnan(nearest_m) & wanted)
-            b_m = np.full((len(cell[0]), MAX_RECEIVERS), np.nan)
+            b_m = np.full((len(cell[0]), tables.MAX_RECEIVERS), np.nan)
             b_m[:, : len(self.receivers)] = combined.b_m[:, smoothing, cell[0], cell[1]].T
             return Corrections(
                 group=cell[0],
@@ -179,13 +162,18 @@ class GroundStation:
                 second_band=second_band[cell[1]],
                 first_code_is_p=any_p_code[0, smoothing][cell],
                 second_code_is_p=any_p_code[1, smoothing][cell],
-                iono_flag=iono_flag[min(smoothing, Smoothing.DFREE)][cell],
+                iono_flag=iono_flag[Smoothing.DFREE if smoothing == Smoothing.IFREE else smoothing][cell],
+                sigma_100_m=sigma_m[Smoothing.SFCS][cell],
             )
 
         turn = self._frames_sent + np.arange(len(time_ns))
         self._frames_sent += len(time_ns)
-        messages = [encode_type1(settings.station_id, time_ns, rows(Smoothing.SFCS, is_gps), turn)]
-        for smoothing in Smoothing:
+        standard = [(tables.TYPE_CORRECTIONS, Smoothing.SFCS), (tables.TYPE_GAST_D, Smoothing.SFCS_30)]
+        messages = [
+            encode_standard(settings.station_id, message_type, time_ns, rows(smoothing, is_gps), turn)
+            for message_type, smoothing in standard[: 1 + settings.gast_d]
+        ]
+        for smoothing in (Smoothing.SFCS, Smoothing.DFREE, Smoothing.IFREE):
             is_sfcs = smoothing == Smoothing.SFCS
             measurement = measurement_of(smoothing, self._receiver_settings.dfree_code == "L5")
             corrections = rows(smoothing, ~is_gps if is_sfcs else True)

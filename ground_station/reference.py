@@ -4,24 +4,27 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gnss_models.arrays import BoolArray, FloatArray, IntArray, median_or_zero, zero_nan
+from gnss_models.arrays import BoolArray, FloatArray, IntArray
 from gnss_models.error_models import ground_receiver_sigma_m
 from gnss_models.frames import elevation_rad, enu_axes, geodetic_from_ecef
 from gnss_models.orbits import range_and_direction
-from gnss_models.signals import Smoothing
+from gnss_models.signals import Smoothing, less_system_median
 from gnss_models.troposphere import differential_delay_m
+from ground_station.carrier_monitor import CarrierMonitor, RateFilter
+from ground_station.ephemeris_monitor import EphemerisMonitor
 from ground_station.schedule import FRAME_NS, frame_of, nominal_time_ns
 from ground_station.settings import GroundSettings
 from messages.station import StationData
 from receiver.ephemeris_store import EphemerisStore
-from receiver.events import Event, ExclusionEvents, channel_evidence
-from receiver.exclusions import Exclusion
-from receiver.memory import LastTime, Recurrence, previous_rows
+from receiver.events import Event, ExclusionEvents
+from receiver.exclusions import FIRST_FAULT, Exclusion
+from receiver.memory import Previous, previous_rows
+from receiver.monitoring import Check
 from receiver.observations import ObservationBlock
 from receiver.pairing import Pairing
 from receiver.satellite_states import SatelliteTracker
 from receiver.screening import ChannelScreen
-from receiver.settings import IonoMonitorSettings, ReceiverSettings
+from receiver.settings import ChannelSettings
 from receiver.smoothing import SmoothedBlock, Smoother
 
 
@@ -34,6 +37,7 @@ class ReceiverCorrections:
     correction_m: FloatArray  # NaN where the satellite is excluded
     rate_m_s: FloatArray
     variance_m2: FloatArray
+    is_faulty: BoolArray
     range_m: FloatArray  # (epoch, satellite); NaN unless it is healthy and above the mask
     iono_flag: BoolArray
     is_p_code: BoolArray  # (2, epoch, satellite)
@@ -47,17 +51,19 @@ class ReferenceReceiver:
         station: StationData,
         store: EphemerisStore,
         pairing: Pairing,
-        settings: tuple[GroundSettings, ReceiverSettings, IonoMonitorSettings],
+        settings: GroundSettings,
+        channel: ChannelSettings,
     ) -> None:
         self.name = name
         self._antenna_m, self._up = antenna_m, enu_axes(antenna_m)[2]
         self._height_above_m = float(geodetic_from_ecef(antenna_m)[2]) - station.height_m
         self._station, self._store = station, store
-        self._settings, self._receiver_settings, monitor_settings = settings
-        self.smoother = Smoother(self._receiver_settings, pairing)
-        self.screen = ChannelScreen(self._receiver_settings, monitor_settings, store)
+        self._settings, self._channel = settings, channel
+        self.smoother, self.screen = Smoother(channel.receiver, pairing), ChannelScreen(channel, store)
         self._satellites = SatelliteTracker(store.orbits)
-        self._rate_filter, self._rate_restarts = Recurrence(), LastTime((len(Smoothing),))
+        self._rates = RateFilter(len(Smoothing), settings.rate_time_constant_s)
+        self._carrier_monitor, self._last_cn0 = CarrierMonitor(channel.monitors), Previous(np.nan)
+        self._ephemeris_monitor = EphemerisMonitor(store, channel.monitors.ephemeris_jump_m)
         self._events = ExclusionEvents(name, None)
         self._last_frame = -1
 
@@ -68,37 +74,55 @@ class ReferenceReceiver:
         states = self._satellites.process(block, ephemeris)
         range_m, direction = range_and_direction(states.position_m, self._antenna_m)
         elevation = elevation_rad(direction, self._up)
-        screened = self.screen.process(block, ephemeris, elevation)
 
         # Konno 2007, eq. 2-20, moved to the height of the station's reference point.
         tropo_m = differential_delay_m(station.refractivity, station.scale_height_m, self._height_above_m, elevation)
         correction_m = range_m - states.clock_m - tropo_m - block.range_m
         previous_range_m, _ = range_and_direction(states.previous_position_m, self._antenna_m)
-        step_m = (range_m - previous_range_m) - (states.clock_m - states.previous_clock_m) - block.range_step_m
-        rate_m_s = self._filter_rates(block, np.where(block.doubtful, np.nan, step_m))
-        variance_m2 = ground_receiver_sigma_m(elevation, self._settings.gad) ** 2 * block.variance_factor
+        geometric_step_m = (range_m - previous_range_m) - (states.clock_m - states.previous_clock_m)
+        step_m = np.where(block.doubtful, np.nan, geometric_step_m - block.range_step_m)
+        # Filtered, because with fast data a single step is mostly noise.
+        _, rate_m_s, _ = self._rates.process(step_m, block.time_ns, block.interval_s, block.sats)
+        sigma_m = ground_receiver_sigma_m(elevation, self._settings.gad)
+        checks = self._checks(block, ephemeris, geometric_step_m, correction_m, elevation)
+        screened = self.screen.process(block, ephemeris, elevation, sigma_m, checks)
 
         first = np.flatnonzero(frames > previous_rows(self._last_frame, frames))
         self._last_frame = int(frames[-1])
-        in_view = elevation >= np.radians(self._receiver_settings.mask_deg)
+        in_view = elevation >= np.radians(self._channel.receiver.mask_deg)
         corrections = ReceiverCorrections(
             time_ns=nominal_time_ns(block.time_ns[first]),
             sats=block.sats,
             correction_m=np.where(screened.exclusion == Exclusion.NONE, correction_m, np.nan)[:, first],
             rate_m_s=rate_m_s[:, first],
-            variance_m2=variance_m2[:, first],
+            variance_m2=(sigma_m**2 * block.variance_factor)[:, first],
+            is_faulty=screened.exclusion[:, first] >= FIRST_FAULT,
             range_m=np.where(in_view, range_m, np.nan)[first],
             iono_flag=screened.iono.excludes[:, first],
             is_p_code=block.is_p_code[:, first],
         )
-        # DFree is subject to every check, so its reasons speak for the channel.
-        evidence = channel_evidence(screened.iono, elevation, self._receiver_settings.mask_deg)
-        events = self._events.process(block.time_ns, block.sats, screened.exclusion[Smoothing.DFREE], evidence)
-        return corrections, events
+        # Short of a fault, DFree's reasons speak for the channel, as it is subject to every check.
+        fault, reason = screened.exclusion.max(axis=0), screened.exclusion[Smoothing.DFREE]
+        reason = np.where(fault >= FIRST_FAULT, fault, reason)
+        return corrections, self._events.process(block.time_ns, block.sats, reason, screened.evidence)
 
-    def _filter_rates(self, block: SmoothedBlock, step_m: FloatArray) -> FloatArray:
-        """Rates without the receiver's clock. They are filtered because fast data makes a single step noisy."""
-        rate_m_s = (step_m - median_or_zero(step_m)[..., None]) / block.interval_s
-        age_s = self._rate_restarts.age_s(np.isnan(rate_m_s), block.time_ns, block.sats)
-        weight = block.interval_s / np.maximum(np.minimum(age_s, self._settings.rate_time_constant_s), block.interval_s)
-        return self._rate_filter(1 - weight, weight * zero_nan(rate_m_s), block.sats)
+    def _checks(
+        self,
+        block: SmoothedBlock,
+        ephemeris: IntArray,
+        step_m: FloatArray,
+        correction_m: FloatArray,
+        elevation: FloatArray,
+    ) -> list[Check]:
+        settings = self._channel.monitors
+        if not settings.enabled:
+            return []
+        lowest_db_hz = settings.min_cn0_db_hz + settings.min_cn0_rise_db * np.sin(elevation)
+        # Two epochs' mean, as one weak reading is no reason for a long wait.
+        cn0_db_hz = (block.cn0_db_hz + self._last_cn0(block.cn0_db_hz, block.sats)) / 2
+        return [
+            Check(Exclusion.EPHEMERIS_JUMP, self._ephemeris_monitor.difference_m(ephemeris), settings.ephemeris_jump_m),
+            Check(Exclusion.CORRECTION_SIZE, less_system_median(correction_m, block.sats), settings.max_correction_m),
+            Check(Exclusion.SIGNAL_POWER, np.maximum(lowest_db_hz - cn0_db_hz, 0.0), 0.0),
+            *self._carrier_monitor.checks(block, step_m, elevation),
+        ]

@@ -29,6 +29,9 @@ class GroundSettings:
     ephemeris_hold_s: float = setting(120.0, "Wait before a new ephemeris is used", "Annex 10", 0, 3600)
     ephemeris_error_m: float = setting(3000.0, "Largest orbit error assumed; over range it is P", "Ours", 0, 20_000)
     k_md_e: float = setting(5.0, "Multiplier of the ephemeris bound", "Annex 10 table D-8", 0, 12.75)
+    gast_d: bool = setting(False, "Also send Type 11 and block 3; mode `gast-d` turns it on")
+    y_eig_m: float = setting(2.7, "Block 3: range error of an unseen front, at the station", "Unchecked", 0, 3)
+    m_eig_m_per_km: float = setting(0.0, "Block 3: its growth with the runway's distance", "Unchecked", 0, 0.7)
     rate_time_constant_s: float = setting(2.0, "Of the filter on correction rates", "Ours", 0.01, 100)
     station_data_interval_s: float = setting(5.0, "Between Type 2 and 4 messages", "At most 10 (unchecked)", 0.5, 60)
 

@@ -15,13 +15,15 @@ from messages.codec import encode_block
 MAX_APPROACHES = 5  # what one Type 4 block holds
 
 _RECEIVERS_CODE = {1: 3, 2: 0, 3: 1, 4: 2}
-_GAST_C_GCID = 1
 _NO_POSITIONING_SERVICE = 255
 _GBAS_ONLY = 14
 
 
 def station_block(settings: GroundSettings, point_m: FloatArray, receivers: int, healthy: bool) -> bytes:
     lat_rad, lon_rad, height_m = geodetic_from_ecef(point_m)
+    gcid = tables.GAST_D_GCID if settings.gast_d else tables.GAST_C_GCID
+    block3 = {"kmd_e_d_gps": settings.k_md_e, "kmd_e_d_glonass": 0, "sigma_vig_d": settings.sigma_vig_m_per_km / 1000}
+    block3 |= {"y_eig_m": settings.y_eig_m, "m_eig_m_per_km": settings.m_eig_m_per_km}
     return encode_block(
         {
             "gbas_id": settings.station_id,
@@ -29,7 +31,7 @@ def station_block(settings: GroundSettings, point_m: FloatArray, receivers: int,
             "ref_receivers_code": _RECEIVERS_CODE[receivers],
             "gad": settings.gad,
             "spare1": 0,
-            "gcid": _GAST_C_GCID if healthy else tables.UNHEALTHY_GCID,
+            "gcid": gcid if healthy else tables.UNHEALTHY_GCID,
             "mag_var_deg": None,
             "spare5": 0,
             "sigma_vig": settings.sigma_vig_m_per_km / 1000,
@@ -47,6 +49,7 @@ def station_block(settings: GroundSettings, point_m: FloatArray, receivers: int,
                 "kmd_e_pos_glonass": 0,
                 "kmd_e_glonass": 0,
             },
+            **({"adb3": block3} if settings.gast_d else {}),
         }
     )
 

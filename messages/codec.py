@@ -145,6 +145,7 @@ def _decode_approaches(body: bytes) -> Fields:
 _DECODERS: dict[int, Callable[[bytes], Fields]] = {
     tables.TYPE_CORRECTIONS: partial(_decode_corrections, tables.TYPE1_HEAD, tables.TYPE1_RECORD),
     tables.TYPE_EXTENDED: partial(_decode_corrections, tables.EXTENDED_HEAD, tables.EXTENDED_RECORD),
+    tables.TYPE_GAST_D: partial(_decode_corrections, tables.TYPE11_HEAD, tables.TYPE11_RECORD),
     tables.TYPE_STATION: _decode_station,
     tables.TYPE_NULL: lambda body: {"filler_values": list(body)},
     tables.TYPE_APPROACH: _decode_approaches,
@@ -152,6 +153,7 @@ _DECODERS: dict[int, Callable[[bytes], Fields]] = {
 _ENCODERS: dict[int, Callable[[Mapping[str, Any]], bytes]] = {
     tables.TYPE_CORRECTIONS: partial(_encode_corrections, tables.TYPE1_HEAD, tables.TYPE1_RECORD),
     tables.TYPE_EXTENDED: partial(_encode_corrections, tables.EXTENDED_HEAD, tables.EXTENDED_RECORD),
+    tables.TYPE_GAST_D: partial(_encode_corrections, tables.TYPE11_HEAD, tables.TYPE11_RECORD),
     tables.TYPE_STATION: _encode_station,
     tables.TYPE_NULL: lambda fields: bytes(fields["filler_values"]),
     tables.TYPE_APPROACH: lambda fields: b"".join(_encode_data_set(each) for each in fields["data_sets"]),

@@ -1,4 +1,4 @@
-"""Range corrections to and from Type 1 and Type 200 blocks, many messages at once."""
+"""Range corrections to and from Type 1, 11 and 200 blocks, many messages at once."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
@@ -18,6 +18,10 @@ from messages.layout import Layout
 Z_COUNT_PERIOD_NS = 1200 * SECOND_NS
 NO_CRC = -1
 _MILLISECOND_NS = SECOND_NS // 1000
+_STANDARD_LAYOUTS = {
+    tables.TYPE_CORRECTIONS: (tables.TYPE1_HEAD, tables.TYPE1_RECORD),
+    tables.TYPE_GAST_D: (tables.TYPE11_HEAD, tables.TYPE11_RECORD),
+}
 _LAST_WEEK = 6700  # later weeks would overflow the ephemeris store's keys
 
 
@@ -32,7 +36,7 @@ class Measurement(IntEnum):
 
 def measurement_of(smoothing: Smoothing, dfree_on_second_code: bool) -> Measurement:
     on_second_code = dfree_on_second_code and smoothing == Smoothing.DFREE
-    return Measurement.DFREE_SECOND_CODE if on_second_code else Measurement[smoothing.name]
+    return Measurement.DFREE_SECOND_CODE if on_second_code else Measurement[smoothing.name.removesuffix("_30")]
 
 
 @dataclass(frozen=True)
@@ -52,6 +56,7 @@ class Corrections:
     first_code_is_p: BoolArray
     second_code_is_p: BoolArray
     iono_flag: BoolArray
+    sigma_100_m: FloatArray  # Type 11 only: of the 100 s correction, for GAST D
 
     def take(self, rows: IntArray | BoolArray) -> "Corrections":
         return Corrections(*(getattr(self, field.name)[rows] for field in fields(self)))
@@ -65,7 +70,7 @@ class Corrections:
         """Rows that correct nothing."""
         zero, nan, no = np.zeros(count, dtype=np.int64), np.full(count, np.nan), np.zeros(count, dtype=bool)
         b_m = np.full((count, tables.MAX_RECEIVERS), np.nan)
-        return Corrections(zero, zero, zero - 1, zero + NO_CRC, nan, nan, nan, nan, b_m, zero, no, no, no)
+        return Corrections(zero, zero, zero - 1, zero + NO_CRC, nan, nan, nan, nan, b_m, zero, no, no, no, nan)
 
 
 def _sendable(rows: Corrections) -> dict[str, ArrayLike]:
@@ -112,13 +117,17 @@ class _Parts:
         return frame_many(station_id, message_type, bodies, self._head.size + self.count * self._record.size)
 
 
-def encode_type1(station_id: str, time_ns: IntArray, rows: Corrections, turn: IntArray) -> TimedBlocks:
-    """GPS SFCS corrections. P and the ephemeris CRC go out for the first satellite only, so `turn` rotates them."""
+def encode_standard(
+    station_id: str, message_type: int, time_ns: IntArray, rows: Corrections, turn: IntArray
+) -> TimedBlocks:
+    """Type 1 or 11, for GPS. P and the ephemeris CRC go out for the first satellite only, so `turn` rotates them."""
     counts = np.bincount(rows.group, minlength=len(time_ns))
     place = _places(counts)
     rows = rows.take(np.arange(len(place)) - place + (place + turn[rows.group]) % counts[rows.group])
-    parts = _Parts(rows.group, len(time_ns), tables.TYPE1_HEAD, tables.TYPE1_RECORD)
+    parts = _Parts(rows.group, len(time_ns), *_STANDARD_LAYOUTS[message_type])
     records = {**_sendable(rows), "id": prn_of(rows.sat)}
+    records["sigma_pr_gnd_30_m"] = records["sigma_pr_gnd_m"]
+    records["sigma_pr_gnd_d_m"] = np.where(rows.sigma_100_m <= tables.SIGMA.largest, rows.sigma_100_m, np.nan)
     first_row = np.where(parts.count > 0, np.cumsum(parts.count) - parts.count, -1)
     heads: dict[str, ArrayLike] = {
         "z_count_s": time_ns[parts.epoch] % Z_COUNT_PERIOD_NS / SECOND_NS,
@@ -128,7 +137,7 @@ def encode_type1(station_id: str, time_ns: IntArray, rows: Corrections, turn: In
         "eph_crc": np.append(records["eph_crc"], 0)[first_row],
         "source_availability_s": np.nan,
     }
-    return TimedBlocks(time_ns[parts.epoch], parts.frame(station_id, tables.TYPE_CORRECTIONS, heads, records))
+    return TimedBlocks(time_ns[parts.epoch], parts.frame(station_id, message_type, heads, records))
 
 
 def encode_extended(station_id: str, time_ns: IntArray, rows: Corrections, measurement: Measurement) -> TimedBlocks:
@@ -178,31 +187,27 @@ def _open_records(
     group = np.repeat(np.arange(len(chosen)), counts)
     starts = frames.body_start[chosen][group] + head.size + _places(counts) * record.size
     values = record.unpack(frames.records(starts, record.size))
-    rows = replace(
-        Corrections.blank(len(group)),
-        group=group,
-        issue=values["iod"],
-        prc_m=values["prc_m"],
-        rrc_m_s=values["rrc_mps"],
-        sigma_m=values["sigma_pr_gnd_m"],
-        b_m=np.stack([values[field.name] for field in tables.B_VALUES], axis=1),
-    )
+    rows = replace(Corrections.blank(len(group)), group=group, prc_m=values["prc_m"], rrc_m_s=values["rrc_mps"])
+    if record is tables.TYPE11_RECORD:
+        return replace(rows, sigma_m=values["sigma_pr_gnd_30_m"], sigma_100_m=values["sigma_pr_gnd_d_m"]), values
+    b_m = np.stack([values[field.name] for field in tables.B_VALUES], axis=1)
+    rows = replace(rows, issue=values["iod"], sigma_m=values["sigma_pr_gnd_m"], b_m=b_m)
     return rows, values
 
 
-def decode_type1(frames: Frames, chosen: IntArray, arrival_ns: IntArray) -> CorrectionMessages:
+def decode_standard(frames: Frames, message_type: int, chosen: IntArray, arrival_ns: IntArray) -> CorrectionMessages:
     """The Z-count is read as the time nearest to arrival. Sources other than GPS are left out."""
-    chosen, heads, good = _open_heads(frames, chosen, tables.TYPE1_HEAD, tables.TYPE1_RECORD)
+    chosen, heads, good = _open_heads(frames, chosen, *_STANDARD_LAYOUTS[message_type])
     z_count_ns = np.rint(heads["z_count_s"] * 1000).astype(np.int64) * _MILLISECOND_NS
     good &= (heads["measurement_type"] == 0) & (z_count_ns < Z_COUNT_PERIOD_NS)
     chosen, heads = chosen[good], {name: column[good] for name, column in heads.items()}
-    rows, values = _open_records(frames, chosen, heads["n"], tables.TYPE1_HEAD, tables.TYPE1_RECORD)
+    rows, values = _open_records(frames, chosen, heads["n"], *_STANDARD_LAYOUTS[message_type])
     is_first = _places(heads["n"]) == 0
     rows = replace(
         rows,
         sat=values["id"] - 1,
         decorrelation=np.where(is_first, heads["p"][rows.group], np.nan),
-        ephemeris_crc=np.where(is_first, heads["eph_crc"][rows.group], NO_CRC),
+        ephemeris_crc=np.where(is_first, heads["eph_crc"][rows.group] if "eph_crc" in heads else NO_CRC, NO_CRC),
     )
     return CorrectionMessages(
         frame=chosen,

@@ -7,7 +7,7 @@ top bit of the first byte. Inside, each byte is mirrored so that fields are litt
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
-from itertools import pairwise
+from itertools import compress, pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -137,6 +137,9 @@ class TimedBlocks:
         blocks = [block for part in parts for block in part.blocks]
         order = np.argsort(time_ns, kind="stable")
         return TimedBlocks(time_ns[order], [blocks[index] for index in order.tolist()])
+
+    def select(self, keep: BoolArray) -> "TimedBlocks":
+        return TimedBlocks(self.time_ns[keep], list(compress(self.blocks, keep.tolist())))
 
     def split_after(self, time_ns: int) -> tuple["TimedBlocks", "TimedBlocks"]:
         cut = int(np.searchsorted(self.time_ns, time_ns, side="right"))

@@ -19,6 +19,7 @@ from messages.topics import JSON_FORMAT, MqttSettings
 PASSWORD_VARIABLE = "DFGBAS_MQTT_PASSWORD"
 
 _log = logging.getLogger("dfgbas")
+_RUN = os.urandom(4).hex()  # tells this process from another of the same name
 _QUEUE_LENGTH = 256
 _SHELF_LIFE_S = 0.5  # a frame
 _KEEP_ALIVE_S = 5
@@ -28,7 +29,7 @@ _LOGIN_REFUSALS = (4, 5, 134, 135)
 
 
 def to_json(fields: Mapping[str, Any]) -> bytes:
-    return json.dumps({"format": JSON_FORMAT, **fields}, separators=(",", ":"), allow_nan=False).encode()
+    return json.dumps({"format": JSON_FORMAT, "run": _RUN, **fields}, separators=(",", ":"), allow_nan=False).encode()
 
 
 def _password(settings: MqttSettings) -> str | None:
@@ -119,10 +120,11 @@ class MqttConnection:
             self._settings.port,
             username=self._user,
             password=self._password,
-            # A fixed name lets a new connection replace a dead one, whose will would otherwise come late.
-            identifier=self._health_topic and self._health_topic.removesuffix("/health").replace("/", "-"),
+            # Keeping its name lets a new connection replace a dead one, whose will would otherwise come late.
+            identifier=f"dfgbas-{_RUN}-{id(self) % 10**6}",
             will=aiomqtt.Will(self._health_topic, offline, retain=True) if self._health_topic else None,
             clean_session=True,
+            logger=logging.getLogger("dfgbas-mqtt-library"),
             keepalive=_KEEP_ALIVE_S,
             timeout=_TIMEOUT_S,
             tls_context=self._tls,

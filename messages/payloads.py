@@ -33,7 +33,7 @@ def split_blocks(payload: bytes) -> list[bytes]:
 class Payload:
     blocks: list[bytes]
     time_ns: int | None  # from its first sound Type 200 of the station
-    type1_z_count_ns: dict[int, int]  # of each sound Type 1 of the station, by place in `blocks`
+    type1_z_count_ns: dict[int, int]  # of each sound Type 1 or 11 of the station, by place in `blocks`
 
     def misdated_type1(self, now_ns: int) -> set[int]:
         """A Z-count repeats every 20 minutes, so only the Type 200 that came with a Type 1 shows that it is new."""
@@ -49,8 +49,8 @@ def open_payload(payload: bytes, station_id: str) -> Payload:
     time_ns, z_counts_ns = None, {}
     for place in np.flatnonzero(ours).tolist():
         body = frames.body(place)
-        if frames.type[place] == tables.TYPE_CORRECTIONS and len(body) >= tables.TYPE1_HEAD.size:
-            z_counts_ns[place] = round(tables.TYPE1_HEAD.unpack_one(body)["z_count_s"] * SECOND_NS)
+        if frames.type[place] in (tables.TYPE_CORRECTIONS, tables.TYPE_GAST_D) and len(body) >= tables.TYPE11_HEAD.size:
+            z_counts_ns[place] = round(tables.TYPE11_HEAD.unpack_one(body)["z_count_s"] * SECOND_NS)
         elif frames.type[place] == tables.TYPE_EXTENDED and time_ns is None and len(body) >= tables.EXTENDED_HEAD.size:
             head = tables.EXTENDED_HEAD.unpack_one(body)
             if head["version"] == tables.EXTENDED_VERSION:

@@ -12,6 +12,16 @@ FOOT_M = 0.3048
 
 
 @dataclass(frozen=True)
+class GastDData:
+    """Block 3. A front that no monitor sees errs by at most `y_eig_m` + `m_eig_m_per_m` x the runway's distance."""
+
+    sigma_gradient_m_per_m: float
+    k_md_e: float
+    y_eig_m: float
+    m_eig_m_per_m: float
+
+
+@dataclass(frozen=True)
 class StationData:
     healthy: bool
     lat_deg: float
@@ -23,6 +33,7 @@ class StationData:
     refractivity_sigma: float
     max_distance_m: float
     k_md_e: float
+    gast_d: GastDData | None = None
 
 
 @dataclass(frozen=True)
@@ -41,6 +52,11 @@ def decode_station(body: bytes) -> StationData:
         raise MessageError("impossible station data")
     # Without block 1 the station sets no distance limit and asks for no ephemeris bound.
     block1 = fields.get("adb1", {"dmax_km": 0, "kmd_e_gps": 0.0})
+    gast_d = None
+    if (block3 := fields.get("adb3")) and fields["gcid"] == tables.GAST_D_GCID:
+        gast_d = GastDData(
+            block3["sigma_vig_d"], block3["kmd_e_d_gps"], block3["y_eig_m"], block3["m_eig_m_per_km"] / 1000
+        )
     return StationData(
         healthy=1 <= fields["gcid"] <= 4,
         lat_deg=fields["lat_deg"],
@@ -52,6 +68,7 @@ def decode_station(body: bytes) -> StationData:
         refractivity_sigma=fields["refractivity_uncertainty"],
         max_distance_m=block1["dmax_km"] * 1000.0 or math.inf,
         k_md_e=block1["kmd_e_gps"],
+        gast_d=gast_d,
     )
 
 

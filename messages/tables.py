@@ -1,4 +1,6 @@
-"""The layout of every message. Types 1, 2 and 4 follow ICAO Annex 10 Volume I; Type 200 is our own."""
+"""The layout of every message. Types 1, 2, 4 and 11 are the standard's; Type 200 is our own."""
+
+from dataclasses import replace
 
 from messages.layout import Field, Layout
 
@@ -7,12 +9,13 @@ TEST_MBI = 0xFF
 CRC_BYTES = 4
 MAX_BLOCK_BYTES = 222
 MAX_RECEIVERS = 4
-UNHEALTHY_GCID = 7
+GAST_C_GCID, GAST_D_GCID, UNHEALTHY_GCID = 1, 2, 7
 
 TYPE_CORRECTIONS = 1
 TYPE_STATION = 2
 TYPE_NULL = 3
 TYPE_APPROACH = 4
+TYPE_GAST_D = 11
 TYPE_EXTENDED = 200
 EXTENDED_VERSION = 1
 
@@ -35,6 +38,11 @@ TYPE1_HEAD = Layout(
     Field("source_availability_s", 8, 10, null=255),
 )
 TYPE1_RECORD = Layout(Field("id", 8), Field("iod", 8), PRC, RRC, SIGMA, *B_VALUES)
+
+TYPE11_HEAD = Layout(*list(TYPE1_HEAD.fields.values())[:5])
+TYPE11_RECORD = Layout(
+    Field("id", 8), PRC, RRC, replace(SIGMA, name="sigma_pr_gnd_d_m"), replace(SIGMA, name="sigma_pr_gnd_30_m")
+)
 
 EXTENDED_HEAD = Layout(
     Field("version", 8),
@@ -84,11 +92,11 @@ TYPE2_BLOCK2_STATION = Layout(
     Field("channel", 16), Field("dlat_deg", 8, 0.2, signed=True), Field("dlon_deg", 8, 0.2, signed=True)
 )
 TYPE2_BLOCK3 = Layout(
-    Field("kmd_e_d_gps", 8, 0.05),
+    Field("kmd_e_d_gps", 8, 0.05, round_up=True),
     Field("kmd_e_d_glonass", 8, 0.05),
-    Field("sigma_vig_d", 8, 1e-7),
-    Field("y_eig_m", 5, 0.1),
-    Field("m_eig_m_per_km", 3, 0.1),
+    Field("sigma_vig_d", 8, 1e-7, round_up=True),
+    Field("y_eig_m", 5, 0.1, round_up=True),
+    Field("m_eig_m_per_km", 3, 0.1, round_up=True),
 )
 
 FAS = Layout(

@@ -107,6 +107,7 @@ class EphemerisStore:
         preferred, by_issue = {}, {}
         for sat in sats:
             indices = self._by_sat[sat]
+            indices.sort(key=lambda index: self.records[index].known_from_ns)
             bad_spans_s = _unhealthy_spans_s([self.records[index] for index in indices])
             spans_s = {i: _usable_span_s(self.records[i], bad_spans_s) for i in indices if self.records[i].healthy}
             preferred[sat] = [(sat, *change) for change in self._preferences(spans_s, bad_spans_s)]
@@ -126,10 +127,10 @@ class EphemerisStore:
         bad_from_s, bad_until_s = np.array([*bad_spans_s, (0, 0)]).T
         times_s = np.sort(np.concatenate([start_s, end_s, ripe_s, bad_from_s, bad_until_s]))[:, None]
 
-        # Indices grow with the time of reception. Best is the newest past its hold, I/NAV before F/NAV;
+        # Records are in the order heard. Best is the newest past its hold, I/NAV before F/NAV;
         # failing that the oldest, so that a satellite which has just risen need not wait.
-        count = len(self.records)
-        rank = np.where(times_s >= ripe_s, indices + count * (self._issues[indices] < FNAV_ISSUE), -1 - indices)
+        count, order = len(indices), np.arange(len(indices))
+        rank = np.where(times_s >= ripe_s, order + count * (self._issues[indices] < FNAV_ISSUE), -1 - order)
         usable = (times_s >= start_s) & (times_s < end_s)
         best = np.where(usable.any(axis=1), indices[np.where(usable, rank, -2 - count).argmax(axis=1)], MISSING)
         is_bad = ((times_s >= bad_from_s) & (times_s < bad_until_s)).any(axis=1)
@@ -142,6 +143,18 @@ class EphemerisStore:
     def with_issue(self, time_ns: IntArray, sats: IntArray, issue: IntArray) -> IntArray:
         index = self._by_issue.at(sats * _ISSUES + np.maximum(issue, 0), time_ns)
         return np.where((issue >= 0) & (time_ns[:, None] < self._end_ns[index]), index, MISSING)
+
+    def newest(self, time_ns: int, sat: int) -> int | None:
+        """The record that the ground will use once the hold that runs at this time is over."""
+        heard = [
+            i for i in self._by_sat.get(sat, ()) if self.records[i].healthy and self.records[i].known_from_ns <= time_ns
+        ]
+        return max(reversed(heard), key=lambda index: self.records[index].issue < FNAV_ISSUE, default=None)
+
+    def history(self, index: int) -> list[int]:
+        """The records of this one's satellite in the order heard, up to itself."""
+        indices = self._by_sat[self.records[index].sat]
+        return indices[: indices.index(index) + 1] if index in indices else [index]
 
     def l5_unhealthy(self, time_ns: IntArray, sats: IntArray) -> BoolArray:
         return self._l5_healthy.at(sats, time_ns) == 0

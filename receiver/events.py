@@ -48,14 +48,15 @@ def channel_evidence(iono: IonoRates, elevation_rad: FloatArray, mask_deg: float
 class ExclusionEvents:
     """Turns one smoothing's exclusions into events. While a satellite is not tracked its last state stands."""
 
-    def __init__(self, source: str, smoothing: Smoothing | None) -> None:
+    def __init__(self, source: str, smoothing: Smoothing | None, of_satellites: bool = True) -> None:
+        self._of_satellites = of_satellites
         self._source, self._mode = source, None if smoothing is None else smoothing.label
         self._last = np.zeros(SAT_COUNT, dtype=np.uint8)
 
     def process(
         self, time_ns: IntArray, sats: IntArray, exclusion: ExclusionArray, evidence: Mapping[Exclusion, Evidence]
     ) -> list[Event]:
-        if (exclusion == self._last[sats]).all():
+        if ((exclusion == self._last[sats]) | (exclusion == Exclusion.NOT_TRACKED)).all():
             return []
         history = np.vstack([self._last[sats], exclusion])
         rows = np.where(history == Exclusion.NOT_TRACKED, 0, np.arange(len(history))[:, None])
@@ -65,6 +66,11 @@ class ExclusionEvents:
             for state, code in zip(STATES, history[epoch : epoch + 2, column].tolist(), strict=True):
                 if reason := Exclusion(code):
                     figures = evidence_at(evidence.get(reason, NO_EVIDENCE), epoch, column)
-                    what = (reason.label, SAT_NAMES[sats[column]], self._mode, *figures)
+                    what = (
+                        reason.label,
+                        SAT_NAMES[sats[column]] if self._of_satellites else None,
+                        self._mode,
+                        *figures,
+                    )
                     events.append(Event(int(time_ns[epoch]), self._source, "exclusion", state, *what))
         return events

@@ -28,10 +28,29 @@ class Exclusion(IntEnum):
     INVALID_CORRECTION = 13
     EPHEMERIS_MISMATCH = 14
     SIGNAL_MISMATCH = 15
+    # From here on, each is a fault monitor's verdict.
+    DIVERGENCE = 16
+    INNOVATION = 17
+    CARRIER_STEP = 18
+    CARRIER_ACCELERATION = 19
+    CARRIER_RAMP = 20
+    SIGNAL_POWER = 21
+    EPHEMERIS_JUMP = 22
+    CORRECTION_SIZE = 23
+    B_VALUE = 24
+    SIGMA = 25
+    MEAN = 26
+    SATELLITE_FAULT = 27
+    RECEIVER_FAULT = 28
+    RESIDUAL = 29
+    DSIGMA = 30
 
     @property
     def label(self) -> str:
         return self.name.lower()
+
+
+FIRST_FAULT = Exclusion.DIVERGENCE
 
 
 def add_reasons(reasons: ExclusionArray, tests: Sequence[tuple[BoolArray, Exclusion]]) -> ExclusionArray:

@@ -33,7 +33,7 @@ class IonoRates:
     @property
     def excludes(self) -> BoolArray:
         """By smoothing. IFree needs no monitor."""
-        return np.stack([self.sfcs_flagged, self.flagged, np.zeros_like(self.flagged)])
+        return np.stack([self.sfcs_flagged, self.flagged, np.zeros_like(self.flagged), self.sfcs_flagged])
 
 
 class IonoRateMonitor:

@@ -34,6 +34,7 @@ class ObservationBlock:
     carrier_m: FloatArray
     flags: ByteArray  # LOSS_OF_LOCK and HALF_CYCLE
     tracking: ByteArray  # the RINEX 3 attribute letter, such as ord("W") for L2W
+    cn0_db_hz: FloatArray
 
     def __len__(self) -> int:
         return len(self.time_ns)
@@ -42,16 +43,21 @@ class ObservationBlock:
     def blank(time_ns: IntArray, sats: IntArray) -> "ObservationBlock":
         shape = (len(Band), len(time_ns), len(sats))
         code_m, carrier_m = np.full(shape, np.nan), np.full(shape, np.nan)
-        return ObservationBlock(time_ns, sats, code_m, carrier_m, np.zeros(shape, np.uint8), np.zeros(shape, np.uint8))
+        return ObservationBlock(
+            time_ns, sats, code_m, carrier_m, np.zeros(shape, np.uint8), np.zeros(shape, np.uint8), code_m.copy()
+        )
 
     @property
     def arrays(self) -> tuple[NDArray[Any], ...]:
-        return self.code_m, self.carrier_m, self.flags, self.tracking
+        return self.code_m, self.carrier_m, self.flags, self.tracking, self.cn0_db_hz
 
     def select(self, epochs: slice | BoolArray) -> "ObservationBlock":
         """These epochs, and the satellites seen in them."""
         block = ObservationBlock(self.time_ns[epochs], self.sats, *(values[:, epochs] for values in self.arrays))
         return block.of_satellites(np.count_nonzero(~np.isnan(block.code_m), axis=(0, 1)) > 0)
+
+    def copy(self) -> "ObservationBlock":
+        return ObservationBlock(self.time_ns, self.sats, *(values.copy() for values in self.arrays))
 
     def of_satellites(self, keep: BoolArray) -> "ObservationBlock":
         if keep.all():

@@ -32,12 +32,11 @@ def tcp_address(port: str) -> tuple[str, int] | None:
 
 def command_bytes(command: str) -> bytes:
     """A start-up command: "hex:B5 62 ..." for binary, or a line of text."""
+    # The error does not show the command, which may hold a password.
     try:
         return bytes.fromhex(command[4:]) if command.startswith("hex:") else command.encode("ascii") + b"\r\n"
-    except ValueError as error:
-        raise InputError(
-            f"the start-up command {command!r} is neither ASCII text nor hex: and pairs of digits"
-        ) from error
+    except ValueError:
+        raise InputError("a start-up command is neither ASCII text nor hex: and pairs of digits") from None
 
 
 async def _open(port: str, baud: int) -> tuple[asyncio.StreamReader, asyncio.StreamWriter]:

@@ -1,15 +1,19 @@
 """The checks on one receiver's channels that the ground and the aircraft both make."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from gnss_models.arrays import BoolArray, FloatArray, IntArray
 from gnss_models.signals import Band, Smoothing
+from receiver.code_monitors import CodeMonitors
 from receiver.ephemeris_store import MISSING, UNHEALTHY, EphemerisStore
+from receiver.events import Evidence, channel_evidence
 from receiver.exclusions import Exclusion, ExclusionArray, add_reasons
 from receiver.iono_monitor import IonoRateMonitor, IonoRates
-from receiver.settings import IonoMonitorSettings, ReceiverSettings
+from receiver.monitoring import Check, Readmission
+from receiver.settings import ChannelSettings
 from receiver.smoothing import SmoothedBlock
 
 
@@ -19,6 +23,7 @@ def only_for(*smoothings: Smoothing) -> BoolArray:
 
 
 _DUAL_FREQUENCY = only_for(Smoothing.DFREE, Smoothing.IFREE)
+SINGLE_FREQUENCY = ~_DUAL_FREQUENCY
 _DFREE = only_for(Smoothing.DFREE)
 
 
@@ -26,18 +31,24 @@ _DFREE = only_for(Smoothing.DFREE)
 class Screened:
     exclusion: ExclusionArray  # (smoothing, epoch, satellite)
     iono: IonoRates
+    evidence: dict[Exclusion, Evidence]
 
 
 class ChannelScreen:
-    def __init__(self, settings: ReceiverSettings, monitor: IonoMonitorSettings, store: EphemerisStore) -> None:
-        self._settings, self._store = settings, store
-        self.monitor = IonoRateMonitor(monitor, settings.time_constant_s)
+    def __init__(self, settings: ChannelSettings, store: EphemerisStore) -> None:
+        self._settings, self._store, self._enabled = settings.receiver, store, settings.monitors.enabled
+        self.monitor = IonoRateMonitor(settings.iono_monitor, self._settings.time_constant_s)
+        self._code_monitors = CodeMonitors(settings.monitors, self._settings.code_correlation_time_s)
+        self._readmission = Readmission((len(Smoothing),), settings.monitors.readmission_s)
+        self.tested_count = self.excluded_count = 0
 
     def process(
         self,
         block: SmoothedBlock,
         ephemeris: IntArray,
         elevation_rad: FloatArray,
+        model_sigma_m: FloatArray,
+        more_checks: Sequence[Check] = (),
         turn_rate_rad_s: FloatArray | None = None,
     ) -> Screened:
         below_mask = elevation_rad < np.radians(self._settings.mask_deg)
@@ -59,4 +70,11 @@ class ChannelScreen:
                 (_DFREE & iono.settling, Exclusion.IONO_MONITOR_SETTLING),
             ],
         )
-        return Screened(exclusion, iono)
+        # A channel that is out for a plainer reason is not judged, so that a front or a slip costs no long wait.
+        watched = (exclusion == Exclusion.NONE) | (exclusion == Exclusion.IONO_MONITOR_SETTLING)
+        checks = [*more_checks, *self._code_monitors.checks(block, model_sigma_m)] if self._enabled else []
+        faults = self._readmission.process(checks, block.time_ns, block.sats, watched)
+        self.tested_count += int(np.count_nonzero(watched.any(axis=0)))
+        self.excluded_count += int(np.count_nonzero((watched & (faults.reason > 0)).any(axis=0)))
+        evidence = channel_evidence(iono, elevation_rad, self._settings.mask_deg) | faults.evidence()
+        return Screened(np.where(watched & (faults.reason > 0), faults.reason, exclusion), iono, evidence)

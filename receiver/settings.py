@@ -38,3 +38,40 @@ class IonoMonitorSettings:
     wind_up_margin: float = setting(1.5, "Most common rate removed, over what the turn explains", "Ours", 0, 5)
     max_turn_rate_deg_s: float = setting(45.0, "Faster turns explain no more wind-up", "Ours", 0, 360)
     min_turn_speed_m_s: float = setting(0.3, "Below this speed the track shows no turn", "Ours", 0.01, 100)
+
+
+@dataclass(frozen=True)
+class MonitorSettings:
+    enabled: bool = setting(True, "Off, none of the checks in this table runs")
+    readmission_s: float = setting(200.0, "A failed check must pass for this long", "Two time constants", 0, 86_400)
+    divergence_time_constant_s: float = setting(30.0, "Of each of its two filters", "Unchecked: 25 to 30", 1, 1000)
+    divergence_k: float = setting(5.83, "Code-carrier divergence threshold, in sigmas", "Unchecked", 1, 1e6)
+    innovation_k: float = setting(6.0, "Raw less predicted code, in sigmas, on 2 of 3 epochs", "Unchecked", 1, 1e6)
+    carrier_step_m: float = setting(0.08, "Ground, at the zenith; all three grow at low elevation", "Ours", 0, 1e6)
+    carrier_step_growth_m_s: float = setting(0.01, "Added to that for each second between epochs", "Ours", 0, 1e6)
+    carrier_ramp_m_s: float = setting(0.08, "Ground: rate of a carrier beyond its orbit and clock", "Ours", 0, 1e6)
+    carrier_acceleration_m_s2: float = setting(0.02, "Ground: its acceleration", "Ours", 0, 1e6)
+    min_cn0_db_hz: float = setting(24.0, "Ground: lowest L1 signal power at the horizon", "Ours", 0, 60)
+    min_cn0_rise_db: float = setting(10.0, "Added to that, times the sine of the elevation", "Ours", 0, 60)
+    ephemeris_jump_m: float = setting(250.0, "Ground: a new orbit against the last that passed", "Unchecked", 1, 1e9)
+    max_correction_m: float = setting(125.0, "Ground: a correction against its constellation's median", "Ours", 1, 1e9)
+    b_value_k: float = setting(5.6, "Ground: B-value threshold, in sigmas", "Unchecked", 1, 1e6)
+    sigma_mean_interval_s: float = setting(200.0, "Ground: between samples of the B-values", "Unchecked", 1, 86_400)
+    sigma_mean_false_alarm: float = setting(1e-7, "For each sigma or mean test", "Ours", 1e-15, 0.1)
+    receiver_fault_satellites: int = setting(3, "A receiver that alone flags this many is excluded", "Ours", 1, 72)
+    residual_false_alarm: float = setting(1e-7, "Airborne: for each epoch's residual test", "Ours", 1e-15, 0.1)
+    max_residual_exclusions: int = setting(2, "Airborne: satellites that it may exclude in one epoch", "Ours", 0, 10)
+    k_range_fault: float = setting(3.7, "Airborne: K of the level for one bad range; 0 drops it", "As K_md", 0, 10)
+    dsigma_range_m: float = setting(0.976, "GAST D: 30 s less 100 s range", "Unchecked", 0, 1e6)
+    dsigma_position_m: float = setting(2.0, "GAST D: largest D_V and D_L", "Unchecked", 0, 1e6)
+    max_s_vertical: float = setting(4.0, "GAST D: largest vertical projection of one satellite", "Unchecked", 0.1, 1e6)
+    max_s_vertical_pair: float = setting(6.0, "GAST D: largest sum of two", "Unchecked", 0.1, 1e6)
+
+
+@dataclass(frozen=True)
+class ChannelSettings:
+    """The three tables that both ends need."""
+
+    receiver: ReceiverSettings
+    iono_monitor: IonoMonitorSettings
+    monitors: MonitorSettings

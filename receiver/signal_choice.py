@@ -50,9 +50,9 @@ def _candidates(types: Sequence[str], system: System, band: Band) -> Iterator[tu
             yield attribute, code, own_carrier if own_carrier in carriers else next(iter(carriers), None)
 
 
-def _best_signal(rows: SystemRows, system: System, band: Band) -> tuple[FloatArray, FloatArray, ByteArray, ByteArray]:
+def _best_signal(rows: SystemRows, system: System, band: Band) -> tuple[NDArray[Any], ...]:
     count = len(rows.prn)
-    code_m, cycles = np.full(count, np.nan), np.full(count, np.nan)
+    code_m, cycles, cn0_db_hz = np.full((3, count), np.nan)
     flags, tracking = np.zeros(count, dtype=np.uint8), np.zeros(count, dtype=np.uint8)
     for attribute, code_type, carrier_type in _candidates(rows.types, system, band):
         lacks_carrier = np.isnan(cycles)
@@ -64,7 +64,10 @@ def _best_signal(rows: SystemRows, system: System, band: Band) -> tuple[FloatArr
         code_m, cycles = np.where(better, new_code_m, code_m), np.where(better, new_cycles, cycles)
         flags = np.where(better, new_flags & (LOSS_OF_LOCK | HALF_CYCLE), flags)
         tracking[better] = ord(attribute)
-    return code_m, cycles * WAVELENGTH_M[band], flags, tracking
+        # RINEX 2 has no such name, which is as well: its signal strengths are in each maker's own units.
+        strength_type = f"S{BAND_DIGIT[band]}{attribute}"
+        cn0_db_hz = np.where(better, rows.read(strength_type)[0] if strength_type in rows.types else np.nan, cn0_db_hz)
+    return code_m, cycles * WAVELENGTH_M[band], flags, tracking, cn0_db_hz
 
 
 def choose_signals(table: ObservationTable) -> ObservationBlock:
@@ -76,8 +79,7 @@ def choose_signals(table: ObservationTable) -> ObservationBlock:
         epoch, column = rows.epoch[known[system]], np.searchsorted(block.sats, sats[system])
         digits = {name[1:2] for name in rows.types}
         for band in (band for band in _ATTRIBUTES[system] if BAND_DIGIT[band] in digits):
-            signal: tuple[NDArray[Any], ...] = _best_signal(rows, system, band)
-            for target, values in zip(block.arrays, signal, strict=True):
+            for target, values in zip(block.arrays, _best_signal(rows, system, band), strict=True):
                 target[band, epoch, column] = values[known[system]]
     block.flags[:, table.power_failed] |= LOSS_OF_LOCK
     return block

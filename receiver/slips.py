@@ -45,7 +45,7 @@ class SlipDetector:
         sats, gamma = block.sats, GAMMA[second_band]
         bands = np.stack([np.zeros_like(second_band), second_band])[:, None, :]
         cells = bands * block.code_m[0].size + np.arange(block.code_m[0].size).reshape(len(block), len(sats))
-        code_m, carrier_m, flags, tracking = (values.take(cells) for values in block.arrays)
+        code_m, carrier_m, flags, tracking = (values.take(cells) for values in block.arrays[:4])
         code_m = np.where(np.isnan(carrier_m), np.nan, code_m)
         interval_s = (block.time_ns - previous_rows(self._last_time_ns, block.time_ns))[:, None] / SECOND_NS
         if (interval_s <= 0).any():
@@ -62,7 +62,9 @@ class SlipDetector:
         clock_steps = np.rint(median_or_zero(np.rint((code_step_m[0] - carrier_step_m[0]) / _MILLISECOND_M)))
         carrier_step_m += clock_steps[:, None] * _MILLISECOND_M
 
-        slipped, doubtful = self._test_carriers(carrier_step_m[0] - carrier_step_m[1], gamma, interval_s, sats)
+        slipped, impossible, doubtful = self._test_carriers(
+            carrier_step_m[0] - carrier_step_m[1], gamma, interval_s, sats
+        )
         code_jumped = self._test_codes(code_step_m, np.where(slipped, np.nan, carrier_step_m), gamma)
         # The jump may be an outlier of the code, so the filter restarts on the epoch after it.
         # Any slip that matters shows on L1, so a jump of the second code alone spares the carriers.
@@ -78,7 +80,7 @@ class SlipDetector:
             code_step_m=code_step_m,
             carrier_step_m=carrier_step_m,
             iono_step_m=l1_iono_from_carriers_m(carrier_step_m[0], carrier_step_m[1], gamma),
-            doubtful=recent_jump | recent_jump[0] | (doubtful & ~broken),
+            doubtful=recent_jump | recent_jump[0] | (doubtful & ~broken) | impossible,
             tracking=tracking,
             slips=int(slips),
             clock_steps=int(np.count_nonzero(clock_steps)),
@@ -86,8 +88,8 @@ class SlipDetector:
 
     def _test_carriers(
         self, step_m: FloatArray, gamma: FloatArray, interval_s: FloatArray, sats: IntArray
-    ) -> tuple[BoolArray, BoolArray]:
-        """Slips and doubts from the difference of the two carriers.
+    ) -> tuple[BoolArray, BoolArray, BoolArray]:
+        """Slips, those of them that no front could explain, and doubts, from the difference of the two carriers.
 
         The edge of an ionosphere front jumps like a slip, and restarting IFree there would lose it
         when it is needed most. But a front's rate lasts and a slip's does not, so the next epoch decides.
@@ -103,7 +105,7 @@ class SlipDetector:
         # If the second carrier has now dropped out, nothing can clear the last epoch's doubt.
         next_m_s = np.where(np.isnan(rate_m_s), earlier_m_s, rate_m_s)
         stood_out = np.abs(last_m_s - _median_of_three(earlier_m_s, last_m_s, next_m_s)) > last_limit_m_s
-        return impossible | stood_out, np.abs(rate_m_s - zero_nan(last_m_s)) > limit_m_s
+        return impossible | stood_out, impossible, np.abs(rate_m_s - zero_nan(last_m_s)) > limit_m_s
 
     def _test_codes(self, code_step_m: FloatArray, carrier_step_m: FloatArray, gamma: FloatArray) -> BoolArray:
         """Jumps of code less carrier: the only test with one frequency, and it sees slips that cancel between two."""

@@ -1,11 +1,11 @@
-"""Carrier smoothing: SFCS, DFree and IFree side by side (Konno 2007, sections 2.2.2 and 4.3)."""
+"""Carrier smoothing: SFCS, DFree, IFree and the short SFCS of GAST D (Konno 2007, sections 2.2.2 and 4.3)."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from gnss_models.arrays import BoolArray, FloatArray, IntArray, zero_nan
-from gnss_models.error_models import ifree_noise_factor
+from gnss_models.error_models import GAST_D_TIME_CONSTANT_S, ifree_noise_factor
 from gnss_models.signals import (
     GAMMA,
     Band,
@@ -16,7 +16,7 @@ from gnss_models.signals import (
     system_of,
 )
 from receiver.filter_variance import FilterVariance
-from receiver.memory import LastTime, Recurrence
+from receiver.memory import LastTime, Previous, Recurrence
 from receiver.observations import ObservationBlock, is_p_code
 from receiver.pairing import Pairing, second_bands
 from receiver.settings import ReceiverSettings
@@ -36,6 +36,10 @@ class SmoothedBlock:
     doubtful: BoolArray
     age_s: FloatArray
     variance_factor: FloatArray  # noise variance over that of a converged L1 filter
+    noise_factor: FloatArray  # (smoothing, 1, satellite): sigma of its code over that of L1
+    divergence_m: FloatArray  # the code's step less the carrier's
+    innovation_m: FloatArray  # raw code less the last smoothed range carried forward
+    cn0_db_hz: FloatArray  # (epoch, satellite), on L1
     carrier_step_m: FloatArray
     range_step_m: FloatArray
     iono_step_m: FloatArray  # (epoch, satellite)
@@ -43,9 +47,15 @@ class SmoothedBlock:
     is_p_code: BoolArray  # (2, epoch, satellite), for L1 and the second band
 
 
+def time_constant_s(smoothing: Smoothing, settings: ReceiverSettings) -> float:
+    return GAST_D_TIME_CONSTANT_S if smoothing == Smoothing.SFCS_30 else settings.time_constant_s
+
+
 def code_weights(gamma: FloatArray, settings: ReceiverSettings) -> FloatArray:
     """Share of the L1 code and of the second code in each smoothed range: (2, smoothing, 1, satellite)."""
-    second = np.stack([np.zeros_like(gamma), np.full_like(gamma, settings.dfree_code == "L5"), 1 / (1 - gamma)])
+    second = np.stack(
+        [np.zeros_like(gamma), np.full_like(gamma, settings.dfree_code == "L5"), 1 / (1 - gamma), 0 * gamma]
+    )
     return np.stack([1 - second, second])[:, :, None, :]
 
 
@@ -62,6 +72,8 @@ class Smoother:
         self._slips = SlipDetector(settings)
         self._restarts, self._iono_restarts = LastTime((len(Smoothing),)), LastTime()
         self._filter, self._variance = Recurrence(), FilterVariance(settings.code_correlation_time_s)
+        self._last_offset = Previous(0.0)
+        self._time_constant_s = np.array([time_constant_s(each, settings) for each in Smoothing])[:, None, None]
         self.slip_count = 0
         self.clock_step_count = 0
 
@@ -79,7 +91,7 @@ class Smoother:
         has_both = ~np.isnan(tracks.code_m).any(axis=0)
 
         def filter_inputs(pair_m: FloatArray, dfree_m: FloatArray) -> FloatArray:
-            return np.stack([pair_m[0], dfree_m, ionosphere_free_m(pair_m[0], pair_m[1], gamma)])
+            return np.stack([pair_m[0], dfree_m, ionosphere_free_m(pair_m[0], pair_m[1], gamma), pair_m[0]])
 
         code_m = filter_inputs(tracks.code_m, np.where(has_both, tracks.code_m[dfree_band], np.nan))
         code_step_m = filter_inputs(tracks.code_step_m, tracks.code_step_m[dfree_band])
@@ -90,17 +102,17 @@ class Smoother:
 
         # Eq. 2-12 written for smoothed less raw code, which stays small and needs no ambiguity.
         # The weight is 1/k until the filter is as old as its time constant.
-        divergence_m = carrier_step_m - code_step_m
+        divergence_m = code_step_m - carrier_step_m
         age_s = self._restarts.age_s(np.isnan(divergence_m), block.time_ns, block.sats)
-        memory_s = np.minimum(age_s + tracks.interval_s, np.maximum(settings.time_constant_s, tracks.interval_s))
+        memory_s = np.minimum(age_s + tracks.interval_s, np.maximum(self._time_constant_s, tracks.interval_s))
         weight = tracks.interval_s / memory_s
-        offset_m = self._filter(1 - weight, (1 - weight) * zero_nan(divergence_m), block.sats)
+        offset_m = self._filter(1 - weight, (weight - 1) * zero_nan(divergence_m), block.sats)
+        innovation_m = divergence_m - self._last_offset(offset_m, block.sats)
         # A young filter moves mostly by code noise, which a rate must not carry forward.
-        is_converged = (age_s >= settings.time_constant_s) & (weight < 1)
-        code_pull_m = np.divide(-offset_m * weight, 1 - weight, out=np.zeros_like(weight), where=is_converged)
+        code_pull_m = np.where(age_s >= self._time_constant_s, weight * innovation_m, 0.0)
 
         ones = np.ones_like(gamma)
-        noise = np.stack([ones, ones * settings.kappa**dfree_band, ifree_noise_factor(gamma, settings.kappa)])
+        noise = np.stack([ones, ones * settings.kappa**dfree_band, ifree_noise_factor(gamma, settings.kappa), ones])
         start_up = self._variance.factor(weight, tracks.interval_s, block.sats)
         return SmoothedBlock(
             time_ns=block.time_ns,
@@ -109,9 +121,13 @@ class Smoother:
             interval_s=tracks.interval_s,
             raw_code_m=block.code_m[Band.L1],
             range_m=code_m + offset_m,
-            doubtful=tracks.doubtful[[0, dfree_band, 1]],
+            doubtful=tracks.doubtful[[0, dfree_band, 1, 0]],
             age_s=age_s,
             variance_factor=noise[:, None, :] ** 2 * start_up,
+            noise_factor=noise[:, None, :],
+            divergence_m=divergence_m,
+            innovation_m=innovation_m,
+            cn0_db_hz=block.cn0_db_hz[Band.L1],
             carrier_step_m=carrier_step_m,
             range_step_m=carrier_step_m + code_pull_m,
             iono_step_m=tracks.iono_step_m,

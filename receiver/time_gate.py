@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gnss_models.arrays import IntArray
 from gnss_models.gps_time import SECOND_NS
 from receiver.observations import ObservationBlock
 
@@ -9,31 +10,68 @@ _TOLERANCE_NS = 10 * SECOND_NS
 _PATIENCE_NS = 3 * SECOND_NS
 
 
-class TimeWentBackError(Exception):
-    """The receivers now give an earlier time, as when a simulator starts its scenario again."""
+class TimeChangedError(Exception):
+    """The time believed so far is given up, as when a simulator starts its scenario again."""
+
+    def __init__(self, tag_ns: int) -> None:
+        self.tag_ns = tag_ns
 
 
 class TimeGate:
-    """One wild time tag must not lock out all that follow, so a new time is believed only when the old one stops."""
+    """One wild time tag must not lock out all that follow.
 
-    def __init__(self, receivers: int) -> None:
-        self.refused = 0
-        self._anchor: tuple[int, int] | None = None  # the last believed tag, and when it came
+    So a new time is believed only when the old one stops, or when more receivers give the new one.
+    """
+
+    def __init__(self, receivers: int, anchor: tuple[int, int] | None = None) -> None:
+        self._anchor = anchor  # the last believed tag, and when it came
         self._last_tag_ns = [-1] * receivers
+        self._claims: dict[int, tuple[int, int]] = {}  # each receiver's latest tag, and when it came
 
     def gps_time_ns(self, now_ns: int) -> int | None:
         return None if self._anchor is None else self._anchor[0] + now_ns - self._anchor[1]
 
+    def time_error_s(self, receiver: int) -> float | None:
+        """How far off a receiver is, if that keeps its epochs out."""
+        if self._anchor is None or receiver not in self._claims or _agree(self._claims[receiver], self._anchor):
+            return None
+        tag_ns, at_ns = self._claims[receiver]
+        return (tag_ns - at_ns - self._anchor[0] + self._anchor[1]) / SECOND_NS
+
+    def _votes(self, claim: tuple[int, int], now_ns: int) -> int:
+        return sum(_agree(each, claim) for each in self._claims.values() if now_ns - each[1] <= _PATIENCE_NS)
+
     def admit(self, receiver: int, block: ObservationBlock, now_ns: int) -> ObservationBlock:
         keep = np.zeros(len(block), dtype=bool)
         for epoch, tag_ns in enumerate(block.time_ns.tolist()):
-            if self._anchor is not None:
-                anchor_tag_ns, since_ns = self._anchor[0], now_ns - self._anchor[1]
-                if abs(tag_ns - anchor_tag_ns - since_ns) > _TOLERANCE_NS and since_ns <= _PATIENCE_NS:
+            claim = self._claims[receiver] = (tag_ns, now_ns)
+            if self._anchor is not None and not _agree(claim, self._anchor):
+                outvoted = self._votes(claim, now_ns) > max(self._votes(self._anchor, now_ns), 1)
+                if now_ns - self._anchor[1] <= _PATIENCE_NS and not outvoted:
                     continue
-                if tag_ns < anchor_tag_ns - _TOLERANCE_NS:
-                    raise TimeWentBackError
+                if tag_ns < self._anchor[0] - _TOLERANCE_NS:
+                    raise TimeChangedError(tag_ns)
             if tag_ns > self._last_tag_ns[receiver]:
-                keep[epoch], self._last_tag_ns[receiver], self._anchor = True, tag_ns, (tag_ns, now_ns)
-        self.refused += len(block) - int(keep.sum())
+                keep[epoch], self._last_tag_ns[receiver], self._anchor = True, tag_ns, claim
         return block.select(keep)
+
+
+def _agree(first: tuple[int, int], second: tuple[int, int]) -> bool:
+    return abs(first[0] - first[1] - second[0] + second[1]) <= _TOLERANCE_NS
+
+
+class Lateness:
+    """How much later than at its promptest a receiver's epochs come. A backlog makes a good position an old one."""
+
+    _DRIFT = 1e-3  # allowed for the computer's clock
+
+    def __init__(self) -> None:
+        self._promptest_ns = self._last_delay_ns = self._last_now_ns = 2**62
+
+    def of(self, tag_ns: IntArray, now_ns: int) -> IntArray:
+        delay_ns = now_ns - tag_ns
+        self._promptest_ns += round(self._DRIFT * max(now_ns - self._last_now_ns, 0))
+        # It takes two epochs in a row to set a record, so that one wrong tag cannot.
+        self._promptest_ns = min(self._promptest_ns, max(self._last_delay_ns, int(delay_ns[-1])))
+        self._last_delay_ns, self._last_now_ns = int(delay_ns[-1]), now_ns
+        return delay_ns - min(self._promptest_ns, self._last_delay_ns)

@@ -4,11 +4,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from gnss_models.arrays import BoolArray, IntArray
+from gnss_models.arrays import BoolArray, FloatArray, IntArray
 from gnss_models.signals import SAT_COUNT, Band, System, system_of
 from receiver.observations import LOSS_OF_LOCK, ObservationBlock
 
-CN0_DB_HZ = 45  # a block has no signal strengths
+_USUAL_CN0_DB_HZ = 45
 NOT_SENT = -1
 
 # For each system and band, a protocol's signal number by tracking letters. The first entry serves any other letter.
@@ -54,3 +54,8 @@ class LockTimes:
 def split_by_epoch(data: bytes, sizes: IntArray) -> list[bytes]:
     ends = np.cumsum(sizes).tolist()
     return [data[start:end] for start, end in zip([0, *ends], ends, strict=False)]
+
+
+def cn0_db_hz(block: ObservationBlock) -> FloatArray:
+    """Within what both protocols can send. A file with no signal strengths gets a healthy one."""
+    return np.clip(np.nan_to_num(block.cn0_db_hz, nan=_USUAL_CN0_DB_HZ), 10, 63)

@@ -30,6 +30,8 @@ _ELEMENTS_NS = from_calendar(2026, 3, 1)
 # Time between issues, and from an issue's reference time to its first broadcast.
 _ISSUE_INTERVAL_NS = (7200 * SECOND_NS, 600 * SECOND_NS)
 _BROADCAST_LAG_NS = (-7200 * SECOND_NS, 660 * SECOND_NS)
+# Fitted: with it, table 5-2 gives the example geometry of table 6-4.
+_KONNO_GREENWICH_DEG = 111.1668
 _ORBIT_ERROR_M, _CLOCK_ERROR_M = 1.0, 0.5
 
 
@@ -52,14 +54,13 @@ def _at_reference_time(orbit: Ephemeris, toe_ns: int) -> Ephemeris:
     )
 
 
-def true_orbits(systems: Sequence[System], start_ns: int, rng: np.random.Generator) -> list[Ephemeris]:
-    orbits = []
+def _nominal_orbits(systems: Sequence[System]) -> Iterator[Ephemeris]:
     zeros = dict.fromkeys(("af0", "af1", "af2", "delta_n", "omega_dot", "i_dot", "omega"), 0.0)
     zeros |= dict.fromkeys(("cuc", "cus", "crc", "crs", "cic", "cis", "group_delay_s"), 0.0)
     for system in systems:
         slots = [(node, latitude) for node, latitudes in _PLANES[system].items() for latitude in latitudes]
         for number, (node_deg, latitude_deg) in enumerate(slots):
-            nominal = Ephemeris(
+            yield Ephemeris(
                 sat=system * MAX_PRN + number,
                 issue=0,
                 healthy=True,
@@ -74,8 +75,19 @@ def true_orbits(systems: Sequence[System], start_ns: int, rng: np.random.Generat
                 iodc=0,
                 **zeros,
             )
-            af0, af1, group_delay_s = rng.uniform(-1, 1, 3) * (3e-4, 1e-11, 8e-9)
-            orbits.append(replace(_at_reference_time(nominal, start_ns), af0=af0, af1=af1, group_delay_s=group_delay_s))
+
+
+def konno_orbits(systems: Sequence[System]) -> list[Ephemeris]:
+    """Circular, and turned against the Earth as in Konno 2007."""
+    turn_rad = math.radians(_KONNO_GREENWICH_DEG)
+    return [replace(orbit, eccentricity=0.0, omega0=orbit.omega0 - turn_rad) for orbit in _nominal_orbits(systems)]
+
+
+def true_orbits(systems: Sequence[System], start_ns: int, rng: np.random.Generator) -> list[Ephemeris]:
+    orbits = []
+    for nominal in _nominal_orbits(systems):
+        af0, af1, group_delay_s = rng.uniform(-1, 1, 3) * (3e-4, 1e-11, 8e-9)
+        orbits.append(replace(_at_reference_time(nominal, start_ns), af0=af0, af1=af1, group_delay_s=group_delay_s))
     return orbits
 
 

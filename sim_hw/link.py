@@ -1,5 +1,6 @@
 """A model of the data link. A frame's messages are delayed or lost together."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +12,7 @@ from gnss_models.setting import REQUIRED, setting
 
 @dataclass(frozen=True, kw_only=True)
 class OutageSettings:
-    start_s: float = setting(REQUIRED, "From the first broadcast", "", 0, 1e7)
+    start_s: float = setting(REQUIRED, "From the first broadcast; in a fault file, from its origin", "", 0, 1e7)
     duration_s: float = setting(REQUIRED, "Nothing gets through for this long", "", 0, 1e7)
 
 
@@ -37,7 +38,11 @@ class LinkModel:
             times_ns, frame = np.unique(frame_time_ns, return_inverse=True)
             draws = [np.random.default_rng([self._settings.seed, each]).random() for each in times_ns.tolist()]
             delivered = np.array(draws)[frame] >= self._settings.loss
-        elapsed_s = (frame_time_ns - (self._first_ns or 0)) / SECOND_NS
-        for outage in self._settings.outage:
-            delivered &= (elapsed_s < outage.start_s) | (elapsed_s >= outage.start_s + outage.duration_s)
-        return delivered
+        return delivered & is_up(self._settings.outage, frame_time_ns, self._first_ns or 0)
+
+
+def is_up(outages: Sequence[OutageSettings], time_ns: IntArray, origin_ns: int) -> BoolArray:
+    elapsed_s, up = (time_ns - origin_ns) / SECOND_NS, np.ones(len(time_ns), dtype=bool)
+    for outage in outages:
+        up &= (elapsed_s < outage.start_s) | (elapsed_s >= outage.start_s + outage.duration_s)
+    return up

@@ -12,7 +12,7 @@ from receiver.logs import sbf
 from receiver.logs.broadcast import GALILEO_WEEKS, GPS_WEEKS, Broadcast, Message
 from receiver.memory import Previous
 from receiver.observations import HALF_CYCLE, ObservationBlock
-from sim_hw.channels import CN0_DB_HZ, NOT_SENT, LockTimes, SignalNumbers, split_by_epoch
+from sim_hw.channels import NOT_SENT, LockTimes, SignalNumbers, cn0_db_hz, split_by_epoch
 
 _SIGNALS = SignalNumbers(
     {
@@ -116,6 +116,7 @@ class SbfOutput:
             lead_cycles[cell],
             -(-lock_ns[cell] // SECOND_NS),
             block.flags[cell] & HALF_CYCLE != 0,
+            cn0_db_hz(block)[cell],
         )
         counts = np.bincount(epoch[sizes == _FIRST.itemsize], minlength=len(block)).tolist()
         bodies = split_by_epoch(data, np.bincount(epoch, sizes, len(block)).astype(np.int64))
@@ -146,7 +147,13 @@ class SbfOutput:
 
 
 def _sub_blocks(
-    place: IntArray, signal: IntArray, code_mm: IntArray, lead_cycles: FloatArray, lock_s: IntArray, half: BoolArray
+    place: IntArray,
+    signal: IntArray,
+    code_mm: IntArray,
+    lead_cycles: FloatArray,
+    lock_s: IntArray,
+    half: BoolArray,
+    strength_db_hz: FloatArray,
 ) -> tuple[bytes, IntArray]:
     """The sub-blocks of all signals, and the size of each. `place` is epoch and satellite in one number."""
     index = np.arange(len(place))
@@ -165,7 +172,7 @@ def _sub_blocks(
     for rows, most_s in zip((firsts, others), sbf.LONGEST_LOCK_S, strict=True):
         rows["signal"], rows["info"] = signal, half * sbf.HALF_CYCLE_BIT
         rows["carrier"], rows["carrier_top"] = carrier & 0xFFFF, carrier >> 16
-        rows["cn0"] = 4 * (CN0_DB_HZ - np.where(np.isin(signal, sbf.P_CODES), 0, 10))
+        rows["cn0"] = 4 * (strength_db_hz - np.where(np.isin(signal, sbf.P_CODES), 0, 10))
         rows["lock_s"] = np.where(has_carrier, np.minimum(lock_s, most_s), most_s + 1)
     firsts["channel"], firsts["others"] = sats + 1, np.bincount(first, minlength=len(place)) - is_first
     firsts["svid"] = prn_of(sats) + system_of(sats) * sbf.SVID_OFFSET[System.GALILEO]

@@ -5,8 +5,11 @@ from datetime import datetime
 from typing import Literal
 
 from gnss_models.errors import InputError
-from gnss_models.gps_time import from_calendar
-from gnss_models.setting import REQUIRED, setting
+from gnss_models.gps_time import from_datetime
+from gnss_models.setting import setting
+from sim_hw.front import FrontSettings
+
+_LONGEST_STRAIGHT_M = 300e3
 
 
 @dataclass(frozen=True)
@@ -25,7 +28,9 @@ class AirportSettings:
 class FlightSettings:
     speed_m_s: float = setting(70.0, "Ground speed", "Konno 4.1", 10, 200)
     final_m: float = setting(5000.0, "Length of the straight descent to the threshold", "", 500, 40_000)
-    turn_deg: float = setting(180.0, "Level turn onto final; positive is to the right", "", -360, 360)
+    turn_deg: float = setting(
+        180.0, "Level turn onto final; positive is to the right. Many laps hold the aircraft near.", "", -1e7, 1e7
+    )
     turn_rate_deg_s: float = setting(3.0, "Rate of that turn", "Standard rate", 0.5, 30)
     glide_path_deg: float = setting(3.0, "Glide path angle", "", 1, 10)
     tch_m: float = setting(15.0, "Threshold crossing height", "", 0, 100)
@@ -42,21 +47,11 @@ class ErrorSettings:
     refractivity: float = setting(330.0, "At the station; a fifth of it is water vapour", "", 0, 500)
 
 
-@dataclass(frozen=True, kw_only=True)
-class FrontSettings:
-    gradient_m_per_km: float = setting(REQUIRED, "Slope of the L1 slant delay", "", -2, 2)
-    width_km: float = setting(REQUIRED, "Length of the slope", "", 1, 20_000)
-    speed_m_s: float = setting(REQUIRED, "Speed along the ionosphere shell", "", 0, 2000)
-    direction_deg: float = setting(REQUIRED, "Bearing that it moves toward", "", 0, 360)
-    start_km: float = setting(REQUIRED, "Leading edge at the start, ahead of the station", "", -10_000, 10_000)
-    onset_s: float = setting(0.0, "It stands still until this time", "", 0, 86_400)
-
-
 @dataclass(frozen=True)
 class Scenario:
     seed: int = setting(1, "The same seed gives the same files", "", 0, 2**32)
     start: datetime = setting(datetime(2026, 3, 2, 12), "GPS time of the first epoch, without quotes")
-    duration_s: float = setting(360.0, "The aircraft crosses the threshold at the end", "", 1, 3600)
+    duration_s: float = setting(360.0, "The aircraft crosses the threshold at the end", "", 1, 200_000)
     interval_s: float = setting(0.5, "Between epochs", "", 0.05, 60)
     constellations: tuple[Literal["GPS", "Galileo"], ...] = setting(("GPS", "Galileo"), "24 satellites each")
     airport: AirportSettings = field(default_factory=AirportSettings)
@@ -69,7 +64,10 @@ class Scenario:
             raise InputError("start is GPS time: give a year from 1981 to 2099, and no time zone")
         if not self.constellations:
             raise InputError("constellations is empty")
+        turning_s = abs(self.flight.turn_deg) / self.flight.turn_rate_deg_s
+        if (self.duration_s - turning_s) * self.flight.speed_m_s > _LONGEST_STRAIGHT_M:
+            raise InputError("the aircraft would start over 300 km away; raise flight.turn_deg, so that it circles")
 
     @property
     def start_ns(self) -> int:
-        return from_calendar(*self.start.timetuple()[:5], self.start.second + self.start.microsecond / 1e6)
+        return from_datetime(self.start)

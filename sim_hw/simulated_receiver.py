@@ -68,6 +68,7 @@ class SimulatedReceiver:
         block.code_m[BANDS] = np.where(visible, code_m, np.nan)
         block.carrier_m[BANDS] = np.where(visible, carrier_m, np.nan)
         block.tracking[BANDS] = visible * _TRACKING[..., None]
+        block.cn0_db_hz[BANDS] = np.where(visible, np.rint(36 + 14 * np.sin(elevation)), np.nan)
         return block.select(slice(None)), position_m
 
     def _trace(

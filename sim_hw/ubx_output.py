@@ -10,7 +10,7 @@ from gnss_models.signals import WAVELENGTH_M, Band, System, prn_of, system_of
 from receiver.logs import pages, ubx
 from receiver.logs.broadcast import Broadcast, Message
 from receiver.observations import HALF_CYCLE, ObservationBlock
-from sim_hw.channels import CN0_DB_HZ, NOT_SENT, LockTimes, SignalNumbers, split_by_epoch
+from sim_hw.channels import NOT_SENT, LockTimes, SignalNumbers, cn0_db_hz, split_by_epoch
 
 # u-blox tracks no P(Y) code, so that goes out as the civil signal of its band.
 _SIGNALS = SignalNumbers(
@@ -70,7 +70,8 @@ class UbxOutput:
         rows = np.zeros(len(epoch), dtype=_MEASUREMENT)
         rows["code_m"], rows["cycles"] = block.code_m[cell], np.where(has_carrier, cycles, 0)
         rows["system"] = np.where(system_of(sats) == System.GPS, ubx.GPS_ID, ubx.GALILEO_ID)
-        rows["prn"], rows["signal"], rows["cn0"], rows["noise"] = prn_of(sats), numbers[cell], CN0_DB_HZ, _NOISE
+        rows["prn"], rows["signal"], rows["noise"] = prn_of(sats), numbers[cell], _NOISE
+        rows["cn0"] = np.rint(cn0_db_hz(block)[cell])
         rows["lock_ms"] = np.minimum(-(-lock_ns[cell] // _MILLISECOND_NS), ubx.LONGEST_LOCK_MS)
         is_whole = has_carrier & (block.flags[cell] & HALF_CYCLE == 0)
         rows["status"] = ubx.CODE_VALID + has_carrier * ubx.CARRIER_VALID + is_whole * ubx.HALF_CYCLE_KNOWN

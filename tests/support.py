@@ -98,7 +98,7 @@ class Outcome:
         self.parts, self.air = parts, air
         self.status = self.get(lambda s: s.status)
         self.available = self.status == Status.AVAILABLE
-        self.alerts = self.get(lambda s: s.chosen.verdict.alerts)
+        self.alerts = self.get(lambda s: s.chosen.alerts)
         self.vpl_m = self.get(lambda s: s.chosen.fix.vertical.largest_m)
         self.lpl_m = self.get(lambda s: s.chosen.fix.lateral.largest_m)
         self.vertical_error_m = self.get(lambda s: truth.compare(s).vertical_m)

@@ -8,7 +8,7 @@ from typing import Any
 
 from dfgbas import __version__
 
-_MODES = ("sfcs", "dfree", "ifree", "hybrid")
+_MODES = ("sfcs", "gast-d", "dfree", "ifree", "hybrid")
 _NEGATIVE_TRIPLE = re.compile(r"-[\d.]+\s*,")
 
 
@@ -44,6 +44,35 @@ def _add_output(command: argparse.ArgumentParser, meaning: str, required: bool) 
     command.add_argument("--overwrite", action="store_true", help="replace an earlier result in DIR")
 
 
+def _add_inject(command: argparse.ArgumentParser) -> None:
+    command.add_argument("--inject", type=Path, metavar="FAULTS.toml", help="put these faults into the data")
+
+
+def _whole(low: int) -> Callable[[str], int]:
+    def parse(text: str) -> int:
+        if not (text.isascii() and text.isdigit() and int(text) >= low):
+            raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from {low} up")
+        return int(text)
+
+    return parse
+
+
+def _add_studies(command: argparse.ArgumentParser) -> None:
+    studies = command.add_subparsers(dest="study", required=True, metavar="STUDY")
+    threat = studies.add_parser("threat", help="approaches through ionosphere fronts, in every mode")
+    threat.add_argument("--approaches", type=_whole(1), default=200, metavar="N", help="(default: 200)")
+    threat.add_argument("--seed", type=_whole(0), default=1, metavar="N")
+    faults = studies.add_parser("faults", help="each fault at three sizes, against the monitors")
+    for flying in (threat, faults):
+        flying.add_argument("--unprotected", action="store_true", help="turn off the monitors and VPL_iono")
+        flying.add_argument("--config", type=Path, metavar="TRIAL.toml", help="models and thresholds to use")
+        flying.add_argument("--workers", type=_whole(1), metavar="N", help="processes (default: one a core)")
+    search = studies.add_parser("undetectable", help="how many satellites one front can hit unseen")
+    search.add_argument("--step", type=_whole(5), default=600, metavar="S", help="between geometries (default: 600)")
+    for each in (threat, faults, search):
+        each.add_argument("--json", action="store_true", help="print JSON, which has more detail")
+
+
 def _add_replay(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
     files: dict[str, Any] = {"type": Path, "nargs": "+", "metavar": "FILE"}
@@ -58,6 +87,8 @@ def _add_replay(command: argparse.ArgumentParser) -> None:
     add("--max-correction-age", type=float, metavar="S", help="older corrections are stale (default: 3.5)")
     add("--truth", type=_file_or_triple, metavar="FILE", help="an RTKLIB .pos file, or a fixed ECEF X,Y,Z")
     add("--config", type=Path, metavar="TRIAL.toml", help="settings; a flag overrides the same setting there")
+    _add_inject(command)
+    add("--no-monitors", action="store_true", help="turn off every monitor, to see what a fault does unchecked")
     add("--no-report", action="store_true", help="write no report.html (this release has none to write)")
     _add_output(command, "the run folder", required=True)
 
@@ -74,6 +105,7 @@ def _add_simulate(command: argparse.ArgumentParser) -> None:
     add("--live", action="store_true", help="also play the scenario on ports, and write live.toml for the services")
     add("--protocol", choices=("ubx", "sbf"), default="sbf", help="what the receivers speak (default: sbf)")
     add("--serve", action="append", metavar="PORT", help="pty (default), a device or tcp://:N; references, then rover")
+    _add_inject(command)
     _add_speed(command, "times real time")
     _add_output(command, "where the files go (default: a folder named after the scenario)", required=False)
 
@@ -84,6 +116,7 @@ def _add_live_commands(command: Callable[[str, str], argparse.ArgumentParser]) -
     for service in (ground, airborne):
         service.add_argument("--config", type=Path, required=True, metavar="TRIAL.toml")
         service.add_argument("--out", type=Path, metavar="DIR", help="a new run folder (default: one under runs)")
+        _add_inject(service)
         _add_speed(service, "pace of simulated or paced data, in times real time")
     airborne.add_argument("--mode", choices=_MODES, help="smoothing to navigate with (default: hybrid)")
     airborne.add_argument("--name", help="this aircraft's name in topics (default: aircraft)")
@@ -127,6 +160,7 @@ def _parser() -> argparse.ArgumentParser:
 
     _add_simulate(command("simulate", "simulate an approach to RINEX files, or play receivers on ports"))
     _add_live_commands(command)
+    _add_studies(command("study", "run many simulated cases, and sum them up"))
     return parser
 
 

@@ -3,27 +3,13 @@
 import json
 import sys
 from argparse import Namespace
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from dfgbas.api import Reference, replay
+from dfgbas.cli.progress import progress_bar
 from dfgbas.cli.text import inspection_text, summary_text
 from gnss_models.errors import InputError
-
-
-@contextmanager
-def _progress_bar(title: str) -> Iterator[Callable[[float], None]]:
-    if not sys.stderr.isatty():
-        yield lambda _: None
-        return
-    from rich.console import Console
-    from rich.progress import Progress
-
-    with Progress(console=Console(stderr=True), transient=True) as bar:
-        task = bar.add_task(title, total=1.0)
-        yield lambda share: bar.update(task, completed=share)
 
 
 def _warn(warnings: list[str]) -> None:
@@ -51,14 +37,19 @@ def _replay(arguments: Namespace) -> None:
     settings: dict[str, Any] = {"category": arguments.category} if arguments.category else {}
     if arguments.max_correction_age is not None:
         settings["airborne"] = {"max_correction_age_s": arguments.max_correction_age}
+    if arguments.no_monitors:
+        settings |= {"monitors": {"enabled": False}, "iono_monitor": {"enabled": False}}
     if arguments.week is not None:
         settings["receiver"] = {"gps_week": arguments.week}
-    with _progress_bar("Replaying") as on_progress:
+    with progress_bar("Replaying") as on_progress:
         summary = replay(
             references=_references(arguments.references or []),
             settings=settings,
             on_progress=on_progress,
-            **{key: getattr(arguments, key) for key in ("out", "rover", "nav", "mode", "truth", "config", "overwrite")},
+            **{
+                key: getattr(arguments, key)
+                for key in ("out", "rover", "nav", "mode", "truth", "config", "inject", "overwrite")
+            },
         )
     _warn(summary["warnings"])
     print(summary_text(summary, arguments.out))
@@ -93,16 +84,25 @@ def _convert(arguments: Namespace) -> None:
 
 
 def _simulate(arguments: Namespace) -> None:
+    from dfgbas.injection import load_faults
     from dfgbas.simulation import load_scenario, write_scenario
 
     trial, out = arguments.config, arguments.out or Path((arguments.scenario or arguments.config).stem)
     if trial is None:
         scenario = load_scenario(arguments.scenario, arguments.seed)
-        with _progress_bar("Simulating") as on_progress:
-            trial = write_scenario(scenario, out, arguments.overwrite, on_progress, [arguments.scenario])
+        with progress_bar("Simulating") as on_progress:
+            trial = write_scenario(
+                scenario,
+                out,
+                arguments.overwrite,
+                on_progress,
+                [arguments.scenario],
+                load_faults(arguments.inject),
+                lambda text: _warn([text]),
+            )
         print(f"Wrote RINEX files and truth to {out}. To replay them:\n  dfgbas replay --config {trial} --out DIR")
-    elif arguments.seed is not None:
-        raise InputError("--seed belongs to a scenario, and --config plays files as they are")
+    elif arguments.seed is not None or arguments.inject:
+        raise InputError("--config plays files as they are: --seed needs a scenario, and --inject goes to the services")
     if arguments.config or arguments.live or arguments.serve or arguments.speed is not None:
         from dfgbas.cli.live_commands import play
 
@@ -115,6 +115,10 @@ _COMMANDS = {"replay": _replay, "inspect": _inspect, "decode": _decode, "convert
 def run_command(arguments: Namespace) -> None:
     if arguments.command in _COMMANDS:
         _COMMANDS[arguments.command](arguments)
+    elif arguments.command == "study":
+        from dfgbas.cli.study_commands import study
+
+        study(arguments)
     else:
         from dfgbas.cli.live_commands import COMMANDS
 

@@ -17,7 +17,11 @@ def _trial(config: Path | None, arguments: Namespace) -> Trial:
     def given(**flags: str) -> dict[str, Any]:
         return {key: value for key, flag in flags.items() if (value := getattr(arguments, flag, None)) is not None}
 
-    return load_trial(config, {**given(mode="mode"), "live": given(speed="speed", aircraft="name")})
+    return load_trial(
+        config,
+        {**given(mode="mode"), "live": given(speed="speed", aircraft="name")}
+        | (given(inject="inject") if arguments.command != "simulate" else {}),
+    )
 
 
 def _ground(arguments: Namespace) -> None:

@@ -51,10 +51,13 @@ def _accuracy_rows(errors: Mapping[str, Any] | None) -> dict[str, str]:
 
 def _caveats(summary: Mapping[str, Any]) -> str:
     settings, without_h1 = summary["settings"], summary["figures"]["epochs_without_h1"]
-    blind = settings["mode"] == "sfcs" or (not settings["iono_monitor"]["enabled"] and settings["mode"] != "ifree")
+    blind = settings["mode"] in ("sfcs", "gast-d") or (
+        not settings["iono_monitor"]["enabled"] and settings["mode"] != "ifree"
+    )
     caveats = [f"a faulty reference receiver (no H1 protection in {without_h1:,} epochs: it takes two)"] * bool(
         without_h1
     )
+    caveats += ["any fault that the monitors would find, as they are off"] * (not settings["monitors"]["enabled"])
     return "; ".join(caveats + ["an ionosphere front, in this mode and with these settings"] * blind)
 
 
@@ -76,6 +79,8 @@ def summary_text(summary: Mapping[str, Any], out: Path) -> str:
         if flagged
         else "none" * tested,
         "B-values, RMS": ", ".join(f"{rms_m:.2f} m" for rms_m in figures["b_value_rms_m"] if rms_m is not None),
+        "Injected": _counts({kind: len(each) for kind, each in summary["faults"].items() if isinstance(each, list)}),
+        "Fault exclusions": _counts(figures["fault_exclusions"]),
         "Refused messages": _counts(figures["refused_messages"]),
         "Not covered": _caveats(summary),
         "Run folder": str(out),

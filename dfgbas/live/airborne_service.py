@@ -9,6 +9,7 @@ from typing import Any
 from airborne import nmea
 from airborne.alerts import flag_labels
 from airborne.session import Update
+from dfgbas.injection import load_faults
 from dfgbas.live.feeds import FilePlayer, port_reader
 from dfgbas.live.recording import Kind, Record, Recorder, recording_path
 from dfgbas.live.runtime import (
@@ -49,14 +50,19 @@ class AirborneService:
         self._mqtt = MqttConnection(trial.mqtt, trial.mqtt.airborne_user, self._topic("health"), handlers)
 
         self.folder, truth = service_folder(trial, "airborne", out), trial.replay.truth
-        self._recorder = Recorder(recording_path(self.folder, "airborne"), "airborne", trial)
+        faults = load_faults(trial.inject)
+        self._recorder = Recorder(recording_path(self.folder, "airborne"), "airborne", trial, faults)
         self._writer = RunWriter(self.folder, False, (), load_truth(truth) if truth else None, live=True)
-        self._side, self._clock = AirborneSide(trial, self._writer, self._warn), Clock(trial.live.speed)
+        self._side, self._clock = AirborneSide(trial, self._writer, faults, self._warn), Clock(trial.live.speed)
         self._unwritten: asyncio.Queue[Update] = asyncio.Queue()
         self._status = ""
 
     async def run(self, stop: asyncio.Event) -> dict[str, Any]:
-        async with self._nmea or contextlib.nullcontext():
+        async with contextlib.AsyncExitStack() as stack:
+            if self._nmea:
+                await stack.enter_async_context(self._nmea)
+                # However the service ends, the last word must not be a valid position.
+                stack.callback(self._nmea.write, nmea.sentences({**time_fields(None), "status": "no_solution"}, 0))
             with self._writer, self._recorder:
                 log.info("%s is recording to %s", self._trial.live.aircraft, self.folder)
                 await until_one_ends(
@@ -68,8 +74,6 @@ class AirborneService:
                     every(HEALTH_INTERVAL_S, self._publish_health),
                 )
                 self._write()
-                if self._nmea:
-                    self._nmea.write(nmea.sentences({**time_fields(None), "status": "no_solution"}, 0))
                 return self._side.finish("airborne", self._clock.now_ns(), warnings=self._warn, failure=None)
 
     async def _play(self, player: FilePlayer) -> None:

@@ -17,7 +17,8 @@ from dfgbas.trial import load_trial
 from gnss_models.errors import InputError
 from messages.mqtt_client import MqttConnection
 from messages.topics import Topics
-from sim_hw.scenario import FrontSettings, Scenario
+from sim_hw.front import FrontSettings
+from sim_hw.scenario import Scenario
 
 DEMO_SCENARIO = Scenario(
     front=FrontSettings(gradient_m_per_km=0.4, width_km=200, speed_m_s=750, direction_deg=90, start_km=-200)

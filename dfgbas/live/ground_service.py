@@ -1,10 +1,12 @@
 """`dfgbas ground`: reference receivers in, corrections out over MQTT."""
 
 import asyncio
+from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+from dfgbas.injection import load_faults
 from dfgbas.live.feeds import FilePlayer, port_reader
 from dfgbas.live.recording import Kind, Record, Recorder, recording_path
 from dfgbas.live.runtime import (
@@ -57,10 +59,13 @@ class GroundService:
             self._readers += [port_reader(name, each, partial(self._on_bytes, number))] if each.port else []
         check_station_size(self._antennas_m, self._warn)
 
-        self._side, self._link = GroundSide(trial, self._antennas_m, self._warn), LinkModel(trial.link)
+        self._faults = faults = load_faults(trial.inject)
+        self._side, self._link = GroundSide(trial, self._antennas_m, faults, self._warn), LinkModel(trial.link)
         self._mqtt = MqttConnection(trial.mqtt, trial.mqtt.ground_user, self._topics.ground("health"))
         folder = service_folder(trial, "ground", out)
-        self._recorder = Recorder(recording_path(folder, "ground"), "ground", trial.with_antennas(self._antennas_m))
+        self._recorder = Recorder(
+            recording_path(folder, "ground"), "ground", trial.with_antennas(self._antennas_m), faults
+        )
         self._writer = RunWriter(folder, overwrite=False, inputs=(), live=True)
         self._clock, self._frames_sent = Clock(trial.live.speed), 0
 
@@ -78,6 +83,7 @@ class GroundService:
             self._writer.finish(
                 "ground",
                 self._trial,
+                faults=asdict(self._faults),
                 reference_ecef_m=[antenna_m.tolist() for antenna_m in self._antennas_m],
                 second_frequency=pairing_names({"ground": self._side.session.source.pairing.pairing}),
                 warnings=self._warn,
@@ -100,7 +106,8 @@ class GroundService:
     def _handle(self, record: Record) -> None:
         broadcast = self._side.handle(record)
         if broadcast.messages.blocks:
-            delivered = set(broadcast.messages.time_ns[self._link.delivers(broadcast.messages.time_ns)].tolist())
+            sent_ns = broadcast.messages.time_ns
+            delivered = set(sent_ns[self._link.delivers(sent_ns) & self._side.injection.delivers(sent_ns)].tolist())
             delay_s = self._trial.link.delay_s / self._clock.speed
             for time_ns, payload in frame_payloads(broadcast.messages):
                 if time_ns in delivered and delay_s:

@@ -70,8 +70,10 @@ async def open_hardware(
                 for name, port, receiver in zip(names, ports or ["pty"] * len(names), receivers, strict=True)
             ]
             surveyed = trial.with_antennas(antennas_m).reference
-            references = tuple(replace(r, port=o.address) for r, o in zip(surveyed, outlets, strict=False))
-            live = replace(trial, reference=references, rover=replace(trial.rover, port=outlets[-1].address))
+            references = tuple(replace(r, port=o.address, startup=()) for r, o in zip(surveyed, outlets, strict=False))
+            live = replace(
+                trial, reference=references, rover=replace(trial.rover, port=outlets[-1].address, startup=())
+            )
             files.write(LIVE_TRIAL, trial_text(live).encode())
             files.commit()
         yield Hardware(folder / LIVE_TRIAL, outlets, player, trial.live.speed)

@@ -3,20 +3,23 @@
 import contextlib
 import tempfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 from dfgbas.diagnosis import NoSolutionError
+from dfgbas.injection import FAULTS_FORMAT
 from dfgbas.live.recording import Kind, Recording
 from dfgbas.live.sessions import AirborneSide
 from dfgbas.replay_inputs import fingerprint
 from dfgbas.run_folder.writer import RunWriter
-from dfgbas.toml_settings import checked_format
+from dfgbas.toml_settings import build_settings, checked_format
 from dfgbas.trial import TRIAL_FORMAT, Trial
 from dfgbas.truth import load_truth
+from sim_hw.faults import Faults
 
 # They name files and ports of the computer that made the recording.
-_LOCAL_TABLES = ("replay", "reference", "rover", "mqtt", "nmea")
+_LOCAL_TABLES = ("inject", "replay", "rover", "mqtt", "nmea")
 _GROUND_TABLES = ("ground", "approach", "link")
 
 
@@ -27,6 +30,16 @@ def recorded_settings(airborne: Recording | None, ground: Recording | None) -> d
         table |= checked_format(dict(recording.settings), TRIAL_FORMAT, recording.path)
     table |= {key: ground.settings[key] for key in _GROUND_TABLES} if ground else {}
     return {key: value for key, value in table.items() if key not in _LOCAL_TABLES}
+
+
+def recorded_faults(airborne: Recording | None, ground: Recording | None) -> Faults:
+    """The aircraft's if it had any, as a trial's services take the same file."""
+    for recording in filter(None, (airborne, ground)):
+        table = checked_format(dict(recording.faults), FAULTS_FORMAT, recording.path)
+        table["origin"] = table["origin"] and datetime.fromisoformat(table["origin"])
+        if (faults := build_settings(Faults, table, recording.path)) != Faults():
+            return faults
+    return Faults()
 
 
 @contextlib.contextmanager
@@ -49,6 +62,7 @@ def replay_as_flown(
     trial: Trial,
     recording: Recording,
     truth: Path | Sequence[float] | None,
+    faults: Faults,
     out: Path,
     overwrite: bool,
     warnings: list[str],
@@ -57,7 +71,7 @@ def replay_as_flown(
     """Feed the aircraft's own bytes, the broadcasts that it heard and its watchdog's ticks in their true order."""
     inputs = {"rover": recording.path} | ({"truth": truth} if isinstance(truth, Path) else {})
     with RunWriter(out, overwrite, inputs.values(), None if truth is None else load_truth(truth)) as writer:
-        side, now_ns = AirborneSide(trial, writer, warnings.append), 0
+        side, now_ns = AirborneSide(trial, writer, faults, warnings.append), 0
         for record in recording.records():
             now_ns = record.now_ns
             if update := side.handle(record):

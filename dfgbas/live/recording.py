@@ -5,15 +5,17 @@ import struct
 import time
 import zlib
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from enum import IntEnum
 from pathlib import Path
 from typing import IO, Any, Self
 
+from dfgbas.injection import FAULTS_FORMAT
 from dfgbas.run_folder.writer import SOFTWARE
 from dfgbas.trial import TRIAL_FORMAT, Trial
 from gnss_models.errors import InputError
 from receiver.compressed import Warn
+from sim_hw.faults import Faults
 
 _SIGNATURE = b"dfgbas recording "
 _FIRST_LINE = _SIGNATURE + b"1\n"
@@ -45,10 +47,12 @@ def recording_path(folder: Path, service: str) -> Path:
 
 
 class Recorder:
-    def __init__(self, path: Path, service: str, trial: Trial) -> None:
+    def __init__(self, path: Path, service: str, trial: Trial, faults: Faults) -> None:
         self._path = path
         settings = {"format": TRIAL_FORMAT, **trial.on_record()}
-        self._start = json.dumps({"service": service, "software": SOFTWARE, "settings": settings}, default=str).encode()
+        injected = {"format": FAULTS_FORMAT, **asdict(faults)}
+        start = {"service": service, "software": SOFTWARE, "settings": settings, "faults": injected}
+        self._start = json.dumps(start, default=str).encode()
 
     def __enter__(self) -> Self:
         self._file = self._path.open("xb")
@@ -82,6 +86,7 @@ class Recording:
         content = json.loads(start.data)
         self.service: str = content["service"]
         self.settings: dict[str, Any] = content["settings"]
+        self.faults: dict[str, Any] = content["faults"]
 
     def expect(self, service: str, flag: str) -> Self:
         if self.service != service:

@@ -4,11 +4,13 @@ import asyncio
 import contextlib
 import gc
 import logging
+import queue
 import signal
 import sys
 import time
-from collections.abc import Awaitable, Callable, Coroutine, Iterable, Mapping
+from collections.abc import Awaitable, Callable, Coroutine, Iterable, Iterator, Mapping
 from datetime import datetime
+from logging.handlers import QueueHandler, QueueListener
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -91,10 +93,32 @@ async def until_one_ends(*work: Awaitable[Any]) -> None:
         task.result()
 
 
+class _DroppingHandler(QueueHandler):
+    def enqueue(self, record: logging.LogRecord) -> None:
+        with contextlib.suppress(queue.Full):
+            super().enqueue(record)
+
+
+@contextlib.contextmanager
+def _logging_in_a_thread(level: int) -> Iterator[None]:
+    """A terminal that is paused or slow must not hold up the watchdog."""
+    lines: queue.Queue[logging.LogRecord] = queue.Queue(1000)
+    listener, handler = QueueListener(lines, logging.StreamHandler()), _DroppingHandler(lines)
+    logging.basicConfig(
+        format="%(asctime)s %(message)s", datefmt="%H:%M:%S", level=logging.CRITICAL, handlers=[handler]
+    )
+    log.setLevel(level)
+    listener.start()
+    try:
+        yield
+    finally:
+        logging.root.removeHandler(handler)
+        with contextlib.suppress(queue.Full):
+            listener.stop()
+
+
 def run_live(main: Callable[[asyncio.Event], Coroutine[Any, Any, T]], level: int = logging.INFO) -> T:
     """`main` gets an event that Ctrl-C, SIGTERM and a closed terminal set."""
-    logging.basicConfig(format="%(asctime)s %(message)s", datefmt="%H:%M:%S", level=logging.CRITICAL)
-    log.setLevel(level)
 
     async def start() -> T:
         stop, loop = asyncio.Event(), asyncio.get_running_loop()
@@ -112,5 +136,5 @@ def run_live(main: Callable[[asyncio.Event], Coroutine[Any, Any, T]], level: int
             loop.call_soon_threadsafe(stop.set)
 
     # The MQTT client needs the selector loop, which is not the default on Windows.
-    with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
+    with _logging_in_a_thread(level), asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
         return runner.run(start())

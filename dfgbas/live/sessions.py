@@ -2,66 +2,103 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import asdict
 from typing import Any
 
 from airborne.session import AirborneSession, Update
+from dfgbas.injection import Injection
 from dfgbas.live.recording import Kind, Record
+from dfgbas.replay_inputs import antenna_position_m
 from dfgbas.run_folder.figures import receiver_figures
 from dfgbas.run_folder.writer import RunWriter, pairing_names
 from dfgbas.trial import Trial
 from gnss_models.arrays import FloatArray
+from gnss_models.errors import InputError
 from ground_station.core import Broadcast
 from ground_station.session import GroundSession
 from messages.framing import TimedBlocks
 from receiver.compressed import Warn
+from receiver.ephemeris_store import EphemerisStore
 from receiver.live_input import LiveInput
-from receiver.time_gate import TimeWentBackError
+from receiver.observations import ObservationBlock
+from receiver.time_gate import TimeChangedError
+from sim_hw.faults import Faults
 
 _JITTER_S = 0.05  # of a busy computer, in real time; sped-up data makes it look like a late receiver
 _RESTART = "the receiver's time went back, so all filters and ephemerides start afresh"
 
 
-def _live_input(trial: Trial, receivers: int, now_ns: int) -> LiveInput:
-    return LiveInput(receivers, trial.receiver, trial.ground.ephemeris_hold_s, trial.live.receiver_timeout_s, now_ns)
+def _live_input(
+    trial: Trial, injection: Injection, receivers: int | None, now_ns: int, tag_ns: int | None
+) -> LiveInput:
+    """`receivers` is the count of references, or None for the aircraft."""
+
+    def tamper(number: int, block: ObservationBlock, store: EphemerisStore) -> ObservationBlock:
+        block = injection.into_reference(number, block, store) if receivers else injection.into_rover(block, store)
+        store.add(injection.forged_ephemerides(store, int(block.time_ns[-1])))
+        return block
+
+    hold_s, timeout_s = trial.ground.ephemeris_hold_s, trial.live.receiver_timeout_s
+    return LiveInput(receivers or 1, trial.receiver, hold_s, timeout_s, now_ns, tag_ns, tamper)
+
+
+def _check_live(faults: Faults) -> Faults:
+    if faults.span_both_ends and faults.origin is None:
+        raise InputError(
+            "live, a fault that both ends see needs `origin` in the fault file: they start at different times"
+        )
+    return faults
+
+
+def _with_jitter_s(limit_s: float, trial: Trial) -> float:
+    return limit_s + _JITTER_S * max(trial.live.speed - 1, 0)
 
 
 class GroundSide:
-    def __init__(self, trial: Trial, antennas_m: Sequence[FloatArray], warn: Warn) -> None:
+    def __init__(self, trial: Trial, antennas_m: Sequence[FloatArray], faults: Faults, warn: Warn) -> None:
         self._trial, self._antennas_m, self._warn = trial, antennas_m, warn
+        self.injection = Injection(_check_live(faults), antennas_m)
         self.session = self._start(0)
 
-    def _start(self, now_ns: int) -> GroundSession:
-        source = _live_input(self._trial, len(self._antennas_m), now_ns)
+    def _start(self, now_ns: int, tag_ns: int | None = None) -> GroundSession:
+        source = _live_input(self._trial, self.injection, len(self._antennas_m), now_ns, tag_ns)
         core = self._trial.ground_station(self._antennas_m, source.store, source.pairing.pairing)
-        live = self._trial.live
-        return GroundSession(source, core, max(live.late_receiver_wait_s, _JITTER_S * (live.speed - 1)))
+        return GroundSession(source, core, _with_jitter_s(self._trial.live.late_receiver_wait_s, self._trial))
 
     def handle(self, record: Record) -> Broadcast:
         try:
             if record.kind == Kind.RECEIVER:
                 return self.session.on_receiver(record.channel, record.data, record.now_ns)
             return self.session.on_tick(record.now_ns)
-        except TimeWentBackError:
+        except TimeChangedError as change:
             self._warn(_RESTART)
-            self.session = self._start(record.now_ns)
+            self.session = self._start(record.now_ns, change.tag_ns)
             return Broadcast(TimedBlocks.empty(), [])
 
     def receivers(self, now_ns: int) -> dict[str, dict[str, Any]]:
-        source = self.session.source
         numbered = enumerate(self.session.core.receivers)
-        return {each.name: source.health(number, now_ns) | receiver_figures(each) for number, each in numbered}
+        return {each.name: self.session.health(number, now_ns) | receiver_figures(each) for number, each in numbered}
 
 
 class AirborneSide:
-    def __init__(self, trial: Trial, writer: RunWriter, warn: Warn) -> None:
+    def __init__(self, trial: Trial, writer: RunWriter, faults: Faults, warn: Warn) -> None:
         self._trial, self._writer, self._warn = trial, writer, warn
+        surveyed = [each for each in trial.reference if each.ecef_m or each.llh]
+        if faults.front and not surveyed:
+            raise InputError(
+                "a front is placed from the station, so the settings need a [[reference]] with its position"
+            )
+        antennas_m = [antenna_position_m(each.ecef_m, each.llh, None, "a reference", warn) for each in surveyed]
+        self._faults, self._injection = faults, Injection(_check_live(faults), antennas_m)
         self._refused_earlier: Counter[str] = Counter()
         self.session = self._start(0)
 
-    def _start(self, now_ns: int) -> AirborneSession:
-        trial, source = self._trial, _live_input(self._trial, 1, now_ns)
+    def _start(self, now_ns: int, tag_ns: int | None = None) -> AirborneSession:
+        trial, source = self._trial, _live_input(self._trial, self._injection, None, now_ns, tag_ns)
         core = trial.airborne_side(source.store, source.pairing.pairing)
-        return AirborneSession(source, core, trial.ground.station_id, trial.airborne)
+        return AirborneSession(
+            source, core, trial.ground.station_id, trial.airborne, _with_jitter_s(trial.live.max_lateness_s, trial)
+        )
 
     def handle(self, record: Record) -> Update | None:
         if record.kind == Kind.BROADCAST:
@@ -71,9 +108,9 @@ class AirborneSide:
         elif record.kind == Kind.RECEIVER:
             try:
                 return self.session.on_receiver(record.data, record.now_ns)
-            except TimeWentBackError:
+            except TimeChangedError as change:
                 self._warn(_RESTART)
-                self._refused_earlier, self.session = Counter(self.refused), self._start(record.now_ns)
+                self._refused_earlier, self.session = Counter(self.refused), self._start(record.now_ns, change.tag_ns)
         return None
 
     def store(self, update: Update) -> None:
@@ -96,4 +133,6 @@ class AirborneSide:
             "refused_messages": self.refused,
         }
         bands = pairing_names({"airborne": self.session.source.pairing.pairing})
-        return self._writer.finish(kind, self._trial, second_frequency=bands, **content, figures=figures)
+        return self._writer.finish(
+            kind, self._trial, faults=asdict(self._faults), second_frequency=bands, **content, figures=figures
+        )

@@ -30,6 +30,9 @@ class LiveSettings:
     receiver_timeout_s: float = setting(
         1.5, "Silence that counts as loss; exceed the data's interval", "Ours", 0.1, 600
     )
+    max_lateness_s: float = setting(
+        1.0, "An airborne epoch that comes this much late raises an alert", "Ours", 0.01, 600
+    )
     late_receiver_wait_s: float = setting(0.2, "The ground then broadcasts without a late receiver", "Ours", 0, 5)
     runs: Path | None = setting(None, "Where a service makes its folder if it has no `--out`; by default `runs`")
 

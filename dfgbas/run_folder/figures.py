@@ -1,6 +1,7 @@
 """The figures of summary.json, gathered block by block."""
 
 from collections import Counter
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,8 @@ from gnss_models.gps_time import time_text
 from gnss_models.signals import Smoothing
 from ground_station.reference import ReferenceReceiver
 from messages.tables import MAX_RECEIVERS
-from receiver.exclusions import Exclusion
+from receiver.events import Event
+from receiver.exclusions import FIRST_FAULT, Exclusion
 
 
 def _spread_m(packed: bytearray) -> dict[str, float] | None:
@@ -31,6 +33,8 @@ def receiver_figures(core: Airborne | ReferenceReceiver) -> dict[str, int]:
         "clock_steps": smoother.clock_step_count,
         "iono_tested": monitor.tested_count,
         "iono_flagged": monitor.flagged_count,
+        "fault_tested": core.screen.tested_count,
+        "fault_excluded": core.screen.excluded_count,
     }
 
 
@@ -43,6 +47,7 @@ class Figures:
         self.alert_counts: Counter[Alert] = Counter()
         self._mode_counts = np.zeros(len(Smoothing), dtype=np.int64)
         self._counts: Counter[str] = Counter()
+        self._fault_exclusions: Counter[str] = Counter()
         self._span_ns: list[int] = []
         self._values_m = {name: bytearray() for name in ("vpl", "lpl", "horizontal", "vertical")}
         self._b_count, self._b_square_m2 = np.zeros(MAX_RECEIVERS), np.zeros(MAX_RECEIVERS)
@@ -51,6 +56,10 @@ class Figures:
     def solved(self) -> int:
         return self.epochs - int(self.status_counts[Status.NO_SOLUTION])
 
+    def add_events(self, events: Iterable[Event]) -> None:
+        raised = (event.reason for event in events if event.kind == "exclusion" and event.state == "raised")
+        self._fault_exclusions.update(reason for reason in raised if Exclusion[reason.upper()] >= FIRST_FAULT)
+
     def add(self, solutions: Solutions, comparison: Comparison | None) -> None:
         chosen, solved = solutions.chosen, solutions.status != Status.NO_SOLUTION
         self.epochs += len(solved)
@@ -58,7 +67,7 @@ class Figures:
         self.status_counts += np.bincount(solutions.status, minlength=len(Status))
         self.exclusion_counts += np.bincount(chosen.exclusion.ravel(), minlength=len(Exclusion))
         self._mode_counts += np.bincount(chosen.smoothing[solved], minlength=len(Smoothing))
-        self.alert_counts.update({alert: int(np.count_nonzero(chosen.verdict.alerts & alert.value)) for alert in Alert})
+        self.alert_counts.update({alert: int(np.count_nonzero(chosen.alerts & alert.value)) for alert in Alert})
         self._counts["without_h1"] += int(np.count_nonzero(solved & ~chosen.fix.h1_protected))
         self._keep("vpl", chosen.fix.vertical.largest_m[solved])
         self._keep("lpl", chosen.fix.lateral.largest_m[solved])
@@ -107,6 +116,7 @@ class Figures:
             "lpl_m": _spread_m(self._values_m["lpl"]),
             "satellite_epochs_used": int(self.exclusion_counts[Exclusion.NONE]),
             "satellite_epochs_excluded": {label: count for label, count in excluded.items() if count},
+            "fault_exclusions": dict(sorted(self._fault_exclusions.items())),
             "b_value_rms_m": [round((square_m2 / count) ** 0.5, 3) if count else None for square_m2, count in b_values],
             "errors": errors if self.has_truth else None,
         }

@@ -23,7 +23,13 @@ _STATUSES = [status.name.lower() for status in Status]
 
 
 def _level_parts(name: str, levels: Levels) -> dict[str, Field]:
-    parts = {"h0": levels.h0_m, "h1": levels.h1_m, "iono": levels.iono_m, "eph": levels.ephemeris_m}
+    parts = {
+        "h0": levels.h0_m,
+        "h1": levels.h1_m,
+        "iono": levels.iono_m,
+        "eph": levels.ephemeris_m,
+        "range": levels.range_fault_m,
+    }
     return {f"{name}_{part}_m": (values_m, 3) for part, values_m in parts.items()}
 
 
@@ -32,7 +38,7 @@ def solution_fields(solutions: Solutions, comparison: Comparison | None) -> dict
     fix, guidance, unknown = chosen.fix, chosen.guidance, np.full(len(solutions.time_ns), np.nan)
     week, tow_s = week_and_tow(solutions.time_ns)
     lat_rad, lon_rad, height_m = geodetic_from_ecef(fix.position_m)
-    alert_sets, alert_set = np.unique(chosen.verdict.alerts, return_inverse=True)
+    alert_sets, alert_set = np.unique(chosen.alerts, return_inverse=True)
     solved = solutions.status != Status.NO_SOLUTION
     errors_m = [unknown] * 3 if comparison is None else comparison.east_north_up_m.T
     return {
@@ -56,6 +62,8 @@ def solution_fields(solutions: Solutions, comparison: Comparison | None) -> dict
         **_level_parts("lpl", fix.lateral),
         "vpl_dfree_m": (solutions.vpl_by_smoothing_m.get(Smoothing.DFREE, unknown), 3),
         "vpl_ifree_m": (solutions.vpl_by_smoothing_m.get(Smoothing.IFREE, unknown), 3),
+        "d_v_m": (fix.vertical.difference_m, 3),
+        "d_l_m": (fix.lateral.difference_m, 3),
         "sigma_vertical_m": (fix.vertical.sigma_m, 3),
         "sigma_lateral_m": (fix.lateral.sigma_m, 3),
         "station_distance_m": (fix.distance_m, 1),

@@ -67,6 +67,7 @@ class RunWriter(StagedFiles):
         self.write("messages.log", log_records(messages), LOG_HEADER)
 
     def write_events(self, events: list[Event]) -> None:
+        self.figures.add_events(events)
         in_order = sorted(events, key=lambda event: event.time_ns)
         self.write("alerts.jsonl", "".join(json.dumps(event_fields(event)) + "\n" for event in in_order).encode())
 

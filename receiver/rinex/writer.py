@@ -38,7 +38,7 @@ def _second_of_minute(time_ns: int) -> float:
 def observation_header(
     marker: str, position_m: FloatArray, first_ns: int, systems: Sequence[System], signals: Signals
 ) -> bytes:
-    types = [f"{kind}{BAND_DIGIT[band]}{attribute}" for band, attribute in signals.items() for kind in "CL"]
+    types = [f"{kind}{BAND_DIGIT[band]}{attribute}" for band, attribute in signals.items() for kind in "CLS"]
     return table_header(marker, position_m, first_ns, {system.letter: types for system in systems})
 
 
@@ -70,6 +70,7 @@ def observation_records(block: ObservationBlock, signals: Signals) -> bytes:
         flags = label_column(_FLAG_TEXTS, block.flags[band][tracked])
         columns += [number_column(block.code_m[band][tracked], 3, VALUE_WIDTH), blank]
         columns += [number_column(cycles, 3, VALUE_WIDTH), flags]
+        columns += [number_column(block.cn0_db_hz[band][tracked], 3, VALUE_WIDTH), blank]
     return _epochs(block.time_ns, np.count_nonzero(tracked, axis=1), join_rows(columns).splitlines(keepends=True))
 
 

@@ -148,7 +148,7 @@ def test_hybrid_does_not_escape_a_failed_residual_test_by_switching():
 def test_h1_covers_a_faulty_reference_receiver_that_h0_does_not():
     sim = world()
     sim.references[0].code_m[:, :, 1] += 20
-    outcome = sim.run(mode="dfree", airborne={"residual_false_alarm": 0})
+    outcome = sim.run(mode="dfree", monitors={"enabled": False})
     assert (outcome.get(lambda s: s.chosen.fix.vertical.h1_m - s.chosen.fix.vertical.h0_m)[250:] > 0).all()
     assert outcome.misleading == 0
 

@@ -28,7 +28,7 @@ def test_hybrid_moves_to_ifree_in_the_front_and_stays_bounded(seed):
 
 
 def test_the_same_front_misleads_single_frequency_smoothing_with_no_monitor():
-    unguarded = {"iono_monitor": {"enabled": False}, "airborne": {"residual_false_alarm": 0}}
+    unguarded = {"iono_monitor": {"enabled": False}, "monitors": {"enabled": False}}
     assert world(front=FRONT).run(mode="sfcs", **unguarded).misleading > 10
     assert world(front=FRONT).run(mode="sfcs").misleading == 0
 

@@ -13,7 +13,7 @@ TEST_BLOCK = frame("GBAS", 3, b"\xaa\xaa", mbi=0xFF)
 
 def test_inspect(cli, short):
     assert json.loads(cli("inspect", short / "aircraft.obs", "--json")[1])["epochs"] == 61
-    assert "GPS signals       C1C L1C C5Q L5Q" in cli("inspect", short / "aircraft.obs")[1]
+    assert "GPS signals       C1C L1C S1C C5Q L5Q S5Q" in cli("inspect", short / "aircraft.obs")[1]
     assert "GPS 48, Galileo 72" in cli("inspect", short / "broadcast.nav")[1]
     assert cli("inspect", short / "trial.toml")[0] == cli("inspect", short)[0] == 2
 

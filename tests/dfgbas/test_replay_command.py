@@ -153,10 +153,15 @@ def test_slow_reference_data_points_to_the_age_setting(replay, short, tmp_path):
         ("--nav", "broadcast.nav", lambda t: t.replace(b"2026 03 02", b"2026 03 09"), "navigation data is for another"),
         ("--rover", "aircraft.obs", lambda t: t.replace(b"> 2026 03 02", b"> 2026 03 03"), "do not overlap in time"),
         ("--rover", "aircraft.obs", lambda t: t.replace(b"> 2026 03 02", b"> 2026 03 01"), "do not overlap in time"),
-        ("--rover", "aircraft.obs", lambda t: t.replace(b"C5Q L5Q", b"S1C D1C"), "only one frequency.*--mode sfcs"),
-        ("--reference", "reference1.obs", lambda t: t.replace(b"C5Q L5Q", b"S1C D1C"), "only one frequency"),
-        ("--rover", "aircraft.obs", lambda t: t.replace(b"C1C L1C", b"C1C S1C"), "no GPS L1 or Galileo E1"),
-        ("--reference", "reference1.obs", lambda t: t.replace(b"APPROX POS", b"COMMENT   "), "gives no antenna position"),
+        ("--rover", "aircraft.obs", lambda t: t.replace(b"C5Q L5Q", b"D5Q D1C"), "only one frequency.*--mode sfcs"),
+        ("--reference", "reference1.obs", lambda t: t.replace(b"C5Q L5Q", b"D5Q D1C"), "only one frequency"),
+        ("--rover", "aircraft.obs", lambda t: t.replace(b"C1C L1C", b"C1C D1C"), "no GPS L1 or Galileo E1"),
+        (
+            "--reference",
+            "reference1.obs",
+            lambda t: t.replace(b"APPROX POS", b"COMMENT   "),
+            "gives no antenna position",
+        ),
         ("--rover", "aircraft.obs", lambda t: t[:-300] + b"x" * 9 + t[-291:], "aircraft.obs, line 10.."),
         ("--truth", "truth.pos", lambda t: t + b"oops\n", "truth.pos, line 66: not an RTKLIB"),
         ("--truth", "truth.pos", lambda t: t.replace(b"GPST", b"UTC "), "must be in GPS time"),
@@ -189,7 +194,7 @@ def test_bad_flags(replay, short, flags, message):
 
 
 def test_one_frequency_is_enough_for_sfcs(replay, short, tmp_path):
-    rover = edited(short / "aircraft.obs", tmp_path, lambda t: t.replace(b"C5Q L5Q", b"S1C D1C"))
+    rover = edited(short / "aircraft.obs", tmp_path, lambda t: t.replace(b"C5Q L5Q", b"D5Q D1C"))
     assert replay("--rover", rover, "--mode", "sfcs")[0] == 0
     assert summary_of(tmp_path)["figures"]["status"]["available"] > 55
 

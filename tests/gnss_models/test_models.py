@@ -28,9 +28,9 @@ def test_multipliers_follow_their_risk_allocations(receivers):
     assert cat1.k_md[receivers - 1] == pytest.approx(stats.norm.isf(5e-8 / 2 * share / 1e-5), abs=5e-4)
 
 
-@pytest.mark.parametrize("freedom", [1, 2, 3, 8, 25, 67])
+@pytest.mark.parametrize("freedom", [1, 2, 3, 8, 25, 67, 400])
 def test_chi_square_quantile_is_scipys(freedom):
-    assert chi_square_quantile(1e-7, freedom) == pytest.approx(stats.chi2.isf(1e-7, freedom), abs=1e-4)
+    assert chi_square_quantile(1e-7, freedom) == pytest.approx(stats.chi2.isf(1e-7, freedom), rel=2e-6)
 
 
 def test_printed_figures():

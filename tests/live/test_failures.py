@@ -89,7 +89,7 @@ def test_kill_the_ground(system):
     killed_s = time.monotonic()
     event = raised(system, "stale_corrections", system.running["ground"].kill)
     assert event["threshold"] < event["value"] < 3.5 + SLACK_S
-    assert system.listener.on("ground/health", killed_s)[-1] == {"format": 1, "state": "offline"}
+    assert system.listener.on("ground/health", killed_s)[-1]["state"] == "offline"
     assert system.listener.next("solution", bool, "a solution")["status"] == "no_solution"
     system.running["ground"] = system.start("ground")
     system.listener.next("solution", is_available, "guidance")

@@ -34,7 +34,6 @@ def test_upc_over_pseudo_terminals_meets_its_targets_and_its_recording_replays(
         replay={"rover": data / upc["rover"], "nav": data / upc["nav"]},
         # At 40 times real time, the usual 3.5 s would be a stall of 90 ms on a busy computer.
         airborne={"max_correction_age_s": 20, "max_correction_lead_s": 20},
-        rover={"startup": ["login, me, receiver-secret"]},
         mqtt={"port": port, **ACCOUNTS},
     )
     processes.mosquitto(mosquitto, port)

@@ -25,6 +25,7 @@ from receiver.pairing import LivePairing
 from receiver.ports import read_port
 from receiver.settings import ReceiverSettings
 from receiver.sources import ObservationStream, load_navigation
+from sim_hw.faults import Faults
 from sim_hw.link import LinkModel, LinkSettings, OutageSettings
 from sim_hw.playback import receiver_output
 from sim_hw.sbf_output import SbfOutput
@@ -45,7 +46,7 @@ def epochs(short):
 
 
 def new_ground(trial):
-    return GroundSide(trial, [np.array(each.ecef_m) for each in trial.reference], print)
+    return GroundSide(trial, [np.array(each.ecef_m) for each in trial.reference], Faults(), print)
 
 
 def bytes_at(second, data, channel=0, kind=Kind.RECEIVER):
@@ -71,7 +72,7 @@ def flight(epochs, payloads, seconds):
 @pytest.fixture
 def flying(trial, epochs, payloads):
     def fly(seconds=30, **changes):
-        air = AirborneSide(replace(trial, **changes), None, print)
+        air = AirborneSide(replace(trial, **changes), None, Faults(), print)
         updates = [air.handle(record) for record in flight(epochs, payloads, range(seconds + 1))]
         assert updates[-1].solutions[-1].status[-1] == Status.AVAILABLE
         return air
@@ -90,9 +91,9 @@ def test_the_ground_waits_a_bounded_time_for_a_late_receiver(trial, epochs):
         assert not ground.handle(bytes_at(second, epochs[0][second], 0)).messages.blocks
         assert receivers_in(ground.handle(bytes_at(second + 0.15, epochs[1][second], 1))) == 2
     ground.handle(bytes_at(20, epochs[0][20], 0))
-    assert not ground.handle(tick(20.19)).messages.blocks
-    assert receivers_in(ground.handle(tick(20.2))) == 1
-    assert not ground.handle(bytes_at(20.4, epochs[1][20], 1)).messages.blocks
+    assert not ground.handle(tick(20.6)).messages.blocks
+    assert receivers_in(ground.handle(tick(21))) == 1
+    assert not ground.handle(bytes_at(21, epochs[1][20], 1)).messages.blocks
     ground.handle(bytes_at(21, epochs[0][21], 0))
     sent = ground.handle(bytes_at(21, epochs[1][21], 1))
     assert (receivers_in(sent), len(set(sent.messages.time_ns))) == (2, 1)
@@ -110,6 +111,50 @@ def test_one_receiver_with_a_wild_time_does_not_stop_the_station(trial, epochs, 
         records = [bytes_at(second, epochs[0][second]), bytes_at(second, wild if second == 5 else epochs[1][second], 1)]
         frames += any([ground.handle(record).messages.blocks for record in (*records, tick(second + 0.3))])  # noqa: C419
     assert frames == 19  # the frame with one receiver is left out
+
+
+def _three_receivers(trial, epochs, delays_s, first=None):
+    """The ground after 30 s in which each receiver has its own delay, and the frames that it sent."""
+    ground = new_ground(replace(trial, reference=(*trial.reference, trial.reference[1])))
+    streams, records = [first or epochs[0], epochs[1], epochs[1]], [tick(step / 10) for step in range(320)]
+    records += [bytes_at(s + delays_s[r], streams[r][s], r) for s in range(30) for r in range(3)]
+    sent = [
+        ground.handle(record) for record in sorted(records, key=lambda record: record.now_ns) if record.now_ns < 30e9
+    ]
+    return ground, [each for each in sent if each.messages.blocks]
+
+
+def test_one_prompt_receiver_waits_for_two_slow_ones(trial, epochs):
+    _, sent = _three_receivers(trial, epochs, (0, 0.4, 0.5))
+    assert (len(sent), receivers_in(sent[-1])) == (30, 3)
+
+
+def test_a_receiver_that_is_always_late_is_named(trial, epochs):
+    ground, sent = _three_receivers(trial, epochs, (0, 0.01, 0.35))
+    assert (len(sent), receivers_in(sent[-1])) == (30, 2)
+    assert "too late" in ground.receivers(to_ns(30))["reference 3"]["problem"]
+
+
+@pytest.mark.parametrize("error_s", [-604_800, 604_800])
+def test_two_receivers_outvote_a_first_one_whose_time_is_wrong(trial, epochs, short, error_s):
+    block = read_all(short / "reference1.obs")[0]
+    wrong = SbfOutput().epochs(replace(block, time_ns=block.time_ns + error_s * SECOND_NS))
+    ground, sent = _three_receivers(trial, epochs, (0, 0.01, 0.02), wrong)
+    assert (len(sent) >= 27, sent[-1].messages.time_ns[-1]) == (True, block.time_ns[29])
+    assert "its time is off" in ground.receivers(to_ns(30))["reference 1"]["problem"]
+
+
+@pytest.mark.parametrize(("epoch_delay_s", "broadcast_delay_s"), [(2, 0), (2, 2), (20, 20)])
+def test_an_epoch_that_comes_late_is_never_guidance(flying, epochs, payloads, epoch_delay_s, broadcast_delay_s):
+    air, records = flying(), [bytes_at(s + epoch_delay_s, epochs[2][s]) for s in range(31, 50)]
+    records += [bytes_at(s + broadcast_delay_s - 0.1, payloads[s], kind=Kind.BROADCAST) for s in range(31, 50)]
+    updates = filter(None, map(air.handle, sorted(records, key=lambda record: record.now_ns)))
+    assert {update.solutions[0].chosen.alerts[0] for update in updates} == {Alert.LATE_EPOCH}
+
+
+def test_start_up_commands_stay_out_of_the_record(trial):
+    secret = replace(trial, rover=replace(trial.rover, startup=("login, me, secret",)))
+    assert "secret" not in str(secret.on_record())
 
 
 def test_the_watchdog_does_not_wait_for_an_epoch(flying, epochs, payloads):
@@ -158,6 +203,7 @@ def test_a_heap_of_input_after_a_stall_gives_each_epoch_its_own_corrections(flyi
         air.handle(bytes_at(39, payloads[second], kind=Kind.BROADCAST))
     (solutions,) = air.handle(bytes_at(39, b"".join(epochs[2][31:40]))).solutions
     assert solutions.chosen.corrections.link_age_s.tolist() == [0] * 9
+    assert (solutions.status == Status.AVAILABLE).tolist() == [False] * 7 + [True] * 2
 
 
 def test_a_simulator_that_starts_again_is_followed(flying, epochs, payloads):
@@ -193,7 +239,7 @@ def test_the_link_model_loses_whole_frames_at_its_rate():
 
 @pytest.fixture
 def recording(trial, epochs, payloads, tmp_path):
-    with Recorder(tmp_path / "airborne.rec", "airborne", trial) as recorder:
+    with Recorder(tmp_path / "airborne.rec", "airborne", trial, Faults()) as recorder:
         for record in flight(epochs, payloads, range(20)):
             recorder.append(record)
     return tmp_path / "airborne.rec"
@@ -224,7 +270,7 @@ def test_a_recording_is_guarded(recording, short, tmp_path, cli):
         ("ground", '[[reference]]\nport = "COM3"\n' * 2, "the same port"),
         ("airborne", "", "set rover.port"),
         ("airborne", '[rover]\nport = "tcp://me:secret@127.0.0.1:1"', "tcp://HOST:PORT"),
-        ("airborne", '[rover]\nport = "COM3"\nstartup = "hex:B"', "start-up command"),
+        ("airborne", '[rover]\nport = "COM3"\nstartup = "hex:secret"', "start-up command"),
         ("airborne", '[live]\naircraft = "a/#"', "letters, digits"),
         ("airborne", '[rover]\nport = "COM3"\n[mqtt]\nca_file = "none"', "mqtt.ca_file"),
         ("airborne", '[mqtt]\npassword = "secret"', "did you mean mqtt.password_file"),

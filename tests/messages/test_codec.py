@@ -17,11 +17,11 @@ LAYOUTS = [value for value in vars(tables).values() if isinstance(value, Layout)
 @pytest.fixture(scope="module")
 def vectors(beside_data):
     messages = json.loads((beside_data / "gbas-vectors.json").read_text())["messages"]
-    return [block for message in messages for block in message["blocks"] if block["decoded"]["type"] in (1, 2, 3, 4)]
+    return [block for message in messages for block in message["blocks"]]
 
 
 def test_every_vector_decodes_and_encodes_byte_for_byte(vectors):
-    assert sorted(vector["decoded"]["type"] for vector in vectors) == [1, 1, 2, 2, 3, 4, 4]
+    assert sorted(vector["decoded"]["type"] for vector in vectors) == [1, 1, 2, 2, 3, 4, 4, 11]
     for vector in vectors:
         assert decode_block(bytes.fromhex(vector["wire_hex"])) == vector["decoded"]
         assert encode_block(vector["decoded"]).hex().upper() == vector["wire_hex"]
@@ -75,7 +75,7 @@ def test_layouts_read_what_plain_integer_arithmetic_reads(layout, data):
     assert layout.pack_one(values) == record
 
 
-@given(st.sampled_from([1, 2, 3, 4, 77, 200]), st.binary(max_size=212))
+@given(st.sampled_from([1, 2, 3, 4, 11, 77, 200]), st.binary(max_size=212))
 def test_any_body_with_a_good_crc_decodes_or_names_its_fault(message_type, body):
     try:
         outcome = decode_block(frame("GBAS", message_type, body))["type"] == message_type

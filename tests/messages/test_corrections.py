@@ -11,9 +11,9 @@ from messages.corrections import (
     Corrections,
     Measurement,
     decode_extended,
-    decode_type1,
+    decode_standard,
     encode_extended,
-    encode_type1,
+    encode_standard,
 )
 from messages.ephemeris_crc import covered_bits, ephemeris_crc
 from messages.framing import TimedBlocks, frame, open_frames
@@ -37,6 +37,7 @@ def _rows(counts, seed=0):
         rrc_m_s=rng.uniform(-30, 30, total),
         sigma_m=rng.uniform(0, 5, total),
         b_m=np.where(rng.random((total, 4)) < 0.2, np.nan, rng.uniform(-6, 6, (total, 4))),
+        sigma_100_m=rng.uniform(0, 5, total),
         second_band=rng.integers(1, 4, total),
         **{name: rng.random(total) < 0.5 for name in ("first_code_is_p", "second_code_is_p", "iono_flag")},
     )
@@ -65,8 +66,8 @@ def test_extended_round_trip_across_the_end_of_the_week(counts, seed):
 @given(st.lists(st.integers(0, 36), min_size=1, max_size=5))
 def test_type1_round_trip_agrees_with_the_codec_that_the_vectors_prove(counts):
     rows, time_ns = _rows(counts), START_NS + np.arange(len(counts)) * SECOND_NS // 2
-    sent = encode_type1("GBAS", time_ns, rows, np.zeros(len(counts), dtype=int))
-    received = decode_type1(open_frames(sent.blocks), np.arange(len(sent.blocks)), sent.time_ns + 2 * SECOND_NS)
+    sent = encode_standard("GBAS", 1, time_ns, rows, np.zeros(len(counts), dtype=int))
+    received = decode_standard(open_frames(sent.blocks), 1, np.arange(len(sent.blocks)), sent.time_ns + 2 * SECOND_NS)
     _assert_close(received.rows, rows)
     assert received.time_ns.tolist() == sent.time_ns.tolist()
     fields = [decode_block(block) for block in sent.blocks]
@@ -76,7 +77,7 @@ def test_type1_round_trip_agrees_with_the_codec_that_the_vectors_prove(counts):
 
 def test_type1_gives_each_satellite_its_turn_in_front():
     rows = _rows([3, 3, 3, 3])
-    sent = encode_type1("GBAS", START_NS + np.arange(4) * SECOND_NS, rows, np.arange(4))
+    sent = encode_standard("GBAS", 1, START_NS + np.arange(4) * SECOND_NS, rows, np.arange(4))
     fields = [decode_block(block) for block in sent.blocks]
     assert [each["measurements"][0]["id"] for each in fields] == [1, 2, 3, 1]
     assert 0 <= fields[1]["p"] - rows.decorrelation[4] < 5e-6

@@ -191,7 +191,7 @@ def test_inspect_finds_the_rate_and_gaps_from_the_epochs(text, tmp_path):
     found = inspect_file(tmp_path / "gap")
     assert (found["epochs"], found["interval_s"]) == (51, 1)
     assert found["gaps"] == [{"after": "2026-03-02 12:00:09", "length_s": 11}]
-    assert list(found["signals"]["Galileo"]) == ["C1C", "L1C", "C5Q", "L5Q"]
+    assert list(found["signals"]["Galileo"]) == ["C1C", "L1C", "S1C", "C5Q", "L5Q", "S5Q"]
 
 
 @given(

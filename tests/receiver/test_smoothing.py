@@ -12,7 +12,7 @@ from receiver.settings import IonoMonitorSettings, ReceiverSettings
 from receiver.smoothing import Smoother
 from tests.support import L5_PAIRING, at_epochs, lose, read_all
 
-SFCS, DFREE, IFREE = Smoothing
+SFCS, DFREE, IFREE, SFCS_30 = Smoothing
 
 
 def observations(iono_m=lambda t: 0 * t, interval_s=1.0, duration_s=300, sats=5):
@@ -70,10 +70,10 @@ def test_with_one_frequency_a_large_slip_shows_against_the_code():
     block.carrier_m[Band.L1, 150:, 2] += 25 * WAVELENGTH_M[Band.L1]
     smoothed = smooth(block)
     assert np.abs(smoothed.range_m[SFCS] - range_m)[~smoothed.doubtful[SFCS]].max() < 1e-6
-    assert np.isnan(smoothed.range_m[1:]).all()
+    assert np.isnan(smoothed.range_m[[DFREE, IFREE]]).all()
 
 
-@pytest.mark.parametrize(("band", "restarted"), [(Band.L1, [True, True, True]), (Band.L5, [False, False, True])])
+@pytest.mark.parametrize(("band", "restarted"), [(Band.L1, [True] * 4), (Band.L5, [False, False, True, False])])
 def test_a_code_outlier_is_held_back_from_the_filters_that_use_it(band, restarted):
     block, range_m = observations()
     block.code_m[band, 150:153, 2] += 50

@@ -1,0 +1,1 @@
+"""Studies: many simulated runs, or searches, boiled down to a table."""

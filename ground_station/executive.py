@@ -1,0 +1,112 @@
+"""The checks across receivers, and the logic that tells a bad satellite from a bad receiver.
+
+Arrays are (receiver, smoothing, epoch, satellite).
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gnss_models.arrays import BoolArray, FloatArray, IntArray
+from gnss_models.signals import Smoothing, less_system_median
+from ground_station.combining import Combined
+from ground_station.sigma_mean import SigmaMeanMonitor, worst_receiver_only
+from receiver.events import Event, ExclusionEvents
+from receiver.exclusions import Exclusion, ExclusionArray
+from receiver.monitoring import Check, Faults, Readmission
+from receiver.settings import MonitorSettings
+
+
+def isolate(flagged: BoolArray, receiver_limit: int) -> tuple[BoolArray, BoolArray]:
+    """Bad receivers and bad satellites, in shapes that broadcast.
+
+    A receiver is bad if it alone flags several satellites. A satellite is bad if two good receivers flag it.
+    """
+    alone = flagged & (np.count_nonzero(flagged, axis=0) == 1)
+    receivers = np.count_nonzero(alone, axis=-1, keepdims=True) >= receiver_limit
+    return receivers, np.count_nonzero(flagged & ~receivers, axis=0) >= 2
+
+
+class Executive:
+    def __init__(self, names: Sequence[str], settings: MonitorSettings, floor_m: float) -> None:
+        self._settings, self._floor_m = settings, floor_m
+        self._readmission = Readmission((len(names), len(Smoothing)), settings.readmission_s)
+        self._sigma_mean = SigmaMeanMonitor(len(names), settings)
+        self._channel_events = [ExclusionEvents(name, None) for name in names]
+        self._receiver_events = [ExclusionEvents(name, None, of_satellites=False) for name in names]
+        self._satellite_events = ExclusionEvents("ground", None)
+
+    def process(
+        self,
+        combine_without: Callable[[BoolArray | bool], Combined],
+        channel_faults: BoolArray,
+        tracked: BoolArray,
+        time_ns: IntArray,
+        sats: IntArray,
+    ) -> tuple[Combined, list[Event]]:
+        """`channel_faults` are those that each receiver found by itself, and has left out already.
+
+        The checks always see the channels that they have excluded, so they can tell when to readmit them.
+        """
+        combined = combine_without(False)
+        if not self._settings.enabled or len(tracked) == 1:
+            return combined, []
+        faults = self._check(combined, combine_without, time_ns, sats)
+        flagged = (channel_faults | (faults.reason != Exclusion.NONE)) & tracked[:, None]
+        receivers, satellites = isolate(flagged, self._settings.receiver_fault_satellites)
+        excluded = flagged | receivers | satellites
+        if (excluded & combined.used).any():
+            combined = combine_without(excluded)
+        return combined, self._events(faults, receivers, satellites, tracked, time_ns, sats)
+
+    def _b_values(self, combined: Combined, sats: IntArray) -> tuple[FloatArray, FloatArray]:
+        """B-values and their sigma. The median takes out what one bad satellite has put in a receiver's clock."""
+        others = np.maximum(np.count_nonzero(combined.used, axis=0) - 1, 1)
+        return less_system_median(combined.b_m, sats), np.sqrt((combined.variance_m2 + self._floor_m**2) / others)
+
+    def _check(
+        self, combined: Combined, combine_without: Callable[[BoolArray], Combined], time_ns: IntArray, sats: IntArray
+    ) -> Faults:
+        b_m, sigma_m = self._b_values(combined, sats)
+        worst_m, limit_m = worst_receiver_only(b_m), self._settings.b_value_k * sigma_m
+        failed = np.abs(worst_m) > limit_m
+        if failed.any():
+            # A second bad receiver shows once the first is out.
+            again_m, again_sigma_m = self._b_values(combine_without(failed), sats)
+            second = failed.any(axis=0) & ~failed
+            worst_m = np.where(second, worst_receiver_only(again_m), worst_m)
+            limit_m = np.where(second, self._settings.b_value_k * again_sigma_m, limit_m)
+        sigma, mean = self._sigma_mean.process(np.where(failed.any(axis=0), np.nan, b_m / sigma_m), time_ns, sats)
+        checks = [
+            Check(Exclusion.B_VALUE, worst_m, limit_m),
+            Check(Exclusion.SIGMA, sigma, 1.0),
+            Check(Exclusion.MEAN, mean, 1.0),
+        ]
+        return self._readmission.process(checks, time_ns, sats, combined.used)
+
+    def _events(
+        self,
+        faults: Faults,
+        receivers: BoolArray,
+        satellites: BoolArray,
+        tracked: BoolArray,
+        time_ns: IntArray,
+        sats: IntArray,
+    ) -> list[Event]:
+        def where_tracked(is_tracked: BoolArray, reason: ArrayLike) -> ExclusionArray:
+            return np.where(is_tracked, reason, Exclusion.NOT_TRACKED).astype(np.uint8)
+
+        events = []
+        for number, (channels, whole) in enumerate(zip(self._channel_events, self._receiver_events, strict=True)):
+            reasons = where_tracked(tracked[number], faults.reason[number].max(axis=0))
+            events += channels.process(time_ns, sats, reasons, faults.evidence(number))
+            reasons = receivers[number].any(axis=0) * Exclusion.RECEIVER_FAULT
+            events += whole.process(
+                time_ns,
+                np.zeros(1, dtype=np.int64),
+                where_tracked(tracked[number].any(axis=1, keepdims=True), reasons),
+                {},
+            )
+        reasons = where_tracked(np.logical_or.reduce(tracked), satellites.any(axis=0) * Exclusion.SATELLITE_FAULT)
+        return events + self._satellite_events.process(time_ns, sats, reasons, {})

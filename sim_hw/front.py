@@ -1,0 +1,46 @@
+"""An ionosphere front: a linear slope between two levels of slant delay (Konno 2007, chapter 3)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gnss_models.arrays import FloatArray, norm
+from gnss_models.frames import component, enu_axes
+from gnss_models.ionosphere import SHELL_HEIGHT_M, pierce_point_m
+from gnss_models.setting import REQUIRED, setting
+
+
+@dataclass(frozen=True, kw_only=True)
+class FrontSettings:
+    gradient_m_per_km: float = setting(REQUIRED, "Slope of the L1 slant delay", "", -2, 2)
+    width_km: float = setting(REQUIRED, "Length of the slope", "", 1, 20_000)
+    speed_m_s: float = setting(REQUIRED, "Speed along the ionosphere shell", "", 0, 2000)
+    direction_deg: float = setting(REQUIRED, "Bearing that it moves toward", "", 0, 360)
+    start_km: float = setting(REQUIRED, "Leading edge at the start, ahead of the station", "", -10_000, 10_000)
+    onset_s: float = setting(0.0, "It stands still until this time", "", 0, 86_400)
+
+
+class Shell:
+    """The thin ionosphere around a station."""
+
+    def __init__(self, station_m: FloatArray) -> None:
+        self._radius_m = float(norm(station_m)) + SHELL_HEIGHT_M
+        self._outward = station_m / norm(station_m)
+        self._east = enu_axes(station_m)[0]
+        self._north = np.cross(self._outward, self._east)
+
+    def pierce_m(self, receiver_m: FloatArray, direction: FloatArray) -> FloatArray:
+        return pierce_point_m(receiver_m, direction, self._radius_m)
+
+    def ahead_km(self, pierce_m: FloatArray, bearing_deg: FloatArray | float) -> FloatArray:
+        """Distance along the shell from above the station, in one direction."""
+        bearing_rad = np.radians(bearing_deg)
+        toward_m = np.sin(bearing_rad) * component(pierce_m, self._east) + np.cos(bearing_rad) * component(
+            pierce_m, self._north
+        )
+        return self._radius_m * np.arctan2(toward_m, component(pierce_m, self._outward)) / 1000
+
+    def front_delay_m(self, front: FrontSettings, pierce_m: FloatArray, elapsed_s: FloatArray) -> FloatArray:
+        edge_km = front.start_km + front.speed_m_s * np.maximum(elapsed_s - front.onset_s, 0) / 1000
+        behind_km = edge_km - self.ahead_km(pierce_m, front.direction_deg)
+        return front.gradient_m_per_km * np.clip(behind_km, 0, front.width_km)
