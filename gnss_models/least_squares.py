@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gnss_models.arrays import BoolArray, FloatArray, IntArray, zero_nan
+from gnss_models.arrays import BoolArray, FloatArray, IntArray, norm, zero_nan
 from gnss_models.frames import SEMI_MAJOR_AXIS_M
 from gnss_models.signals import System
 
@@ -55,6 +55,11 @@ def closed_form_position_m(satellite_m: FloatArray, range_m: FloatArray, use: Bo
     a, b, c = lorentz(u, u), lorentz(u, v) - 1, lorentz(v, v)
     with np.errstate(invalid="ignore", divide="ignore"):
         q = -b - np.copysign(np.sqrt(b * b - a * c), b)
-        first, second = ((root[..., None] * u + v)[..., :3] for root in (q / a, c / q))
-    off_surface = [np.abs(np.linalg.norm(candidate, axis=-1) - 1) for candidate in (first, second)]
-    return np.where((off_surface[0] < off_surface[1])[..., None], first, second) * SEMI_MAJOR_AXIS_M
+        first, second = (root[..., None] * u + v for root in (q / a, c / q))
+
+    def doubt(candidate: FloatArray) -> FloatArray:
+        """The false root may lie near the surface too, but it does not fit the ranges."""
+        miss = norm(rows[..., :3] - candidate[..., None, :3]) - candidate[..., None, 3] - rows[..., 3]
+        return np.abs(norm(candidate) - 1) + np.abs(miss * use).sum(axis=-1)
+
+    return np.where((doubt(first) < doubt(second))[..., None], first, second)[..., :3] * SEMI_MAJOR_AXIS_M

@@ -8,6 +8,7 @@ import numpy as np
 
 from gnss_models.arrays import BoolArray, FloatArray, IntArray
 from gnss_models.gps_time import to_ns
+from gnss_models.signals import Smoothing
 from receiver.events import Evidence
 from receiver.exclusions import Exclusion, ExclusionArray
 from receiver.memory import NEVER_NS, LastTime
@@ -59,6 +60,8 @@ class Readmission:
                     np.where(fails, check.threshold, np.nan),
                 )
             if time_ns[0] - self._latest_ns[check.reason] <= to_ns(self._hold_s):
-                age_s = self._failed[check.reason].age_s(np.broadcast_to(fails, shape), time_ns, sats)
+                # DFree shows faults of the L1 code, free of the ionosphere, and every smoothing uses that code.
+                fails = np.broadcast_to(fails, shape)
+                age_s = self._failed[check.reason].age_s(fails | fails[..., Smoothing.DFREE, None, :, :], time_ns, sats)
                 faults.reason[age_s <= self._hold_s] = check.reason
         return faults

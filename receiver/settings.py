@@ -21,6 +21,7 @@ class ReceiverSettings:
     slip_threshold_growth_m_s: float = setting(0.002, "Added to that for each second between epochs", "Ours", 0, 10)
     max_iono_rate_m_s: float = setting(0.5, "A faster change of L1 delay is a slip", "Konno table 3-2, padded", 0, 1e9)
     code_jump_m: float = setting(4.0, "Jump in code less carrier that restarts a filter", "Ours", 0.1, 1e5)
+    code_jump_k: float = setting(6.5, "Or this many times the channel's recent jumps, if that is more", "Ours", 0, 100)
     code_jump_hold_s: float = setting(10.0, "A channel stays out this long after such a jump", "Ours", 0, 3600)
     code_correlation_time_s: float = setting(10.0, "Of code errors, for inflating young filters", "Ours", 0.1, 1000)
     kappa: float = setting(1.0, "Sigma of the second code over that of L1", "Konno 5.3.1, worst case", 0.1, 10)

@@ -7,11 +7,12 @@ import numpy as np
 from gnss_models.arrays import BoolArray, ByteArray, FloatArray, IntArray, median_or_zero, zero_nan
 from gnss_models.gps_time import SECOND_NS
 from gnss_models.signals import GAMMA, SPEED_OF_LIGHT_M_S, divergence_free_carrier_m, l1_iono_from_carriers_m
-from receiver.memory import NEVER_NS, LastTime, Previous, previous_rows
+from receiver.memory import NEVER_NS, LastTime, Previous, Recurrence, previous_rows
 from receiver.observations import HALF_CYCLE, LOSS_OF_LOCK, ObservationBlock
 from receiver.settings import ReceiverSettings
 
 _MILLISECOND_M = SPEED_OF_LIGHT_M_S / 1000
+_NOISE_MEMORY_S, _NOISE_MEMORY_EPOCHS = 100.0, 20  # whichever is longer
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,7 @@ class SlipDetector:
         self._last_time_ns = NEVER_NS
         self._code, self._carrier, self._state = Previous(np.nan), Previous(np.nan), Previous(0)
         self._rate, self._earlier_rate, self._limit = Previous(np.nan), Previous(np.nan), Previous(np.nan)
+        self._noise, self._last_noise = Recurrence(), Previous(0.0)
         self._code_jumped, self._last_code_jump = Previous(False), LastTime((2,))
 
     def process(self, block: ObservationBlock, second_band: IntArray) -> Tracks:
@@ -65,7 +67,7 @@ class SlipDetector:
         slipped, impossible, doubtful = self._test_carriers(
             carrier_step_m[0] - carrier_step_m[1], gamma, interval_s, sats
         )
-        code_jumped = self._test_codes(code_step_m, np.where(slipped, np.nan, carrier_step_m), gamma)
+        code_jumped = self._test_codes(code_step_m, np.where(slipped, np.nan, carrier_step_m), gamma, interval_s, sats)
         # The jump may be an outlier of the code, so the filter restarts on the epoch after it.
         # Any slip that matters shows on L1, so a jump of the second code alone spares the carriers.
         first_jumped, second_jumped = self._code_jumped(code_jumped, sats)
@@ -107,8 +109,20 @@ class SlipDetector:
         stood_out = np.abs(last_m_s - _median_of_three(earlier_m_s, last_m_s, next_m_s)) > last_limit_m_s
         return impossible | stood_out, impossible, np.abs(rate_m_s - zero_nan(last_m_s)) > limit_m_s
 
-    def _test_codes(self, code_step_m: FloatArray, carrier_step_m: FloatArray, gamma: FloatArray) -> BoolArray:
+    def _test_codes(
+        self,
+        code_step_m: FloatArray,
+        carrier_step_m: FloatArray,
+        gamma: FloatArray,
+        interval_s: FloatArray,
+        sats: IntArray,
+    ) -> BoolArray:
         """Jumps of code less carrier: the only test with one frequency, and it sees slips that cancel between two."""
         iono_m = zero_nan(l1_iono_from_carriers_m(carrier_step_m[0], carrier_step_m[1], gamma))
         expected_m = divergence_free_carrier_m(carrier_step_m, np.stack([iono_m, gamma * iono_m]))
-        return np.abs(code_step_m - expected_m) > self._settings.code_jump_m
+        jump_m, settings = np.abs(code_step_m - expected_m), self._settings
+        # A low or weak satellite is noisy enough to pass a fixed limit now and then, so the limit follows its noise.
+        weight = np.minimum(interval_s / _NOISE_MEMORY_S, 1 / _NOISE_MEMORY_EPOCHS) * np.ones_like(jump_m)
+        drive_m2 = weight * np.minimum(zero_nan(jump_m), settings.code_jump_m) ** 2
+        noise_m2 = self._last_noise(self._noise((1 - weight) * ~np.isnan(code_step_m), drive_m2, sats), sats)
+        return jump_m > np.maximum(settings.code_jump_m, settings.code_jump_k * np.sqrt(noise_m2))

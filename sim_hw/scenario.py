@@ -27,7 +27,7 @@ class AirportSettings:
 @dataclass(frozen=True)
 class FlightSettings:
     speed_m_s: float = setting(70.0, "Ground speed", "Konno 4.1", 10, 200)
-    final_m: float = setting(5000.0, "Length of the straight descent to the threshold", "", 500, 40_000)
+    final_m: float = setting(3500.0, "Length of the straight descent to the threshold", "", 500, 40_000)
     turn_deg: float = setting(
         180.0, "Level turn onto final; positive is to the right. Many laps hold the aircraft near.", "", -1e7, 1e7
     )

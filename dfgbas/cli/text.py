@@ -23,7 +23,7 @@ def _table(title: str, rows: Mapping[str, str]) -> str:
 def _share(count: int, total: int) -> str:
     """Never rounds a few to none, or nearly all to all."""
     percent = 100 * count / total
-    return f"{min(max(percent, 0.1), 99.9) if 0 < count < total else percent:.1f}%"
+    return "<0.1%" if 0 < percent < 0.1 else ">99.9%" if 99.9 < percent < 100 else f"{percent:.1f}%"
 
 
 def _counts(counts: Mapping[str, int], total: int | None = None) -> str:

@@ -105,7 +105,10 @@ def sampled_front(rng: np.random.Generator, points: PiercePoints) -> FrontSettin
 
 
 def aimed_front(rng: np.random.Generator, points: PiercePoints, sky: Sky) -> FrontSettings:
-    """Konno's figure 6.9: it moves with one end's pierce point, and reaches the other's only at the last moment."""
+    """Konno's figure 6.9: it moves with one end's pierce point, and reaches the other's only at the last moment.
+
+    One in three covers both ends instead, as in figure 4.2: the largest error, but one that a monitor can see.
+    """
     seen, bearing_deg = points.always_seen(), sky.scenario.airport.runway_heading_deg
     target = sky.target if sky.target in seen else int(rng.choice(seen))
     inside, outside = rng.permutation([0, -1])
@@ -116,6 +119,7 @@ def aimed_front(rng: np.random.Generator, points: PiercePoints, sky: Sky) -> Fro
     speed_m_s = np.clip((inside_km[-1] - inside_km[-61]) / 60 * 1000 + rng.normal(0, 2), 0, MAX_SPEED_M_S)
     second, width_km = DURATION_S - int(rng.integers(15)), rng.uniform(*WIDTHS_KM)
     edge_km = outside_km[second] + width_km * (outside_km[second] < inside_km[second])
+    edge_km = inside_km[second] + width_km / 2 if rng.integers(3) == 0 else edge_km
     return _front(MAX_GRADIENT_M_PER_KM * rng.choice([-1, 1]), width_km, speed_m_s, bearing_deg, edge_km, second)
 
 

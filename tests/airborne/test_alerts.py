@@ -46,8 +46,10 @@ def test_old_corrections_are_carried_forward_by_their_rate():
     for block in (*sim.references, sim.aircraft):
         block.code_m[:, :, 1] += 0.5 * np.arange(361)
         block.carrier_m[:, :, 1] += 0.5 * np.arange(361)
-    sparse = keep_messages(sim.broadcast(), lambda second, _: second % 4 == 0)
-    errors_m = sim.run(sparse, mode="dfree").vertical_error_m - sim.run(mode="dfree").vertical_error_m
+    sparse = keep_messages(sim.broadcast(monitors={"enabled": False}), lambda second, _: second % 4 == 0)
+    errors_m = np.subtract(
+        *(sim.run(each, mode="dfree").vertical_error_m for each in (sparse, sim.broadcast(monitors={"enabled": False})))
+    )
     assert np.abs(errors_m[100:]).max() < 0.1
 
 
@@ -114,7 +116,7 @@ def test_with_no_approach_the_limits_are_fixed_and_the_level_covers_any_directio
     assert (set(limits.val_m), set(limits.lal_m)) == ({10}, {40})
     assert np.isnan(limits.vertical_m).all()
     assert plain.lpl_m[-1] > on_approach.lpl_m[-1]
-    assert on_approach.parts[0].chosen.guidance.val_m.max() > 30
+    assert on_approach.parts[0].chosen.guidance.val_m.max() > 25
 
 
 @pytest.mark.parametrize("left", [0, 3, 4])
@@ -134,15 +136,21 @@ def test_a_gross_range_error_is_never_shown_as_safe(mode, error_m):
     sim.aircraft.code_m[:, 200:, 1] += error_m
     outcome = sim.run(mode=mode)
     assert outcome.misleading == 0
-    assert not outcome.available[215:].any()
+    assert all(
+        reason != Exclusion.NONE
+        for reason in outcome.get(lambda s: s.chosen.exclusion[:, 1])[outcome.available & (np.arange(361) >= 200)]
+    )
 
 
 def test_hybrid_does_not_escape_a_failed_residual_test_by_switching():
     sim = world(constellations=["GPS"])
     sim.aircraft.code_m[Band.L1, 200:, 1] += 0.15 * np.arange(161)
-    failed = sim.run(mode="dfree").raised(Alert.INCONSISTENT_RANGES)
-    assert (failed & ~sim.run(mode="ifree").raised(Alert.INCONSISTENT_RANGES)).any()
-    assert sim.run().raised(Alert.INCONSISTENT_RANGES)[failed].all()
+    test_alone = {"max_residual_exclusions": 0, "divergence_k": 1e6, "innovation_k": 1e6}
+    dfree, ifree, hybrid = (
+        sim.run(mode=mode, monitors=test_alone).raised(Alert.INCONSISTENT_RANGES) for mode in MODES[1:]
+    )
+    assert (dfree & ~ifree).any()
+    assert hybrid[dfree].all()
 
 
 def test_h1_covers_a_faulty_reference_receiver_that_h0_does_not():

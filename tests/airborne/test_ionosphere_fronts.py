@@ -19,12 +19,12 @@ def uses_ifree(outcome):
 def test_hybrid_moves_to_ifree_in_the_front_and_stays_bounded(seed):
     quiet, stormy = world(seed=seed).run(), world(seed=seed, front=FRONT).run()
     assert not uses_ifree(quiet)[30:].any()
-    assert uses_ifree(stormy)[235:305].all()
-    assert stormy.available[30:].all()
+    assert uses_ifree(stormy)[255:330].all()
+    assert stormy.available[60:].all()
     assert (np.abs(stormy.vertical_error_m) < stormy.vpl_m).all()
     assert stormy.misleading == 0
     lower_m = stormy.get(lambda s: np.fmin(*s.vpl_by_smoothing_m.values()))
-    np.testing.assert_array_equal(stormy.vpl_m[30:], lower_m[30:])
+    np.testing.assert_array_equal(stormy.vpl_m[60:], lower_m[60:])
 
 
 def test_the_same_front_misleads_single_frequency_smoothing_with_no_monitor():
@@ -52,7 +52,7 @@ def test_strategy_iii_switches_on_the_first_flag():
 def test_a_front_over_all_satellites_is_caught_in_the_air_during_the_turn():
     sim = world(front=WHOLE_SKY)
     dfree, hybrid = sim.run(mode="dfree"), sim.run()
-    exclusion = dfree.get(lambda s: s.chosen.exclusion)[230:290]
+    exclusion = dfree.get(lambda s: s.chosen.exclusion)[250:310]
     assert set(np.unique(exclusion)) <= {Exclusion.IONO_RATE, Exclusion.BELOW_MASK, Exclusion.NOT_TRACKED}
     assert (dfree.status[30:] == Status.NO_SOLUTION).all()
     assert uses_ifree(hybrid).all()

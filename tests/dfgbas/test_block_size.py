@@ -8,8 +8,9 @@ import dfgbas
 from gnss_models.signals import SPEED_OF_LIGHT_M_S, WAVELENGTH_M, Band, System
 from receiver.rinex.writer import navigation_text, observation_header, observation_records
 from sim_hw.simulated_receiver import SIGNALS
-from tests.support import at_epochs, lose, world
+from tests.support import ROOT, at_epochs, lose, world
 
+FAULTS = ("front", "cycle_slip", "ephemeris_error", "receiver_bias", "link_outage")
 FRONT = {"gradient_m_per_km": 0.4, "width_km": 200, "speed_m_s": 750, "direction_deg": 90, "start_km": -200}
 
 
@@ -40,7 +41,12 @@ def _replay(folder, sim, blocks, **settings):
 
 
 @settings(max_examples=8, phases=[Phase.generate])
-@given(st.integers(0, 10**6), st.sampled_from(["sfcs", "hybrid"]), st.sampled_from([0.2, 1]), st.sampled_from([0, 1.3]))
+@given(
+    st.integers(0, 10**6),
+    st.sampled_from(["sfcs", "gast-d", "hybrid"]),
+    st.sampled_from([0.2, 1]),
+    st.sampled_from([0, 1.3]),
+)
 def test_rough_data_in_blocks_of_1_7_and_1000(tmp_path_factory, seed, mode, interval_s, delay_s):
     sim = world(duration_s=70 * interval_s, interval_s=interval_s, front=FRONT, airport={"receivers": 3})
     rng, folder = np.random.default_rng(seed), tmp_path_factory.mktemp("blocks")
@@ -52,6 +58,21 @@ def test_rough_data_in_blocks_of_1_7_and_1000(tmp_path_factory, seed, mode, inte
     )
     assert one["solution.csv"].count(b"\n") == len(blocks[0]) + 1
     assert one == seven == thousand
+
+
+def test_injected_faults_in_blocks_of_7_and_1000(tmp_path):
+    faults = [(ROOT / f"examples/faults/{name}.toml").read_text().partition("format = 1")[2] for name in FAULTS]
+    (tmp_path / "faults.toml").write_text("".join(faults))
+    sim, options = (
+        world(),
+        {"inject": tmp_path / "faults.toml", "monitors": {"readmission_s": 30, "sigma_mean_interval_s": 20}},
+    )
+    seven, thousand = (
+        _replay(tmp_path, sim, [sim.aircraft, *sim.references], replay={"block_epochs": n}, **options)
+        for n in (7, 1000)
+    )
+    assert all(reason in seven["alerts.jsonl"] for reason in (b"b_value", b"receiver_fault", b"ephemeris_jump"))
+    assert seven == thousand
 
 
 def test_a_run_that_ends_early_is_the_start_of_the_whole_run(tmp_path):

@@ -40,7 +40,13 @@ def score(beside_data, data, sets, tmp_path):
     return run
 
 
-@pytest.mark.parametrize("mode", ["sfcs", "dfree", "ifree", "hybrid"])
+def excluded_share(summary):
+    """By the slip tests, the rate monitor and the fault monitors, at the worse end."""
+    receivers = summary["figures"]["receivers"].values()
+    return max((r["fault_excluded"] + r["iono_flagged"] + r["unflagged_slips"]) / r["fault_tested"] for r in receivers)
+
+
+@pytest.mark.parametrize("mode", ["sfcs", "gast-d", "dfree", "ifree", "hybrid"])
 @pytest.mark.parametrize("name", PAIRS)
 def test_accuracy_coverage_and_bounding(replay, score, sets, name, mode):
     summary = replay(name, mode=mode)
@@ -50,6 +56,7 @@ def test_accuracy_coverage_and_bounding(replay, score, sets, name, mode):
     assert "inconsistent_ranges" not in summary["figures"]["alerts"]
     assert summary["warnings"] == []
     if mode == "dfree":
+        assert excluded_share(summary) < (0.02 if name == "fujisawa" else 0.005)
         assert scored["h95_m"] <= sets[name]["h95_m"]
         assert scored["v95_m"] <= sets[name]["v95_m"]
 
@@ -59,6 +66,7 @@ def test_garraf_with_two_references_has_b_values_and_h1(replay, score, data, set
     scored, used = score("garraf"), [row for row in read_csv(tmp_path / "satellites.csv") if not row["exclusion"]]
     assert (scored["beyond_vpl"], scored["coverage"], summary["figures"]["epochs_without_h1"]) == (0, 1, 0)
     assert scored["v95_m"] <= sets["garraf"]["v95_m"]
+    assert summary["figures"]["fault_exclusions"] == {}
     assert column(used, "b1_m") == pytest.approx(-column(used, "b2_m"))
     assert 0.3 < np.std(column(used, "b1_m") / column(used, "sigma_pr_gnd_m")) < 1
 
@@ -71,6 +79,31 @@ def test_the_troposphere_correction_lessens_garrafs_height_bias(replay, tmp_path
     # 468 m of air is 0.14 m at the zenith, and a zenith error shows about three times over in height.
     assert mean_up_error_m() - mean_up_error_m(refractivity=16) == pytest.approx(3 * 0.14, abs=0.1)
     assert abs(mean_up_error_m()) < abs(mean_up_error_m(refractivity=16))
+
+
+@pytest.mark.parametrize(("mode", "expected_m"), [("sfcs", 7.6), ("dfree", 2.0), ("ifree", 0.0)])
+def test_konnos_failure_test_on_upc(replay, tmp_path, tmp_path_factory, mode, expected_m):
+    """Konno 2007, 4.4: the delay falls by 0.028 m/s for 600 s, to 2 m at the decision point."""
+    faults = tmp_path_factory.mktemp("faults") / "ramp.toml"
+    faults.write_text(
+        '[[iono_ramp]]\nreceiver = "rover"\nsatellite = "G06"\nstart_s = 600\nstep_m = 18.8\nrate_m_s = -0.028\n'
+    )
+    heights_m = []
+    for inject in (None, faults):
+        replay(
+            "upc",
+            mode=mode,
+            inject=inject,
+            settings={"monitors": {"enabled": False}, "iono_monitor": {"enabled": False}},
+        )
+        row = read_csv(tmp_path / "solution.csv")[1200]
+        heights_m.append(float(row["height_m"]))
+    detail = next(
+        r for r in read_csv(tmp_path / "satellites.csv") if (r["tow_s"], r["satellite"]) == (row["tow_s"], "G06")
+    )
+    added_m = (heights_m[1] - heights_m[0]) / float(detail["s_vertical"])
+    print(f"{mode}: {added_m:.3f} m")
+    assert added_m == pytest.approx(expected_m, abs=0.1)
 
 
 def flagged_share(summary):

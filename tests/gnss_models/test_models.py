@@ -88,3 +88,14 @@ def test_closed_form_position_needs_no_guess(count):
     range_m = np.linalg.norm(satellite_m - receiver_m, axis=-1) + 299_792.0
     found_m = closed_form_position_m(satellite_m, range_m, np.ones((1, count), dtype=bool))
     assert found_m[0] == pytest.approx(receiver_m, abs=0.01)
+
+
+def test_closed_form_position_never_takes_the_false_root():
+    rng = np.random.default_rng(0)
+    satellite_m = rng.normal(size=(20_000, 30, 3))
+    satellite_m *= np.repeat([2.66e7, 2.96e7], 15)[:, None] / np.linalg.norm(satellite_m, axis=-1, keepdims=True)
+    receiver_m = ecef_from_degrees(90, 0, 0)
+    range_m = np.linalg.norm(satellite_m - receiver_m, axis=-1) + rng.uniform(-3e6, 3e6, (20_000, 1))
+    use = satellite_m[..., 2] > 8e6
+    error_m = closed_form_position_m(satellite_m, range_m, use) - receiver_m
+    assert np.abs(error_m[use.sum(axis=1) > 5]).max() < 1

@@ -49,7 +49,9 @@ def test_sigma_covers_the_mean_without_any_one_receiver():
 def test_a_bias_at_one_receiver_shows_in_its_b_value():
     clean, biased = world(), world()
     biased.references[2].code_m[:, :, 1] += 3.0
-    before, after = (corrections_at(each.broadcast(), 300, DFREE)[1] for each in (clean, biased))
+    before, after = (
+        corrections_at(each.broadcast(monitors={"enabled": False}), 300, DFREE)[1] for each in (clean, biased)
+    )
     # A quarter of the bias is in the mean, less what the receiver's clock estimate takes.
     assert -0.75 <= after["b_m"][2] - before["b_m"][2] <= -0.45
     assert after["prc_m"] - before["prc_m"] == pytest.approx(after["b_m"][2] - before["b_m"][2], abs=0.06)
@@ -60,7 +62,7 @@ def test_the_rate_predicts_the_next_corrections():
     for block in sim.references:
         block.code_m[:, :, 1] += 0.1 * np.arange(361)
         block.carrier_m[:, :, 1] += 0.1 * np.arange(361)
-    messages = sim.broadcast()
+    messages = sim.broadcast(monitors={"enabled": False})
     now, later = (corrections_at(messages, second, IFREE) for second in (250, 260))
     change_m = np.array([b["prc_m"] - a["prc_m"] for a, b in zip(now, later, strict=True)])
     rates_m_s = np.mean([[r["rrc_mps"] for r in corrections_at(messages, s, IFREE)] for s in range(252, 262)], axis=0)

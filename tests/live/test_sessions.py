@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 import dfgbas
 from airborne import nmea
 from airborne.alerts import Alert, Status
+from dfgbas.injection import load_faults
 from dfgbas.live.recording import Kind, Record, Recorder, Recording
 from dfgbas.live.sessions import AirborneSide, GroundSide
 from dfgbas.trial import load_trial
@@ -25,11 +26,11 @@ from receiver.pairing import LivePairing
 from receiver.ports import read_port
 from receiver.settings import ReceiverSettings
 from receiver.sources import ObservationStream, load_navigation
-from sim_hw.faults import Faults
+from sim_hw.faults import Faults, SignalFade
 from sim_hw.link import LinkModel, LinkSettings, OutageSettings
 from sim_hw.playback import receiver_output
 from sim_hw.sbf_output import SbfOutput
-from tests.support import ROOT, at_epochs, read_all, read_csv, world
+from tests.support import ROOT, at_epochs, read_all, read_csv, read_events, world
 
 
 @pytest.fixture(scope="module")
@@ -251,6 +252,32 @@ def test_a_cut_recording_loses_only_its_last_record(recording, tmp_path, lost):
     summary = dfgbas.replay(rover=recording, out=tmp_path / "out", mode="ifree")
     assert [row["mode"] for row in read_csv(tmp_path / "out/solution.csv")] == ["ifree"] * 19
     assert "cut off" in summary["warnings"][0]
+
+
+def test_live_faults_are_those_of_replay_and_a_recording_keeps_them(trial, epochs, payloads, tmp_path):
+    text = '[[iono_ramp]]\nreceiver = "rover"\nsatellite = "G05"\nstart_s = 15\nrate_m_s = 0.028\n'
+    (tmp_path / "faults.toml").write_text(f"origin = 2026-03-02 12:00:00\n{text}")
+    with Recorder(tmp_path / "airborne.rec", "airborne", trial, load_faults(tmp_path / "faults.toml")) as recorder:
+        for record in flight(epochs, payloads, range(30)):
+            recorder.append(record)
+    dfgbas.replay(rover=tmp_path / "airborne.rec", out=tmp_path / "live")
+    dfgbas.replay(
+        config=trial.replay.truth.with_name("trial.toml"), inject=tmp_path / "faults.toml", out=tmp_path / "files"
+    )
+    live, files = (
+        [(e["tow_s"], e["satellite"]) for e in read_events(tmp_path / name) if e["reason"] == "iono_rate"]
+        for name in ("live", "files")
+    )
+    assert live == files != []
+
+
+def test_the_live_ground_takes_faults(trial, epochs):
+    faults = Faults(signal_fade=(SignalFade(start_s=10, receiver="reference2", satellite="G05", loss_db=25),))
+    ground = GroundSide(trial, [np.array(each.ecef_m) for each in trial.reference], faults, print)
+    events = [e for s in range(15) for r in (0, 1) for e in ground.handle(bytes_at(s, epochs[r][s], r)).events]
+    assert [(e.source, e.satellite) for e in events if e.reason == "signal_power"] == [("reference 2", "G05")]
+    with pytest.raises(dfgbas.InputError, match="needs `origin`"):
+        GroundSide(trial, [], load_faults(ROOT / "examples/faults/front.toml"), print)
 
 
 def test_a_recording_is_guarded(recording, short, tmp_path, cli):

@@ -51,7 +51,7 @@ def test_the_aircraft_turns_at_the_standard_rate_onto_a_3_degree_path(turn_deg):
     assert np.hypot(along, left) == pytest.approx(70, abs=0.01)
     assert heading_deg[-1] - heading_deg[0] == pytest.approx(turn_deg)
     assert np.abs(np.diff(heading_deg)).max() == pytest.approx(3, abs=0.01)
-    assert np.degrees(np.arctan(-up[-60:] / along[-60:])) == pytest.approx(3)
+    assert np.degrees(np.arctan(-up[-45:] / along[-45:])) == pytest.approx(3)
     assert track_m[-1] == pytest.approx([0, 0, 15], abs=0.05)
 
 
