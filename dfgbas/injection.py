@@ -37,10 +37,4 @@ class Injection(Injector):
 
     def warnings(self) -> list[str]:
         """A fault that silently did nothing would pass for one that was withstood."""
-        names = {
-            type(each): name for name, kind in vars(self._faults).items() if isinstance(kind, tuple) for each in kind
-        }
-        return [
-            f"the {names[type(fault)]} at {fault.start_s:g} s touched no data; check its satellite, receiver and time"
-            for fault in self.without_effect
-        ]
+        return [f"an injected {kind} touched no data; check where and when it acts" for kind, _ in self.without_effect]

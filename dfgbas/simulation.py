@@ -81,6 +81,7 @@ def write_scenario(
                 header = observation_header(Path(name).stem, position_m, first_ns, simulation.systems, SIGNALS)
                 files.write(name, observation_records(observations, SIGNALS), header)
             files.write(_TRUTH, pos_rows(block.aircraft.time_ns, block.true_position_m, FIXED, 0), TRUTH_HEADER)
+            injection.delivers(block.aircraft.time_ns)  # only to learn whether each outage falls in the run
             done += len(block.aircraft)
             on_progress(done / len(simulation.time_ns))
         files.commit()

@@ -4,7 +4,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from gnss_models.arrays import FloatArray, IntArray, median_or_zero
+from gnss_models.arrays import BoolArray, FloatArray, IntArray, median_or_zero
 
 SPEED_OF_LIGHT_M_S = 299_792_458.0
 
@@ -37,10 +37,10 @@ def prn_of(sats: IntArray) -> IntArray:
     return sats % MAX_PRN + 1
 
 
-def less_system_median(values: FloatArray, sats: IntArray) -> FloatArray:
+def less_system_median(values: FloatArray, sats: IntArray, among: BoolArray | bool = True) -> FloatArray:
     """Each satellite's value less the median of its constellation, which takes out a receiver's clocks."""
-    parts = np.split(values, np.searchsorted(system_of(sats), list(System)[1:]), axis=-1)
-    return np.concatenate([part - median_or_zero(part)[..., None] for part in parts], axis=-1)
+    parts = np.split(np.where(among, values, np.nan), np.searchsorted(system_of(sats), list(System)[1:]), axis=-1)
+    return values - np.stack([median_or_zero(part) for part in parts], axis=-1)[..., system_of(sats)]
 
 
 class Band(IntEnum):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gnss_models.arrays import FloatArray, IntArray, median_or_zero, zero_nan
+from gnss_models.arrays import BoolArray, FloatArray, IntArray, median_or_zero, zero_nan
 from gnss_models.signals import Smoothing
 from receiver.exclusions import Exclusion
 from receiver.memory import LastTime, Previous, Recurrence
@@ -12,6 +12,8 @@ from receiver.settings import MonitorSettings
 from receiver.smoothing import SmoothedBlock
 
 _CARRIERS = [Smoothing.SFCS, Smoothing.IFREE]
+_CLEAR_SKY_RAD, _FEWEST_STEPPED = np.radians(10), 3
+_CLOCK_STEP_M = 1.5e5  # half a millisecond
 _TIME_CONSTANT_S = 2.0  # the span of Stanford's ten samples at 2 Hz, as two filters in a row
 
 
@@ -33,7 +35,7 @@ class RateFilter:
 
 class CarrierMonitor:
     def __init__(self, settings: MonitorSettings) -> None:
-        self._settings = settings
+        self._settings, self._has_moved = settings, False
         self._rate, self._last_rate, self._slow = (
             RateFilter(len(_CARRIERS), _TIME_CONSTANT_S),
             Previous(0.0),
@@ -43,6 +45,8 @@ class CarrierMonitor:
     def checks(self, block: SmoothedBlock, geometric_step_m: FloatArray, elevation_rad: FloatArray) -> list[Check]:
         settings, sats, interval_s = self._settings, block.sats, block.interval_s
         step_m = np.where(block.doubtful[Smoothing.SFCS], np.nan, geometric_step_m - block.carrier_step_m[_CARRIERS])
+        # Files differ on whether the time tag steps with the clock, so such an epoch proves nothing.
+        step_m[np.abs(median_or_zero(step_m)) > _CLOCK_STEP_M] = np.nan
         raw_m_s, rate_m_s, age_s = self._rate.process(step_m, block.time_ns, interval_s, sats)
         miss_m = (raw_m_s - self._last_rate(rate_m_s, sats)) * interval_s
         settled = age_s > np.maximum(_TIME_CONSTANT_S, 1.5 * interval_s)
@@ -58,4 +62,15 @@ class CarrierMonitor:
             (Exclusion.CARRIER_ACCELERATION, acceleration_m_s2, settings.carrier_acceleration_m_s2),
             (Exclusion.CARRIER_RAMP, rate_m_s, settings.carrier_ramp_m_s),
         )
-        return [Check(why, np.where(has_ifree, both[1], both[0]), limit * scale, applies) for why, both, limit in tests]
+        checks = [
+            Check(why, np.where(has_ifree, both[1], both[0]), limit * scale, applies) for why, both, limit in tests
+        ]
+        return [self._antenna_check(checks[0], applies[Smoothing.SFCS] & (elevation_rad > _CLEAR_SKY_RAD)), *checks]
+
+    def _antenna_check(self, step: Check, tested: BoolArray) -> Check:
+        """Most carriers stepping at once is the antenna. They pass again once it rests, so this stays failed."""
+        stepped = np.count_nonzero(tested & (np.abs(step.value) > step.threshold), axis=1)
+        moved = np.logical_or.accumulate(stepped >= np.maximum(np.count_nonzero(tested, axis=1) / 2, _FEWEST_STEPPED))
+        moved |= self._has_moved
+        self._has_moved = bool(moved[-1])
+        return Check(Exclusion.ANTENNA_MOVED, moved[:, None] * 1.0, 0.0)

@@ -21,6 +21,7 @@ class Combined:
     variance_m2: FloatArray
     b_m: FloatArray  # (receiver, smoothing, epoch, satellite)
     used: BoolArray  # the same shape
+    common: BoolArray  # (smoothing, epoch, satellite): the set that gave the clocks
 
 
 def remove_clock(values: FloatArray, weight: FloatArray) -> FloatArray:
@@ -47,13 +48,14 @@ def variance_of_mean_m2(variance_m2: FloatArray, used: BoolArray) -> FloatArray:
 def combine(corrections_m: FloatArray, rates_m_s: FloatArray, variance_m2: FloatArray, sats: IntArray) -> Combined:
     """Each constellation has its own clock, as receivers delay their signals differently."""
     levelled_m, levelled_m_s = np.empty_like(corrections_m), np.empty_like(rates_m_s)
+    common_set = np.zeros(corrections_m.shape[1:], dtype=bool)
     for system in System:
         columns = slice(*np.searchsorted(system_of(sats), [system, system + 1]))
         has = ~np.isnan(corrections_m[..., columns])
         count = np.count_nonzero(has, axis=-1, keepdims=True)
         active = (count > 0) & (count >= _MIN_SHARE_OF_SATELLITES * count.max(axis=0))
         has &= active
-        common = (has | ~active).all(axis=0) & active.any(axis=0)
+        common = common_set[..., columns] = (has | ~active).all(axis=0) & active.any(axis=0)
         worst_m2 = np.where(has, variance_m2[..., columns], 0.0).max(axis=0)
         weight = np.divide(1, worst_m2, out=np.zeros_like(worst_m2), where=common)
         levelled_m[..., columns] = np.where(has, remove_clock(corrections_m[..., columns], weight), np.nan)
@@ -65,4 +67,4 @@ def combine(corrections_m: FloatArray, rates_m_s: FloatArray, variance_m2: Float
     used &= ~several | (np.count_nonzero(used, axis=0) > 1)
     correction_m, b_m = mean_and_b_values_m(np.where(used, levelled_m, np.nan))
     rate_m_s, _ = mean_and_b_values_m(np.where(used, levelled_m_s, np.nan))
-    return Combined(correction_m, rate_m_s, variance_of_mean_m2(variance_m2, used), b_m, used)
+    return Combined(correction_m, rate_m_s, variance_of_mean_m2(variance_m2, used), b_m, used, common_set)

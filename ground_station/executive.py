@@ -10,28 +10,21 @@ from numpy.typing import ArrayLike
 
 from gnss_models.arrays import BoolArray, FloatArray, IntArray
 from gnss_models.signals import Smoothing, less_system_median
-from ground_station.combining import Combined
+from ground_station.combining import Combined, mean_and_b_values_m
 from ground_station.sigma_mean import SigmaMeanMonitor, worst_receiver_only
 from receiver.events import Event, ExclusionEvents
 from receiver.exclusions import Exclusion, ExclusionArray
+from receiver.memory import ONE_COLUMN, LastTime
 from receiver.monitoring import Check, Faults, Readmission
 from receiver.settings import MonitorSettings
-
-
-def isolate(flagged: BoolArray, receiver_limit: int) -> tuple[BoolArray, BoolArray]:
-    """Bad receivers and bad satellites, in shapes that broadcast.
-
-    A receiver is bad if it alone flags several satellites. A satellite is bad if two good receivers flag it.
-    """
-    alone = flagged & (np.count_nonzero(flagged, axis=0) == 1)
-    receivers = np.count_nonzero(alone, axis=-1, keepdims=True) >= receiver_limit
-    return receivers, np.count_nonzero(flagged & ~receivers, axis=0) >= 2
 
 
 class Executive:
     def __init__(self, names: Sequence[str], settings: MonitorSettings, floor_m: float) -> None:
         self._settings, self._floor_m = settings, floor_m
-        self._readmission = Readmission((len(names), len(Smoothing)), settings.readmission_s)
+        on_l1 = [smoothing for smoothing in Smoothing if smoothing != Smoothing.IFREE]
+        self._readmission = Readmission((len(names), len(Smoothing)), settings.readmission_s, on_l1)
+        self._receiver_changes = LastTime((2, len(names), len(Smoothing)))
         self._sigma_mean = SigmaMeanMonitor(len(names), settings)
         self._channel_events = [ExclusionEvents(name, None) for name in names]
         self._receiver_events = [ExclusionEvents(name, None, of_satellites=False) for name in names]
@@ -54,16 +47,30 @@ class Executive:
             return combined, []
         faults = self._check(combined, combine_without, time_ns, sats)
         flagged = (channel_faults | (faults.reason != Exclusion.NONE)) & tracked[:, None]
-        receivers, satellites = isolate(flagged, self._settings.receiver_fault_satellites)
+        receivers = self._bad_receivers(flagged, tracked, time_ns)
+        satellites = np.count_nonzero(flagged & ~receivers, axis=0) >= 2
         excluded = flagged | receivers | satellites
-        if (excluded & combined.used).any():
-            combined = combine_without(excluded)
+        changed = np.logical_or.reduce(excluded & combined.used, axis=(0, -1), keepdims=True)
+        if changed.any():
+            # What was set aside the first time has not been checked, and must not come in now.
+            combined = combine_without(changed & (excluded | ~combined.used))
         return combined, self._events(faults, receivers, satellites, tracked, time_ns, sats)
 
+    def _bad_receivers(self, flagged: BoolArray, tracked: BoolArray, time_ns: IntArray) -> BoolArray:
+        """From when a receiver alone flags several satellites, until it flags none."""
+        alone = flagged & (np.count_nonzero(flagged, axis=0) == 1)
+        failing = np.count_nonzero(alone, axis=-1, keepdims=True) >= self._settings.receiver_fault_satellites
+        delivers = np.count_nonzero(tracked, axis=-1, keepdims=True)[:, None] > 0
+        clean = delivers & (np.count_nonzero(flagged, axis=-1, keepdims=True) == 0)
+        failed_s, clean_s = self._receiver_changes.age_s(np.stack([failing, clean]), time_ns, ONE_COLUMN)
+        return failed_s < clean_s
+
     def _b_values(self, combined: Combined, sats: IntArray) -> tuple[FloatArray, FloatArray]:
-        """B-values and their sigma. The median takes out what one bad satellite has put in a receiver's clock."""
-        others = np.maximum(np.count_nonzero(combined.used, axis=0) - 1, 1)
-        return less_system_median(combined.b_m, sats), np.sqrt((combined.variance_m2 + self._floor_m**2) / others)
+        """B-values and their sigma, with median clocks: the broadcast's mean spreads one bad range over all."""
+        count = np.count_nonzero(combined.used, axis=0)
+        others = np.maximum(count - 1, 1)
+        _, b_m = mean_and_b_values_m(less_system_median(combined.b_m * others, sats, combined.common))
+        return b_m, np.sqrt((combined.variance_m2 + self._floor_m**2) / others)
 
     def _check(
         self, combined: Combined, combine_without: Callable[[BoolArray], Combined], time_ns: IntArray, sats: IntArray
@@ -104,7 +111,7 @@ class Executive:
             reasons = receivers[number].any(axis=0) * Exclusion.RECEIVER_FAULT
             events += whole.process(
                 time_ns,
-                np.zeros(1, dtype=np.int64),
+                ONE_COLUMN,
                 where_tracked(tracked[number].any(axis=1, keepdims=True), reasons),
                 {},
             )

@@ -44,6 +44,7 @@ class Exclusion(IntEnum):
     RECEIVER_FAULT = 28
     RESIDUAL = 29
     DSIGMA = 30
+    ANTENNA_MOVED = 31
 
     @property
     def label(self) -> str:

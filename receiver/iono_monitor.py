@@ -6,13 +6,12 @@ import numpy as np
 
 from gnss_models.arrays import BoolArray, FloatArray, median_or_zero, zero_nan
 from gnss_models.signals import Smoothing, wind_up_iono_m_per_rad
-from receiver.memory import LastTime, Recurrence
+from receiver.memory import ONE_COLUMN, LastTime, Recurrence
 from receiver.settings import IonoMonitorSettings
 from receiver.smoothing import SmoothedBlock
 
 _NOMINAL_SIGMA_POLYNOMIAL = (2.00e-11, -7.29e-9, 9.75e-7, -5.99e-5, 1.59e-3)
 _FORGETTING = 10  # time constants, after which a filter holds nothing of the steepest front
-_ONE_COLUMN = np.zeros(1, dtype=np.int64)
 
 
 def rate_threshold_m_s(elevation_rad: FloatArray, settings: IonoMonitorSettings) -> FloatArray:
@@ -80,7 +79,7 @@ class IonoRateMonitor:
         settings = self._settings
         fastest_rad_s = np.radians(settings.max_turn_rate_deg_s)
         turn_rad_s = np.clip(turn_rate_rad_s, -fastest_rad_s, fastest_rad_s)[:, None]
-        turn_rad_s = np.abs(self._turn_filter(1 - weight, weight * turn_rad_s, _ONE_COLUMN))
+        turn_rad_s = np.abs(self._turn_filter(1 - weight, weight * turn_rad_s, ONE_COLUMN))
         bound_m_s = settings.wind_up_margin * wind_up_iono_m_per_rad(block.second_band) * turn_rad_s
         # A filter that restarted has taken in only the latest part of the turn.
         taken_in = 1 - (1 - weight) ** (block.iono_age_s / block.interval_s)

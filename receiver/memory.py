@@ -14,6 +14,7 @@ from gnss_models.gps_time import SECOND_NS
 from gnss_models.signals import SAT_COUNT
 
 NEVER_NS = -(2**62)
+ONE_COLUMN = np.zeros(1, dtype=np.int64)  # stands for the satellites where a state belongs to none
 
 
 def previous_rows(first: NDArray[Any] | float, values: NDArray[Any], axis: int = 0) -> NDArray[Any]:

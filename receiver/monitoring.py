@@ -40,10 +40,13 @@ class Faults:
 
 
 class Readmission:
-    """A channel that fails a check stays out until it has passed that check for `hold_s`."""
+    """A channel that fails a check stays out until it has passed that check for `hold_s`.
 
-    def __init__(self, leading: tuple[int, ...], hold_s: float) -> None:
-        self._leading, self._hold_s = leading, hold_s
+    A failure in a `shared` smoothing blames the L1 code, which every smoothing uses.
+    """
+
+    def __init__(self, leading: tuple[int, ...], hold_s: float, shared: Sequence[Smoothing]) -> None:
+        self._leading, self._hold_s, self._shared = leading, hold_s, list(shared)
         self._failed: dict[Exclusion, LastTime] = defaultdict(lambda: LastTime(leading))
         self._latest_ns: dict[Exclusion, int] = defaultdict(lambda: NEVER_NS)
 
@@ -60,8 +63,8 @@ class Readmission:
                     np.where(fails, check.threshold, np.nan),
                 )
             if time_ns[0] - self._latest_ns[check.reason] <= to_ns(self._hold_s):
-                # DFree shows faults of the L1 code, free of the ionosphere, and every smoothing uses that code.
                 fails = np.broadcast_to(fails, shape)
-                age_s = self._failed[check.reason].age_s(fails | fails[..., Smoothing.DFREE, None, :, :], time_ns, sats)
+                for_all = fails[..., self._shared, :, :].any(axis=-3, keepdims=True)
+                age_s = self._failed[check.reason].age_s(fails | for_all, time_ns, sats)
                 faults.reason[age_s <= self._hold_s] = check.reason
         return faults

@@ -39,7 +39,8 @@ class ChannelScreen:
         self._settings, self._store, self._enabled = settings.receiver, store, settings.monitors.enabled
         self.monitor = IonoRateMonitor(settings.iono_monitor, self._settings.time_constant_s)
         self._code_monitors = CodeMonitors(settings.monitors, self._settings.code_correlation_time_s)
-        self._readmission = Readmission((len(Smoothing),), settings.monitors.readmission_s)
+        # In SFCS a failure may be the ionosphere, which DFree cancels.
+        self._readmission = Readmission((len(Smoothing),), settings.monitors.readmission_s, [Smoothing.DFREE])
         self.tested_count = self.excluded_count = 0
 
     def process(

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Literal
+from typing import Any, Literal
 
 from gnss_models.errors import InputError
 from gnss_models.setting import REQUIRED, setting
@@ -112,14 +112,12 @@ class Faults:
             raise InputError("origin is GPS time: give a year from 1981 to 2099, and no time zone")
 
     @property
+    def listed(self) -> list[tuple[str, Any]]:
+        return [(kind, fault) for kind, faults in vars(self).items() if isinstance(faults, tuple) for fault in faults]
+
+    @property
     def on_signals(self) -> list[Fault]:
-        return [
-            fault
-            for faults in vars(self).values()
-            if isinstance(faults, tuple)
-            for fault in faults
-            if isinstance(fault, Fault)
-        ]
+        return [fault for _, fault in self.listed if isinstance(fault, Fault)]
 
     @property
     def span_both_ends(self) -> bool:

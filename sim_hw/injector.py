@@ -1,6 +1,7 @@
 """Puts faults into observations and ephemerides, whether simulated, recorded or live."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -63,13 +64,12 @@ class Injector:
         self._faults, self._shell = faults, None if station_m is None else Shell(station_m)
         self.origin_ns = first_ns if faults.origin is None else from_datetime(faults.origin)
         self._unforged = list(faults.ephemeris_error)
-        self._idle: dict[kinds.Fault | kinds.EphemerisError, None] = dict.fromkeys(faults.on_signals)
-        self._idle |= dict.fromkeys(faults.ephemeris_error)
+        self._idle: dict[Any, None] = {fault: None for _, fault in faults.listed}
 
     @property
-    def without_effect(self) -> list[kinds.Fault | kinds.EphemerisError]:
+    def without_effect(self) -> list[tuple[str, Any]]:
         """Faults that have touched no data so far, as their satellite, receiver or time never came."""
-        return list(self._idle)
+        return [(kind, fault) for kind, fault in self._faults.listed if fault in self._idle]
 
     def apply(
         self, receiver: str, block: ObservationBlock, store: EphemerisStore, antenna_m: FloatArray | None
@@ -87,14 +87,17 @@ class Injector:
             if self._shell is None or sight is None:
                 raise ValueError("a front needs the position of the station")
             pierce_m = self._shell.pierce_m(sight.position_m, sight.direction)
-            add_iono_delay(block, zero_nan(self._shell.front_delay_m(front, pierce_m, since_s)))
+            delay_m = zero_nan(self._shell.front_delay_m(front, pierce_m, since_s))
+            add_iono_delay(block, delay_m)
+            if (delay_m % (front.gradient_m_per_km * front.width_km or 1)).any():
+                self._idle.pop(front, None)
         for fault in mine:
             # Receivers whose tags differ by milliseconds must meet a fault in the same epoch.
             begun = since_s + TAG_TOLERANCE_NS / SECOND_NS >= fault.start_s
             begun = begun & (fault.satellite is None or block.sats == SAT_BY_NAME[fault.satellite])
-            if (begun & ~np.isnan(block.code_m[Band.L1])).any():
+            if (begun & (since_s < fault.start_s + fault.duration_s) & ~np.isnan(block.code_m[Band.L1])).any():
                 self._idle.pop(fault, None)
-                _inject(fault, block, begun, np.maximum(since_s - fault.start_s, 0.0), sight)
+            _inject(fault, block, begun, np.maximum(since_s - fault.start_s, 0.0), sight)
         return block
 
     def forged_ephemerides(self, store: EphemerisStore, until_ns: int) -> list[Ephemeris]:
@@ -113,7 +116,11 @@ class Injector:
         return forged
 
     def delivers(self, frame_time_ns: IntArray) -> BoolArray:
-        return is_up(self._faults.link_outage, frame_time_ns, (self.origin_ns or 0) - TAG_TOLERANCE_NS)
+        origin_ns = (self.origin_ns or 0) - TAG_TOLERANCE_NS
+        for outage in self._faults.link_outage:
+            if not is_up([outage], frame_time_ns, origin_ns).all():
+                self._idle.pop(outage, None)
+        return is_up(self._faults.link_outage, frame_time_ns, origin_ns)
 
 
 def _inject(

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from datetime import datetime
 from functools import cache
 from typing import Any
 
@@ -15,10 +16,11 @@ from gnss_models.gps_time import SECOND_NS
 from gnss_models.signals import SAT_NAMES
 from receiver.events import Event
 from sim_hw.faults import Faults
-from sim_hw.scenario import FlightSettings, Scenario
+from sim_hw.scenario import AirportSettings, FlightSettings, Scenario
 
 START_S, DURATION_S, INTERVAL_S = 300, 900, 0.5
-SKIES = (("GPS", "Galileo"), ("GPS",))
+# Constellations, reference receivers and hour of the day.
+SKIES = ((("GPS", "Galileo"), 4, 12), (("GPS",), 4, 19), (("GPS",), 2, 3))
 
 # They follow from a monitor's verdict, and are not one.
 _CONSEQUENCES = ("invalid_correction", "no_correction", "satellite_fault", "receiver_fault", "iono_monitor_settling")
@@ -60,11 +62,18 @@ CASES = (
 
 
 @cache
-def _flight(constellations: tuple[Any, ...]) -> tuple[Flight, str]:
+def _flight(constellations: tuple[Any, ...], receivers: int, hour: int) -> tuple[Flight, str]:
     """A slow final approach, and the satellite that weighs most in its height."""
     slow = FlightSettings(speed_m_s=10, final_m=10.0 * DURATION_S)
     flight = Flight.simulate(
-        Scenario(duration_s=DURATION_S, interval_s=INTERVAL_S, constellations=constellations, flight=slow)
+        Scenario(
+            duration_s=DURATION_S,
+            interval_s=INTERVAL_S,
+            start=datetime(2026, 3, 2, hour),
+            constellations=constellations,
+            airport=AirportSettings(receivers=receivers),
+            flight=slow,
+        )
     )
     trial = flight.trial({})
     weight = np.abs(
@@ -93,8 +102,8 @@ def _run_case(task: tuple[FaultCase, float, Mapping[str, Any]]) -> dict[str, Any
         "worst_ratio": 0.0,
         "unannounced_s": 0.0,
     }
-    for constellations in SKIES:
-        flight, satellite = _flight(constellations)
+    for sky in SKIES:
+        flight, satellite = _flight(*sky)
         fields = {key: satellite if value == "?" else value for key, value in case.fields.items()}
         fields |= {case.size_key: size} | ({} if case.kind == "front" else {"start_s": START_S})
         # No approach, so that the limits are at their tightest throughout.
@@ -105,10 +114,11 @@ def _run_case(task: tuple[FaultCase, float, Mapping[str, Any]]) -> dict[str, Any
                 row["worst_ratio"], float(zero_nan(each.vertical_error_m / each.vpl_m)[each.available].max(initial=0))
             )
             row["unannounced_s"] = max(row["unannounced_s"], longest_run(each.misleading) * INTERVAL_S)
-        if constellations == SKIES[0]:
+        if sky == SKIES[0]:
             start_ns = int(flight.aircraft.time_ns[0]) + START_S * SECOND_NS
             clean = flight.fly(trial, flight.store(trial), ["hybrid"])["hybrid"]
             verdict = _first_verdict(flown["hybrid"].events, clean.events, start_ns)
+            row["availability"] = float(flown["hybrid"].available[round(START_S / INTERVAL_S) :].mean())
             row["monitor"] = verdict and verdict.reason
             row["side"] = verdict and ("air" if verdict.source == "airborne" else "ground")
             row["time_to_alert_s"] = verdict and (verdict.time_ns - start_ns) / SECOND_NS
@@ -129,9 +139,12 @@ def faults_text(result: dict[str, Any]) -> str:
             f"{row['size']:g} {row['unit']}",
             f"`{row['monitor']}`, {row['side']}" if row["monitor"] else "none",
             f"{row['time_to_alert_s']:g} s" if row["monitor"] else "",
+            f"{row['availability']:.1%}",
             f"{row['worst_ratio']:.2f}",
             f"{row['unannounced_s']:g} s",
         )
         for row in result["faults"]
     ]
-    return markdown_table(("Fault", "Size", "First monitor", "After", "Worst error / VPL", "Unannounced"), rows)
+    return markdown_table(
+        ("Fault", "Size", "First monitor", "After", "Available", "Worst error / VPL", "Unannounced"), rows
+    )

@@ -18,9 +18,9 @@ from tests.support import ROOT, read_events
 
 G05 = {"satellite": "G05", "start_s": 200}
 EXAMPLES = {
-    "antenna_moved": "receiver_fault",
+    "antenna_moved": "antenna_moved",
     "clock_acceleration": "carrier_acceleration",
-    "code_ramp": "divergence",
+    "code_ramp": "innovation",
     "code_step": "residual",
     "cycle_slip": "carrier_step",
     "ephemeris_error": "ephemeris_jump",
@@ -87,9 +87,39 @@ def test_each_example_is_caught_in_replay_and_in_the_simulator(cli, tmp_path, na
 def test_a_fault_that_touches_nothing_is_reported(cli, short, tmp_path):
     (tmp_path / "f.toml").write_text('[[cycle_slip]]\nreceiver = "reference4"\nsatellite = "G05"\nstart_s = 5\n')
     replay = ("replay", "--config", short / "trial.toml", "--inject", tmp_path / "f.toml", "--out", tmp_path / "out")
-    assert "the cycle_slip at 5 s touched no data" in cli(*replay)[2]
+    assert "an injected cycle_slip touched no data" in cli(*replay)[2]
     (tmp_path / "f.toml").write_text('[[cycle_slip]]\nreceiver = "rover"\nsatellite = "G5"\nstart_s = 5\n')
     assert cli(*replay)[0] == 2
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "[[link_outage]]\nstart_s = 100\nduration_s = 5",
+        '[[signal_fade]]\nreceiver = "all"\nstart_s = -100\nduration_s = 5\nloss_db = 9',
+        "[[front]]\ngradient_m_per_km = 0.4\nwidth_km = 50\nspeed_m_s = 0\ndirection_deg = 0\nstart_km = 9000",
+    ],
+)
+def test_so_is_one_that_misses_the_run(short, tmp_path, text):
+    (tmp_path / "f.toml").write_text(text)
+    (warning,) = dfgbas.replay(config=short / "trial.toml", inject=tmp_path / "f.toml", out=tmp_path)["warnings"]
+    assert "touched no data" in warning
+
+
+def test_an_antenna_that_is_knocked_stays_out_though_its_carriers_pass_again():
+    flown = fly({"antenna_moved": [{"receiver": "reference1", "start_s": 200, "up_m": 15}]}, receivers=1)
+    assert (flown.available[199], flown.available[200:].any()) == (True, False)
+
+
+@pytest.mark.parametrize("bias_m", [5, 20, -40])
+@pytest.mark.parametrize("receivers", [2, 3, 4])
+def test_a_receiver_that_slowly_goes_wrong_is_the_one_blamed(receivers, bias_m):
+    faults = {"receiver_bias": [{"receiver": "reference1", "start_s": 150, "rise_s": 300, "bias_m": bias_m}]}
+    flown = fly(faults, MODES[::-1], receivers=receivers, duration_s=1000, interval_s=2, constellations=("GPS",))
+    assert not (flown.vertical_error_m > flown.vpl_m).any()
+    if receivers > 2:
+        assert [source for _, source, _ in changes(flown, "receiver_fault")] == ["reference 1"]
+        assert changes(flown, "satellite_fault") == []
 
 
 def test_a_fault_at_one_receiver_costs_only_that_channel():

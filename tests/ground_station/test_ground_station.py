@@ -135,6 +135,12 @@ def test_min_receivers_holds_for_each_correction():
     assert not outcome.available[200:].any()
 
 
+def test_a_clock_step_at_a_reference_trips_no_monitor():
+    sim = world(airport={"receivers": 1})
+    sim.references[0].code_m[:, 200:] += 299_792.458
+    assert sim.run().available[150:].all()
+
+
 def test_fast_data_is_broadcast_twice_a_second_and_a_tag_of_x999_counts_as_the_whole_second():
     sim = world(interval_s=0.1, duration_s=20, airport={"receivers": 2})
     sim.references[1] = replace(sim.references[1], time_ns=sim.references[1].time_ns - SECOND_NS // 1000)
