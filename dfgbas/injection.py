@@ -7,6 +7,7 @@ import numpy as np
 
 from dfgbas.toml_settings import build_settings, read_toml
 from gnss_models.arrays import FloatArray
+from gnss_models.errors import InputError
 from receiver.ephemeris_store import EphemerisStore
 from receiver.observations import ObservationBlock
 from sim_hw.faults import Faults
@@ -16,7 +17,12 @@ FAULTS_FORMAT = 1
 
 
 def load_faults(path: Path | None) -> Faults:
-    return Faults() if path is None else build_settings(Faults, read_toml(path, FAULTS_FORMAT), path)
+    if path is None:
+        return Faults()
+    table = read_toml(path, FAULTS_FORMAT)
+    if not path.read_bytes().strip():
+        raise InputError(f"{path}: the fault file is empty. To inject nothing, write `format = 1` in it")
+    return build_settings(Faults, table, path)
 
 
 class Injection(Injector):

@@ -2,6 +2,8 @@
 
 import asyncio
 import os
+import struct
+import zlib
 from dataclasses import replace
 
 import numpy as np
@@ -278,6 +280,17 @@ def test_the_live_ground_takes_faults(trial, epochs):
     assert [(e.source, e.satellite) for e in events if e.reason == "signal_power"] == [("reference 2", "G05")]
     with pytest.raises(dfgbas.InputError, match="needs `origin`"):
         GroundSide(trial, [], load_faults(ROOT / "examples/faults/front.toml"), print)
+
+
+def test_a_recording_laid_out_as_the_manual_says_opens(tmp_path):
+    start = b'{"service": "airborne", "settings": {"format": 1}, "faults": {"format": 1}}'
+    fields = [(0, 0, 0, start), (1, 3, 2**40, b"raw"), (2, 0, 2**41, b"sent"), (3, 0, 2**42, b"")]
+    bodies = [struct.pack("<BBqqI", *head, 7, len(data)) + data for *head, data in fields]
+    records = b"".join(body + struct.pack("<I", zlib.crc32(body)) for body in bodies)
+    (tmp_path / "a.rec").write_bytes(b"dfgbas recording 1\n" + records)
+    read = list(Recording(tmp_path / "a.rec", pytest.fail).records())
+    assert [record.kind for record in read] == [Kind.START, Kind.RECEIVER, Kind.BROADCAST, Kind.TICK]
+    assert [(record.channel, record.now_ns, record.data) for record in read] == [each[1:] for each in fields]
 
 
 def test_a_recording_is_guarded(recording, short, tmp_path, cli):
