@@ -2,6 +2,9 @@
 
 Latency runs from the aircraft's last serial byte to a subscriber's receipt of that epoch's solution. The same run
 times the broker alone, to show the share that is not ours.
+
+It runs twice. In the field the two sides have a computer each, so the first run gives them a core each. The second
+leaves them to the scheduler, which may wake both on one core, as their bytes come from one process at once.
 """
 
 import asyncio
@@ -39,7 +42,7 @@ def scenario_with_enough_satellites() -> Scenario:
     sys.exit("no such sky")
 
 
-async def measure(folder: Path) -> None:
+async def measure(folder: Path, cores: list[int]) -> None:
     with socket.create_server(("127.0.0.1", 0)) as probe:
         settings = {"mqtt": {"port": probe.getsockname()[1]}, "receiver": {"mask_deg": 3}}
     trial = load_trial(write_scenario(scenario_with_enough_satellites(), folder, False, lambda _: None), settings)
@@ -79,6 +82,8 @@ async def measure(folder: Path) -> None:
 
         processes, load = [start(name) for name in ("ground", "airborne", "broker")], []
         try:
+            for process, core in zip(processes, cores, strict=False):
+                process.cpu_affinity([core])
             echo = every(0.37, lambda: listener.publish("echo", str(time.perf_counter()).encode()))
             await until_one_ends(listener.run(), play(), echo)
         finally:
@@ -98,5 +103,9 @@ async def measure(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as name:
-        asyncio.run(measure(Path(name)))
+    usable = psutil.Process().cpu_affinity() if hasattr(psutil.Process, "cpu_affinity") else []
+    runs = {"A core for each side": usable[:2]} if len(usable) > 1 else {}
+    for title, pinned in (runs | {"Left to the scheduler": []}).items():
+        print(title, end=": ", flush=True)
+        with tempfile.TemporaryDirectory() as name:
+            asyncio.run(measure(Path(name), pinned))

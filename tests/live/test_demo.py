@@ -21,7 +21,8 @@ def assert_no_process_is_left(demo):
 
 def test_the_demo_flies_through_the_front_and_stays_bounded(tmp_path):
     with Processes(tmp_path) as processes:
-        flags = ("--speed", 20, "--no-browser", "--exit-when-done", "--out", "out")
+        # The speed of `make demo`. Faster, a busy computer rightly shows stale corrections.
+        flags = ("--speed", 10, "--no-browser", "--exit-when-done", "--out", "out")
         demo = processes.dfgbas("demo", *flags, start_new_session=True)
         assert demo.wait(200) == 0, processes.log("demo")
         assert_no_process_is_left(demo)
