@@ -25,7 +25,8 @@ from gnss_models.runway import ApproachPath
 from gnss_models.signals import Smoothing
 from messages.corrections import NO_CRC, measurement_of
 from messages.framing import TimedBlocks
-from messages.station import StationData
+from messages.station import Approach, StationData
+from receiver.channels import Channels, channels_of
 from receiver.ephemeris_store import EphemerisStore
 from receiver.events import Event, Evidence, ExclusionEvents
 from receiver.exclusions import Exclusion, ExclusionArray, add_reasons
@@ -64,8 +65,13 @@ class Solutions:
     vpl_by_smoothing_m: dict[Smoothing, FloatArray]
     motion: Motion
     iono: IonoRates
-    path: ApproachPath | None  # the levels are on its axes
+    channels: Channels
+    approach: Approach | None  # the levels are on its axes
     events: list[Event]
+
+    @property
+    def path(self) -> ApproachPath | None:
+        return None if self.approach is None else self.approach.path
 
 
 class Airborne:
@@ -144,7 +150,10 @@ class Airborne:
         status[np.isnan(chosen.fix.position_m[:, 0])] = Status.NO_SOLUTION
         vpls_m = {s: each.fix.vertical.largest_m for s, each in zip(self._smoothings, candidates, strict=True)}
         events += self._events(time_ns, chosen, vpls_m, stretch, lateness)
-        return Solutions(time_ns, sats, status, chosen, vpls_m, motion, screened.iono, stretch.service.path, events)
+        channels = channels_of("airborne", block, motion.elevation_rad, chosen.exclusion, screened.iono)
+        return Solutions(
+            time_ns, sats, status, chosen, vpls_m, motion, screened.iono, channels, stretch.service.approach, events
+        )
 
     def _exclude(
         self,

@@ -31,6 +31,7 @@ class Guidance:
     val_m: FloatArray
     lal_m: FloatArray
     to_threshold_m: FloatArray
+    above_threshold_m: FloatArray
     lateral_m: FloatArray
     vertical_m: FloatArray
     lateral_ddm: FloatArray
@@ -42,7 +43,7 @@ def guidance(position_m: FloatArray, approach: Approach | None, category: Catego
     if approach is None:
         unknown = np.full(len(position_m), np.nan)
         limits_m = (np.full(len(position_m), limit_m) for limit_m in (category.val_m, category.lal_m))
-        return Guidance(next(limits_m), next(limits_m), unknown, unknown, unknown, unknown, unknown)
+        return Guidance(next(limits_m), next(limits_m), *[unknown] * 6)
 
     path = approach.path
     along_m, left_m, up_m = path.in_runway_frame_m(position_m).T
@@ -61,6 +62,7 @@ def guidance(position_m: FloatArray, approach: Approach | None, category: Catego
         val_m=vertical_alert_limit_m(fasval_m, path.height_on_path_m(to_threshold_m)),
         lal_m=lateral_alert_limit_m(faslal_m, to_threshold_m),
         to_threshold_m=-along_m,
+        above_threshold_m=up_m,
         lateral_m=left_m,
         vertical_m=up_m - ground_range_m * path.slope,
         lateral_ddm=_LATERAL_FULL_SCALE_DDM * lateral_rad / np.arctan(path.course_width_m / garp_m),

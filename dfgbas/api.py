@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from dfgbas.diagnosis import NoSolutionError
 from dfgbas.injection import load_faults
 from dfgbas.live.recorded_runs import receiver_logs, recorded_faults, recorded_settings, replay_as_flown
 from dfgbas.live.recording import Recording, is_recording
@@ -44,6 +45,16 @@ def _recording(sources: Sequence[Any], service: str, flag: str, warnings: list[s
     return Recording(sources[0], warnings.append).expect(service, flag)
 
 
+def _concluded(summary: dict[str, Any], out: Path, report: bool) -> dict[str, Any]:
+    if report:
+        from dfgbas.report.writer import write_report
+
+        write_report(out)
+    if summary["failure"]:
+        raise NoSolutionError(f"{summary['failure']}. The run folder {out} gives the reason for each epoch")
+    return summary
+
+
 def replay(
     *,
     out: PathLike,
@@ -56,13 +67,15 @@ def replay(
     inject: PathLike | None = None,
     settings: Mapping[str, Any] | None = None,
     overwrite: bool = False,
+    report: bool = True,
     on_progress: Callable[[float], None] | None = None,
 ) -> dict[str, Any]:
     """Replay recorded data into the run folder `out`, and return what its summary.json holds.
 
-    `rover` and `nav` are each a file, a list of files or a georinex Dataset. `truth` is a .pos file or a
-    fixed ECEF position. `settings` has the shape of the TOML file `config` and overrides it; the other
-    arguments override both. `on_progress` gets the share done, from 0 to 1.
+    `rover` and `nav` are each a file, a list of files or a georinex Dataset. `truth` is a .pos or CSV file,
+    or a fixed position. `settings` has the shape of the TOML file `config` and overrides it; the other
+    arguments override both. `on_progress` gets the share done, from 0 to 1. With `report`, the other modes
+    are solved too, and report.html and track.kml are written.
 
     An airborne recording as `rover`, with no `references`, replays that flight with the broadcasts that it heard.
 
@@ -80,7 +93,7 @@ def replay(
     faults = load_faults(trial.inject) if trial.inject else recorded_faults(airborne, ground)
     job = (faults, Path(out), overwrite, warnings, on_progress or (lambda _: None))
     if airborne and not given:
-        return replay_as_flown(trial, airborne, track, *job)
+        return _concluded(replay_as_flown(trial, airborne, track, *job), Path(out), report)
 
     with contextlib.ExitStack() as stack:
         rovers, unpacked = _sources(rover) or trial.replay.rover, dict[Path, Path]()
@@ -94,4 +107,5 @@ def replay(
             given = [ReferenceInput([log], antennas[place]["ecef_m"], None) for place, log in logs.items()]
             unpacked |= dict.fromkeys(logs.values(), ground.path)
         given = given or [ReferenceInput(each.files, each.ecef_m, each.llh) for each in trial.reference]
-        return run_replay(trial, ReplayInputs(given, rovers, _sources(nav) or trial.replay.nav, track, unpacked), *job)
+        inputs = ReplayInputs(given, rovers, _sources(nav) or trial.replay.nav, track, unpacked)
+        return _concluded(run_replay(trial, inputs, *job, compare_modes=report), Path(out), report)

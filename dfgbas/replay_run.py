@@ -1,17 +1,17 @@
 """The wiring of a replay: recorded streams through the ground station, the link and the airborne side."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
-from dfgbas.diagnosis import Diagnosis, NoSolutionError
+from dfgbas.diagnosis import Diagnosis
 from dfgbas.injection import Injection
 from dfgbas.replay_inputs import ReplayInputs, antenna_position_m, check_station_size, pair_frequencies
 from dfgbas.run_folder.figures import receiver_figures
 from dfgbas.run_folder.writer import RunWriter, pairing_names
 from dfgbas.trial import Trial
-from dfgbas.truth import load_truth
+from dfgbas.truth_files import load_truth
 from gnss_models.gps_time import SECOND_NS, to_ns
 from ground_station.schedule import frame_end_ns
 from messages.framing import TimedBlocks
@@ -40,6 +40,7 @@ def run_replay(
     overwrite: bool,
     warnings: list[str],
     on_progress: Callable[[float], None],
+    compare_modes: bool,
 ) -> dict[str, Any]:
     warn, week = warnings.append, trial.receiver.gps_week
     references = [ObservationStream(reference.sources, warn, week) for reference in inputs.references]
@@ -53,6 +54,10 @@ def run_replay(
     check_station_size(antennas_m, warn)
     ground_pairing, air_pairing = pair_frequencies(trial, references, rover, warn)
     ground, air = trial.ground_station(antennas_m, store, ground_pairing), trial.airborne_side(store, air_pairing)
+    offered = trial.offered_modes if compare_modes else []
+    others = {
+        mode: replace(trial, mode=mode).airborne_side(store, air_pairing) for mode in offered if mode != trial.mode
+    }
     link, diagnosis = LinkModel(trial.link), Diagnosis(trial, references, rover, store, source_name(nav))
     # A rover tag of 59.999 s means the same epoch as the ground's 0.000 s, and must get its message.
     delay_ns = to_ns(trial.link.delay_s) - TAG_TOLERANCE_NS
@@ -69,17 +74,21 @@ def run_replay(
             broadcast = ground.process(reference_blocks)
             sent = broadcast.messages
             delivered = sent.select(link.delivers(sent.time_ns) & injection.delivers(sent.time_ns))
-            solved = air.process(rover_block, TimedBlocks(delivered.time_ns + delay_ns, delivered.blocks))
+            heard = TimedBlocks(delivered.time_ns + delay_ns, delivered.blocks)
+            solved = air.process(rover_block, heard)
             diagnosis.observe(reference_blocks, rover_block)
             writer.write_messages(sent)
             writer.write_events(broadcast.events + [event for solutions in solved for event in solutions.events])
             for solutions in solved:
                 writer.write_solutions(solutions)
+            writer.write_channels(broadcast.channels + [solutions.channels for solutions in solved])
+            if others:
+                writer.write_modes({mode: side.process(rover_block, heard) for mode, side in others.items()})
             on_progress(rover.share_taken)
 
         failure = diagnosis.explain_failure(writer.figures)
         receivers = {each.name: receiver_figures(each) for each in ground.receivers}
-        summary = writer.finish(
+        return writer.finish(
             "replay",
             trial,
             faults=asdict(faults),
@@ -94,6 +103,3 @@ def run_replay(
                 "refused_messages": dict(sorted((+air.inbox.refused).items())),
             },
         )
-    if failure:
-        raise NoSolutionError(f"{failure}. The run folder {out} gives the reason for each epoch")
-    return summary

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 from airborne.core import Airborne
 from airborne.settings import AirborneSettings, Mode
@@ -36,7 +36,7 @@ class ReferenceSettings(PortSettings):
 class ReplaySettings:
     rover: tuple[Path, ...] = setting((), "The airborne receiver's observation files")
     nav: tuple[Path, ...] = setting((), "Navigation files for both ends; receiver logs bring their own")
-    truth: Path | None = setting(None, "An RTKLIB .pos file with the true track")
+    truth: Path | None = setting(None, "The true track: an RTKLIB .pos file or a CSV file")
     block_epochs: int = setting(1000, "Epochs processed at once; it changes speed, never results", "", 1, 100_000)
 
 
@@ -69,13 +69,18 @@ class Trial:
             raise InputError("receiver.constellations is empty")
 
     @property
+    def offered_modes(self) -> list[Mode]:
+        """Those that the station's broadcast serves."""
+        return [mode for mode in get_args(Mode) if mode != "gast-d" or self.ground.gast_d or mode == self.mode]
+
+    @property
     def _channel(self) -> ChannelSettings:
         return ChannelSettings(self.receiver, self.iono_monitor, self.monitors)
 
     def ground_station(
         self, antennas_m: Sequence[FloatArray], store: EphemerisStore, pairing: Pairing
     ) -> GroundStation:
-        settings = replace(self.ground, gast_d=self.ground.gast_d or self.mode == "gast-d")
+        settings = replace(self.ground, gast_d="gast-d" in self.offered_modes)
         return GroundStation(antennas_m, store, pairing, settings, self._channel, self.approach, self.category)
 
     def airborne_side(self, store: EphemerisStore, pairing: Pairing) -> Airborne:

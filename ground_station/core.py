@@ -1,7 +1,7 @@
 """The ground station: blocks of reference observations in, broadcast bytes out."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from gnss_models.error_models import GAD_FLOOR_M
 from gnss_models.gps_time import to_ns
 from gnss_models.signals import Smoothing, System, system_of
 from ground_station.alignment import Aligned
+from ground_station.channel_view import station_channels
 from ground_station.combining import Combined, combine
 from ground_station.executive import Executive
 from ground_station.reference import ReceiverCorrections, ReferenceReceiver
@@ -21,8 +22,10 @@ from messages import tables
 from messages.corrections import Corrections, encode_extended, encode_standard, measurement_of
 from messages.framing import TimedBlocks, open_frames
 from messages.station import decode_station
+from receiver.channels import Channels
 from receiver.ephemeris_store import EphemerisStore
 from receiver.events import Event
+from receiver.exclusions import ExclusionArray
 from receiver.memory import NEVER_NS, previous_rows
 from receiver.observations import ObservationBlock
 from receiver.pairing import Pairing, second_bands
@@ -35,6 +38,7 @@ from receiver.smoothing import code_bias_variance_m2
 class Broadcast:
     messages: TimedBlocks
     events: list[Event]
+    channels: list[Channels] = field(default_factory=list)
 
 
 class GroundStation:
@@ -97,13 +101,17 @@ class GroundStation:
         healthy = (np.maximum(working, 1) >= self._settings.min_receivers) & self._settings.healthy
         # One receiver's flag is enough. The satellite stays in the IFree corrections.
         iono_flag = np.logical_or.reduce(aligned.gather("iono_flag", False))
-        combined, verdicts = self._combine(aligned, ~np.isnan(range_m), iono_flag)
+        combined, verdicts, cross_events = self._combine(aligned, ~np.isnan(range_m), iono_flag)
         messages = self._correction_messages(aligned, range_m, iono_flag, combined)
         return Broadcast(
-            TimedBlocks.merge([self._station_messages(aligned.time_ns, healthy), *messages]), events + verdicts
+            TimedBlocks.merge([self._station_messages(aligned.time_ns, healthy), *messages]),
+            events + cross_events,
+            station_channels(parts, aligned, combined, verdicts),
         )
 
-    def _combine(self, aligned: Aligned, tracked: BoolArray, iono_flag: BoolArray) -> tuple[Combined, list[Event]]:
+    def _combine(
+        self, aligned: Aligned, tracked: BoolArray, iono_flag: BoolArray
+    ) -> tuple[Combined, ExclusionArray, list[Event]]:
         rates_m_s, variance_m2 = aligned.gather("rate_m_s", np.nan), aligned.gather("variance_m2", np.nan)
         corrections_m = aligned.gather("correction_m", np.nan) + rates_m_s * aligned.lag_s
 

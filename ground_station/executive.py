@@ -37,14 +37,15 @@ class Executive:
         tracked: BoolArray,
         time_ns: IntArray,
         sats: IntArray,
-    ) -> tuple[Combined, list[Event]]:
+    ) -> tuple[Combined, ExclusionArray, list[Event]]:
         """`channel_faults` are those that each receiver found by itself, and has left out already.
 
         The checks always see the channels that they have excluded, so they can tell when to readmit them.
+        The verdicts that come back are (receiver, epoch, satellite), and hold for any smoothing.
         """
         combined = combine_without(False)
         if not self._settings.enabled or len(tracked) == 1:
-            return combined, []
+            return combined, np.zeros(tracked.shape, dtype=np.uint8), []
         faults = self._check(combined, combine_without, time_ns, sats)
         flagged = (channel_faults | (faults.reason != Exclusion.NONE)) & tracked[:, None]
         receivers = self._bad_receivers(flagged, tracked, time_ns)
@@ -54,7 +55,11 @@ class Executive:
         if changed.any():
             # What was set aside the first time has not been checked, and must not come in now.
             combined = combine_without(changed & (excluded | ~combined.used))
-        return combined, self._events(faults, receivers, satellites, tracked, time_ns, sats)
+        wider = np.where(
+            receivers, np.uint8(Exclusion.RECEIVER_FAULT), satellites * np.uint8(Exclusion.SATELLITE_FAULT)
+        )
+        verdicts = np.maximum(faults.reason, wider).max(axis=1).astype(np.uint8)
+        return combined, verdicts, self._events(faults, receivers, satellites, tracked, time_ns, sats)
 
     def _bad_receivers(self, flagged: BoolArray, tracked: BoolArray, time_ns: IntArray) -> BoolArray:
         """From when a receiver alone flags several satellites, until it flags none."""

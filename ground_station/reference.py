@@ -15,6 +15,7 @@ from ground_station.ephemeris_monitor import EphemerisMonitor
 from ground_station.schedule import FRAME_NS, frame_of, nominal_time_ns
 from ground_station.settings import GroundSettings
 from messages.station import StationData
+from receiver.channels import Channels, channels_of
 from receiver.ephemeris_store import EphemerisStore
 from receiver.events import Event, ExclusionEvents
 from receiver.exclusions import FIRST_FAULT, Exclusion
@@ -41,6 +42,8 @@ class ReceiverCorrections:
     range_m: FloatArray  # (epoch, satellite); NaN unless it is healthy and above the mask
     iono_flag: BoolArray
     is_p_code: BoolArray  # (2, epoch, satellite)
+    model_sigma_m: FloatArray  # (epoch, satellite)
+    channels: Channels
 
 
 class ReferenceReceiver:
@@ -83,9 +86,14 @@ class ReferenceReceiver:
         step_m = np.where(block.doubtful, np.nan, geometric_step_m - block.range_step_m)
         # Filtered, because with fast data a single step is mostly noise.
         _, rate_m_s, _ = self._rates.process(step_m, block.time_ns, block.interval_s, block.sats)
-        sigma_m = ground_receiver_sigma_m(elevation, self._settings.gad)
+        curve_m, table = ground_receiver_sigma_m(elevation, self._settings.gad), self._settings.sigma_table
+        sigma_m = curve_m if table is None else table.at(elevation)
         checks = self._checks(block, ephemeris, geometric_step_m, correction_m, elevation)
-        screened = self.screen.process(block, ephemeris, elevation, sigma_m, checks)
+        # A site's table describes smoothed code. It is no reason to expect less of the raw code that is monitored.
+        screened = self.screen.process(block, ephemeris, elevation, np.maximum(sigma_m, curve_m), checks)
+        # Short of a fault, DFree's reasons speak for the channel, as it is subject to every check.
+        fault, reason = screened.exclusion.max(axis=0), screened.exclusion[Smoothing.DFREE]
+        reason = np.where(fault >= FIRST_FAULT, fault, reason)
 
         first = np.flatnonzero(frames > previous_rows(self._last_frame, frames))
         self._last_frame = int(frames[-1])
@@ -100,10 +108,9 @@ class ReferenceReceiver:
             range_m=np.where(in_view, range_m, np.nan)[first],
             iono_flag=screened.iono.excludes[:, first],
             is_p_code=block.is_p_code[:, first],
+            model_sigma_m=sigma_m[first],
+            channels=channels_of(self.name, block, elevation, reason, screened.iono).at(first),
         )
-        # Short of a fault, DFree's reasons speak for the channel, as it is subject to every check.
-        fault, reason = screened.exclusion.max(axis=0), screened.exclusion[Smoothing.DFREE]
-        reason = np.where(fault >= FIRST_FAULT, fault, reason)
         return corrections, self._events.process(block.time_ns, block.sats, reason, screened.evidence)
 
     def _checks(

@@ -64,7 +64,7 @@ class GroundSession:
         blocks = [self._take(pending) for pending in self._pending]
         self.core.set_pairing(self.source.pairing.update(blocks, {}))
         broadcast = self.core.process(blocks)
-        return Broadcast(broadcast.messages, notices + broadcast.events)
+        return replace(broadcast, events=notices + broadcast.events)
 
     def _is_overdue(self, frame: int, awaited: list[int], now_ns: int) -> bool:
         first_ns, *later_ns = self._arrivals_ns[frame]

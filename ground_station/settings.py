@@ -3,6 +3,9 @@
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
+
+from gnss_models.arrays import FloatArray
 from gnss_models.error_models import Gad
 from gnss_models.errors import InputError
 from gnss_models.runway import ApproachPath
@@ -14,9 +17,28 @@ def check_name(key: str, name: str) -> None:
         raise InputError(f"{key} must be one to four capital letters or digits, not {name!r}")
 
 
+@dataclass(frozen=True, kw_only=True)
+class SigmaTable:
+    elevation_deg: tuple[float, ...] = setting(REQUIRED, "Where each band begins, rising from 0", "", 0, 90)
+    sigma_m: tuple[float, ...] = setting(
+        REQUIRED, "One receiver's smoothed L1 code in each band, in place of the GAD curve", "A site's report", 0.02, 5
+    )
+
+    def __post_init__(self) -> None:
+        if len(self.elevation_deg) != len(self.sigma_m):
+            raise InputError(f"elevation_deg has {len(self.elevation_deg)} values, but sigma_m has {len(self.sigma_m)}")
+        if self.elevation_deg[:1] != (0,) or (np.diff(self.elevation_deg) <= 0).any():
+            raise InputError("elevation_deg must begin with 0 and rise")
+
+    def at(self, elevation_rad: FloatArray) -> FloatArray:
+        band = np.searchsorted(self.elevation_deg[1:], np.degrees(elevation_rad), side="right")
+        return np.where(np.isnan(elevation_rad), np.nan, np.array(self.sigma_m)[band])
+
+
 @dataclass(frozen=True)
 class GroundSettings:
     station_id: str = setting("GBAS", "The GBAS ID in every message")
+    name: str = setting("", "Any text, as a title for the monitor page and the report")
     healthy: bool = setting(True, "Off, the station broadcasts that it must not be used")
     min_receivers: int = setting(1, "Fewer make a correction invalid, or the station unhealthy", "Ours", 1, 4)
     receiver_wait_s: float = setting(1.5, "How long frames with too few receivers are left out", "Ours", 0, 30)
@@ -34,6 +56,7 @@ class GroundSettings:
     m_eig_m_per_km: float = setting(0.0, "Block 3: its growth with the runway's distance", "Unchecked", 0, 0.7)
     rate_time_constant_s: float = setting(2.0, "Of the filter on correction rates", "Ours", 0.01, 100)
     station_data_interval_s: float = setting(5.0, "Between Type 2 and 4 messages", "At most 10 (unchecked)", 0.5, 60)
+    sigma_table: SigmaTable | None = None
 
     def __post_init__(self) -> None:
         check_name("station_id", self.station_id)

@@ -66,6 +66,18 @@ class Recurrence(_Memory):
         return result
 
 
+class RunningSum:
+    """Each satellite's sum over time. It outlives an absence."""
+
+    def __init__(self) -> None:
+        self._total = np.zeros(SAT_COUNT)
+
+    def __call__(self, steps: FloatArray, sats: IntArray) -> FloatArray:
+        sums = np.cumsum(np.vstack([self._total[sats], steps]), axis=0)[1:]
+        self._total[sats] = sums[-1]
+        return sums
+
+
 class LastTime:
     """How long ago something last held for each satellite. It outlives an absence."""
 

@@ -48,6 +48,11 @@ def _add_inject(command: argparse.ArgumentParser) -> None:
     command.add_argument("--inject", type=Path, metavar="FAULTS.toml", help="put these faults into the data")
 
 
+def _add_truth(command: argparse.ArgumentParser) -> None:
+    meaning = "an RTKLIB .pos file, a CSV file, or a fixed X,Y,Z or LAT,LON,H"
+    command.add_argument("--truth", type=_file_or_triple, metavar="FILE", help=meaning)
+
+
 def _whole(low: int) -> Callable[[str], int]:
     def parse(text: str) -> int:
         if not (text.isascii() and text.isdigit() and int(text) >= low):
@@ -85,12 +90,28 @@ def _add_replay(command: argparse.ArgumentParser) -> None:
     add("--mode", choices=_MODES, help="smoothing to navigate with (default: hybrid)")
     add("--category", choices=("cat1", "cat3"), help="alert limits and multipliers (default: cat3)")
     add("--max-correction-age", type=float, metavar="S", help="older corrections are stale (default: 3.5)")
-    add("--truth", type=_file_or_triple, metavar="FILE", help="an RTKLIB .pos file, or a fixed ECEF X,Y,Z")
+    _add_truth(command)
     add("--config", type=Path, metavar="TRIAL.toml", help="settings; a flag overrides the same setting there")
     _add_inject(command)
     add("--no-monitors", action="store_true", help="turn off every monitor, to see what a fault does unchecked")
-    add("--no-report", action="store_true", help="write no report.html (this release has none to write)")
+    add("--no-report", action="store_true", help="write no report, and leave the other modes unsolved")
     _add_output(command, "the run folder", required=True)
+
+
+def _add_report(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("folder", type=Path, metavar="DIR", help="the folder of a replay, or of a live service that has ended")
+    _add_truth(command)
+    add(
+        "--from",
+        dest="start_s",
+        type=float,
+        metavar="S",
+        help="judge from so long after the first epoch (default: 100)",
+    )
+    add("--to", dest="end_s", type=float, metavar="S", help="and up to this (default: the end)")
+    add("--geoid-height", dest="geoid_height_m", type=float, metavar="M", help="lifts the KML track off the ground")
+    _add_output(command, "where the files go (default: the run folder)", required=False)
 
 
 def _add_speed(command: argparse.ArgumentParser, meaning: str) -> None:
@@ -143,6 +164,7 @@ def _parser() -> argparse.ArgumentParser:
 
     replay = command("replay", "run recorded data through the ground station and the airborne side")
     _add_replay(replay)
+    _add_report(command("report", "write report.html and track.kml for a finished run"))
 
     inspect = command("inspect", "show a file's format, epochs, rate, signals, ephemerides and gaps")
     inspect.add_argument("file", type=Path, metavar="FILE")

@@ -46,6 +46,7 @@ def _replay(arguments: Namespace) -> None:
             references=_references(arguments.references or []),
             settings=settings,
             on_progress=on_progress,
+            report=not arguments.no_report,
             **{
                 key: getattr(arguments, key)
                 for key in ("out", "rover", "nav", "mode", "truth", "config", "inject", "overwrite")
@@ -53,6 +54,15 @@ def _replay(arguments: Namespace) -> None:
         )
     _warn(summary["warnings"])
     print(summary_text(summary, arguments.out))
+
+
+def _report(arguments: Namespace) -> None:
+    from dfgbas.report.writer import write_report
+
+    options = {
+        key: getattr(arguments, key) for key in ("out", "truth", "start_s", "end_s", "geoid_height_m", "overwrite")
+    }
+    print("Wrote", " and ".join(map(str, write_report(arguments.folder, **options))))
 
 
 def _inspect(arguments: Namespace) -> None:
@@ -109,7 +119,14 @@ def _simulate(arguments: Namespace) -> None:
         play(trial, out, arguments)
 
 
-_COMMANDS = {"replay": _replay, "inspect": _inspect, "decode": _decode, "convert": _convert, "simulate": _simulate}
+_COMMANDS = {
+    "replay": _replay,
+    "report": _report,
+    "inspect": _inspect,
+    "decode": _decode,
+    "convert": _convert,
+    "simulate": _simulate,
+}
 
 
 def run_command(arguments: Namespace) -> None:

@@ -5,9 +5,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from dfgbas.wording import count_list, injected, not_covered, run_title, share
+
 _LABEL_WIDTH = 18
 _GAPS_SHOWN = 5
-_CATEGORY_NAMES = {"cat1": "CAT I", "cat3": "CAT III"}
 
 
 def _table(title: str, rows: Mapping[str, str]) -> str:
@@ -18,20 +19,6 @@ def _table(title: str, rows: Mapping[str, str]) -> str:
         printable = "".join(character if character.isprintable() else "?" for character in text)
         lines += textwrap.wrap(printable, 110, initial_indent=first, subsequent_indent=indent, break_long_words=False)
     return "\n".join(lines)
-
-
-def _share(count: int, total: int) -> str:
-    """Never rounds a few to none, or nearly all to all."""
-    percent = 100 * count / total
-    return "<0.1%" if 0 < percent < 0.1 else ">99.9%" if 99.9 < percent < 100 else f"{percent:.1f}%"
-
-
-def _counts(counts: Mapping[str, int], total: int | None = None) -> str:
-    return ", ".join(
-        f"{name.replace('_', ' ')} {count:,}" + (f" ({_share(count, total)})" if total else "")
-        for name, count in counts.items()
-        if count
-    )
 
 
 def _accuracy_rows(errors: Mapping[str, Any] | None) -> dict[str, str]:
@@ -49,52 +36,39 @@ def _accuracy_rows(errors: Mapping[str, Any] | None) -> dict[str, str]:
     }
 
 
-def _caveats(summary: Mapping[str, Any]) -> str:
-    settings, without_h1 = summary["settings"], summary["figures"]["epochs_without_h1"]
-    blind = settings["mode"] in ("sfcs", "gast-d") or (
-        not settings["iono_monitor"]["enabled"] and settings["mode"] != "ifree"
-    )
-    caveats = [f"a faulty reference receiver (no H1 protection in {without_h1:,} epochs: it takes two)"] * bool(
-        without_h1
-    )
-    caveats += ["any fault that the monitors would find, as they are off"] * (not settings["monitors"]["enabled"])
-    return "; ".join(caveats + ["an ionosphere front, in this mode and with these settings"] * blind)
-
-
 def summary_text(summary: Mapping[str, Any], out: Path) -> str:
-    figures, settings = summary["figures"], summary["settings"]
+    figures = summary["figures"]
     if not figures["epochs"]:
         return f"The receiver gave no epoch. What it sent is recorded in {out}."
     levels, receivers = {"VPL": figures["vpl_m"], "LPL": figures["lpl_m"]}, figures["receivers"]
-    flagged = {name: _share(r["iono_flagged"], r["iono_tested"]) for name, r in receivers.items() if r["iono_flagged"]}
+    flagged = {name: share(r["iono_flagged"], r["iono_tested"]) for name, r in receivers.items() if r["iono_flagged"]}
+    page = out / "report.html"
     tested = any(each["iono_tested"] for each in receivers.values())
     rows = {
         "Epochs": f"{figures['epochs']:,}, from {figures['first_epoch']} to {figures['last_epoch']} GPS time",
-        "Status": _counts(figures["status"], figures["epochs"]),
-        "Alerts, in epochs": _counts(figures["alerts"]) or "none",
-        "Smoothing": _counts(figures["mode"], sum(figures["mode"].values())),
+        "Status": count_list(figures["status"], figures["epochs"]),
+        "Alerts, in epochs": count_list(figures["alerts"]) or "none",
+        "Smoothing": count_list(figures["mode"], sum(figures["mode"].values())),
         **{name: f"median {m['median']:.1f} m, 95% {m['p95']:.1f} m" for name, m in levels.items() if m},
         **_accuracy_rows(figures["errors"]),
         "Ionosphere flags": ", ".join(f"{name} {share}" for name, share in flagged.items()) + " of satellite-epochs"
         if flagged
         else "none" * tested,
         "B-values, RMS": ", ".join(f"{rms_m:.2f} m" for rms_m in figures["b_value_rms_m"] if rms_m is not None),
-        "Injected": _counts({kind: len(each) for kind, each in summary["faults"].items() if isinstance(each, list)}),
-        "Fault exclusions": _counts(figures["fault_exclusions"]),
-        "Refused messages": _counts(figures["refused_messages"]),
-        "Not covered": _caveats(summary),
+        "Injected": injected(summary),
+        "Fault exclusions": count_list(figures["fault_exclusions"]),
+        "Refused messages": count_list(figures["refused_messages"]),
+        "Not covered": not_covered(summary),
         "Run folder": str(out),
+        "Report": str(page) if page.exists() else f"none yet; make it with: dfgbas report {out}",
     }
-    count = len(summary.get("reference_ecef_m", ()))
-    title = f"{'Replay' if summary['kind'] == 'replay' else 'Live run'} in mode {settings['mode']}"
-    station = f", {count} reference receiver{'s' * (count > 1)}" if count else ""
-    return _table(f"{title} for {_CATEGORY_NAMES[settings['category']]}{station}", rows)
+    return _table(run_title(summary), rows)
 
 
 def inspection_text(found: Mapping[str, Any]) -> str:
     if "signals" not in found:
         rows = {
-            "Ephemerides": _counts(found["ephemerides"]) or "none for GPS or Galileo",
+            "Ephemerides": count_list(found["ephemerides"]) or "none for GPS or Galileo",
             "Reference times": f"{found['first_toe']} to {found['last_toe']} GPS time" if found["first_toe"] else "",
             "Satellites": " ".join(found["satellites"]),
             "Unhealthy": " ".join(found["unhealthy"]),
@@ -112,7 +86,7 @@ def inspection_text(found: Mapping[str, Any]) -> str:
             "Interval": f"{found['interval_s']:g} s" if found["interval_s"] else "",
             "Gaps": ", ".join(gaps[:_GAPS_SHOWN] + more) or "none",
             "Satellites": " ".join(found["satellites"]),
-            "Ephemerides": _counts(found["ephemerides"]),
+            "Ephemerides": count_list(found["ephemerides"]),
             **{f"{system} signals": " ".join(counts) for system, counts in found["signals"].items()},
         }
     return _table(f"{found['file']}: {found['format']}", rows)

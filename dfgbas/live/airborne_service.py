@@ -26,7 +26,7 @@ from dfgbas.live.sessions import AirborneSide
 from dfgbas.run_folder.solution_table import as_values, solution_fields
 from dfgbas.run_folder.writer import RunWriter, event_fields, time_fields
 from dfgbas.trial import Trial
-from dfgbas.truth import load_truth
+from dfgbas.truth_files import load_truth
 from gnss_models.errors import InputError
 from messages.mqtt_client import MqttConnection, to_json
 from messages.payloads import MAX_PAYLOAD_BYTES

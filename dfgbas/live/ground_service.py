@@ -117,6 +117,7 @@ class GroundService:
                 self._recorder.append(Record(Kind.BROADCAST, 0, record.now_ns, payload))
                 self._frames_sent += 1
             self._writer.write_messages(broadcast.messages)
+            self._writer.write_channels(broadcast.channels)
         if broadcast.events:
             self._mqtt.publish(
                 self._topics.ground("alerts"), to_json({"events": [*map(event_fields, broadcast.events)]})

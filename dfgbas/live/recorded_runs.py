@@ -7,7 +7,6 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from dfgbas.diagnosis import NoSolutionError
 from dfgbas.injection import FAULTS_FORMAT
 from dfgbas.live.recording import Kind, Recording
 from dfgbas.live.sessions import AirborneSide
@@ -15,7 +14,7 @@ from dfgbas.replay_inputs import fingerprint
 from dfgbas.run_folder.writer import RunWriter
 from dfgbas.toml_settings import build_settings, checked_format
 from dfgbas.trial import TRIAL_FORMAT, Trial
-from dfgbas.truth import load_truth
+from dfgbas.truth_files import load_truth
 from sim_hw.faults import Faults
 
 # They name files and ports of the computer that made the recording.
@@ -84,7 +83,4 @@ def replay_as_flown(
                 f"no epoch has a position: {f'the alerts are {alerts}' if alerts else 'the receiver gave no epoch'}"
             )
         sources = [fingerprint(role, path) for role, path in inputs.items()]
-        summary = side.finish("replay", now_ns, inputs=sources, warnings=list(dict.fromkeys(warnings)), failure=failure)
-    if failure:
-        raise NoSolutionError(f"{recording.path}: {failure}")
-    return summary
+        return side.finish("replay", now_ns, inputs=sources, warnings=list(dict.fromkeys(warnings)), failure=failure)

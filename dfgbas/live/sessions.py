@@ -118,6 +118,7 @@ class AirborneSide:
         self._writer.write_events(update.events)
         for solutions in update.solutions:
             self._writer.write_solutions(solutions)
+            self._writer.write_channels([solutions.channels])
 
     @property
     def refused(self) -> dict[str, int]:

@@ -9,7 +9,7 @@ from gnss_models.signals import SAT_NAMES
 from receiver.exclusions import Exclusion
 from receiver.text_columns import TextColumn, label_column, number_column
 
-_EXCLUSIONS = ["" if reason == Exclusion.NONE else reason.label for reason in Exclusion]
+EXCLUSIONS = ["" if reason == Exclusion.NONE else reason.label for reason in Exclusion]
 
 
 def satellite_columns(solutions: Solutions) -> dict[str, TextColumn]:
@@ -27,7 +27,7 @@ def satellite_columns(solutions: Solutions) -> dict[str, TextColumn]:
         "satellite": label_column(SAT_NAMES, solutions.sats[column]),
         "azimuth_deg": cells(np.degrees(solutions.motion.azimuth_rad), 1),
         "elevation_deg": cells(np.degrees(solutions.motion.elevation_rad), 1),
-        "exclusion": label_column(_EXCLUSIONS, chosen.exclusion[tracked]),
+        "exclusion": label_column(EXCLUSIONS, chosen.exclusion[tracked]),
         "filter_age_s": cells(chosen.filter_age_s, 1),
         "prc_m": cells(np.where(invalid, np.nan, values.prc_m), 2),
         "rrc_m_s": cells(np.where(invalid, np.nan, values.rrc_m_s), 3),

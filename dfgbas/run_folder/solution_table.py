@@ -19,7 +19,7 @@ from receiver.text_columns import TextColumn, label_column, number_column
 Field = tuple[FloatArray | IntArray, int] | tuple[IntArray | ByteArray, list[str]]
 
 _MODES = [smoothing.label for smoothing in Smoothing]
-_STATUSES = [status.name.lower() for status in Status]
+STATUSES = [status.name.lower() for status in Status]
 
 
 def _level_parts(name: str, levels: Levels) -> dict[str, Field]:
@@ -54,7 +54,7 @@ def solution_fields(solutions: Solutions, comparison: Comparison | None) -> dict
         "lpl_m": (fix.lateral.largest_m, 3),
         "val_m": (guidance.val_m, 3),
         "lal_m": (guidance.lal_m, 3),
-        "status": (solutions.status, _STATUSES),
+        "status": (solutions.status, STATUSES),
         "alerts": (alert_set, [" ".join(flag_labels(Alert(int(each)))) for each in alert_sets]),
         "n_receivers": (np.where(solved, fix.receivers, np.nan), 0),
         "h1_protected": (np.where(solved, fix.h1_protected, np.nan), 0),
@@ -72,11 +72,14 @@ def solution_fields(solutions: Solutions, comparison: Comparison | None) -> dict
         "ground_speed_m_s": (solutions.motion.speed_m_s, 2),
         "track_deg": (np.degrees(solutions.motion.track_rad), 1),
         "to_threshold_m": (guidance.to_threshold_m, 2),
+        "above_threshold_m": (guidance.above_threshold_m, 2),
         "lateral_deviation_m": (guidance.lateral_m, 3),
         "vertical_deviation_m": (guidance.vertical_m, 3),
         "lateral_ddm": (guidance.lateral_ddm, 4),
         "vertical_ddm": (guidance.vertical_ddm, 4),
         **{f"{axis}_error_m": (each_m, 3) for axis, each_m in zip(("east", "north", "up"), errors_m, strict=True)},
+        "vertical_error_m": (unknown if comparison is None else comparison.vertical_m, 3),
+        "lateral_error_m": (unknown if comparison is None else comparison.lateral_m, 3),
     }
 
 

@@ -2,7 +2,8 @@
 
 import json
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,9 @@ import numpy as np
 from airborne.alerts import Status
 from airborne.core import Solutions
 from dfgbas import __version__
+from dfgbas.run_folder.channel_table import ChannelSampler
 from dfgbas.run_folder.figures import Figures
+from dfgbas.run_folder.mode_table import mode_columns
 from dfgbas.run_folder.pos_format import DGPS, FIXED, SINGLE, TRUTH_HEADER, pos_header, pos_rows
 from dfgbas.run_folder.satellite_table import satellite_columns
 from dfgbas.run_folder.solution_table import as_columns, solution_fields
@@ -24,14 +27,18 @@ from gnss_models.gps_time import SECOND_NS, WEEK_NS, time_text
 from gnss_models.signals import System
 from messages.framing import TimedBlocks
 from messages.log_format import LOG_HEADER, log_records
+from messages.station import Approach
+from receiver.channels import Channels
 from receiver.events import Event
 from receiver.pairing import Pairing
 from receiver.text_columns import TextColumn, join_rows
 
 RUN_FORMAT = 1
 SOFTWARE = {"name": "dfgbas", "version": __version__}
+REPORT_FILES = ("report.html", "track.kml")
 
-_FILES = ("solution.csv", "satellites.csv", "alerts.jsonl", "messages.log", "solution.pos", "truth.pos", "summary.json")
+_TABLES = ("solution.csv", "satellites.csv", "channels.csv", "modes.csv")
+_FILES = (*_TABLES, "alerts.jsonl", "messages.log", "solution.pos", "truth.pos", "summary.json", *REPORT_FILES)
 _SOLUTION_POS_HEADER = pos_header("Q is 4 where guidance is available and 5 under an alert")
 
 
@@ -48,6 +55,10 @@ def event_fields(event: Event) -> dict[str, Any]:
     return {**time_fields(event.time_ns), **what, "value": value, "threshold": threshold}
 
 
+def approach_fields(approach: Approach | None) -> dict[str, Any] | None:
+    return None if approach is None else {"name": approach.name, **asdict(approach.path)}
+
+
 def pairing_names(pairings: Mapping[str, Pairing]) -> dict[str, dict[str, str]]:
     return {end: {system.label: bands[system].label(system) for system in System} for end, bands in pairings.items()}
 
@@ -62,6 +73,8 @@ class RunWriter(StagedFiles):
             )
         super().__init__(folder, _FILES, overwrite, inputs, live)
         self.truth, self.figures = truth, Figures()
+        self._sampler = ChannelSampler()
+        self._approach: Approach | None = None
 
     def write_messages(self, messages: TimedBlocks) -> None:
         self.write("messages.log", log_records(messages), LOG_HEADER)
@@ -74,7 +87,16 @@ class RunWriter(StagedFiles):
     def _write_table(self, name: str, columns: dict[str, TextColumn]) -> None:
         self.write(name, join_rows(list(columns.values()), ","), ",".join(columns).encode() + b"\n")
 
+    def write_channels(self, channels: Iterable[Channels]) -> None:
+        if columns := self._sampler.columns(channels):
+            self._write_table("channels.csv", columns)
+
+    def write_modes(self, solved: Mapping[str, list[Solutions]]) -> None:
+        if all(solved.values()):
+            self._write_table("modes.csv", mode_columns(solved))
+
     def write_solutions(self, solutions: Solutions) -> None:
+        self._approach = solutions.approach or self._approach
         comparison = None if self.truth is None else self.truth.compare(solutions)
         self.figures.add(solutions, comparison)
         self._write_table("solution.csv", as_columns(solution_fields(solutions, comparison)))
@@ -90,6 +112,7 @@ class RunWriter(StagedFiles):
     def finish(self, kind: str, trial: Trial, **content: Any) -> dict[str, Any]:
         """Returns the summary as it reads back from the file."""
         summary = {"format": RUN_FORMAT, "software": SOFTWARE, "kind": kind, "settings": trial.on_record(), **content}
+        summary["approach"] = approach_fields(self._approach)
         text = json.dumps(summary, indent=2, default=str, allow_nan=False) + "\n"
         self.write("summary.json", text.encode())
         self.commit()

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from dfgbas.toml_settings import build_settings
-from dfgbas.truth import load_truth
+from dfgbas.truth_files import load_truth
 from gnss_models.runway import ApproachPath
 from gnss_models.signals import Band
 from receiver.observations import ObservationBlock

@@ -1,0 +1,116 @@
+"""The report's parts on the aircraft's solutions."""
+
+import numpy as np
+
+from dfgbas.report import error_plots, place_plots
+from dfgbas.report.history_plots import History
+from dfgbas.report.markup import Markup, number, table, tag
+from dfgbas.report.run import Run
+from dfgbas.report.scores import accuracy, integrity, service
+from dfgbas.report.verdict import Outcome, availability_text, findings
+from dfgbas.wording import not_covered
+from gnss_models.arrays import BoolArray
+from gnss_models.categories import CATEGORIES
+
+_MARKS = {Outcome.MET: "\N{CHECK MARK}", Outcome.FAILED: "\N{BALLOT X}", Outcome.UNJUDGED: "?"}
+_NO_TRUTH = "This needs truth. Give it with: dfgbas report DIR --truth FILE --overwrite"
+
+
+def _lacking(run: Run) -> list[Markup]:
+    return [tag("p", "No position here has truth." if run.has_truth.any() else _NO_TRUTH, class_="lacking")]
+
+
+def _axes(run: Run) -> str:
+    return "Lateral" if run.path else "Horizontal"
+
+
+def _figures_table(run: Run, span: BoolArray) -> Markup:
+    def cells(epochs: BoolArray) -> list[str]:
+        figures, guidance = accuracy(run, run.track, epochs), service(run, run.track, epochs)
+        errors_m = (figures.horizontal_95_m, figures.up_95_m, figures.up_max_m, figures.vpl_median_m)
+        coverage = number(None) if figures.coverage is None else f"{figures.coverage:.2%}"
+        return [f"{guidance.epochs:,}", availability_text(guidance), coverage, *(number(each, 3) for each in errors_m)]
+
+    header = ("", "Epochs", "Available", "Truth with a position", "Horizontal 95%, m", "Height 95%, m")
+    rows = [("Judged span", *cells(span)), ("Whole run", *cells(span | True))]
+    return table((*header, "Largest height error, m", "Median VPL, m"), rows, id="figures", class_="figures")
+
+
+def verdict(run: Run, span: BoolArray) -> list[Markup]:
+    cards = [
+        tag(
+            "div",
+            tag("h3", name),
+            tag("p", f"{_MARKS[finding.outcome]} {finding.outcome.value}", class_="outcome"),
+            tag("p", finding.measured, class_="measured"),
+            tag("p", f"Required: {finding.required[0].lower()}{finding.required[1:]}. {finding.remark}"),
+            id=name.lower(),
+            class_=f"card {finding.outcome.name.lower()}",
+        )
+        for name, finding in findings(run, span).items()
+    ]
+    start_s, end_s = run.elapsed_s[span][[0, -1]]
+    scope = (
+        f"Against {CATEGORIES[run.trial.category].title}. Integrity counts every epoch. The other three count "
+        f"from {start_s:,.0f} s to {end_s:,.0f} s after the first, of {run.elapsed_s[-1]:,.0f} s in all."
+    )
+    parts = [tag("div", *cards, class_="cards"), tag("p", scope)]
+    if not run.has_truth.any():
+        parts.append(
+            tag("p", f"Without truth, accuracy and integrity cannot be judged. {_NO_TRUTH[18:]}", class_="caution")
+        )
+    if uncovered := not_covered(run.summary):
+        parts.append(tag("p", tag("b", "The protection levels do not cover "), f"{uncovered}.", class_="caution"))
+    return [*parts, _figures_table(run, span)]
+
+
+def stanford(run: Run) -> list[Markup]:
+    track = run.track
+    if np.isnan(track.vertical.error_m).all():
+        return _lacking(run)
+    vertical = error_plots.stanford("Vertical", "V", track.vertical, track.available)
+    return [tag("div", vertical, error_plots.stanford(_axes(run), "L", track.lateral, track.available), class_="pair")]
+
+
+def over_time(run: Run, history: History) -> list[Markup]:
+    parts = [history.bounds("Vertical", "V", run.track.vertical), history.bounds(_axes(run), "L", run.track.lateral)]
+    return parts + [history.errors()] * (not np.isnan(run.track.vertical.error_m).all()) + [history.vpl_parts()]
+
+
+def histograms(run: Run, span: BoolArray) -> list[Markup]:
+    track, category = run.track, CATEGORIES[run.trial.category]
+    if np.isnan(track.vertical.error_m[span]).all():
+        return _lacking(run)
+    vertical = error_plots.histogram("Vertical", track.vertical.error_m[span], category.vertical_95_m)
+    lateral = error_plots.histogram(_axes(run), track.lateral.error_m[span], category.lateral_95_m)
+    return [tag("p", "Over the judged span."), tag("div", vertical, lateral, class_="pair")]
+
+
+def modes(run: Run, span: BoolArray, history: History) -> list[Markup]:
+    if len(run.tracks) < 2:
+        how = "A replay of both ends' files or recordings compares them all, unless it has --no-report."
+        return [tag("p", f"This run has mode {run.trial.mode} alone. {how}", class_="lacking")]
+    rows = []
+    for mode, track in run.tracks.items():
+        errors, bounding, guidance = accuracy(run, track, span), integrity(run, track), service(run, track, span)
+        counts = (bounding.beyond_vpl, bounding.beyond_lpl, bounding.hazardous)
+        rows.append(
+            (
+                f"{mode} (this run)" if track is run.track else mode,
+                availability_text(guidance),
+                f"{guidance.losses:,}",
+                *map(number, (errors.vertical_95_m, errors.lateral_95_m, errors.vpl_median_m, bounding.worst_ratio)),
+                *(tag("strong", f"{n:,}") if n else number(0 if bounding.compared else None, 0) for n in counts),
+            )
+        )
+    header = ("Mode", "Available", "Losses", "Vertical 95%, m", f"{_axes(run)} 95%, m", "Median VPL, m")
+    header_bounding = ("Worst error over level", "Beyond VPL", "Beyond LPL", "Hazardously misleading")
+    note = "The same measurements and the same broadcast, through each mode."
+    note += " For gast-d too, set ground.gast_d." * ("gast-d" not in run.tracks)
+    return [tag("p", note), table(header + header_bounding, rows, id="mode-table", class_="figures"), *history.modes()]
+
+
+def track(run: Run) -> list[Markup]:
+    if np.isnan(run.track.position_m).all():
+        return [tag("p", "No epoch has a position.", class_="lacking")]
+    return [tag("div", place_plots.plan(run), place_plots.profile(run), class_="pair")]

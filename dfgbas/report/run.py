@@ -1,0 +1,139 @@
+"""A finished run, read back from its folder."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dfgbas.report.episodes import Episode, read_episodes
+from dfgbas.report.tables import Table, read_table, times_ns
+from dfgbas.run_folder.mode_table import MODE_FIELDS, mode_prefix
+from dfgbas.run_folder.writer import RUN_FORMAT
+from dfgbas.toml_settings import build_settings, checked_format, read_text
+from dfgbas.trial import Trial
+from dfgbas.truth import compare_positions
+from dfgbas.truth_files import load_truth
+from gnss_models.arrays import BoolArray, FloatArray, IntArray
+from gnss_models.errors import InputError
+from gnss_models.gps_time import SECOND_NS
+from gnss_models.runway import ApproachPath
+
+VPL_PARTS = {
+    "vpl_h0_m": "Fault-free (H0)",
+    "vpl_h1_m": "Reference fault (H1)",
+    "vpl_iono_m": "Ionosphere",
+    "vpl_eph_m": "Ephemeris",
+    "vpl_range_m": "Range fault",
+}
+_DETAIL = ("lat_deg", "lon_deg", "height_m", "n_sats", "clock_offset_s", "to_threshold_m", "above_threshold_m")
+_SUMMARY_KINDS = {"kind": str, "settings": dict, "figures": dict, "warnings": list, "faults": dict, "software": dict}
+
+
+@dataclass(frozen=True)
+class Bounded:
+    """One axis: the signed error, NaN without truth or position, with its protection level and alert limit."""
+
+    error_m: FloatArray
+    level_m: FloatArray
+    limit_m: FloatArray
+
+
+@dataclass(frozen=True)
+class Track:
+    """One mode's solutions."""
+
+    available: BoolArray
+    position_m: FloatArray
+    east_north_up_m: FloatArray
+    vertical: Bounded
+    lateral: Bounded
+
+
+@dataclass(frozen=True)
+class Run:
+    folder: Path
+    summary: dict[str, Any]
+    trial: Trial
+    path: ApproachPath | None
+    time_ns: IntArray  # empty for a ground station's run
+    detail: Table
+    has_truth: BoolArray
+    tracks: dict[str, Track]  # by mode
+    episodes: list[Episode]
+
+    @property
+    def track(self) -> Track:
+        return self.tracks[self.trial.mode]
+
+    @property
+    def elapsed_s(self) -> FloatArray:
+        return (self.time_ns - self.time_ns[:1]) / SECOND_NS
+
+
+def _read_summary(folder: Path) -> dict[str, Any]:
+    path = folder / "summary.json"
+    if not path.is_file():
+        recording = next(folder.glob("airborne.rec"), None)
+        advice = f". If the service was killed, use: dfgbas replay --rover {recording} --out DIR" if recording else ""
+        raise InputError(f"{folder} is not the folder of a finished run: it has no summary.json{advice}")
+    try:
+        summary = json.loads(read_text(path))
+    except ValueError as error:
+        raise InputError(f"{path}: not valid JSON: {error}") from error
+    checked_format(dict(summary) if isinstance(summary, dict) else {}, RUN_FORMAT, path)
+    for key, kind in _SUMMARY_KINDS.items():
+        if not (isinstance(summary, dict) and isinstance(summary.get(key), kind)):
+            raise InputError(f"{path} is not the summary of a run: it lacks `{key}`")
+    return summary
+
+
+def _track(table: Table, prefix: str, true_m: FloatArray, path: ApproachPath | None, on_path: BoolArray) -> Track:
+    """Until the approach was heard, the levels were on local axes."""
+    position_m = np.stack([table[f"{prefix}{axis}_m"] for axis in "xyz"], axis=-1)
+    local, runway = (compare_positions(position_m, true_m, each) for each in (None, path))
+    vertical_m, lateral_m = np.where(
+        on_path, (runway.vertical_m, runway.lateral_m), (local.vertical_m, local.lateral_m)
+    )
+    return Track(
+        available=table[f"{prefix}status"] == b"available",
+        position_m=position_m,
+        east_north_up_m=local.east_north_up_m,
+        vertical=Bounded(vertical_m, table[f"{prefix}vpl_m"], table[f"{prefix}val_m"]),
+        lateral=Bounded(lateral_m, table[f"{prefix}lpl_m"], table[f"{prefix}lal_m"]),
+    )
+
+
+def _true_positions_m(folder: Path, truth: Path | Sequence[float] | None, table: Table) -> FloatArray:
+    own = folder / "truth.pos"
+    if truth is None:
+        # A truth that met no epoch left only a header.
+        if not own.is_file() or own.read_bytes().rstrip().rpartition(b"\n")[2].startswith(b"%"):
+            return np.full((len(table), 3), np.nan)
+        return load_truth(own).at(times_ns(table), table["clock_offset_s"])
+    true_m = load_truth(truth).at(times_ns(table), table["clock_offset_s"])
+    if np.isnan(true_m).all():
+        raise InputError(f"{truth} has no position at any epoch of this run; its times must be GPS time, not UTC")
+    return true_m
+
+
+def load_run(folder: Path, truth: Path | Sequence[float] | None = None) -> Run:
+    """`truth` takes the place of the run's own."""
+    summary = _read_summary(folder)
+    trial = build_settings(Trial, summary["settings"], folder / "summary.json")
+    approach, epochs = summary.get("approach"), summary["figures"].get("epochs", 0)
+    path = ApproachPath(**{field.name: approach[field.name] for field in fields(ApproachPath)}) if approach else None
+    table = read_table(folder / "solution.csv", (*MODE_FIELDS[1:], *_DETAIL, *VPL_PARTS), ("status", "mode"), epochs)
+    true_m = _true_positions_m(folder, truth, table)
+    on_path = np.logical_or.accumulate(~np.isnan(table["to_threshold_m"]))
+    tracks: dict[str, Track] = {trial.mode: _track(table, "", true_m, path, on_path)}
+    if (folder / "modes.csv").exists():
+        prefixes = {mode: mode_prefix(mode) for mode in trial.offered_modes if mode != trial.mode}
+        numbers = [prefix + name for prefix in prefixes.values() for name in MODE_FIELDS[1:]]
+        others = read_table(folder / "modes.csv", numbers, [f"{prefix}status" for prefix in prefixes.values()], epochs)
+        tracks |= {mode: _track(others, prefix, true_m, path, on_path) for mode, prefix in prefixes.items()}
+    in_order: dict[str, Track] = {mode: tracks[mode] for mode in trial.offered_modes if mode in tracks}
+    episodes = read_episodes(folder / "alerts.jsonl")
+    return Run(folder, summary, trial, path, times_ns(table), table, ~np.isnan(true_m[:, 0]), in_order, episodes)

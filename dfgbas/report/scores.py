@@ -1,0 +1,147 @@
+"""The figures that a verdict rests on."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from dfgbas.report.run import Run, Track
+from gnss_models.arrays import BoolArray, FloatArray
+from gnss_models.errors import InputError
+from gnss_models.gps_time import SECOND_NS, usual_interval_s
+from receiver.observations import TAG_TOLERANCE_NS
+
+SETTLING_S = 100.0  # the smoothing time
+
+_TOLERANCE_S = TAG_TOLERANCE_NS / SECOND_NS
+_GAP_INTERVALS = 1.5
+
+
+def span_of(run: Run, start_s: float | None, end_s: float | None) -> BoolArray:
+    """By default all but the first 100 s, unless that would leave less than it takes."""
+    elapsed_s = run.elapsed_s
+    if start_s is None:
+        start_s = (
+            SETTLING_S if min(elapsed_s.max(initial=0), np.inf if end_s is None else end_s) >= 2 * SETTLING_S else 0
+        )
+    span = (elapsed_s >= start_s - _TOLERANCE_S) & (elapsed_s <= (np.inf if end_s is None else end_s) + _TOLERANCE_S)
+    if len(span) and not span.any():
+        raise InputError(f"no epoch lies between --from and --to; they count seconds from 0 to {elapsed_s.max():g}")
+    return span
+
+
+def percentile(values: FloatArray, share: float) -> float | None:
+    """The smallest size that this share of the known values does not pass."""
+    known = np.sort(np.abs(values[~np.isnan(values)]))
+    return float(known[int(np.ceil(share * len(known))) - 1]) if len(known) else None
+
+
+def missing_epochs(run: Run) -> FloatArray:
+    """How many the receiver left out after each epoch. A silence that live would pass unnoticed does not count."""
+    interval_s = max(usual_interval_s(run.time_ns), 1e-3)
+    step_s = np.diff(run.elapsed_s, append=run.elapsed_s[-1:])
+    is_gap = step_s > max(_GAP_INTERVALS * interval_s, run.trial.live.receiver_timeout_s)
+    return np.where(is_gap, np.rint(step_s / interval_s) - 1, 0)
+
+
+def broken_after(run: Run, track: Track) -> BoolArray:
+    """Where guidance was withdrawn before the next epoch: by a gap, or by the watchdog."""
+    broken = missing_epochs(run) > 0
+    if track is run.track:
+        raised_ns = np.array([each.start_ns for each in run.episodes if each.kind == "alert"], dtype=np.int64)
+        before = np.searchsorted(np.maximum.accumulate(run.time_ns), raised_ns + SECOND_NS // 2000, side="right") - 1
+        broken[before[(before >= 0) & (before < len(broken) - 1)]] = True
+    return broken
+
+
+def outages_s(run: Run) -> list[tuple[float, float]]:
+    """Each stretch without guidance, in seconds from the first epoch."""
+    elapsed_s, down = run.elapsed_s, ~run.track.available | broken_after(run, run.track)
+    starts, ends = np.flatnonzero(np.diff(down, prepend=False, append=False)).reshape(-1, 2).T
+    return list(zip(elapsed_s[starts].tolist(), elapsed_s[np.minimum(ends, len(down) - 1)].tolist(), strict=True))
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """Over the epochs with a position and truth, whatever their status. None where there is no such epoch."""
+
+    epochs: int
+    coverage: float | None  # their share of the epochs with truth
+    horizontal_95_m: float | None
+    up_95_m: float | None
+    up_max_m: float | None
+    lateral_95_m: float | None
+    vertical_95_m: float | None
+    vpl_median_m: float | None  # over every position, if there is no truth
+
+
+def accuracy(run: Run, track: Track, span: BoolArray) -> Accuracy:
+    east_m, north_m, up_m = track.east_north_up_m[span].T
+    compared, with_truth = ~np.isnan(up_m), np.count_nonzero(run.has_truth[span])
+    vpl_m = track.vertical.level_m[span]
+    return Accuracy(
+        epochs=int(np.count_nonzero(compared)),
+        coverage=np.count_nonzero(compared) / with_truth if with_truth else None,
+        horizontal_95_m=percentile(np.hypot(east_m, north_m), 0.95),
+        up_95_m=percentile(up_m, 0.95),
+        up_max_m=percentile(up_m, 1.0),
+        lateral_95_m=percentile(track.lateral.error_m[span], 0.95),
+        vertical_95_m=percentile(track.vertical.error_m[span], 0.95),
+        vpl_median_m=percentile(vpl_m[compared] if compared.any() else vpl_m, 0.5),
+    )
+
+
+@dataclass(frozen=True)
+class Integrity:
+    """Counts of epochs, over the whole run."""
+
+    compared: int
+    unjudged: int  # shown as available, with no truth
+    beyond_vpl: int
+    beyond_lpl: int
+    misleading: int  # beyond a level, and shown as available
+    hazardous: int  # beyond a limit, and shown as available
+    worst_ratio: float | None  # of error to level
+
+
+def _count(*conditions: BoolArray | Sequence[BoolArray]) -> int:
+    return int(np.count_nonzero(np.all([np.atleast_2d(each).any(axis=0) for each in conditions], axis=0)))
+
+
+def integrity(run: Run, track: Track) -> Integrity:
+    axes, compared = (track.vertical, track.lateral), ~np.isnan(track.vertical.error_m)
+    # Written so that an error with no level counts as beyond it.
+    beyond = [compared & ~(np.abs(axis.error_m) <= axis.level_m) for axis in axes]
+    hazardous = [compared & ~(np.abs(axis.error_m) <= axis.limit_m) for axis in axes]
+    return Integrity(
+        compared=_count(compared),
+        unjudged=_count(track.available, ~run.has_truth),
+        beyond_vpl=_count(beyond[0]),
+        beyond_lpl=_count(beyond[1]),
+        misleading=_count(beyond, track.available),
+        hazardous=_count(hazardous, track.available),
+        worst_ratio=percentile(np.concatenate([axis.error_m / np.maximum(axis.level_m, 1e-3) for axis in axes]), 1.0),
+    )
+
+
+@dataclass(frozen=True)
+class Service:
+    epochs: int  # with those that the receiver left out
+    available: int
+    available_s: float
+    losses: int  # of guidance that had been available
+
+    @property
+    def availability(self) -> float:
+        return self.available / self.epochs
+
+
+def service(run: Run, track: Track, span: BoolArray) -> Service:
+    available, broken = track.available[span], broken_after(run, track)[span][:-1]
+    unbroken = available[:-1] & available[1:] & ~broken
+    return Service(
+        epochs=len(available) + int(missing_epochs(run)[span][:-1].sum()),
+        available=int(np.count_nonzero(available)),
+        available_s=float(np.abs(np.diff(run.elapsed_s[span]))[unbroken].sum()),
+        losses=int(np.count_nonzero(available[:-1] & ~unbroken)),
+    )

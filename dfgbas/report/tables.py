@@ -1,0 +1,70 @@
+"""A run folder's CSV files as columns of numbers and labels."""
+
+import io
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gnss_models.arrays import IntArray
+from gnss_models.errors import InputError
+from gnss_models.gps_time import SECOND_NS, WEEK_NS
+
+Table = NDArray[Any]  # structured, with a field for each column
+EMPTY_LABEL = b"nan"
+
+_CHUNK_BYTES = 4 << 20
+_TIME = ("gps_week", "tow_s")
+
+
+def _damaged(path: Path, cause: str) -> InputError:
+    return InputError(f"{path} is not as dfgbas wrote it: {cause}. If another program saved it, replay the run again")
+
+
+def table_chunks(path: Path, numbers: Sequence[str], labels: Sequence[str] = ()) -> Iterator[Table]:
+    """The time's columns always come too. A file that does not exist has no rows."""
+    if not path.exists():
+        return
+    kinds = [*((name, "f8") for name in (*_TIME, *numbers)), *((name, "S24") for name in labels)]
+    with path.open("rb") as file:
+        header = file.readline(_CHUNK_BYTES).decode("utf-8-sig", errors="replace").strip().split(",")
+        if missing := [name for name, _ in kinds if name not in header]:
+            raise _damaged(path, f"it has no column {missing[0]}")
+        places, first_line = [header.index(name) for name, _ in kinds], 2
+        while data := file.read(_CHUNK_BYTES) + file.readline(_CHUNK_BYTES):
+            # numpy reads no empty cell, and one pass fills only every other one of a row of them.
+            filled = (
+                data.replace(b"\r", b"").replace(b",,", b",nan,").replace(b",,", b",nan,").replace(b",\n", b",nan\n")
+            )
+            if not filled.strip():
+                continue
+            try:
+                rows = np.loadtxt(io.BytesIO(filled), kinds, None, ",", usecols=places, ndmin=1, encoding="ascii")
+            except ValueError as error:
+                row = re.search(r"at row (\d+)", str(error))
+                raise _damaged(path, f"a row near line {first_line + int(row[1] if row else 0)} is damaged") from error
+            if not ((np.abs(rows["gps_week"]) < 7000) & (np.abs(rows["tow_s"]) < 1e7)).all():
+                raise _damaged(path, "a row has no time")
+            first_line += len(rows)
+            yield rows
+
+
+def read_table(path: Path, numbers: Sequence[str], labels: Sequence[str] = (), rows: int | None = None) -> Table:
+    """`rows` is how many there must be."""
+    kinds = [*((name, "f8") for name in (*_TIME, *numbers)), *((name, "S24") for name in labels)]
+    table = np.concatenate([np.zeros(0, kinds), *table_chunks(path, numbers, labels)])
+    if rows not in (None, len(table)):
+        raise _damaged(path, f"it has {len(table):,} rows, but the run had {rows:,} epochs")
+    return table
+
+
+def times_ns(table: Table) -> IntArray:
+    milliseconds = np.rint(table["tow_s"] * 1000).astype(np.int64)
+    return table["gps_week"].astype(np.int64) * WEEK_NS + milliseconds * (SECOND_NS // 1000)
+
+
+def label_text(label: bytes) -> str:
+    return "" if label == EMPTY_LABEL else label.decode()

@@ -1,0 +1,49 @@
+"""Writes a run's report.html and track.kml."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from dfgbas.replay_inputs import fingerprint
+from dfgbas.report.kml import track_kml
+from dfgbas.report.page import report_html, report_name
+from dfgbas.report.run import load_run
+from dfgbas.report.scores import span_of
+from dfgbas.run_folder.writer import REPORT_FILES
+from dfgbas.staging import StagedFiles
+from gnss_models.errors import InputError
+
+_LARGEST_GEOID_HEIGHT_M = 110
+
+
+def write_report(
+    folder: Path,
+    *,
+    out: Path | None = None,
+    truth: Path | Sequence[float] | None = None,
+    start_s: float | None = None,
+    end_s: float | None = None,
+    geoid_height_m: float | None = None,
+    overwrite: bool = False,
+) -> list[Path]:
+    """An earlier report that is the same in every byte needs no `overwrite`."""
+    if not abs(geoid_height_m or 0) <= _LARGEST_GEOID_HEIGHT_M:
+        raise InputError(f"the geoid lies within {_LARGEST_GEOID_HEIGHT_M} m of the ellipsoid, not {geoid_height_m} m")
+    page, kml = REPORT_FILES
+    try:
+        run = load_run(folder, truth)
+        given = fingerprint("truth", truth) if isinstance(truth, Path) else None
+        given = given or (None if truth is None else {"role": "truth", "path": f"fixed at {truth}", "sha256": None})
+        texts = {page: report_html(run, span_of(run, start_s, end_s), given)}
+    except KeyError as error:
+        raise InputError(f"{folder / 'summary.json'} is not whole: it lacks {error}") from error
+    if not np.isnan(run.detail["lat_deg"]).all():
+        texts[kml] = track_kml(run, report_name(run), geoid_height_m)
+    out, contents = out or folder, {name: text.encode() for name, text in texts.items()}
+    changes = any((out / name).is_file() and (out / name).read_bytes() != contents.get(name) for name in REPORT_FILES)
+    with StagedFiles(out, REPORT_FILES, overwrite or not changes) as files:
+        for name, content in contents.items():
+            files.write(name, content)
+        files.commit()
+    return [out / name for name in contents]

@@ -1,0 +1,49 @@
+"""Adds what only the whole station knows to each receiver's channels: B-values, and the executive's verdicts."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from gnss_models.arrays import FloatArray, ordered_sum
+from gnss_models.signals import Smoothing, System, system_of
+from ground_station.alignment import Aligned
+from ground_station.combining import Combined
+from ground_station.reference import ReceiverCorrections
+from ground_station.schedule import FRAME_NS
+from receiver.channels import Channels
+from receiver.exclusions import Exclusion, ExclusionArray
+
+
+def _b_value_sigma_m(combined: Combined, aligned: Aligned) -> FloatArray:
+    """What the error model expects of SFCS B-values. Clock removal takes each satellite's own share away."""
+    variance_m2 = combined.variance_m2[Smoothing.SFCS]
+    weight = np.divide(1, variance_m2, out=np.zeros_like(variance_m2), where=variance_m2 > 0)
+    weight *= combined.common[Smoothing.SFCS]
+    share = np.zeros_like(weight)
+    for system in System:
+        own = weight * (system_of(aligned.sats) == system)
+        share += own / np.maximum(ordered_sum(own), 1e-300)[:, None]
+    others = np.count_nonzero(combined.used[:, Smoothing.SFCS], axis=0) - 1
+    return np.sqrt(variance_m2 * np.where((others > 0) & (share < 1), (1 - share) / np.maximum(others, 1), np.nan))
+
+
+def station_channels(
+    parts: Sequence[ReceiverCorrections | None], aligned: Aligned, combined: Combined, verdicts: ExclusionArray
+) -> list[Channels]:
+    """For the frames that are broadcast. `verdicts` are (receiver, epoch, satellite)."""
+    b_sigma_m, frames, result = _b_value_sigma_m(combined, aligned), aligned.time_ns // FRAME_NS, []
+    for number, part in enumerate(parts):
+        if part is not None:
+            rows = np.minimum(np.searchsorted(frames, part.time_ns // FRAME_NS), len(frames) - 1)
+            cells = np.ix_(rows, np.searchsorted(aligned.sats, part.sats))
+            own, b_m = part.channels.exclusion, combined.b_m[number, Smoothing.SFCS][cells]
+            channels = replace(
+                part.channels,
+                time_ns=part.time_ns,
+                exclusion=np.where(own == Exclusion.NONE, verdicts[number][cells], own),
+                b_m=b_m,
+                b_factor=np.where(np.isnan(b_m), np.nan, b_sigma_m[cells] / part.model_sigma_m),
+            )
+            result.append(channels.at(frames[rows] == part.time_ns // FRAME_NS))
+    return result
