@@ -4,7 +4,7 @@ BIN := .venv/bin
 .PHONY: demo test lint bench
 
 demo: .venv/.has-base
-	$(BIN)/dfgbas demo --speed 10 --exit-when-done
+	$(BIN)/dfgbas demo --exit-when-done
 
 test: .venv/.has-test
 	$(BIN)/python -m pytest

@@ -44,12 +44,16 @@ def injected(summary: Mapping[str, Any]) -> str:
     return count_list({kind: len(each) for kind, each in summary["faults"].items() if isinstance(each, list)})
 
 
-def not_covered(summary: Mapping[str, Any]) -> str:
-    settings, without_h1 = summary["settings"], summary["figures"]["epochs_without_h1"]
+def not_monitored(settings: Mapping[str, Any]) -> list[str]:
     is_watched = settings["iono_monitor"]["enabled"] and settings["mode"] in ("dfree", "hybrid")
     gaps = {
-        f"a faulty reference receiver (no H1 protection in {without_h1:,} epochs: it takes two)": without_h1,
         "any fault that the monitors would find, as they are off": not settings["monitors"]["enabled"],
         "an ionosphere front, in this mode and with these settings": not (is_watched or settings["mode"] == "ifree"),
     }
-    return "; ".join(text for text, applies in gaps.items() if applies)
+    return [text for text, applies in gaps.items() if applies]
+
+
+def not_covered(summary: Mapping[str, Any]) -> str:
+    without_h1 = summary["figures"]["epochs_without_h1"]
+    lone = f"a faulty reference receiver (no H1 protection in {without_h1:,} epochs: it takes two)"
+    return "; ".join([lone] * bool(without_h1) + not_monitored(summary["settings"]))

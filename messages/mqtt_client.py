@@ -7,6 +7,7 @@ import logging
 import os
 import socket
 import ssl
+import time
 from collections import deque
 from collections.abc import Callable, Mapping
 from typing import Any, cast
@@ -20,6 +21,7 @@ PASSWORD_VARIABLE = "DFGBAS_MQTT_PASSWORD"
 
 _log = logging.getLogger("dfgbas")
 _RUN = os.urandom(4).hex()  # tells this process from another of the same name
+_STARTED_S = time.monotonic()
 _QUEUE_LENGTH = 256
 _SHELF_LIFE_S = 0.5  # a frame
 _KEEP_ALIVE_S = 5
@@ -29,7 +31,8 @@ _LOGIN_REFUSALS = (4, 5, 134, 135)
 
 
 def to_json(fields: Mapping[str, Any]) -> bytes:
-    return json.dumps({"format": JSON_FORMAT, "run": _RUN, **fields}, separators=(",", ":"), allow_nan=False).encode()
+    stamp = {"format": JSON_FORMAT, "run": _RUN, "uptime_s": round(time.monotonic() - _STARTED_S, 3)}
+    return json.dumps({**stamp, **fields}, separators=(",", ":"), allow_nan=False).encode()
 
 
 def _password(settings: MqttSettings) -> str | None:
@@ -63,7 +66,10 @@ class _Inbox(asyncio.Queue[aiomqtt.Message]):
 
 
 class MqttConnection:
-    """`health_topic` gets a retained "offline" when the connection ends: from us, or as our last will."""
+    """`health_topic` gets a retained "offline" when the connection ends: from us, or as our last will.
+
+    `handlers` are by topic. `watch` is a filter with wildcards, and a handler that gets the topic too.
+    """
 
     def __init__(
         self,
@@ -71,7 +77,9 @@ class MqttConnection:
         user: str | None,
         health_topic: str | None = None,
         handlers: Mapping[str, Callable[[bytes], None]] | None = None,
+        watch: tuple[str, Callable[[str, bytes], None]] | None = None,
     ) -> None:
+        self._watch = watch
         self._settings, self._user, self._health_topic, self._handlers = settings, user, health_topic, handlers or {}
         self._password, self._tls = _password(settings) if user else None, _tls_context(settings)
         self._name = f"the broker at {settings.host}:{settings.port}"
@@ -133,7 +141,7 @@ class MqttConnection:
         )
 
     async def _serve(self, client: aiomqtt.Client) -> None:
-        for topic in self._handlers:
+        for topic in (*self._handlers, *(self._watch or ())[:1]):
             await client.subscribe(topic)
         _log.info("connected to %s", self._name)
         self.connected.set()
@@ -170,3 +178,5 @@ class MqttConnection:
                 # The embedded broker also delivers retained messages to clients that never asked for them.
                 if handler := self._handlers.get(message.topic.value):
                     handler(bytes(message.payload))
+                elif self._watch:
+                    self._watch[1](message.topic.value, bytes(message.payload))

@@ -8,6 +8,7 @@ from gnss_models.errors import InputError
 from gnss_models.setting import setting
 
 JSON_FORMAT = 1
+EVERY_TOPIC = "dfgbas/#"
 
 
 def check_topic_level(key: str, name: str) -> None:
@@ -22,6 +23,7 @@ class MqttSettings:
     port: int = setting(1883, "Its port; 8883 is usual with TLS", "", 1, 65_535)
     ground_user: str | None = setting(None, "Account of the ground service")
     airborne_user: str | None = setting(None, "Account of the airborne service")
+    monitor_user: str | None = setting(None, "Account of the monitor")
     password_file: Path | None = setting(None, "Holds the password, unless DFGBAS_MQTT_PASSWORD does")
     tls: bool = setting(False, "Encrypt, and check the broker's certificate")
     ca_file: Path | None = setting(None, "Certificate to trust in place of the system's; turns TLS on")

@@ -18,6 +18,7 @@ class FrontSettings:
     direction_deg: float = setting(REQUIRED, "Bearing that it moves toward", "", 0, 360)
     start_km: float = setting(REQUIRED, "Leading edge at the start, ahead of the station", "", -10_000, 10_000)
     onset_s: float = setting(0.0, "It stands still until this time", "", 0, 86_400)
+    rise_s: float = setting(0.0, "If set, it is absent until the onset, then steepens for this long", "", 0, 86_400)
 
 
 class Shell:
@@ -43,4 +44,5 @@ class Shell:
     def front_delay_m(self, front: FrontSettings, pierce_m: FloatArray, elapsed_s: FloatArray) -> FloatArray:
         edge_km = front.start_km + front.speed_m_s * np.maximum(elapsed_s - front.onset_s, 0) / 1000
         behind_km = edge_km - self.ahead_km(pierce_m, front.direction_deg)
-        return front.gradient_m_per_km * np.clip(behind_km, 0, front.width_km)
+        risen = np.clip((elapsed_s - front.onset_s) / front.rise_s, 0, 1) if front.rise_s else 1.0
+        return risen * front.gradient_m_per_km * np.clip(behind_km, 0, front.width_km)

@@ -2,20 +2,21 @@
 
 from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Literal
 
 import numpy as np
 
 from gnss_models.ephemeris import FNAV_ISSUE, Ephemeris
 from gnss_models.gps_time import SECOND_NS
+from receiver.observations import ObservationBlock
 from receiver.sources import ObservationStream
 from sim_hw.sbf_output import SbfOutput
 from sim_hw.ubx_output import UbxOutput
 
 Protocol = Literal["ubx", "sbf"]
 
-_EPOCHS_AHEAD = 20  # encoded at once; more would make the pace uneven
+EPOCHS_AHEAD = 20  # encoded at once; more would make the pace uneven
 _REPEAT_NS = 30 * SECOND_NS  # the length of a navigation frame
 
 
@@ -41,11 +42,15 @@ class _Sky:
 
 
 def receiver_output(
-    stream: ObservationStream, ephemerides: Sequence[Ephemeris], protocol: Protocol
+    stream: ObservationStream,
+    ephemerides: Sequence[Ephemeris],
+    protocol: Protocol,
+    ahead: int = EPOCHS_AHEAD,
+    tamper: Callable[[ObservationBlock], ObservationBlock] = lambda block: block,
 ) -> Iterator[tuple[int, bytes]]:
     output, sky = UbxOutput() if protocol == "ubx" else SbfOutput(), _Sky(ephemerides)
-    while (last_ns := stream.upcoming_ns(_EPOCHS_AHEAD)) is not None:
-        block = stream.take_before(last_ns + 1)
+    while (last_ns := stream.upcoming_ns(ahead)) is not None:
+        block = tamper(stream.take_before(last_ns + 1))
         tracked = np.logical_or.reduce(~np.isnan(block.code_m))
         for time_ns, epoch, seen in zip(block.time_ns.tolist(), output.epochs(block), tracked, strict=True):
             records = sky.due(time_ns, block.sats[seen].tolist())

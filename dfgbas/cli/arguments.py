@@ -26,6 +26,12 @@ def _week(text: str) -> int:
     return int(text)
 
 
+def _port(text: str) -> int:
+    if not (text.isascii() and text.isdigit() and int(text) <= 65_535):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a port from 0 to 65535")
+    return int(text)
+
+
 def _file_or_triple(text: str) -> Path | tuple[float, ...]:
     return triple(text) if text.count(",") == 2 and not Path(text).exists() else Path(text)
 
@@ -146,9 +152,16 @@ def _add_live_commands(command: Callable[[str, str], argparse.ArgumentParser]) -
     broker.add_argument("--config", type=Path, metavar="TRIAL.toml", help="gives the port (default: 1883)")
     broker.add_argument("--listen", default="127.0.0.1", metavar="ADDRESS", help="(default: 127.0.0.1)")
 
+    monitor = command("monitor", "serve a live page of what the services publish")
+    monitor.add_argument("--config", type=Path, metavar="TRIAL.toml", help="names the broker and the station")
+    monitor.add_argument("--port", type=_port, default=8080, metavar="N", help="of the page (default: 8080)")
+    listen = "any but loopback needs a token (default: 127.0.0.1)"
+    monitor.add_argument("--listen", default="127.0.0.1", metavar="ADDRESS", help=listen)
+
     demo = command("demo", "fly a simulated approach through an ionosphere front, with every service live")
     _add_speed(demo, "times real time (default: 4)")
-    demo.add_argument("--no-browser", action="store_true", help="open no page (this release has none to open)")
+    demo.add_argument("--no-browser", action="store_true", help="print the monitor page's address, but do not open it")
+    demo.add_argument("--port", type=_port, default=0, metavar="N", help="of the page (default: a free one)")
     demo.add_argument("--exit-when-done", action="store_true", help="end at the threshold, without Ctrl-C")
     demo.add_argument("--out", type=Path, metavar="DIR", help="a new run folder (default: one under runs)")
 

@@ -1,5 +1,6 @@
 """The commands that run until they are stopped."""
 
+import json
 import logging
 from argparse import Namespace
 from functools import partial
@@ -43,13 +44,27 @@ def _broker(arguments: Namespace) -> None:
     run_live(partial(serve_broker, arguments.listen, _trial(arguments.config, arguments).mqtt.port))
 
 
+def _monitor(arguments: Namespace) -> None:
+    from dfgbas.monitor.server import serve_monitor
+
+    run_live(partial(serve_monitor, _trial(arguments.config, arguments), arguments.listen, arguments.port))
+
+
 def _demo(arguments: Namespace) -> None:
-    from dfgbas.live.demo import run_demo
+    from dfgbas.live.demo import GROUND_FOLDER, DemoOptions, run_demo
+    from dfgbas.report.writer import write_report
 
     out = arguments.out or new_folder(Path("runs"), "demo")
     speed = _DEMO_SPEED if arguments.speed is None else arguments.speed
-    summary = run_live(partial(run_demo, out, speed, arguments.exit_when_done), logging.ERROR)
-    print("The demo was stopped before it began." if summary is None else summary_text(summary, out))
+    options = DemoOptions(speed, arguments.port, not arguments.no_browser, arguments.exit_when_done)
+    run_live(partial(run_demo, out, options), logging.ERROR)
+    finished = [folder for folder in (out, out / GROUND_FOLDER) if (folder / "summary.json").exists()]
+    for folder in finished:
+        write_report(folder)
+    if out in finished:
+        print(summary_text(json.loads((out / "summary.json").read_text()), out))
+    else:
+        print("The demo was stopped before it began.")
 
 
 def play(config: Path, out: Path, arguments: Namespace) -> None:
@@ -59,4 +74,4 @@ def play(config: Path, out: Path, arguments: Namespace) -> None:
     run_live(partial(serve_hardware, _trial(config, arguments), out, arguments.protocol, ports, arguments.overwrite))
 
 
-COMMANDS = {"ground": _ground, "airborne": _airborne, "broker": _broker, "demo": _demo}
+COMMANDS = {"ground": _ground, "airborne": _airborne, "broker": _broker, "monitor": _monitor, "demo": _demo}

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ from airborne import nmea
 from airborne.alerts import flag_labels
 from airborne.session import Update
 from dfgbas.injection import load_faults
+from dfgbas.live.channel_message import ChannelPublisher
 from dfgbas.live.feeds import FilePlayer, port_reader
 from dfgbas.live.recording import Kind, Record, Recorder, recording_path
 from dfgbas.live.runtime import (
@@ -19,14 +21,16 @@ from dfgbas.live.runtime import (
     every,
     log,
     log_events,
+    service_facts,
     service_folder,
     until_one_ends,
 )
 from dfgbas.live.sessions import AirborneSide
 from dfgbas.run_folder.solution_table import as_values, solution_fields
-from dfgbas.run_folder.writer import RunWriter, event_fields, time_fields
+from dfgbas.run_folder.writer import RunWriter, approach_fields, event_fields, time_fields
 from dfgbas.trial import Trial
 from dfgbas.truth_files import load_truth
+from dfgbas.wording import not_monitored
 from gnss_models.errors import InputError
 from messages.mqtt_client import MqttConnection, to_json
 from messages.payloads import MAX_PAYLOAD_BYTES
@@ -55,7 +59,14 @@ class AirborneService:
         self._writer = RunWriter(self.folder, False, (), load_truth(truth) if truth else None, live=True)
         self._side, self._clock = AirborneSide(trial, self._writer, faults, self._warn), Clock(trial.live.speed)
         self._unwritten: asyncio.Queue[Update] = asyncio.Queue()
-        self._status = ""
+        self._status, self._channels = "", ChannelPublisher(self._mqtt, self._topic("satellites"))
+        self._facts = service_facts(trial, faults) | {
+            "mode": trial.mode,
+            "category": trial.category,
+            "max_correction_age_s": trial.airborne.max_correction_age_s,
+            "not_covered": "; ".join(not_monitored(asdict(trial))),
+            "approach": None,
+        }
 
     async def run(self, stop: asyncio.Event) -> dict[str, Any]:
         async with contextlib.AsyncExitStack() as stack:
@@ -127,6 +138,9 @@ class AirborneService:
             finally:
                 self._side.store(update)
             self._write()
+            for solutions in update.solutions[-1:]:
+                self._channels.publish([solutions.channels], solutions.motion.azimuth_rad)
+                self._facts["approach"] = approach_fields(solutions.approach)
 
     def _write(self) -> None:
         while not self._unwritten.empty():
@@ -136,6 +150,6 @@ class AirborneService:
         now_ns = self._clock.now_ns()
         receivers, time_ns = self._side.receivers(now_ns), self._side.session.source.gate.gps_time_ns(now_ns)
         counts = {"refused_messages": self._side.refused, "dropped_publications": self._mqtt.dropped}
-        health = to_json({"state": "online", **time_fields(time_ns), **counts, "receivers": receivers})
+        health = to_json({**self._facts, **time_fields(time_ns), **counts, "receivers": receivers})
         self._mqtt.publish(self._topic("health"), health, retain=True)
         self._warn.about(receivers)

@@ -1,17 +1,22 @@
-"""`dfgbas demo`: broker, ground and airborne as real processes, on five simulated receivers."""
+"""`dfgbas demo`: broker, ground and airborne as real processes, on five simulated receivers, with the page."""
 
 import asyncio
 import contextlib
-import json
+import os
 import socket
 import sys
-from collections.abc import AsyncIterator
+import threading
+import webbrowser
+from collections.abc import AsyncIterator, Awaitable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from dfgbas.live.demo_faults import DemoFaults
 from dfgbas.live.hardware import Hardware, open_hardware
 from dfgbas.live.runtime import until_one_ends
 from dfgbas.live.status_display import StatusDisplay
+from dfgbas.monitor.server import Monitor
 from dfgbas.simulation import write_scenario
 from dfgbas.trial import load_trial
 from gnss_models.errors import InputError
@@ -23,33 +28,44 @@ from sim_hw.scenario import Scenario
 DEMO_SCENARIO = Scenario(
     front=FrontSettings(gradient_m_per_km=0.4, width_km=200, speed_m_s=750, direction_deg=90, start_km=-200)
 )
+GROUND_FOLDER = "ground"
+
+_SETUP = "setup"
 _STOP_WAIT_S = 10.0
 
 
-def _free_port() -> int:
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
+def _free_port(wanted: int = 0) -> int:
+    try:
+        with socket.create_server(("127.0.0.1", wanted)) as probe:
+            return probe.getsockname()[1]
+    except OSError as error:
+        raise OSError(f"port {wanted} is not free; try another --port") from error
 
 
 class _Service:
     def __init__(self, name: str, process: asyncio.subprocess.Process, log_file: Path) -> None:
         self._name, self._process, self._log_file = name, process, log_file
 
-    async def fail_if_it_ends(self, stop: asyncio.Event) -> None:
+    def tell(self, value: float) -> None:
+        if self._process.stdin and not self._process.stdin.is_closing():
+            self._process.stdin.write(b"%f\n" % value)
+
+    async def end(self, stop: asyncio.Event) -> str | None:
+        """Waits for the process to end, and says so unless that was asked for."""
         status = await self._process.wait()
         # Ctrl-C reaches the services too, and they may answer it first.
         with contextlib.suppress(TimeoutError):
             await asyncio.wait_for(stop.wait(), 0.5)
-            return
-        raise OSError(f"the {self._name} service ended with status {status}; see {self._log_file}")
+            return None
+        return f"the {self._name} service ended with status {status}; see {self._log_file}"
 
 
 @contextlib.asynccontextmanager
-async def _service(name: str, trial_file: Path, logs: Path, *flags: str | Path) -> AsyncIterator[_Service]:
-    log_file = logs / f"{name}.log"
+async def _service(name: str, logs: Path, module: str, *words: str | Path) -> AsyncIterator[_Service]:
+    log_file, environment = logs / f"{name}.log", {"OPENBLAS_NUM_THREADS": "1", **os.environ}
     with log_file.open("wb") as output:
-        command = (sys.executable, "-m", "dfgbas", name, "--config", trial_file, *flags)
-        process = await asyncio.create_subprocess_exec(*command, stdout=output, stderr=output)
+        streams: dict[str, Any] = {"stdin": asyncio.subprocess.PIPE, "stdout": output, "stderr": output}
+        process = await asyncio.create_subprocess_exec(sys.executable, "-m", module, *words, env=environment, **streams)
     try:
         yield _Service(name, process, log_file)
     finally:
@@ -63,38 +79,94 @@ async def _service(name: str, trial_file: Path, logs: Path, *flags: str | Path) 
             raise OSError(f"the {name} service would not stop, and was killed; see {log_file}") from None
 
 
-async def _fly(hardware: Hardware, exit_when_done: bool) -> None:
-    await hardware.wait_for_readers()
-    await hardware.play()
-    if not exit_when_done:
-        print("The aircraft is at the threshold and the receivers have stopped. Ctrl-C ends the demo.")
+def _open_browser(url: str) -> None:
+    """With no screen, Python would start a text browser in the demo's own terminal."""
+    if sys.platform in ("win32", "darwin") or {"DISPLAY", "WAYLAND_DISPLAY", "BROWSER"} & set(os.environ):
+        threading.Thread(target=webbrowser.open, args=[url], daemon=True).start()
+
+
+@dataclass(frozen=True)
+class DemoOptions:
+    speed: float
+    port: int  # of the page; 0 takes a free one
+    opens_browser: bool
+    exits_when_done: bool
+
+
+class _Demo:
+    """Once the aircraft is flying, the demo outlives any service, so that the page can show its loss."""
+
+    def __init__(self, out: Path, options: DemoOptions, stack: contextlib.AsyncExitStack, stop: asyncio.Event) -> None:
+        self._out, self._options, self._stack, self._stop = out, options, stack, stop
+        self._services: dict[str, _Service] = {}
+        self.failures: list[str] = []
+
+    async def _start(self, name: str, module: str, *words: str | Path) -> None:
+        self._services[name] = await self._stack.enter_async_context(_service(name, self._out / _SETUP, module, *words))
+
+    async def _while_all_run(self, work: Awaitable[Any]) -> None:
+        async def fail(service: _Service) -> None:
+            if failure := await service.end(self._stop):
+                raise OSError(failure)
+            await asyncio.Future()
+
+        await until_one_ends(work, *map(fail, self._services.values()))
+
+    async def _note_end(self, service: _Service) -> None:
+        if failure := await service.end(self._stop):
+            self.failures.append(failure)
+            print(f"{failure[0].upper()}{failure[1:]}", flush=True)
         await asyncio.Future()
 
+    async def _fly(self, hardware: Hardware, faults: DemoFaults) -> None:
+        faults.is_flying = True
+        await hardware.play()
+        faults.is_flying = False
+        if not self._options.exits_when_done:
+            print("The aircraft is at the threshold and the receivers have stopped. Ctrl-C ends the demo.")
+            await asyncio.Future()
 
-async def run_demo(out: Path, speed: float, exit_when_done: bool, stop: asyncio.Event) -> dict[str, Any] | None:
-    """Returns the airborne summary, or None if the demo was stopped before that side had started."""
+    async def _start_and_fly(self, hardware: Hardware, faults: DemoFaults, watcher: MqttConnection) -> None:
+        config = hardware.trial_file
+        await self._start("broker", "dfgbas", "broker", "--config", config)
+        await self._while_all_run(watcher.connected.wait())
+        await self._start("ground", "dfgbas.live.demo_ground", config, self._out / GROUND_FOLDER)
+        await self._start("airborne", "dfgbas", "airborne", "--config", config, "--out", self._out)
+        await self._while_all_run(hardware.wait_for_readers())
+        await until_one_ends(self._fly(hardware, faults), *map(self._note_end, self._services.values()))
+
+    async def run(self, overrides: dict[str, Any]) -> None:
+        setup, speed = self._out / _SETUP, self._options.speed
+        trial = load_trial(write_scenario(DEMO_SCENARIO, setup, False, lambda _: None), overrides)
+        hardware = await self._stack.enter_async_context(open_hardware(trial, setup, "ubx", ()))
+        faults = DemoFaults(trial, hardware.player, setup / "injected.toml", lambda s: self._services["ground"].tell(s))
+        self._stack.callback(faults.add_to_summaries, [self._out, self._out / GROUND_FOLDER])
+        monitor = Monitor(trial, faults)
+        url = await self._stack.enter_async_context(monitor.serving("127.0.0.1", self._options.port))
+        print(f"The monitor page is at {url}", flush=True)
+        if self._options.opens_browser:
+            _open_browser(url)
+        display = StatusDisplay(f"dfgbas demo: an approach through an ionosphere front, at {speed:g} times real time")
+        solutions = Topics(trial.ground.station_id).aircraft(trial.live.aircraft, "solution")
+        watcher = MqttConnection(trial.mqtt, None, handlers={solutions: display.on_solution})
+        with display:
+            flight = self._start_and_fly(hardware, faults, watcher)
+            await until_one_ends(self._stop.wait(), watcher.run(), monitor.run(), flight)
+
+
+async def run_demo(out: Path, options: DemoOptions, stop: asyncio.Event) -> None:
     if out.exists() and (not out.is_dir() or any(out.iterdir())):
         raise InputError(f"{out} exists already and is not an empty folder; choose another --out")
-    setup, overrides = out / "setup", {"live": {"speed": speed}, "mqtt": {"port": _free_port()}}
+    # Whatever can be refused is refused before any file is made.
+    _free_port(options.port)
+    overrides = {
+        "live": {"speed": options.speed},
+        "mqtt": {"port": _free_port()},
+        "ground": {"name": "Simulated airport"},
+    }
     load_trial(None, overrides)
-    trial = load_trial(write_scenario(DEMO_SCENARIO, setup, False, lambda _: None), overrides)
-    display = StatusDisplay(f"dfgbas demo: an approach through an ionosphere front, at {speed:g} times real time")
-    solutions = Topics(trial.ground.station_id).aircraft(trial.live.aircraft, "solution")
-    watcher = MqttConnection(trial.mqtt, None, handlers={solutions: display.on_solution})
-
     async with contextlib.AsyncExitStack() as stack:
-        hardware = await stack.enter_async_context(open_hardware(trial, setup, "ubx", ()))
-        services = [await stack.enter_async_context(_service("broker", hardware.trial_file, setup))]
-
-        async def start_and_fly() -> None:
-            await watcher.connected.wait()
-            for name, folder in (("ground", out / "ground"), ("airborne", out)):
-                services.append(
-                    await stack.enter_async_context(_service(name, hardware.trial_file, setup, "--out", folder))
-                )
-            await until_one_ends(_fly(hardware, exit_when_done), *(each.fail_if_it_ends(stop) for each in services[1:]))
-
-        with display:
-            await until_one_ends(stop.wait(), watcher.run(), start_and_fly(), services[0].fail_if_it_ends(stop))
-    summary = out / "summary.json"
-    return json.loads(summary.read_text()) if summary.exists() else None
+        demo = _Demo(out, options, stack, stop)
+        await demo.run(overrides)
+    if demo.failures:
+        raise OSError(demo.failures[0])

@@ -3,6 +3,7 @@
 import asyncio
 import heapq
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
 
 from dfgbas.live.runtime import Clock, Work
@@ -10,10 +11,10 @@ from dfgbas.live.settings import PortSettings
 from dfgbas.trial import Trial
 from gnss_models.errors import InputError
 from receiver.compressed import Warn
-from receiver.observations import TAG_TOLERANCE_NS
+from receiver.observations import TAG_TOLERANCE_NS, ObservationBlock
 from receiver.ports import command_bytes, read_port, tcp_address
 from receiver.sources import ObservationStream, is_receiver_log, load_navigation
-from sim_hw.playback import Protocol, receiver_output
+from sim_hw.playback import EPOCHS_AHEAD, Protocol, receiver_output
 
 
 def port_reader(name: str, settings: PortSettings, on_bytes: Callable[[bytes], None]) -> Callable[[], Work]:
@@ -36,10 +37,13 @@ class FilePlayer:
         nav = trial.replay.nav or [file for each in files for file in each if is_receiver_log(file)]
         if not nav:
             raise InputError("RINEX observation files hold no orbits: name a navigation file as replay.nav")
-        self._ephemerides = load_navigation(nav, warn, week).ephemerides
+        self.ephemerides = load_navigation(nav, warn, week).ephemerides
+        self.tamper: Callable[[int, ObservationBlock], ObservationBlock] = lambda _, block: block
+        self.epochs_ahead = EPOCHS_AHEAD
 
     def _output(self, number: int) -> Iterator[tuple[int, int, bytes]]:
-        for time_ns, data in receiver_output(self.streams[number], self._ephemerides, self._protocol):
+        stream, tamper = self.streams[number], partial(self.tamper, number)
+        for time_ns, data in receiver_output(stream, self.ephemerides, self._protocol, self.epochs_ahead, tamper):
             yield time_ns, number, data
 
     def output(self) -> Iterable[tuple[int, int, bytes]]:

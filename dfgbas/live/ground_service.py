@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from dfgbas.injection import load_faults
+from dfgbas.live.channel_message import ChannelPublisher
 from dfgbas.live.feeds import FilePlayer, port_reader
 from dfgbas.live.recording import Kind, Record, Recorder, recording_path
 from dfgbas.live.runtime import (
@@ -16,6 +17,7 @@ from dfgbas.live.runtime import (
     every,
     log,
     log_events,
+    service_facts,
     service_folder,
     until_one_ends,
 )
@@ -24,6 +26,7 @@ from dfgbas.replay_inputs import antenna_position_m, check_station_size
 from dfgbas.run_folder.writer import RunWriter, event_fields, pairing_names, time_fields
 from dfgbas.trial import Trial
 from gnss_models.errors import InputError
+from gnss_models.gps_time import to_ns
 from messages.mqtt_client import MqttConnection, to_json
 from messages.payloads import frame_payloads
 from messages.tables import MAX_RECEIVERS
@@ -68,6 +71,10 @@ class GroundService:
         )
         self._writer = RunWriter(folder, overwrite=False, inputs=(), live=True)
         self._clock, self._frames_sent = Clock(trial.live.speed), 0
+        self._channels, self._cut_until_ns = ChannelPublisher(self._mqtt, self._topics.ground("satellites")), 0
+
+    def cut_link(self, duration_s: float) -> None:
+        self._cut_until_ns = self._clock.now_ns() + to_ns(duration_s)
 
     async def run(self, stop: asyncio.Event) -> None:
         with self._writer, self._recorder:
@@ -107,7 +114,8 @@ class GroundService:
         broadcast = self._side.handle(record)
         if broadcast.messages.blocks:
             sent_ns = broadcast.messages.time_ns
-            delivered = set(sent_ns[self._link.delivers(sent_ns) & self._side.injection.delivers(sent_ns)].tolist())
+            is_up = self._link.delivers(sent_ns) & self._side.injection.delivers(sent_ns)
+            delivered = set(sent_ns[is_up & (record.now_ns >= self._cut_until_ns)].tolist())
             delay_s = self._trial.link.delay_s / self._clock.speed
             for time_ns, payload in frame_payloads(broadcast.messages):
                 if time_ns in delivered and delay_s:
@@ -118,6 +126,7 @@ class GroundService:
                 self._frames_sent += 1
             self._writer.write_messages(broadcast.messages)
             self._writer.write_channels(broadcast.channels)
+            self._channels.publish(broadcast.channels)
         if broadcast.events:
             self._mqtt.publish(
                 self._topics.ground("alerts"), to_json({"events": [*map(event_fields, broadcast.events)]})
@@ -131,6 +140,7 @@ class GroundService:
 
     def _publish_health(self) -> None:
         figures, time_ns = self._figures(), self._side.session.source.gate.gps_time_ns(self._clock.now_ns())
-        health = to_json({"state": "online", **time_fields(time_ns), **figures})
+        facts = service_facts(self._trial, self._faults) | {"name": self._trial.ground.name}
+        health = to_json({**facts, **time_fields(time_ns), **figures})
         self._mqtt.publish(self._topics.ground("health"), health, retain=True)
         self._warn.about(figures["receivers"])

@@ -16,6 +16,7 @@ from typing import Any, TypeVar
 
 from dfgbas.trial import Trial
 from receiver.events import Event
+from sim_hw.faults import Faults
 
 T = TypeVar("T")
 Work = Coroutine[Any, Any, None]
@@ -43,7 +44,7 @@ class Clock:
         await every(max(_TICK_S / self.speed, _SHORTEST_TICK_S), action)
 
 
-async def every(interval_s: float, action: Callable[[], None]) -> None:
+async def every(interval_s: float, action: Callable[[], object]) -> None:
     while True:
         await asyncio.sleep(interval_s)
         action()
@@ -75,6 +76,12 @@ def new_folder(parent: Path, name: str) -> Path:
     stem = f"{name}-{datetime.now():%Y%m%d-%H%M%S}"
     candidates = (parent / (stem if number == 1 else f"{stem}-{number}") for number in range(1, sys.maxsize))
     return next(folder for folder in candidates if not folder.exists())
+
+
+def service_facts(trial: Trial, faults: Faults) -> dict[str, Any]:
+    """What every health message says about the service."""
+    max_silence_s = trial.live.receiver_timeout_s / trial.live.speed
+    return {"state": "online", "max_silence_s": round(max_silence_s, 3), "has_faults": bool(faults.listed)}
 
 
 def service_folder(trial: Trial, service: str, out: Path | None) -> Path:

@@ -92,7 +92,7 @@ def histogram(name: str, error_m: FloatArray, required_m: float) -> Markup:
         f"{name}.",
         [bars | {"marker": {"color": BLUE}}, marks],
         note,
-        xaxis=axis(f"{name} error, m"),
+        xaxis=axis(f"{name} error, m", autorangeoptions={"include": [1.1 * side_m for side_m in sides_m]}),
         yaxis=axis("Epochs"),
         bargap=0.05,
     )

@@ -7,17 +7,18 @@ from dfgbas.report.history_plots import History
 from dfgbas.report.markup import Markup, number, table, tag
 from dfgbas.report.run import Run
 from dfgbas.report.scores import accuracy, integrity, service
+from dfgbas.report.sky import Sky
 from dfgbas.report.verdict import Outcome, availability_text, findings
-from dfgbas.wording import not_covered
+from dfgbas.wording import not_covered, share, words
 from gnss_models.arrays import BoolArray
 from gnss_models.categories import CATEGORIES
 
 _MARKS = {Outcome.MET: "\N{CHECK MARK}", Outcome.FAILED: "\N{BALLOT X}", Outcome.UNJUDGED: "?"}
-_NO_TRUTH = "This needs truth. Give it with: dfgbas report DIR --truth FILE --overwrite"
+_GIVE_TRUTH = "Give it with: dfgbas report DIR --truth FILE --overwrite"
 
 
 def _lacking(run: Run) -> list[Markup]:
-    return [tag("p", "No position here has truth." if run.has_truth.any() else _NO_TRUTH, class_="lacking")]
+    return [tag("p", "No position here has truth." if run.has_truth.any() else "This needs truth.", class_="lacking")]
 
 
 def _axes(run: Run) -> str:
@@ -31,7 +32,7 @@ def _figures_table(run: Run, span: BoolArray) -> Markup:
         coverage = number(None) if figures.coverage is None else f"{figures.coverage:.2%}"
         return [f"{guidance.epochs:,}", availability_text(guidance), coverage, *(number(each, 3) for each in errors_m)]
 
-    header = ("", "Epochs", "Available", "Truth with a position", "Horizontal 95%, m", "Height 95%, m")
+    header = ("", "Epochs", "Available", "Position where truth is", "Horizontal 95%, m", "Height 95%, m")
     rows = [("Judged span", *cells(span)), ("Whole run", *cells(span | True))]
     return table((*header, "Largest height error, m", "Median VPL, m"), rows, id="figures", class_="figures")
 
@@ -43,7 +44,8 @@ def verdict(run: Run, span: BoolArray) -> list[Markup]:
             tag("h3", name),
             tag("p", f"{_MARKS[finding.outcome]} {finding.outcome.value}", class_="outcome"),
             tag("p", finding.measured, class_="measured"),
-            tag("p", f"Required: {finding.required[0].lower()}{finding.required[1:]}. {finding.remark}"),
+            tag("p", f"Required: {finding.required}."),
+            tag("p", finding.remark),
             id=name.lower(),
             class_=f"card {finding.outcome.name.lower()}",
         )
@@ -57,7 +59,7 @@ def verdict(run: Run, span: BoolArray) -> list[Markup]:
     parts = [tag("div", *cards, class_="cards"), tag("p", scope)]
     if not run.has_truth.any():
         parts.append(
-            tag("p", f"Without truth, accuracy and integrity cannot be judged. {_NO_TRUTH[18:]}", class_="caution")
+            tag("p", f"Without truth, accuracy and integrity cannot be judged. {_GIVE_TRUTH}", class_="caution")
         )
     if uncovered := not_covered(run.summary):
         parts.append(tag("p", tag("b", "The protection levels do not cover "), f"{uncovered}.", class_="caution"))
@@ -114,3 +116,14 @@ def track(run: Run) -> list[Markup]:
     if np.isnan(run.track.position_m).all():
         return [tag("p", "No epoch has a position.", class_="lacking")]
     return [tag("div", place_plots.plan(run), place_plots.profile(run), class_="pair")]
+
+
+def sky(found: Sky) -> list[Markup]:
+    if found.marks is None:
+        return [tag("p", "No satellite was tracked.", class_="lacking")]
+    rows = []
+    for satellite, counts in sorted(found.epochs.items()):
+        reasons = ", ".join(f"{words(reason)} {count:,}" for reason, count in counts.most_common() if reason)
+        rows.append((satellite, share(counts[""], counts.total()), reasons))
+    uses = table(("Satellite", "In use", "Epochs left out"), rows, id="satellite-table")
+    return [tag("div", place_plots.sky_plot(found.marks), tag("div", uses, class_="long"), class_="pair")]

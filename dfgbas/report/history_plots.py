@@ -103,7 +103,7 @@ class History:
         ]
         traces = [trace for part in parts for trace in self._series(*part)]
         return self._figure(
-            "vpl-parts", "The parts of VPL, which is the largest.", traces, *self._metres([p[1] for p in parts], [])
+            "vpl-parts", "The parts of VPL. The largest is the level.", traces, *self._metres([p[1] for p in parts], [])
         )
 
     def modes(self) -> list[Markup]:
@@ -128,7 +128,7 @@ class History:
         plots = [self._figure("satellites", "Satellites in use.", counts, axis("Count", rangemode="tozero"))]
         if rates := self._series("Worst satellite", sky.iono_ratio, BLUE):
             rates += [line("Threshold", np.array(self._span_s), np.ones(2), INK, "dash")]
-            y_axis = axis("Times the threshold", rangemode="tozero")
+            y_axis = axis("Times the threshold", type="log", dtick=1, autorangeoptions={"clipmin": 0.01})
             plots.append(self._figure("iono", "The aircraft's ionosphere rate monitor.", rates, y_axis))
         sizes = [t for n, b_m in enumerate(sky.b_m) for t in self._series(f"reference {n + 1}", b_m, COLOURS[n])]
         y_axis = axis("Metres", rangemode="tozero")

@@ -11,7 +11,6 @@ from dfgbas import __version__
 from dfgbas.report import flight_sections, record_sections
 from dfgbas.report.history_plots import History
 from dfgbas.report.markup import Markup, tag
-from dfgbas.report.place_plots import sky_plot
 from dfgbas.report.run import Run
 from dfgbas.report.site_section import site_section
 from dfgbas.report.sky import read_sky
@@ -42,7 +41,7 @@ def _sections(run: Run, span: BoolArray, truth: Mapping[str, Any] | None) -> dic
             "Histograms": flight_sections.histograms(run, span),
             "Modes": flight_sections.modes(run, span, history),
             "Track": flight_sections.track(run),
-            "Sky": [tag("p", "No satellite was tracked.") if sky.marks is None else sky_plot(sky.marks)],
+            "Sky": flight_sections.sky(sky),
         }
     return sections | {
         "Monitors": monitors,

@@ -71,7 +71,10 @@ def profile(run: Run) -> Markup:
         ends_m = np.array([0, max(reach_m, 0)])
         traces = [line("Glide path", ends_m / 1000, path.height_on_path_m(ends_m), GREY, "dash", 1)]
         traces += _flown(run, to_threshold_m / 1000, height_m)
-        x_axis = axis("To the threshold, km", autorange="reversed")
+        # A downwind leg would otherwise squeeze the approach into a corner.
+        far_km = np.nanmax(to_threshold_m) / 1000
+        near_km = max(np.nanmin(to_threshold_m), -path.length_m) / 1000
+        x_axis = axis("To the threshold, km", range=[1.05 * far_km, near_km - 0.05 * far_km] if far_km > 0 else None)
         y_axis = axis("Above the threshold, m", rangemode="tozero")
     return figure("profile", "Profile.", traces, "", "square", xaxis=x_axis, yaxis=y_axis)
 
@@ -95,12 +98,19 @@ def sky_plot(marks: Table) -> Markup:
     highest_first = marks[np.argsort(-marks["elevation_deg"], kind="stable")]
     named = highest_first[np.unique(highest_first["satellite"], return_index=True)[1]]
     traces.append(
-        _on_sky(named) | {"mode": "text", "textposition": "top center", "showlegend": False, "hoverinfo": "skip"}
+        _on_sky(named)
+        | {
+            "mode": "markers+text",
+            "textposition": "top center",
+            "marker": {"size": 10, "opacity": 0},
+            "showlegend": False,
+            "hoverinfo": "skip",
+        }
     )
     bearings = {"direction": "clockwise", "rotation": 90, "tickvals": [0, 90, 180, 270], "ticktext": list("NESW")}
     rings = {"range": [90, 0], "tickvals": [60, 30], "ticksuffix": "\N{DEGREE SIGN}", "showline": False, "ticks": ""}
     note = "As the aircraft saw them. Crosses show where a satellite was left out, and why."
-    polar, legend = {"angularaxis": bearings, "radialaxis": rings}, {"orientation": "v"}
+    polar, legend = {"angularaxis": bearings, "radialaxis": rings}, {"y": -0.06, "yanchor": "top"}
     return figure(
         "sky", "Satellites.", traces, note, "tall", polar=polar, legend=legend, margin={"t": 30, "b": 30, "l": 30}
     )

@@ -48,7 +48,7 @@ def _by_elevation(name: str, title: str, sets: list[Samples], curves_m: Mapping[
 
 
 def _tails(run: Run, groups: Mapping[str, list[Samples]]) -> Markup:
-    traces, least_share = [], 1.0
+    traces = []
     for (name, sets), colour in zip(groups.items(), COLOURS, strict=False):
         ratios = np.concatenate([s.error_m / model_sigma_m(run, s.receiver, s.elevation_deg) for s in sets])
         ranks = np.unique(np.geomspace(1, len(ratios), _TAIL_POINTS).round().astype(np.int64))
@@ -57,7 +57,6 @@ def _tails(run: Run, groups: Mapping[str, list[Samples]]) -> Markup:
         measured = line(name, np.sort(np.abs(ratios))[::-1][ranks - 1], shares, colour, width=2)
         bound = line(f"Gaussian, sigma {sigma:.2f}", gaussian, shares, colour, "dash", 1.2)
         traces += [each | {"y": values(shares, 9)} for each in (measured, bound)]
-        least_share = min(least_share, float(shares[0]))
     x_axis = axis("Error over the sigma that this run assumed", rangemode="tozero")
     y_axis = axis("Share of samples beyond", type="log", dtick=1, exponentformat="power")
     note = "The assumed sigmas cover a group whose Gaussian has a sigma of 1 or less."

@@ -40,7 +40,7 @@ def _what_it_shows(available_s: float, period_s: float) -> str:
     if bound >= 1:
         return "So short a run says nothing of the risk."
     step = 10 ** math.floor(math.log10(bound))
-    return f"A run this long shows only that the risk is under {math.ceil(bound / step) * step:.1g}."
+    return f"A run of this length shows only that the risk is under {math.ceil(bound / step) * step:.1g}."
 
 
 def _accuracy(figures: Accuracy, category: Category, lacking: str, on_runway: bool) -> Finding:
@@ -55,7 +55,7 @@ def _accuracy(figures: Accuracy, category: Category, lacking: str, on_runway: bo
 
 
 def _integrity(figures: Integrity, category: Category, lacking: str, judged_s: float) -> Finding:
-    required = f"A risk of {_risk(category.integrity_risk)} in {category.integrity_period_s:g} s"
+    required = f"a risk of {_risk(category.integrity_risk)} in {category.integrity_period_s:g} s"
     if figures.worst_ratio is None:
         return Finding(Outcome.UNJUDGED, lacking, required, "A wrong position shown as safe would not be seen.")
     unseen = f" Not seen, for want of truth: {counted(figures.unjudged, 'available epoch')}." * bool(figures.unjudged)
@@ -63,7 +63,7 @@ def _integrity(figures: Integrity, category: Category, lacking: str, judged_s: f
         measured = f"{counted(figures.beyond_vpl, 'epoch')} beyond VPL, {figures.beyond_lpl:,} beyond LPL"
         remark = f"Shown as available: {figures.misleading:,}, with {figures.hazardous:,} beyond an alert limit."
         return Finding(Outcome.FAILED, measured, required, remark + unseen)
-    remark = f"The worst is {figures.worst_ratio:.2f} of it, in {counted(figures.compared, 'epoch')}.{unseen}"
+    remark = f"At worst {figures.worst_ratio:.2f} of its level, in {counted(figures.compared, 'epoch')}.{unseen}"
     if figures.unjudged > figures.compared:
         return Finding(Outcome.UNJUDGED, "Most guidance has no truth", required, f"No error passes its level. {remark}")
     shown = _what_it_shows(judged_s, category.integrity_period_s)
@@ -71,7 +71,7 @@ def _integrity(figures: Integrity, category: Category, lacking: str, judged_s: f
 
 
 def _continuity(figures: Service, category: Category) -> Finding:
-    required = f"A risk of {_risk(category.continuity_risk)} in {CONTINUITY_PERIOD_S:g} s"
+    required = f"a risk of {_risk(category.continuity_risk)} in {CONTINUITY_PERIOD_S:g} s"
     guided = f"{figures.available_s:,.0f} s of guidance"
     if figures.losses:
         remark = "Every loss counts, even one that the geometry foretold."
@@ -85,7 +85,7 @@ def _continuity(figures: Service, category: Category) -> Finding:
 def _availability(figures: Service) -> Finding:
     outcome = Outcome.MET if figures.availability >= LEAST_AVAILABILITY else Outcome.FAILED
     remark = f"{figures.available:,} of {counted(figures.epochs, 'epoch')}."
-    return Finding(outcome, availability_text(figures), f"At least {LEAST_AVAILABILITY:.0%}", remark)
+    return Finding(outcome, availability_text(figures), f"at least {LEAST_AVAILABILITY:.0%}", remark)
 
 
 def findings(run: Run, span: BoolArray) -> dict[str, Finding]:

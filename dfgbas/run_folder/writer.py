@@ -56,7 +56,11 @@ def event_fields(event: Event) -> dict[str, Any]:
 
 
 def approach_fields(approach: Approach | None) -> dict[str, Any] | None:
-    return None if approach is None else {"name": approach.name, **asdict(approach.path)}
+    return (
+        None
+        if approach is None
+        else {"name": approach.name, "length_m": round(approach.path.length_m, 1), **asdict(approach.path)}
+    )
 
 
 def pairing_names(pairings: Mapping[str, Pairing]) -> dict[str, dict[str, str]]:

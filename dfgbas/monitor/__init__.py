@@ -1,0 +1,1 @@
+"""The live monitor page: MQTT in, a web page out."""

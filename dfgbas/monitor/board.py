@@ -1,0 +1,113 @@
+"""All that the page shows, from the messages of one station. It does no I/O, and is told the time."""
+
+import math
+from dataclasses import asdict
+from typing import Any
+
+from dfgbas.monitor.alert_list import AlertList
+from dfgbas.monitor.headline import Headline, headline, silence_limit_s
+from dfgbas.monitor.history import History
+from dfgbas.monitor.reading import SHAPES, UnreadableError, read_message
+from dfgbas.monitor.sender import Sender
+
+GROUND = "ground station"  # no aircraft's name has a space
+
+_MOST_AIRCRAFT, _MOST_OTHER_STATIONS = 100, 5
+
+
+class Board:
+    def __init__(self, station_id: str) -> None:
+        self._station_id, self._has_broker = station_id, False
+        self._ground, self._aircraft = Sender(), dict[str, Sender]()
+        self._broadcast_s, self._time = -math.inf, None
+        self._other_stations: set[str] = set()
+        self._once_live: set[str] = set()
+        self._unreadable = 0
+        self.histories: dict[str, History] = {}
+        self.alerts = AlertList()
+
+    def on_broker(self, is_connected: bool) -> None:
+        if self._has_broker and not is_connected:
+            for sender in (self._ground, *self._aircraft.values()):
+                sender.forget()
+            # Their ends may now pass unheard.
+            self.alerts.end(lambda key: key[0] in ("notice", "exclusion"))
+        self._has_broker = is_connected
+
+    def on_message(self, topic: str, payload: bytes, now_s: float) -> None:
+        match topic.split("/"):
+            case ["dfgbas", station, *_] if station != self._station_id:
+                self._other_stations |= {station[:20]} if len(self._other_stations) < _MOST_OTHER_STATIONS else set()
+            case ["dfgbas", _, "broadcast"]:
+                self._broadcast_s = now_s
+            case ["dfgbas", _, "ground", leaf] if leaf in SHAPES and leaf != "solution":
+                self._hear(GROUND, self._ground, leaf, payload, now_s)
+            case ["dfgbas", _, "aircraft", name, leaf] if leaf in SHAPES and payload and name != GROUND:
+                if name not in self._aircraft and len(self._aircraft) < _MOST_AIRCRAFT:
+                    self._aircraft[name], self.histories[name] = Sender(), History()
+                if name in self._aircraft:
+                    self._hear(name, self._aircraft[name], leaf, payload, now_s)
+
+    def _hear(self, who: str, sender: Sender, leaf: str, payload: bytes, now_s: float) -> None:
+        try:
+            message = read_message(leaf, payload)
+        except UnreadableError:
+            # It may have been an alert.
+            sender.forget(leaf)
+            self._unreadable += 1
+            return
+        run = sender.run
+        sender.hear(leaf, message, now_s)
+        self._time = message["time"] or self._time
+        if sender.run != run:
+            self.alerts.end(lambda key: key[1] == who and key[0] != "stale")
+        if leaf == "solution":
+            self.histories[who].add(message)
+            self.alerts.set_standing("alert", who, message["alerts"][:20], message["time"])
+        for event in message.get("events", ()):
+            self.alerts.add_event(who, event)
+
+    def headlines(self, now_s: float) -> dict[str, Headline]:
+        """The ground's, then each aircraft's. Call it often: it also notes in the alert list who has been lost."""
+        trouble = self._ground.trouble(now_s)
+        found = {GROUND: Headline("stale", f"The ground service {trouble}") if trouble else Headline("available", "")}
+        found |= {name: headline(self._aircraft[name], now_s) for name in sorted(self._aircraft)}
+        if not self._has_broker:
+            lost = Headline("stale", "The monitor has no connection to the broker")
+            self.alerts.set_standing("stale", "monitor", [lost.reason] * bool(self._once_live), self._time)
+            return dict.fromkeys(found, lost)
+        self.alerts.set_standing("stale", "monitor", [], self._time)
+        for who, each in found.items():
+            self._once_live |= {who} if each.state != "stale" else set()
+            is_lost = each.state == "stale" and who in self._once_live
+            self.alerts.set_standing("stale", who, ["Contact lost"] * is_lost, self._time)
+        return found
+
+    @staticmethod
+    def _sender_view(sender: Sender, line: Headline, now_s: float) -> dict[str, Any]:
+        channels_are_fresh = line.state != "stale" and sender.age_s("satellites", now_s) <= silence_limit_s(sender)
+        return {
+            **asdict(line),
+            "health": sender.latest.get("health"),
+            "solution": sender.latest.get("solution"),
+            "channels": sender.latest.get("satellites", {}).get("receivers", {}),
+            "channels_are_fresh": channels_are_fresh,
+        }
+
+    def view(self, now_s: float) -> dict[str, Any]:
+        lines, broadcast_age_s = self.headlines(now_s), now_s - self._broadcast_s
+        others = ", ".join(sorted(self._other_stations))
+        waiting = (
+            f"No aircraft has been heard on station {self._station_id}"
+            + f", though the broker has {others}" * bool(others)
+        )
+        return {
+            "station_id": self._station_id,
+            "without_aircraft": waiting if self._has_broker else lines[GROUND].reason,
+            "unreadable": self._unreadable,
+            "broadcast_age_s": round(broadcast_age_s, 1) if math.isfinite(broadcast_age_s) else None,
+            "ground": self._sender_view(self._ground, lines.pop(GROUND), now_s),
+            "aircraft": [
+                {"name": name, **self._sender_view(self._aircraft[name], line, now_s)} for name, line in lines.items()
+            ],
+        }

@@ -1,0 +1,56 @@
+// The alert list, and the sound that lasts until someone acknowledges.
+import { $, html, known, post, rebuild, setText } from "./elements.js";
+
+const SIGNS = { alert: "✕ ", stale: "? ", notice: "", exclusion: "" };
+const BEEP_EVERY_MS = 1000;
+
+let waiting = [];
+let pageIsLost = false;
+let lossIsAcknowledged = false;
+let audio = null;
+
+const figure = (value) => Number(value.toPrecision(3));
+
+function row(entry) {
+  const figures = known(entry.value) && known(entry.threshold) ? `${figure(entry.value)} against ${figure(entry.threshold)}` : null;
+  const facts = [entry.time?.slice(11, 19), entry.who, figures, entry.standing ? "in force" : "ended"].filter(Boolean).join(" · ");
+  const style = [entry.kind === "stale" ? "lost" : entry.kind, entry.standing && "standing", entry.needs_acknowledging && "new"];
+  const item = html("li", { class: style.filter(Boolean).join(" ") }, html("div", {}, SIGNS[entry.kind] + entry.text, html("small", {}, facts)));
+  if (entry.needs_acknowledging) {
+    item.append(html("button", {}, "Acknowledge"));
+    item.lastChild.onclick = () => post("acknowledge", [entry.number]);
+  }
+  return item;
+}
+
+const needsEar = () => (pageIsLost ? !lossIsAcknowledged : waiting.length > 0);
+
+export function showAlerts(entries, isLost) {
+  waiting = entries.filter((entry) => entry.needs_acknowledging).map((entry) => entry.number);
+  lossIsAcknowledged &&= isLost;
+  pageIsLost = isLost;
+  $("#acknowledge").disabled = !needsEar();
+  setText($("#acknowledge"), isLost ? "Acknowledge the loss" : `Acknowledge all${waiting.length ? ` (${waiting.length})` : ""}`);
+  rebuild($("#alerts ol"), entries, () => (entries.length ? entries.map(row) : [html("li", {}, "None so far")]));
+}
+
+function beep() {
+  const [tone, volume] = [new OscillatorNode(audio, { type: "square", frequency: 880 }), new GainNode(audio, { gain: 0.15 })];
+  tone.connect(volume).connect(audio.destination);
+  tone.start();
+  tone.stop(audio.currentTime + 0.18);
+}
+
+// Only what this page has shown is acknowledged, so a newer alert still sounds.
+$("#acknowledge").onclick = () => (pageIsLost ? (lossIsAcknowledged = true) : post("acknowledge", waiting));
+
+// Browsers allow sound only after a click, so it starts off. One beep proves that it works.
+$("#sound").onclick = () => {
+  audio?.close();
+  audio = audio ? null : new AudioContext();
+  $("#sound").setAttribute("aria-pressed", Boolean(audio));
+  setText($("#sound"), audio ? "Sound on" : "Sound off");
+  if (audio) beep();
+};
+
+setInterval(() => audio && needsEar() && beep(), BEEP_EVERY_MS);

@@ -1,0 +1,77 @@
+// The large status, the aircraft's tabs, the tiles and the receivers' health.
+import { $, fixed, html, known, rebuild, setText, words } from "./elements.js";
+
+const STATES = { available: "✓ AVAILABLE", alert: "✕ ALERT", stale: "? STALE" };
+const MODES = { sfcs: "SFCS", "gast-d": "GAST D", dfree: "DFree", ifree: "IFree" };
+const CATEGORIES = { cat1: "CAT I", cat3: "CAT III" };
+
+export function showStatus(state, reason, more = "") {
+  $("#status").dataset.state = state;
+  setText($("#status-word"), STATES[state]);
+  setText($("#status-reason"), reason);
+  setText($("#status-more"), more);
+  document.title = `${STATES[state]} · dfgbas monitor`;
+}
+
+export function showAircraftStatus(aircraft, view) {
+  const { state, health, solution } = aircraft;
+  const others = view.aircraft.filter((each) => each !== aircraft && each.state === "alert").map((each) => each.name);
+  const gaps = [solution?.h1_protected === 0 && "a faulty reference receiver", health?.not_covered].filter(Boolean);
+  const more = [
+    state === "available" ? gaps.length && `Not covered: ${gaps.join("; ")}.` : state === "alert" ? "Do not use the guidance." : "Whether guidance is usable is not known.",
+    state !== "stale" && (health?.has_faults || view.ground.health?.has_faults) && "Faults are being injected.",
+    others.length && `Also in alert: ${others.join(", ")}.`,
+  ];
+  const usable = [CATEGORIES[health?.category], "guidance for", aircraft.name].filter(Boolean).join(" ");
+  showStatus(state, state === "available" ? usable : aircraft.reason, more.filter(Boolean).join(" "));
+}
+
+export function showFleet(fleet, selected, select) {
+  const tabs = fleet.length > 1 ? fleet.map(({ name, state }) => ({ name, state, pressed: name === selected?.name })) : [];
+  rebuild($("#fleet"), tabs, () =>
+    tabs.map(({ name, state, pressed }) => {
+      const button = html("button", { "data-state": state, "aria-pressed": pressed }, `${STATES[state]} · ${name}`);
+      button.onclick = () => select(name);
+      return button;
+    }),
+  );
+}
+
+// A stale number is not shown at all.
+export function showTiles(aircraft, view) {
+  const isLive = aircraft && aircraft.state !== "stale";
+  const [now, health] = isLive ? [aircraft.solution, aircraft.health] : [{}, {}];
+  const against = (label, value, limit, unit, more = "") => [label, `${value > limit ? "✕ " : ""}${fixed(value, 1, unit)}`, `limit ${fixed(limit, 1, unit)}${more}`, value > limit];
+  const error = (metres) => (known(metres) ? `, error ${fixed(Math.abs(metres), 1, " m")}` : "");
+  const hasGround = view.ground.state !== "stale";
+  const isSending = hasGround && known(view.broadcast_age_s) && view.broadcast_age_s <= Math.max(view.ground.health.max_silence_s ?? 0, 2);
+  const age = against("Link age", now.correction_age_s, health.max_correction_age_s, " s");
+  if (now.alerts?.includes("stale_corrections") && !age[3]) age.splice(1, 3, "✕ Stale", age[2], true);
+  const tiles = [
+    against("VPL", now.vpl_m, now.val_m, " m", error(now.vertical_error_m)),
+    against("LPL", now.lpl_m, now.lal_m, " m", error(now.lateral_error_m)),
+    ["Smoothing", known(now.vpl_m) ? (MODES[now.mode] ?? now.mode) : "–", `mode ${health.mode ?? "–"}`],
+    ["Satellites in use", fixed(now.n_sats, 0), `reference receivers ${fixed(now.n_receivers, 0)}`],
+    age,
+    ["Ground station", hasGround ? (isSending ? "Sending" : "✕ Silent") : "? Stale", hasGround ? `last frame ${fixed(view.broadcast_age_s, 1, " s")} ago` : view.ground.reason, !isSending],
+  ];
+  rebuild($("#tiles"), tiles, () =>
+    tiles.map(([label, value, more, isBad]) => html("div", {}, html("dt", {}, label), html("dd", { class: isBad ? "bad" : "" }, value), html("dd", { title: more }, more))),
+  );
+}
+
+function receiverRow(label, name, health, sender) {
+  const channels = sender.channels_are_fresh && !health.silent ? sender.channels[name] : undefined;
+  const used = channels?.filter((each) => !each.exclusion).length;
+  const fault = channels?.find((each) => each.exclusion === "receiver_fault");
+  const trouble = sender.state === "stale" ? "? Stale" : health.problem ? `✕ ${health.problem}` : health.silent ? "✕ Silent" : fault ? `✕ Excluded: ${words(fault.exclusion)}` : null;
+  const tracking = `Tracking${health.protocol ? `, ${health.protocol}` : ""}`;
+  return [label, trouble ?? tracking, channels ? `${used} of ${channels.length}` : "–", fixed(health.damaged_frames, 0), fixed(health.late_frames, 0), Boolean(trouble)];
+}
+
+export function showReceivers(aircraft, ground) {
+  const rows = [ground, aircraft].flatMap((sender) =>
+    Object.entries(sender?.health?.receivers ?? {}).map(([name, health]) => receiverRow(sender.name ?? name, name, health, sender)),
+  );
+  rebuild($("#receivers tbody"), rows, () => rows.map((row) => html("tr", {}, ...row.slice(0, -1).map((cell, n) => html("td", { class: n === 1 && row.at(-1) ? "bad" : "" }, cell)))));
+}

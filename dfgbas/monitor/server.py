@@ -1,0 +1,129 @@
+"""Serves the page, and streams the board to it as server-sent events."""
+
+import asyncio
+import contextlib
+import ipaddress
+import json
+import time
+from collections.abc import AsyncIterator
+from pathlib import Path
+from typing import Any, Protocol
+
+from aiohttp import web
+
+from dfgbas.live.runtime import every, log, until_one_ends
+from dfgbas.monitor.access import TOKEN_VARIABLE, choose_token, guard
+from dfgbas.monitor.board import Board
+from dfgbas.trial import Trial
+from gnss_models.errors import InputError
+from messages.mqtt_client import MqttConnection
+from messages.topics import EVERY_TOPIC
+
+_PAGE = Path(__file__).with_name("page")
+_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'self'; img-src data:; base-uri 'none'; frame-ancestors 'none'",
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "same-origin",
+    "Cache-Control": "no-store",
+}
+_LOOK_S, _REFRESH_S = 0.05, 0.25  # a change of state goes out at the next look
+_STALLED_S = 5.0
+
+
+class Buttons(Protocol):
+    def view(self) -> list[dict[str, Any]]: ...
+
+    def press(self, kind: str) -> bool:
+        """False if that button does not exist, or cannot be pressed now."""
+
+
+class Monitor:
+    def __init__(self, trial: Trial, buttons: Buttons | None = None) -> None:
+        self._board, self._buttons = Board(trial.ground.station_id), buttons
+        self._mqtt = MqttConnection(trial.mqtt, trial.mqtt.monitor_user, watch=(EVERY_TOPIC, self._on_message))
+        self._files = {f"/{path.name}": path.read_bytes() for path in _PAGE.iterdir() if path.suffix in _TYPES}
+
+    def _on_message(self, topic: str, payload: bytes) -> None:
+        self._board.on_broker(True)
+        self._board.on_message(topic, payload, time.monotonic())
+
+    def _look(self) -> list[str]:
+        self._board.on_broker(self._mqtt.connected.is_set())
+        return [each.state for each in self._board.headlines(time.monotonic()).values()]
+
+    async def run(self) -> None:
+        await until_one_ends(self._mqtt.run(), every(_LOOK_S, self._look))
+
+    async def _file(self, request: web.Request) -> web.Response:
+        name = "/index.html" if request.path == "/" else request.path
+        return web.Response(
+            body=self._files[name], content_type=_TYPES[Path(name).suffix], charset="utf-8", headers=_HEADERS
+        )
+
+    async def _events(self, request: web.Request) -> web.StreamResponse:
+        stream, board = web.StreamResponse(headers={**_HEADERS, "Content-Type": "text/event-stream"}), self._board
+        serial, alerts_version, shown, sent_s = 0, -1, list[str](), 0.0
+        with contextlib.suppress(ConnectionError, TimeoutError):
+            await stream.prepare(request)
+            while True:
+                states, now_s = self._look(), time.monotonic()
+                if states != shown or now_s - sent_s >= _REFRESH_S:
+                    points = {name: history.since(serial) for name, history in board.histories.items()}
+                    update = board.view(now_s) | {"clock_s": now_s, "points": list(points.items())}
+                    update["buttons"] = self._buttons.view() if self._buttons else []
+                    update["alerts"] = board.alerts.view() if board.alerts.version != alerts_version else None
+                    serial = max([serial, *(each[-1]["serial"] for each in points.values() if each)])
+                    alerts_version, shown, sent_s = board.alerts.version, states, now_s
+                    async with asyncio.timeout(_STALLED_S):
+                        await stream.write(b"data: %s\n\n" % json.dumps(update, separators=(",", ":")).encode())
+                await asyncio.sleep(_LOOK_S)
+        return stream
+
+    async def _acknowledge(self, request: web.Request) -> web.Response:
+        try:
+            self._board.alerts.acknowledge([int(number) for number in await request.json()])
+        except (ValueError, TypeError, OverflowError, RecursionError):
+            raise web.HTTPBadRequest(text="Send a list of the entries' numbers.") from None
+        return web.json_response(True)
+
+    async def _press(self, request: web.Request) -> web.Response:
+        return web.json_response(self._buttons is not None and self._buttons.press(request.match_info["kind"]))
+
+    @contextlib.asynccontextmanager
+    async def serving(self, address: str, port: int) -> AsyncIterator[str]:
+        """Gives the page's address, with any token that was made for it. Port 0 takes a free one."""
+        try:
+            host = ipaddress.ip_address(address)
+        except ValueError as error:
+            raise InputError(f"--listen needs an IP address of this computer, not {address!r}") from error
+        token, is_made = choose_token(host.is_loopback)
+        app = web.Application(middlewares=[guard(token)], client_max_size=1 << 16)
+        app.add_routes(web.get(path, self._file) for path in ("/", *self._files))
+        app.add_routes(
+            [web.get("/events", self._events, allow_head=False), web.post("/acknowledge", self._acknowledge)]
+        )
+        app.add_routes([web.post("/inject/{kind}", self._press)] if self._buttons else [])
+        runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.1, handler_cancellation=True)
+        await runner.setup()
+        try:
+            try:
+                await web.TCPSite(runner, address, port).start()
+            except OSError as error:
+                raise OSError(
+                    f"cannot serve the page on {address} port {port}: {error.strerror}; try another --port"
+                ) from error
+            shown = "127.0.0.1" if host.is_unspecified else f"[{host}]" if host.version == 6 else str(host)
+            query = f"?token={token}" if is_made else f"?token=<{TOKEN_VARIABLE}>" if token else ""
+            yield f"http://{shown}:{runner.addresses[0][1]}/{query}"
+        finally:
+            await runner.cleanup()
+
+
+async def serve_monitor(trial: Trial, address: str, port: int, stop: asyncio.Event) -> None:
+    monitor = Monitor(trial)
+    async with monitor.serving(address, port) as url:
+        print(f"The monitor page is at {url}", flush=True)
+        if not ipaddress.ip_address(address).is_loopback:
+            log.warning("other computers open it with this one's address and the token; the link is not encrypted")
+        await until_one_ends(stop.wait(), monitor.run())
