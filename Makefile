@@ -7,7 +7,9 @@ demo: .venv/.has-base
 	$(BIN)/dfgbas demo --exit-when-done
 
 test: .venv/.has-test
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --ignore tests/live
+	@# These keep real time, so they get the computer to themselves.
+	$(BIN)/python -m pytest tests/live
 
 lint: .venv/.has-lint
 	$(BIN)/ruff check .

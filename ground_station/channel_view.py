@@ -12,7 +12,7 @@ from ground_station.combining import Combined
 from ground_station.reference import ReceiverCorrections
 from ground_station.schedule import FRAME_NS
 from receiver.channels import Channels
-from receiver.exclusions import Exclusion, ExclusionArray
+from receiver.exclusions import FIRST_FAULT, Exclusion, ExclusionArray
 
 
 def _b_value_sigma_m(combined: Combined, aligned: Aligned) -> FloatArray:
@@ -38,10 +38,11 @@ def station_channels(
             rows = np.minimum(np.searchsorted(frames, part.time_ns // FRAME_NS), len(frames) - 1)
             cells = np.ix_(rows, np.searchsorted(aligned.sats, part.sats))
             own, b_m = part.channels.exclusion, combined.b_m[number, Smoothing.SFCS][cells]
+            is_judged = (own == Exclusion.NONE) | (own >= FIRST_FAULT)
             channels = replace(
                 part.channels,
                 time_ns=part.time_ns,
-                exclusion=np.where(own == Exclusion.NONE, verdicts[number][cells], own),
+                exclusion=np.where(is_judged, np.maximum(own, verdicts[number][cells]), own),
                 b_m=b_m,
                 b_factor=np.where(np.isnan(b_m), np.nan, b_sigma_m[cells] / part.model_sigma_m),
             )

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 from hypothesis import settings
+from playwright.sync_api import sync_playwright
 
 from dfgbas.cli.main import main
 from tests.support import DATA, ROOT
@@ -78,3 +79,24 @@ def mosquitto():
     program = shutil.which("mosquitto", path=f"{os.environ['PATH']}:/usr/sbin")
     _need(program and shutil.which("openssl"), "Mosquitto and OpenSSL (Debian packages mosquitto and openssl)")
     return program
+
+
+@pytest.fixture(scope="session")
+def chromium():
+    program = shutil.which("chromium") or shutil.which("chromium-browser")
+    _need(program, "Chromium (Debian package chromium)")
+    return program
+
+
+@pytest.fixture
+def page(chromium):
+    """It keeps `errors` from the console and `requests`. Playwright's loop must not outlive a test that uses it."""
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium, args=["--disable-gpu"])
+        page = browser.new_context(viewport={"width": 1440, "height": 900}, timezone_id="Asia/Tokyo").new_page()
+        page.errors, page.requests = [], []
+        page.on("console", lambda message: message.type in ("error", "warning") and page.errors.append(message.text))
+        page.on("pageerror", lambda error: page.errors.append(str(error)))
+        page.on("request", lambda request: page.requests.append(request.url))
+        yield page
+        browser.close()

@@ -57,7 +57,7 @@ def _demo(arguments: Namespace) -> None:
     out = arguments.out or new_folder(Path("runs"), "demo")
     speed = _DEMO_SPEED if arguments.speed is None else arguments.speed
     options = DemoOptions(speed, arguments.port, not arguments.no_browser, arguments.exit_when_done)
-    run_live(partial(run_demo, out, options), logging.ERROR)
+    failures = run_live(partial(run_demo, out, options), logging.ERROR)
     finished = [folder for folder in (out, out / GROUND_FOLDER) if (folder / "summary.json").exists()]
     for folder in finished:
         write_report(folder)
@@ -65,6 +65,8 @@ def _demo(arguments: Namespace) -> None:
         print(summary_text(json.loads((out / "summary.json").read_text()), out))
     else:
         print("The demo was stopped before it began.")
+    if failures:
+        raise OSError(failures[0])
 
 
 def play(config: Path, out: Path, arguments: Namespace) -> None:

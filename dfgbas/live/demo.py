@@ -154,7 +154,8 @@ class _Demo:
             await until_one_ends(self._stop.wait(), watcher.run(), monitor.run(), flight)
 
 
-async def run_demo(out: Path, options: DemoOptions, stop: asyncio.Event) -> None:
+async def run_demo(out: Path, options: DemoOptions, stop: asyncio.Event) -> list[str]:
+    """Returns a line for each service that ended during the flight."""
     if out.exists() and (not out.is_dir() or any(out.iterdir())):
         raise InputError(f"{out} exists already and is not an empty folder; choose another --out")
     # Whatever can be refused is refused before any file is made.
@@ -168,5 +169,4 @@ async def run_demo(out: Path, options: DemoOptions, stop: asyncio.Event) -> None
     async with contextlib.AsyncExitStack() as stack:
         demo = _Demo(out, options, stack, stop)
         await demo.run(overrides)
-    if demo.failures:
-        raise OSError(demo.failures[0])
+    return demo.failures

@@ -22,7 +22,8 @@ from sim_hw.front import FrontSettings
 from sim_hw.link import OutageSettings
 
 _LABELS = {"front": "Ionosphere front", "receiver_bias": "Receiver fault", "link_outage": "Link outage"}
-_FRONT_RISE_S, _BIAS_RISE_S, _BIAS_S = 60.0, 10.0, 40.0
+_FRONT_RISE_S = 80.0  # slow enough for the threat model; a faster change of delay counts as a slip
+_BIAS_RISE_S, _BIAS_S = 10.0, 40.0
 _OUTAGE_SEEN_S = 5.0  # of real time, however fast the demo runs
 
 
@@ -57,7 +58,7 @@ class DemoFaults:
             return False
         start_s, fault = self._prepared_s + 0.5, object()
         if kind == "front":
-            shape = {"gradient_m_per_km": 0.4, "width_km": 100.0, "speed_m_s": 300.0, "direction_deg": 0.0}
+            shape = {"gradient_m_per_km": 0.4, "width_km": 50.0, "speed_m_s": 300.0, "direction_deg": 0.0}
             fault, busy_s = FrontSettings(**shape, start_km=50.0, onset_s=start_s, rise_s=_FRONT_RISE_S), _FRONT_RISE_S
         elif kind == "receiver_bias":
             times = {"start_s": start_s, "duration_s": _BIAS_S, "rise_s": _BIAS_RISE_S}

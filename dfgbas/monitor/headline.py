@@ -38,7 +38,9 @@ def alert_text(alert: str) -> str:
 def _reason(alert: str, solution: Mapping[str, Any]) -> str:
     name, *keys = _LEVELS.get(alert, ("",))
     if keys and None not in (figures_m := [solution[key] for key in keys]):
-        return "{} {:.1f} m is over its {:.1f} m limit".format(name, *figures_m)
+        level_m, limit_m = figures_m
+        decimals = 1 if level_m - limit_m > 0.1 else 3
+        return f"{name} {level_m:.{decimals}f} m is over its {limit_m:.{decimals}f} m limit"
     return alert_text(alert)
 
 

@@ -42,6 +42,7 @@ class Monitor:
     def __init__(self, trial: Trial, buttons: Buttons | None = None) -> None:
         self._board, self._buttons = Board(trial.ground.station_id), buttons
         self._mqtt = MqttConnection(trial.mqtt, trial.mqtt.monitor_user, watch=(EVERY_TOPIC, self._on_message))
+        self._is_closing = False
         self._files = {f"/{path.name}": path.read_bytes() for path in _PAGE.iterdir() if path.suffix in _TYPES}
 
     def _on_message(self, topic: str, payload: bytes) -> None:
@@ -66,7 +67,7 @@ class Monitor:
         serial, alerts_version, shown, sent_s = 0, -1, list[str](), 0.0
         with contextlib.suppress(ConnectionError, TimeoutError):
             await stream.prepare(request)
-            while True:
+            while not self._is_closing:
                 states, now_s = self._look(), time.monotonic()
                 if states != shown or now_s - sent_s >= _REFRESH_S:
                     points = {name: history.since(serial) for name, history in board.histories.items()}
@@ -104,7 +105,7 @@ class Monitor:
             [web.get("/events", self._events, allow_head=False), web.post("/acknowledge", self._acknowledge)]
         )
         app.add_routes([web.post("/inject/{kind}", self._press)] if self._buttons else [])
-        runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.1, handler_cancellation=True)
+        runner = web.AppRunner(app, access_log=None, shutdown_timeout=4 * _LOOK_S, handler_cancellation=True)
         await runner.setup()
         try:
             try:
@@ -117,6 +118,7 @@ class Monitor:
             query = f"?token={token}" if is_made else f"?token=<{TOKEN_VARIABLE}>" if token else ""
             yield f"http://{shown}:{runner.addresses[0][1]}/{query}"
         finally:
+            self._is_closing = True
             await runner.cleanup()
 
 

@@ -35,7 +35,13 @@ def _replay(folder, sim, blocks, **settings):
     references = [dfgbas.Reference(folder / f"{number + 1}.obs", at_m) for number, at_m in enumerate(sim.antennas_m)]
     out, settings = folder / "out", settings | {"approach": [sim.approach]}
     dfgbas.replay(
-        references=references, rover=folder / "0.obs", nav=folder / "nav", out=out, settings=settings, overwrite=True
+        references=references,
+        rover=folder / "0.obs",
+        nav=folder / "nav",
+        out=out,
+        settings=settings,
+        overwrite=True,
+        report=False,
     )
     return {path.name: path.read_bytes() for path in out.iterdir() if path.name != "summary.json"}
 

@@ -21,7 +21,9 @@ def replay(data, sets, tmp_path):
         pair = sets[name]
         references = [dfgbas.Reference(data / pair["reference"], pair["reference_ecef"]), *more]
         inputs = {key: data / pair[key] for key in ("rover", "nav", "truth")}
-        return dfgbas.replay(references=references, out=tmp_path, overwrite=True, **inputs | options)
+        return dfgbas.replay(
+            references=references, out=tmp_path, overwrite=True, **{"report": False} | inputs | options
+        )
 
     return run
 

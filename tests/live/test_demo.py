@@ -21,7 +21,7 @@ def assert_no_process_is_left(demo):
 
 def test_the_demo_flies_through_the_front_and_stays_bounded(tmp_path):
     with Processes(tmp_path) as processes:
-        # The speed of `make demo`. Faster, a busy computer rightly shows stale corrections.
+        # Much faster, a busy computer rightly shows stale corrections.
         flags = ("--speed", 10, "--no-browser", "--exit-when-done", "--out", "out")
         demo = processes.dfgbas("demo", *flags, start_new_session=True)
         assert demo.wait(200) == 0, processes.log("demo")
@@ -41,7 +41,7 @@ def test_the_demo_flies_through_the_front_and_stays_bounded(tmp_path):
 )
 def test_ctrl_c_leaves_whole_files_and_no_processes(tmp_path, whole_group, after):
     with Processes(tmp_path) as processes:
-        demo = processes.dfgbas("demo", "--out", "out", start_new_session=True)
+        demo = processes.dfgbas("demo", "--no-browser", "--out", "out", start_new_session=True)
         wait_for((tmp_path / after).exists, after)
         (os.killpg if whole_group else os.kill)(demo.pid, signal.SIGINT)
         assert demo.wait(30) == 0, processes.log("demo")

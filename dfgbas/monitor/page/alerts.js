@@ -9,13 +9,14 @@ let pageIsLost = false;
 let lossIsAcknowledged = false;
 let audio = null;
 
-const figure = (value) => Number(value.toPrecision(3));
+const figure = (value) => Number(value.toPrecision(4));
 
 function row(entry) {
-  const figures = known(entry.value) && known(entry.threshold) ? `${figure(entry.value)} against ${figure(entry.threshold)}` : null;
+  const figures = known(entry.value) && known(entry.threshold) && entry.satellites.length === 0 ? `${figure(entry.value)} against ${figure(entry.threshold)}` : null;
   const facts = [entry.time?.slice(11, 19), entry.who, figures, entry.standing ? "in force" : "ended"].filter(Boolean).join(" · ");
   const style = [entry.kind === "stale" ? "lost" : entry.kind, entry.standing && "standing", entry.needs_acknowledging && "new"];
-  const item = html("li", { class: style.filter(Boolean).join(" ") }, html("div", {}, SIGNS[entry.kind] + entry.text, html("small", {}, facts)));
+  const title = [SIGNS[entry.kind] + entry.text, entry.satellites.join(" "), entry.times > 1 && `${entry.times} times`].filter(Boolean).join(" · ");
+  const item = html("li", { class: style.filter(Boolean).join(" ") }, html("div", {}, title, html("small", {}, facts)));
   if (entry.needs_acknowledging) {
     item.append(html("button", {}, "Acknowledge"));
     item.lastChild.onclick = () => post("acknowledge", [entry.number]);

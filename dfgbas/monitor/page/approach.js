@@ -15,18 +15,18 @@ function offText(metres, positive, negative) {
 export function drawNeedles(aircraft) {
   const canvas = new Canvas("needles");
   if (!aircraft?.health?.approach) return canvas.show(aircraft ? "No approach" : "No aircraft");
-  const reach = Math.min(canvas.width, canvas.height - 36) / 2 - 6;
+  const reach = Math.min(canvas.width, canvas.height - 40) / 2 - 6;
   const [x, y] = [canvas.width / 2, reach + 6];
-  for (const step of [-1, -0.5, 0.5, 1]) {
-    canvas.add("circle", { class: "dot", cx: x + step * reach, cy: y, r: 3 });
-    canvas.add("circle", { class: "dot", cx: x, cy: y + step * reach, r: 3 });
-  }
   // As in a cockpit, needles that must not be used are out of sight, and those in sight show where the path is.
   if (aircraft.state !== "available") {
     canvas.text(x, y, aircraft.state === "alert" ? "FLAGGED" : "", "middle", "flag");
     return canvas.show();
   }
   const { lateral_ddm: left, vertical_ddm: high, lateral_deviation_m: leftM, vertical_deviation_m: highM } = aircraft.solution;
+  for (const step of [-1, -0.5, 0.5, 1]) {
+    canvas.add("circle", { class: "dot", cx: x + step * reach, cy: y, r: 3 });
+    canvas.add("circle", { class: "dot", cx: x, cy: y + step * reach, r: 3 });
+  }
   canvas.add("circle", { class: "dot", cx: x, cy: y, r: 7 });
   if (known(left)) canvas.add("path", { class: "needle", d: `M${x + reach * clip(left / FULL_SCALE_DDM.lateral, -1, 1)},${y - 0.8 * reach}v${1.6 * reach}` });
   if (known(high)) canvas.add("path", { class: "needle", d: `M${x - 0.8 * reach},${y + reach * clip(high / FULL_SCALE_DDM.vertical, -1, 1)}h${1.6 * reach}` });
@@ -74,5 +74,8 @@ export function drawApproach(aircraft, points) {
   plan.line("course", [[farKm, 0], [0, 0]]);
   profile.line("course", [[farKm, pathM(farKm)], [0, pathM(0)]]);
   drawTrack(plan, points, now, (point) => [inKm(point.to_threshold_m), inKm(point.lateral_deviation_m)]);
-  drawTrack(profile, points, now, (point) => [inKm(point.to_threshold_m), point.above_threshold_m]);
+  // On the way in, the outbound leg would lie across the profile.
+  const farthest = points.reduce((best, point, n) => ((point.to_threshold_m ?? -Infinity) > (points[best].to_threshold_m ?? -Infinity) ? n : best), 0);
+  const isInbound = points[farthest].to_threshold_m > now.to_threshold_m + 200;
+  drawTrack(profile, isInbound ? points.slice(farthest) : points, now, (point) => [inKm(point.to_threshold_m), point.above_threshold_m]);
 }

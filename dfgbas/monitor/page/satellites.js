@@ -2,7 +2,7 @@
 import { Canvas, ticks } from "./canvas.js";
 import { $, html, known, rebuild, words } from "./elements.js";
 
-const RATIO_RANGE = [-1.3, 1.3]; // powers of ten
+const RATIO_RANGE = [-1.3, 2.6]; // powers of ten
 
 export function drawSky(channels) {
   const canvas = new Canvas("sky");
@@ -33,7 +33,7 @@ function bySatellite(canvas, lists, range) {
     const [x, y] = [canvas.x(n), canvas.box.bottom + 4];
     canvas.add("text", { x, y, "text-anchor": "end", "dominant-baseline": "central", transform: `rotate(-90 ${x} ${y})` }, name);
   }
-  return [(each) => canvas.x(names.indexOf(each.satellite)), Math.min(canvas.x(1) - canvas.x(0), 40)];
+  return [(each) => canvas.x(names.indexOf(each.satellite)), canvas.x(1) - canvas.x(0)];
 }
 
 const isTested = (each) => known(each.iono_rate_m_s) && each.iono_threshold_m_s > 0;
@@ -45,10 +45,11 @@ export function drawIono(air, ground) {
   const worst = worstFirst.filter((each, n) => worstFirst.findIndex((other) => other.satellite === each.satellite) === n);
   if (!air.some(isTested) && !worst.length) return canvas.show("No satellite is being tested");
   const [xOf, pitch] = bySatellite(canvas, [air.filter(isTested), worst], RATIO_RANGE);
+  const width = Math.min(0.6 * pitch, 24);
   const yOf = (each) => canvas.y(Math.min(Math.max(Math.log10(ratioOf(each)), RATIO_RANGE[0] + 0.04), RATIO_RANGE[1]));
-  canvas.yGrid([-1, 0, 1], (power) => `×${10 ** power}`);
+  canvas.yGrid([-1, 0, 1, 2], (power) => `×${10 ** power}`);
   for (const each of air.filter(isTested)) {
-    canvas.add("rect", { class: ratioOf(each) > 1 ? "over" : "fill", x: xOf(each) - 0.3 * pitch, width: 0.6 * pitch, y: yOf(each), height: canvas.box.bottom - yOf(each) });
+    canvas.add("rect", { class: ratioOf(each) > 1 ? "over" : "fill", x: xOf(each) - width / 2, width, y: yOf(each), height: canvas.box.bottom - yOf(each) });
   }
   for (const each of worst) canvas.add("path", { class: "ink", d: `M${xOf(each)},${yOf(each) - 5}l5,5l-5,5l-5,-5z` });
   canvas.add("path", { class: "limit", d: `M${canvas.box.left},${canvas.y(0)}H${canvas.box.right}` });
@@ -63,8 +64,9 @@ export function drawBValues(receivers) {
   const reachM = Math.max(0.5, ...all.map((each) => Math.ceil(2.2 * Math.abs(each.b_m)) / 2));
   const [xOf, pitch] = bySatellite(canvas, [all], [-reachM, reachM]);
   canvas.yGrid(ticks(-reachM, reachM, 5));
+  for (const x of new Set(all.map(xOf))) canvas.add("path", { class: "grid", d: `M${x + pitch / 2},${canvas.box.top}V${canvas.box.bottom}` });
   lists.forEach(([number, channels], n) => {
-    const shift = (0.6 * pitch * (n - (lists.length - 1) / 2)) / lists.length;
+    const shift = (0.8 * pitch * (n - (lists.length - 1) / 2)) / lists.length;
     for (const each of channels) canvas.text(xOf(each) + shift, canvas.y(each.b_m), number, "middle", "ink");
   });
   canvas.show();

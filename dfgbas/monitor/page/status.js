@@ -1,5 +1,5 @@
 // The large status, the aircraft's tabs, the tiles and the receivers' health.
-import { $, fixed, html, known, rebuild, setText, words } from "./elements.js";
+import { $, fixed, html, known, rebuild, setText } from "./elements.js";
 
 const STATES = { available: "✓ AVAILABLE", alert: "✕ ALERT", stale: "? STALE" };
 const MODES = { sfcs: "SFCS", "gast-d": "GAST D", dfree: "DFree", ifree: "IFree" };
@@ -20,10 +20,11 @@ export function showAircraftStatus(aircraft, view) {
   const more = [
     state === "available" ? gaps.length && `Not covered: ${gaps.join("; ")}.` : state === "alert" ? "Do not use the guidance." : "Whether guidance is usable is not known.",
     state !== "stale" && (health?.has_faults || view.ground.health?.has_faults) && "Faults are being injected.",
+    ...(view.ground.state === "stale" ? [] : receiverRows(view.ground).filter((row) => row.at(-1)).map(([name, trouble]) => `${name}: ${trouble}.`)),
     others.length && `Also in alert: ${others.join(", ")}.`,
   ];
-  const usable = [CATEGORIES[health?.category], "guidance for", aircraft.name].filter(Boolean).join(" ");
-  showStatus(state, state === "available" ? usable : aircraft.reason, more.filter(Boolean).join(" "));
+  const reason = state === "available" ? `Within the ${CATEGORIES[health?.category] ?? "alert"} limits` : aircraft.reason;
+  showStatus(state, (view.aircraft.length > 1 ? `${aircraft.name}: ` : "") + reason, more.filter(Boolean).join(" "));
 }
 
 export function showFleet(fleet, selected, select) {
@@ -53,7 +54,7 @@ export function showTiles(aircraft, view) {
     ["Smoothing", known(now.vpl_m) ? (MODES[now.mode] ?? now.mode) : "–", `mode ${health.mode ?? "–"}`],
     ["Satellites in use", fixed(now.n_sats, 0), `reference receivers ${fixed(now.n_receivers, 0)}`],
     age,
-    ["Ground station", hasGround ? (isSending ? "Sending" : "✕ Silent") : "? Stale", hasGround ? `last frame ${fixed(view.broadcast_age_s, 1, " s")} ago` : view.ground.reason, !isSending],
+    ["Ground station", hasGround ? (isSending ? "Sending" : "✕ Not heard") : "? Stale", hasGround ? `last frame ${fixed(view.broadcast_age_s, 1, " s")} ago` : view.ground.reason, !isSending],
   ];
   rebuild($("#tiles"), tiles, () =>
     tiles.map(([label, value, more, isBad]) => html("div", {}, html("dt", {}, label), html("dd", { class: isBad ? "bad" : "" }, value), html("dd", { title: more }, more))),
@@ -64,14 +65,16 @@ function receiverRow(label, name, health, sender) {
   const channels = sender.channels_are_fresh && !health.silent ? sender.channels[name] : undefined;
   const used = channels?.filter((each) => !each.exclusion).length;
   const fault = channels?.find((each) => each.exclusion === "receiver_fault");
-  const trouble = sender.state === "stale" ? "? Stale" : health.problem ? `✕ ${health.problem}` : health.silent ? "✕ Silent" : fault ? `✕ Excluded: ${words(fault.exclusion)}` : null;
+  const trouble = sender.state === "stale" ? "? Stale" : health.problem ? `✕ ${health.problem}` : health.silent ? "✕ Silent" : fault ? "✕ Excluded as faulty" : null;
   const tracking = `Tracking${health.protocol ? `, ${health.protocol}` : ""}`;
   return [label, trouble ?? tracking, channels ? `${used} of ${channels.length}` : "–", fixed(health.damaged_frames, 0), fixed(health.late_frames, 0), Boolean(trouble)];
 }
 
+function receiverRows(sender) {
+  return Object.entries(sender?.health?.receivers ?? {}).map(([name, health]) => receiverRow(sender.name ?? name, name, health, sender));
+}
+
 export function showReceivers(aircraft, ground) {
-  const rows = [ground, aircraft].flatMap((sender) =>
-    Object.entries(sender?.health?.receivers ?? {}).map(([name, health]) => receiverRow(sender.name ?? name, name, health, sender)),
-  );
+  const rows = [ground, aircraft].flatMap(receiverRows);
   rebuild($("#receivers tbody"), rows, () => rows.map((row) => html("tr", {}, ...row.slice(0, -1).map((cell, n) => html("td", { class: n === 1 && row.at(-1) ? "bad" : "" }, cell)))));
 }
