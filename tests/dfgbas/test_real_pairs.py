@@ -146,5 +146,5 @@ def test_block_size_changes_no_file(replay, tmp_path, name, mode):
     for epochs in (1, 7, 1000):
         figures = replay(name, mode=mode, settings={"replay": {"block_epochs": epochs}})["figures"]
         results.append((figures, {p.name: p.read_bytes() for p in tmp_path.iterdir() if p.name != "summary.json"}))
-    assert len(results[0][1]) == 6
+    assert len(results[0][1]) == 7
     assert results[0] == results[1] == results[2]

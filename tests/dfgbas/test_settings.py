@@ -48,7 +48,7 @@ APPROACH = '[[approach]]\nname = "A"\nltp_lat_deg = 1\nltp_lon_deg = 1\nltp_heig
         ("[airborne]\nmax_correction_age = 5", "did you mean airborne.max_correction_age_s"),
         ("[ground]\nmask_deg = 5", "did you mean receiver.mask_deg"),
         ("[recever]", "did you mean receiver"),
-        ("[ground]\nxyzzy = 1", "the keys here are station_id, healthy"),
+        ("[ground]\nxyzzy = 1", "the keys here are station_id, name, healthy"),
         ("[ground]\nhealthy = 1", "ground.healthy must be true or false"),
         ('[receiver]\nmask_deg = "5"', "receiver.mask_deg must be a number"),
         ("[receiver]\nmask_deg = true", "receiver.mask_deg must be a number"),

@@ -102,10 +102,10 @@ def test_the_demos_page_follows_faults_and_losses(tmp_path, page, record_propert
         record_property("broker_s", delay_s(page, killed_s, "stale", "no connection to the broker"))
         assert_nothing_looks_live(page)
         assert page.errors == []
+        wait_for(lambda: "broker service ended" in processes.log("demo"), "the demo to say so")
         demo.send_signal(signal.SIGINT)
         shows(page, "stale", "lost the monitor")
         assert demo.wait(30) == 1
-        assert "broker service ended" in processes.log("demo")
         assert_quiet(page, url)
     assert "front 1, receiver bias 1, link outage 1" in Report(tmp_path / "out").text[""]
     assert "Site report" in Report(tmp_path / "out/ground").text[""]
