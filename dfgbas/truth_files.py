@@ -19,6 +19,8 @@ from gnss_models.gps_time import WEEK_NS, from_calendar, to_ns
 _UNSUPPORTED_COLUMNS = re.compile(r"^%\s+(UTC|JST)\s|^%.*(baseline\(m\)|latitude\(d'|/geodetic)", re.MULTILINE)
 _CALENDAR = re.compile(r"(\d{4})[-/](\d\d?)[-/](\d\d?)[ T](\d\d?):(\d\d?):(\d\d?(?:\.\d*)?)")
 _ECEF, _GEODETIC = ("x_m", "y_m", "z_m"), ("lat_deg", "lon_deg", "height_m")
+_POSITION_NAME = re.compile(r"\b(z|height)[\W_]+m\b", re.IGNORECASE)
+_TITLE_LINES = 100
 _HIGHEST_M = 100e3
 _BAD_ROW = (ValueError, IndexError, OverflowError)
 
@@ -28,10 +30,10 @@ def _time_ns(fields: Sequence[str]) -> int:
     if found := _CALENDAR.fullmatch(" ".join(fields)):
         year, month, day, hour, minute = map(int, found.groups()[:5])
         return from_calendar(year, month, day, hour, minute, float(found[6]))
-    week, tow_s = fields
-    if not (0 <= int(week) < 7000 and 0 <= float(tow_s) < 1e7):
+    week, tow_s = map(float, fields)
+    if not (0 <= week < 7000 and week.is_integer() and 0 <= tow_s < 1e7):
         raise ValueError("out of range")
-    return int(week) * WEEK_NS + to_ns(float(tow_s))
+    return int(week) * WEEK_NS + to_ns(tow_s)
 
 
 def _is_ecef(numbers: Sequence[float]) -> bool:
@@ -73,7 +75,7 @@ def _read_pos(path: Path, text: str) -> Truth:
 
 def _csv_places(path: Path, header: Sequence[str]) -> tuple[list[int], list[int], bool]:
     """The places of the time's and of the position's columns, and whether the position is ECEF."""
-    names = [name.strip().lower() for name in header]
+    names = ["_".join(re.findall(r"[^\W_]+", name.lower())) for name in header]
     time = next((each for each in (("gps_week", "tow_s"), ("time",)) if set(each) <= set(names)), ())
     position = next((each for each in (_ECEF, _GEODETIC) if set(each) <= set(names)), ())
     if not position:
@@ -97,7 +99,7 @@ def _read_csv(path: Path, lines: list[tuple[int, str]]) -> Truth:
             cells = [cell.strip().replace(",", ".") for cell in cells_of(line)]
             if any(cells[len(header) :]):
                 raise ValueError("it has more cells than the header")
-            if not any(cells[place] for place in places if place < len(cells)):
+            if all(cells[place].lower() in ("", "nan") for place in places if place < len(cells)):
                 continue
             time_ns = _time_ns([cells[place] for place in time_places]) if time_places else 0
             numbers = [float(cells[place]) for place in places]
@@ -120,7 +122,9 @@ def _read_file(path: Path) -> Truth:
     numbered = enumerate(text.splitlines(), start=1)
     lines = [(number, line) for number, line in numbered if line.strip(" \t,;") and not line.startswith(("#", "sep="))]
     has_header = lines and not lines[0][1].lstrip().startswith("%") and re.search("[A-Za-z]", lines[0][1])
-    return _read_csv(path, lines) if has_header else _read_pos(path, text)
+    # Exports often have a title above their header.
+    start = next((place for place, (_, line) in enumerate(lines[:_TITLE_LINES]) if _POSITION_NAME.search(line)), 0)
+    return _read_csv(path, lines[start:]) if has_header else _read_pos(path, text)
 
 
 def load_truth(source: Path | Sequence[float]) -> Truth:

@@ -32,7 +32,7 @@ def _figures_table(run: Run, span: BoolArray) -> Markup:
         coverage = number(None) if figures.coverage is None else f"{figures.coverage:.2%}"
         return [f"{guidance.epochs:,}", availability_text(guidance), coverage, *(number(each, 3) for each in errors_m)]
 
-    header = ("", "Epochs", "Available", "Position where truth is", "Horizontal 95%, m", "Height 95%, m")
+    header = ("", "Epochs", "Available", "Truth epochs solved", "Horizontal 95%, m", "Height 95%, m")
     rows = [("Judged span", *cells(span)), ("Whole run", *cells(span | True))]
     return table((*header, "Largest height error, m", "Median VPL, m"), rows, id="figures", class_="figures")
 

@@ -84,7 +84,7 @@ class History:
 
     def bounds(self, name: str, letter: str, bounded: Bounded) -> Markup:
         traces = [
-            *self._series(f"{letter}AL", bounded.limit_m, INK, "dash"),
+            *self._series(f"{letter}AL", bounded.limit_m, GREY, "dash"),
             *self._series(f"{letter}PL", bounded.level_m, BLUE),
             *self._series("Size of error", np.abs(bounded.error_m), ORANGE),
         ]

@@ -13,7 +13,7 @@ from gnss_models.frames import enu_axes, in_axes
 
 _TRACK_POINTS = 20_000
 _ALERT_MARKS = 2000
-_STILL_M = 50.0
+_MOST_NAMES = 32  # more would hide each other; pointing at a mark names it
 _CROSSES = ("x-thin", "cross-thin", "asterisk", "y-up", "hash")
 
 
@@ -45,7 +45,7 @@ def plan(run: Run) -> Markup:
     origin_m = path.ltp_m if path else np.median(known_m, axis=0)
     axes = enu_axes(origin_m)
     local_m = in_axes(position_m - origin_m, axes)
-    unit_m, unit = (1.0, "m") if np.nanmax(np.abs(local_m[:, :2])) < 20 * _STILL_M else (1000.0, "km")
+    unit_m, unit = (1.0, "m") if np.nanmax(np.abs(local_m[:, :2])) < 1000 else (1000.0, "km")
     traces = _flown(run, local_m[:, 0] / unit_m, local_m[:, 1] / unit_m)
     if path:
         reach_m = max(float(np.nan_to_num(run.detail["to_threshold_m"]).max()), 0.0)
@@ -107,6 +107,7 @@ def sky_plot(marks: Table) -> Markup:
             "hoverinfo": "skip",
         }
     )
+    traces = traces if len(named) <= _MOST_NAMES else traces[:-1]
     bearings = {"direction": "clockwise", "rotation": 90, "tickvals": [0, 90, 180, 270], "ticktext": list("NESW")}
     rings = {"range": [90, 0], "tickvals": [60, 30], "ticksuffix": "\N{DEGREE SIGN}", "showline": False, "ticks": ""}
     note = "As the aircraft saw them. Crosses show where a satellite was left out, and why."

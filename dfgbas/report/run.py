@@ -28,7 +28,8 @@ VPL_PARTS = {
     "vpl_eph_m": "Ephemeris",
     "vpl_range_m": "Range fault",
 }
-_DETAIL = ("lat_deg", "lon_deg", "height_m", "n_sats", "clock_offset_s", "to_threshold_m", "above_threshold_m")
+_DETAIL = ("lat_deg", "lon_deg", "height_m", "n_sats", "clock_offset_s")
+_FLIGHT = ("track_deg", "to_threshold_m", "above_threshold_m")
 _SUMMARY_KINDS = {"kind": str, "settings": dict, "figures": dict, "warnings": list, "faults": dict, "software": dict}
 
 
@@ -125,7 +126,9 @@ def load_run(folder: Path, truth: Path | Sequence[float] | None = None) -> Run:
     trial = build_settings(Trial, summary["settings"], folder / "summary.json")
     approach, epochs = summary.get("approach"), summary["figures"].get("epochs", 0)
     path = ApproachPath(**{field.name: approach[field.name] for field in fields(ApproachPath)}) if approach else None
-    table = read_table(folder / "solution.csv", (*MODE_FIELDS[1:], *_DETAIL, *VPL_PARTS), ("status", "mode"), epochs)
+    table = read_table(
+        folder / "solution.csv", (*MODE_FIELDS[1:], *_DETAIL, *_FLIGHT, *VPL_PARTS), ("status", "mode"), epochs
+    )
     true_m = _true_positions_m(folder, truth, table)
     on_path = np.logical_or.accumulate(~np.isnan(table["to_threshold_m"]))
     tracks: dict[str, Track] = {trial.mode: _track(table, "", true_m, path, on_path)}

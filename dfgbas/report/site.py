@@ -1,6 +1,7 @@
 """A site's code errors by elevation, their Gaussian overbound, and the sigma table that follows from them."""
 
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 from statistics import NormalDist
 
@@ -22,6 +23,7 @@ _CORE_SHARE = 0.5  # of samples; no protection level rests on errors so small
 _CONFIDENCE = 0.95
 # In time constants: a filter has converged, two of its outputs are independent, an arc can be levelled.
 _CONVERGED, _INDEPENDENT, _SHORTEST_ARC = 2, 2, 3
+_WIND_UP_M_PER_TURN = 0.04  # a little over any divergence-free carrier's
 _LEAST_SIGMA_M, _MOST_SIGMA_M = 0.02, 5.0
 
 
@@ -80,13 +82,33 @@ def _samples(receiver: str, rows: Table, error_m: FloatArray, usable: BoolArray,
     return Samples(receiver, rows["elevation_deg"][keep], error_m[keep], slot * 1000 + satellite)
 
 
+def _turns(run: Run, time_ns: IntArray) -> FloatArray:
+    known = ~np.isnan(run.detail["track_deg"])
+    turns = np.unwrap(run.detail["track_deg"][known] / 360, period=1)
+    return np.interp(time_ns, run.time_ns[known], turns) if known.any() else np.zeros(len(time_ns))
+
+
+def _wind_up_m(error_m: FloatArray, turns: FloatArray, system: Table) -> FloatArray:
+    """Circuits wind the carrier up without end. One bounded factor is fitted for each constellation's bands."""
+    fitted_m = np.zeros(len(error_m))
+    for each in np.unique(system):
+        own = (system == each) & ~np.isnan(error_m)
+        m_per_turn = np.sum(error_m[own] * turns[own]) / max(np.sum(turns[own] ** 2), 1e-9)
+        fitted_m[own] = np.clip(m_per_turn, -_WIND_UP_M_PER_TURN, _WIND_UP_M_PER_TURN) * turns[own]
+    return fitted_m
+
+
 def _code_minus_carrier(receiver: str, rows: Table, run: Run) -> Samples:
     tau_s = run.trial.receiver.time_constant_s
     rows = rows[~np.isnan(rows["cmc_m"] + rows["cmc_age_s"] + rows["cmc_factor"])]
     rows = rows[np.argsort(rows["satellite"], kind="stable")]
     start_s = times_ns(rows) / SECOND_NS - rows["cmc_age_s"]
     begins = (np.abs(np.diff(start_s, prepend=0)) > 0.2) | (rows["satellite"] != np.roll(rows["satellite"], 1))
-    error_m = levelled_cmc_m(np.cumsum(begins) - 1, rows["cmc_age_s"], rows["cmc_m"], tau_s) / rows["cmc_factor"]
+    level = partial(levelled_cmc_m, np.cumsum(begins) - 1, rows["cmc_age_s"], tau_s=tau_s)
+    error_m = level(rows["cmc_m"])
+    if receiver == AIRBORNE:
+        error_m -= _wind_up_m(error_m, level(_turns(run, times_ns(rows))), rows["satellite"].astype("S1"))
+    error_m /= rows["cmc_factor"]
     # Channels that a monitor excluded stay in: to leave them out would hide a site that is worse than its model.
     return _samples(receiver, rows, error_m, rows["elevation_deg"] >= run.trial.receiver.mask_deg, tau_s)
 

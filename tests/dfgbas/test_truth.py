@@ -27,6 +27,7 @@ def truth_at(tmp_path, content, seconds=(0,), clock_offset_s=np.nan):
         "# survey\ngps_week\ttow_s\tx_m\ty_m\tz_m\n2408\t129599\t\t\t\n2408\t129600\t0\t6378149.5\t0\n".encode(
             "utf-16"
         ),
+        "Flight 7\n\nGPS Week,TOW (s),Lat (deg),Lon (deg),Height (m)\n2408.0,129600,0,90,12.5\n2408,129601,NaN,NaN,NaN",
         "lat_deg, lon_deg, height_m\n0, 90, 12.5\n",
         "% GPST latitude(deg)\n2408 129600.000 0.0 90.0 12.5 1 9\n",
     ],

@@ -46,9 +46,7 @@ def test_levelling_an_arc_does_not_shrink_its_sigma(length_s):
 
 
 def simulated_site(cli, folder, scale, receivers):
-    errors = (
-        f"[errors]\ncode_scale = {scale}\n[airport]\nreceivers = {receivers}\n[flight]\nturn_deg = 0\nspeed_m_s = 10\n"
-    )
+    errors = f"[errors]\ncode_scale = {scale}\n[airport]\nreceivers = {receivers}\n[flight]\nturn_deg = 21000\n"
     (folder / "site.toml").write_text(f"duration_s = 7200\ninterval_s = 2\n{errors}")
     cli("simulate", folder / "site.toml", "--out", folder)
     dfgbas.replay(config=folder / "trial.toml", mode="dfree", out=folder / "run", report=False)

@@ -69,7 +69,7 @@ def test_figures_agree_with_the_independent_scorer(data, beside_data, sets, tmp_
     }
     for key, label in labels.items():
         assert float(figures[f"{label}, m"]) == pytest.approx(scored[key], abs=0.0011)
-    assert figures["Position where truth is"] == f"{scored['coverage']:.2%}"
+    assert figures["Truth epochs solved"] == f"{scored['coverage']:.2%}"
     assert report.table("mode-table")["hybrid (this run)"]["Beyond VPL"] == str(scored["beyond_vpl"])
     assert "faulty reference receiver" in report.text["part-verdict"]
 
