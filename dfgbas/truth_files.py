@@ -81,6 +81,8 @@ def _csv_places(path: Path, header: Sequence[str]) -> tuple[list[int], list[int]
     if not position:
         wanted = f"{', '.join(_ECEF)} or {', '.join(_GEODETIC)}"
         raise InputError(f"{path}: a CSV truth needs the columns {wanted}, but it has {', '.join(names)[:200]!a}")
+    if "vpl_m" in names:
+        raise InputError(f"{path}: this is a solution of dfgbas, and cannot be its own truth")
     if twice := [name for name in (*time, *position) if names.count(name) > 1]:
         raise InputError(f"{path}: there are two columns named {twice[0]}")
     return [names.index(name) for name in time], [names.index(name) for name in position], position == _ECEF

@@ -42,7 +42,6 @@ class ReceiverCorrections:
     range_m: FloatArray  # (epoch, satellite); NaN unless it is healthy and above the mask
     iono_flag: BoolArray
     is_p_code: BoolArray  # (2, epoch, satellite)
-    model_sigma_m: FloatArray  # (epoch, satellite)
     channels: Channels
 
 
@@ -108,7 +107,6 @@ class ReferenceReceiver:
             range_m=np.where(in_view, range_m, np.nan)[first],
             iono_flag=screened.iono.excludes[:, first],
             is_p_code=block.is_p_code[:, first],
-            model_sigma_m=sigma_m[first],
             channels=channels_of(self.name, block, elevation, reason, screened.iono).at(first),
         )
         return corrections, self._events.process(block.time_ns, block.sats, reason, screened.evidence)

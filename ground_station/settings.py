@@ -11,6 +11,8 @@ from gnss_models.errors import InputError
 from gnss_models.runway import ApproachPath
 from gnss_models.setting import REQUIRED, setting
 
+SIGMA_RANGE_M = (0.02, 5.0)
+
 
 def check_name(key: str, name: str) -> None:
     if not (1 <= len(name) <= 4 and name.isascii() and name.isalnum() and name == name.upper()):
@@ -21,7 +23,10 @@ def check_name(key: str, name: str) -> None:
 class SigmaTable:
     elevation_deg: tuple[float, ...] = setting(REQUIRED, "Where each band begins, rising from 0", "", 0, 90)
     sigma_m: tuple[float, ...] = setting(
-        REQUIRED, "One receiver's smoothed L1 code in each band, in place of the GAD curve", "A site's report", 0.02, 5
+        REQUIRED,
+        "One receiver's smoothed L1 code in each band, in place of the GAD curve",
+        "A site's report",
+        *SIGMA_RANGE_M,
     )
 
     def __post_init__(self) -> None:

@@ -10,10 +10,17 @@ from receiver.exclusions import ExclusionArray
 from receiver.iono_monitor import IonoRates
 from receiver.smoothing import SmoothedBlock
 
+# Between them these hold both codes. SFCS has no use as code minus carrier, as the ionosphere is in it.
+CMC_SMOOTHINGS = [Smoothing.DFREE, Smoothing.IFREE]
+B_SMOOTHINGS = [Smoothing.SFCS, Smoothing.IFREE]
+
 
 @dataclass(frozen=True)
 class Channels:
-    """Arrays are (epoch, satellite). A factor is a value's sigma over that of one converged L1 filter."""
+    """Arrays are (epoch, satellite). From `cmc_m` on, a last axis holds the two smoothings above.
+
+    A factor is what a value's sigma would be if each receiver's smoothed L1 code had a sigma of 1.
+    """
 
     receiver: str
     time_ns: IntArray
@@ -22,10 +29,10 @@ class Channels:
     exclusion: ExclusionArray
     iono_rate_m_s: FloatArray
     iono_threshold_m_s: FloatArray
-    cmc_m: FloatArray  # smoothed code less divergence-free carrier, with a constant of each arc's own
+    cmc_m: FloatArray  # smoothed code less carrier, with a constant of each arc's own
     cmc_age_s: FloatArray
     cmc_factor: FloatArray
-    b_m: FloatArray  # of SFCS, which every receiver has
+    b_m: FloatArray
     b_age_s: FloatArray
     b_factor: FloatArray
 
@@ -37,8 +44,12 @@ class Channels:
 def channels_of(
     receiver: str, block: SmoothedBlock, elevation_rad: FloatArray, exclusion: ExclusionArray, iono: IonoRates
 ) -> Channels:
-    """Without B-values, which take other receivers."""
-    unknown = np.full(exclusion.shape, np.nan)
+    """The B-values, and their part of the factor, are left for the station to fill in."""
+    shape = (*exclusion.shape, 2)
+
+    def pair(values: FloatArray, smoothings: list[Smoothing]) -> FloatArray:
+        return np.broadcast_to(values[smoothings].transpose(1, 2, 0), shape)
+
     return Channels(
         receiver=receiver,
         time_ns=block.time_ns,
@@ -47,10 +58,10 @@ def channels_of(
         exclusion=exclusion,
         iono_rate_m_s=iono.rate_m_s,
         iono_threshold_m_s=iono.threshold_m_s,
-        cmc_m=block.code_minus_carrier_m,
-        cmc_age_s=block.age_s[Smoothing.DFREE],
-        cmc_factor=np.sqrt(block.variance_factor[Smoothing.DFREE]),
-        b_m=unknown,
-        b_age_s=block.age_s[Smoothing.SFCS],
-        b_factor=unknown,
+        cmc_m=pair(block.code_minus_carrier_m, CMC_SMOOTHINGS),
+        cmc_age_s=pair(block.age_s, CMC_SMOOTHINGS),
+        cmc_factor=pair(block.noise_factor, CMC_SMOOTHINGS),
+        b_m=np.broadcast_to(np.nan, shape),
+        b_age_s=pair(block.age_s, B_SMOOTHINGS),
+        b_factor=pair(block.noise_factor, B_SMOOTHINGS),
     )

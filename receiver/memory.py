@@ -69,12 +69,12 @@ class Recurrence(_Memory):
 class RunningSum:
     """Each satellite's sum over time. It outlives an absence."""
 
-    def __init__(self) -> None:
-        self._total = np.zeros(SAT_COUNT)
+    def __init__(self, leading: tuple[int, ...]) -> None:
+        self._total = np.zeros((*leading, 1, SAT_COUNT))
 
     def __call__(self, steps: FloatArray, sats: IntArray) -> FloatArray:
-        sums = np.cumsum(np.vstack([self._total[sats], steps]), axis=0)[1:]
-        self._total[sats] = sums[-1]
+        sums = np.cumsum(np.concatenate([self._total[..., sats], steps], axis=-2), axis=-2)[..., 1:, :]
+        self._total[..., sats] = sums[..., -1:, :]
         return sums
 
 

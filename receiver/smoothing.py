@@ -39,7 +39,7 @@ class SmoothedBlock:
     noise_factor: FloatArray  # (smoothing, 1, satellite): sigma of its code over that of L1
     divergence_m: FloatArray  # the code's step less the carrier's
     innovation_m: FloatArray  # raw code less the last smoothed range carried forward
-    code_minus_carrier_m: FloatArray  # (epoch, satellite), of DFree; each arc starts anywhere
+    code_minus_carrier_m: FloatArray  # smoothed; each arc starts anywhere
     cn0_db_hz: FloatArray  # (epoch, satellite), on L1
     carrier_step_m: FloatArray
     range_step_m: FloatArray
@@ -73,7 +73,7 @@ class Smoother:
         self._slips = SlipDetector(settings)
         self._restarts, self._iono_restarts = LastTime((len(Smoothing),)), LastTime()
         self._filter, self._variance = Recurrence(), FilterVariance(settings.code_correlation_time_s)
-        self._last_offset, self._divergence_sum = Previous(0.0), RunningSum()
+        self._last_offset, self._divergence_sum = Previous(0.0), RunningSum((len(Smoothing),))
         self._time_constant_s = np.array([time_constant_s(each, settings) for each in Smoothing])[:, None, None]
         self.slip_count = 0
         self.clock_step_count = 0
@@ -112,7 +112,7 @@ class Smoother:
         # A young filter moves mostly by code noise, which a rate must not carry forward.
         code_pull_m = np.where(age_s >= self._time_constant_s, weight * innovation_m, 0.0)
 
-        raw_less_carrier_m = self._divergence_sum(zero_nan(divergence_m[Smoothing.DFREE]), block.sats)
+        raw_less_carrier_m = self._divergence_sum(zero_nan(divergence_m), block.sats)
 
         ones = np.ones_like(gamma)
         noise = np.stack([ones, ones * settings.kappa**dfree_band, ifree_noise_factor(gamma, settings.kappa), ones])
@@ -130,7 +130,7 @@ class Smoother:
             noise_factor=noise[:, None, :],
             divergence_m=divergence_m,
             innovation_m=innovation_m,
-            code_minus_carrier_m=raw_less_carrier_m + offset_m[Smoothing.DFREE],
+            code_minus_carrier_m=raw_less_carrier_m + offset_m,
             cn0_db_hz=block.cn0_db_hz[Band.L1],
             carrier_step_m=carrier_step_m,
             range_step_m=carrier_step_m + code_pull_m,

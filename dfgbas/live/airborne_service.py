@@ -60,12 +60,13 @@ class AirborneService:
         self._side, self._clock = AirborneSide(trial, self._writer, faults, self._warn), Clock(trial.live.speed)
         self._unwritten: asyncio.Queue[Update] = asyncio.Queue()
         self._status, self._channels = "", ChannelPublisher(self._mqtt, self._topic("satellites"))
-        self._facts = service_facts(trial, faults) | {
+        self._facts: dict[str, Any] = service_facts(trial, faults) | {
             "mode": trial.mode,
             "category": trial.category,
             "max_correction_age_s": trial.airborne.max_correction_age_s,
             "not_covered": "; ".join(not_monitored(asdict(trial))),
             "approach": None,
+            "alerts": [],
         }
 
     async def run(self, stop: asyncio.Event) -> dict[str, Any]:
@@ -123,7 +124,7 @@ class AirborneService:
                 self._nmea.write(nmea.sentences(row, self._trial.nmea.leap_seconds))
             if row["status"] != self._status:
                 log.info("status: %s", " ".join([row["status"], *row["alerts"]]))
-            self._status = row["status"]
+            self._status, self._facts["alerts"] = row["status"], row["alerts"]
         if update.events:
             self._mqtt.publish(self._topic("alerts"), to_json({"events": [*map(event_fields, update.events)]}))
             log_events(update.events)

@@ -25,7 +25,9 @@ def _rows(channels: Channels, azimuth_rad: FloatArray | None) -> list[dict[str, 
         "iono_threshold_m_s": (channels.iono_threshold_m_s[-1], 5),
     }
     grids |= (
-        {"b_m": (channels.b_m[-1], 2)} if azimuth_rad is None else {"azimuth_deg": (np.degrees(azimuth_rad[-1]), 1)}
+        {"b_m": (channels.b_m[-1, :, 0], 2)}
+        if azimuth_rad is None
+        else {"azimuth_deg": (np.degrees(azimuth_rad[-1]), 1)}
     )
     lists = {name: values.round(decimals).tolist() for name, (values, decimals) in grids.items()}
     return [

@@ -2,13 +2,14 @@
 
 import asyncio
 import contextlib
+import json
 import os
 import socket
 import sys
 import threading
 import webbrowser
 from collections.abc import AsyncIterator, Awaitable
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ from dfgbas.live.runtime import until_one_ends
 from dfgbas.live.status_display import StatusDisplay
 from dfgbas.monitor.server import Monitor
 from dfgbas.simulation import write_scenario
+from dfgbas.staging import StagedFiles
 from dfgbas.trial import load_trial
 from gnss_models.errors import InputError
 from messages.mqtt_client import MqttConnection
@@ -99,6 +101,7 @@ class _Demo:
     def __init__(self, out: Path, options: DemoOptions, stack: contextlib.AsyncExitStack, stop: asyncio.Event) -> None:
         self._out, self._options, self._stack, self._stop = out, options, stack, stop
         self._services: dict[str, _Service] = {}
+        self._has_landed = False
         self.failures: list[str] = []
 
     async def _start(self, name: str, module: str, *words: str | Path) -> None:
@@ -121,7 +124,7 @@ class _Demo:
     async def _fly(self, hardware: Hardware, faults: DemoFaults) -> None:
         faults.is_flying = True
         await hardware.play()
-        faults.is_flying = False
+        faults.is_flying, self._has_landed = False, True
         if not self._options.exits_when_done:
             print("The aircraft is at the threshold and the receivers have stopped. Ctrl-C ends the demo.")
             await asyncio.Future()
@@ -135,12 +138,21 @@ class _Demo:
         await self._while_all_run(hardware.wait_for_readers())
         await until_one_ends(self._fly(hardware, faults), *map(self._note_end, self._services.values()))
 
+    def _amend_summaries(self, faults: DemoFaults) -> None:
+        """With what the services cannot know, and their reports must."""
+        for path in (folder / "summary.json" for folder in (self._out, self._out / GROUND_FOLDER)):
+            if path.exists():
+                known = {"faults": asdict(faults.faults), "ended_as_planned": self._has_landed}
+                with StagedFiles(path.parent, [path.name], overwrite=True) as files:
+                    files.write(path.name, json.dumps(json.loads(path.read_text()) | known, indent=2).encode() + b"\n")
+                    files.commit()
+
     async def run(self, overrides: dict[str, Any]) -> None:
         setup, speed = self._out / _SETUP, self._options.speed
         trial = load_trial(write_scenario(DEMO_SCENARIO, setup, False, lambda _: None), overrides)
         hardware = await self._stack.enter_async_context(open_hardware(trial, setup, "ubx", ()))
         faults = DemoFaults(trial, hardware.player, setup / "injected.toml", lambda s: self._services["ground"].tell(s))
-        self._stack.callback(faults.add_to_summaries, [self._out, self._out / GROUND_FOLDER])
+        self._stack.callback(self._amend_summaries, faults)
         monitor = Monitor(trial, faults)
         url = await self._stack.enter_async_context(monitor.serving("127.0.0.1", self._options.port))
         print(f"The monitor page is at {url}", flush=True)

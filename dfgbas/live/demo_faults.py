@@ -1,8 +1,7 @@
 """The demo's buttons. The services are not told of a fault, and have to find it as they would a real one."""
 
-import json
-from collections.abc import Callable, Iterable
-from dataclasses import asdict, replace
+from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +9,6 @@ import numpy as np
 
 from dfgbas.injection import FAULTS_FORMAT, Injection
 from dfgbas.live.feeds import FilePlayer
-from dfgbas.staging import StagedFiles
 from dfgbas.toml_settings import toml_text
 from dfgbas.trial import Trial
 from gnss_models.gps_time import SECOND_NS
@@ -35,8 +33,8 @@ class DemoFaults:
         self._antennas_m = [np.array(each.ecef_m) for each in trial.reference]
         self._store = EphemerisStore(NavigationData(player.ephemerides), hold_s=0)
         self._first_ns, self._prepared_s = player.streams[-1].first_ns, 0.0
-        self._faults, self._busy_until_s = Faults(), dict.fromkeys(_LABELS, 0.0)
-        self._injection = Injection(self._faults, self._antennas_m, self._first_ns)
+        self.faults, self._busy_until_s = Faults(), dict.fromkeys(_LABELS, 0.0)
+        self._injection = Injection(self.faults, self._antennas_m, self._first_ns)
         self.is_flying = False
         # A press can act only on epochs that are not yet encoded, so only a second's worth is.
         player.tamper, player.epochs_ahead = self._tamper, min(round(2 * trial.live.speed + 1), player.epochs_ahead)
@@ -68,17 +66,8 @@ class DemoFaults:
             fault = OutageSettings(start_s=start_s, duration_s=busy_s)
             self._cut_link(busy_s)
         self._busy_until_s[kind] = start_s + busy_s
-        more: dict[str, Any] = {kind: (*getattr(self._faults, kind), fault)}
-        self._faults = replace(self._faults, **more)
-        self._injection = Injection(self._faults, self._antennas_m, self._first_ns)
-        self._log_file.write_text(f"format = {FAULTS_FORMAT}\n{toml_text(self._faults)}")
+        more: dict[str, Any] = {kind: (*getattr(self.faults, kind), fault)}
+        self.faults = replace(self.faults, **more)
+        self._injection = Injection(self.faults, self._antennas_m, self._first_ns)
+        self._log_file.write_text(f"format = {FAULTS_FORMAT}\n{toml_text(self.faults)}")
         return True
-
-    def add_to_summaries(self, folders: Iterable[Path]) -> None:
-        """Or the reports would show faults and say that none was injected."""
-        for path in (folder / "summary.json" for folder in folders):
-            if self._faults.listed and path.exists():
-                summary = json.loads(path.read_text()) | {"faults": asdict(self._faults)}
-                with StagedFiles(path.parent, [path.name], overwrite=True) as files:
-                    files.write(path.name, json.dumps(summary, indent=2).encode() + b"\n")
-                    files.commit()

@@ -80,8 +80,8 @@ def new_folder(parent: Path, name: str) -> Path:
 
 def service_facts(trial: Trial, faults: Faults) -> dict[str, Any]:
     """What every health message says about the service."""
-    max_silence_s = trial.live.receiver_timeout_s / trial.live.speed
-    return {"state": "online", "max_silence_s": round(max_silence_s, 3), "has_faults": bool(faults.listed)}
+    speed, max_silence_s = trial.live.speed, round(trial.live.receiver_timeout_s / trial.live.speed, 3)
+    return {"state": "online", "speed": speed, "max_silence_s": max_silence_s, "has_faults": bool(faults.listed)}
 
 
 def service_folder(trial: Trial, service: str, out: Path | None) -> Path:

@@ -9,30 +9,31 @@ from dfgbas.monitor.headline import Headline, headline, silence_limit_s
 from dfgbas.monitor.history import History
 from dfgbas.monitor.reading import SHAPES, UnreadableError, read_message
 from dfgbas.monitor.sender import Sender
+from dfgbas.monitor.statements import note_aircraft, note_ground
 
 GROUND = "ground station"  # no aircraft's name has a space
 
 _MOST_AIRCRAFT, _MOST_OTHER_STATIONS = 100, 5
+_RECONNECTING_S = 5.0  # after the broker's return, the services may take this long to be heard
 
 
 class Board:
     def __init__(self, station_id: str) -> None:
         self._station_id, self._has_broker = station_id, False
         self._ground, self._aircraft = Sender(), dict[str, Sender]()
-        self._broadcast_s, self._time = -math.inf, None
+        self._broadcast_s = self._connected_s = -math.inf
+        self._time: str | None = None
         self._other_stations: set[str] = set()
         self._once_live: set[str] = set()
         self._unreadable = 0
         self.histories: dict[str, History] = {}
         self.alerts = AlertList()
 
-    def on_broker(self, is_connected: bool) -> None:
-        if self._has_broker and not is_connected:
+    def on_broker(self, is_connected: bool, now_s: float) -> None:
+        if is_connected != self._has_broker:
+            self._has_broker, self._connected_s = is_connected, now_s
             for sender in (self._ground, *self._aircraft.values()):
                 sender.forget()
-            # Their ends may now pass unheard.
-            self.alerts.end(lambda key: key[0] in ("notice", "exclusion"))
-        self._has_broker = is_connected
 
     def on_message(self, topic: str, payload: bytes, now_s: float) -> None:
         match topic.split("/"):
@@ -56,16 +57,16 @@ class Board:
             sender.forget(leaf)
             self._unreadable += 1
             return
-        run = sender.run
         sender.hear(leaf, message, now_s)
+        if sender.latest.get(leaf) is not message:
+            return
         self._time = message["time"] or self._time
-        if sender.run != run:
-            self.alerts.end(lambda key: key[1] == who and key[0] != "stale")
+        if leaf == "health":
+            for other in self._aircraft.values() if who == GROUND else [self._ground]:
+                sender.set_clock_by(other, now_s, may_age=who != GROUND)
         if leaf == "solution":
             self.histories[who].add(message)
-            self.alerts.set_standing("alert", who, message["alerts"][:20], message["time"])
-        for event in message.get("events", ()):
-            self.alerts.add_event(who, event)
+        (note_ground if who == GROUND else note_aircraft)(self.alerts, who, sender, leaf)
 
     def headlines(self, now_s: float) -> dict[str, Headline]:
         """The ground's, then each aircraft's. Call it often: it also notes in the alert list who has been lost."""
@@ -74,13 +75,14 @@ class Board:
         found |= {name: headline(self._aircraft[name], now_s) for name in sorted(self._aircraft)}
         if not self._has_broker:
             lost = Headline("stale", "The monitor has no connection to the broker")
-            self.alerts.set_standing("stale", "monitor", [lost.reason] * bool(self._once_live), self._time)
+            self.alerts.state("stale", "monitor", [lost.reason] * bool(self._once_live), self._time)
             return dict.fromkeys(found, lost)
-        self.alerts.set_standing("stale", "monitor", [], self._time)
+        self.alerts.state("stale", "monitor", [], self._time)
         for who, each in found.items():
             self._once_live |= {who} if each.state != "stale" else set()
             is_lost = each.state == "stale" and who in self._once_live
-            self.alerts.set_standing("stale", who, ["Contact lost"] * is_lost, self._time)
+            if not is_lost or now_s - self._connected_s > _RECONNECTING_S:
+                self.alerts.state("stale", who, ["Contact lost"] * is_lost, self._time)
         return found
 
     @staticmethod
@@ -90,6 +92,7 @@ class Board:
             **asdict(line),
             "health": sender.latest.get("health"),
             "solution": sender.latest.get("solution"),
+            "solution_age_s": round(min(sender.age_s("solution", now_s), 1e6), 1),
             "channels": sender.latest.get("satellites", {}).get("receivers", {}),
             "channels_are_fresh": channels_are_fresh,
         }

@@ -21,8 +21,17 @@ _MEANINGS = {
     "dsigma": "The 30 s and 100 s positions disagree",
     "weak_geometry": "Weak satellite geometry",
     "late_epoch": "The position is late",
+    "error_over_vpl": "Misleading: the true error is over VPL",
+    "error_over_lpl": "Misleading: the true error is over LPL",
+    "not_available": "The solution does not give guidance",
 }
-_LEVELS = {"vpl_over_limit": ("VPL", "vpl_m", "val_m"), "lpl_over_limit": ("LPL", "lpl_m", "lal_m")}
+_BOUNDS = {
+    "vpl_over_limit": ("VPL {} is over its {} limit", "vpl_m", "val_m"),
+    "lpl_over_limit": ("LPL {} is over its {} limit", "lpl_m", "lal_m"),
+    "error_over_vpl": ("Misleading: the true error of {} is over the VPL of {}", "vertical_error_m", "vpl_m"),
+    "error_over_lpl": ("Misleading: the true error of {} is over the LPL of {}", "lateral_error_m", "lpl_m"),
+}
+_MOST_ALERTS = 20
 
 
 @dataclass(frozen=True)
@@ -36,19 +45,33 @@ def alert_text(alert: str) -> str:
 
 
 def _reason(alert: str, solution: Mapping[str, Any]) -> str:
-    name, *keys = _LEVELS.get(alert, ("",))
+    text, *keys = _BOUNDS.get(alert, ("",))
     if keys and None not in (figures_m := [solution[key] for key in keys]):
-        level_m, limit_m = figures_m
-        decimals = 1 if level_m - limit_m > 0.1 else 3
-        return f"{name} {level_m:.{decimals}f} m is over its {limit_m:.{decimals}f} m limit"
+        size_m, bound_m = map(abs, figures_m)
+        decimals = 1 if size_m - bound_m > 0.1 else 3
+        return text.format(f"{size_m:.{decimals}f} m", f"{bound_m:.{decimals}f} m")
     return alert_text(alert)
 
 
-def is_usable(solution: Mapping[str, Any]) -> bool:
-    """The status alone is not taken on trust."""
-    levels_m = [(solution[level], solution[limit]) for _, level, limit in _LEVELS.values()]
-    bounded = all(None not in pair_m and pair_m[0] <= pair_m[1] for pair_m in levels_m)
-    return solution["status"] == "available" and not solution["alerts"] and bounded
+def alerts_of(solution: Mapping[str, Any]) -> list[str]:
+    """The status alone is not taken on trust, and truth may know better than the aircraft."""
+    if solution["alerts"]:
+        return solution["alerts"][:_MOST_ALERTS]
+    pairs_m = {alert: (solution[size], solution[bound]) for alert, (_, size, bound) in _BOUNDS.items()}
+    passed = [alert for alert, pair_m in pairs_m.items() if None not in pair_m and abs(pair_m[0]) > pair_m[1]]
+    is_whole = solution["status"] == "available" and None not in (
+        *pairs_m["vpl_over_limit"],
+        *pairs_m["lpl_over_limit"],
+    )
+    return passed or ["not_available"] * (not is_whole)
+
+
+def alerts_in_force(aircraft: Sender) -> list[str]:
+    """Health repeats the alerts, in case the solution that raised one was lost."""
+    solution, health = aircraft.latest.get("solution"), aircraft.latest.get("health")
+    if health and health["alerts"] and (solution is None or aircraft.said_later("health", "solution")):
+        return health["alerts"][:_MOST_ALERTS]
+    return alerts_of(solution) if solution else []
 
 
 def silence_limit_s(sender: Sender) -> float:
@@ -61,8 +84,5 @@ def headline(aircraft: Sender, now_s: float) -> Headline:
         return Headline("stale", f"The airborne service {trouble}")
     if aircraft.age_s("solution", now_s) > silence_limit_s(aircraft):
         return Headline("stale", "No fresh solution from the aircraft")
-    solution = aircraft.latest["solution"]
-    if is_usable(solution):
-        return Headline("available", "")
-    reasons = [_reason(alert, solution) for alert in solution["alerts"]]
-    return Headline("alert", ". ".join(reasons) or "The solution is not within its limits")
+    reasons = [_reason(alert, aircraft.latest["solution"]) for alert in alerts_in_force(aircraft)]
+    return Headline("alert" if reasons else "available", ". ".join(reasons))

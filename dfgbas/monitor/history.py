@@ -1,19 +1,21 @@
 """An aircraft's recent solutions, for pages that open in the middle of a trial."""
 
 import itertools
+import math
 from collections import deque
 from collections.abc import Mapping
 from typing import Any
 
-from dfgbas.monitor.headline import is_usable
-from gnss_models.gps_time import WEEK_S
+from dfgbas.monitor.headline import alerts_of
+from dfgbas.monitor.sender import gps_time_s
 
 LENGTH_S = 600.0
 
 _STEP_S = 0.5
 _RESTART_S = 10.0  # time that goes back by more is a new flight
 _WORST_OF = {"vpl_m": max, "lpl_m": max, "vertical_error_m": max, "lateral_error_m": max, "val_m": min, "lal_m": min}
-_LATEST = ("mode", "to_threshold_m", "lateral_deviation_m", "above_threshold_m")
+_LATEST = ("to_threshold_m", "lateral_deviation_m", "above_threshold_m")
+COLUMNS = ("time_s", "usable", *_WORST_OF, *_LATEST)
 _serials = itertools.count(1)
 
 
@@ -24,10 +26,10 @@ class History:
         self._points: deque[dict[str, Any]] = deque()
 
     def add(self, solution: Mapping[str, Any]) -> None:
-        if solution["gps_week"] is None or solution["tow_s"] is None:
+        if math.isnan(exact_s := gps_time_s(solution)):
             return
-        points, time_s = self._points, round((solution["gps_week"] * WEEK_S + solution["tow_s"]) / _STEP_S) * _STEP_S
-        point = {"time_s": time_s, "usable": is_usable(solution), **{key: solution[key] for key in _LATEST}}
+        points, time_s = self._points, round(exact_s / _STEP_S) * _STEP_S
+        point = {"time_s": time_s, "usable": not alerts_of(solution), **{key: solution[key] for key in _LATEST}}
         point |= {key: None if solution[key] is None else abs(solution[key]) for key in _WORST_OF}
         if points and time_s < points[-1]["time_s"] - _RESTART_S:
             points.clear()

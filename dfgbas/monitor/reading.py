@@ -23,10 +23,7 @@ _CHANNEL = {
     "exclusion": str,
     **_numbers("azimuth_deg elevation_deg iono_rate_m_s iono_threshold_m_s b_m"),
 }
-_EVENT = {
-    **dict.fromkeys(("time", "source", "kind", "state", "reason", "satellite", "mode"), str),
-    **_numbers("value threshold"),
-}
+_EVENT = {**dict.fromkeys(("kind", "state", "reason"), str), **_numbers("value threshold")}
 # A list gives the shape of its items, and the key `str` that of a table's values.
 SHAPES: dict[str, Any] = {
     "solution": {
@@ -39,7 +36,8 @@ SHAPES: dict[str, Any] = {
     },
     "health": {
         **dict.fromkeys(("state", "name", "mode", "category", "not_covered"), str),
-        **_numbers("max_correction_age_s max_silence_s"),
+        **_numbers("max_correction_age_s max_silence_s speed"),
+        "alerts": [str],
         "has_faults": bool,
         "approach": {"name": str, **_numbers("length_m tch_m glide_path_deg")},
         "receivers": {str: _RECEIVER},

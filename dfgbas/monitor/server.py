@@ -14,6 +14,7 @@ from aiohttp import web
 from dfgbas.live.runtime import every, log, until_one_ends
 from dfgbas.monitor.access import TOKEN_VARIABLE, choose_token, guard
 from dfgbas.monitor.board import Board
+from dfgbas.monitor.history import COLUMNS
 from dfgbas.trial import Trial
 from gnss_models.errors import InputError
 from messages.mqtt_client import MqttConnection
@@ -28,6 +29,7 @@ _HEADERS = {
     "Cache-Control": "no-store",
 }
 _LOOK_S, _REFRESH_S = 0.05, 0.25  # a change of state goes out at the next look
+_MOST_POINTS = 200  # in one update, so that on a slow link the history does not hold up the status
 _STALLED_S = 5.0
 
 
@@ -46,11 +48,11 @@ class Monitor:
         self._files = {f"/{path.name}": path.read_bytes() for path in _PAGE.iterdir() if path.suffix in _TYPES}
 
     def _on_message(self, topic: str, payload: bytes) -> None:
-        self._board.on_broker(True)
+        self._board.on_broker(True, time.monotonic())
         self._board.on_message(topic, payload, time.monotonic())
 
     def _look(self) -> list[str]:
-        self._board.on_broker(self._mqtt.connected.is_set())
+        self._board.on_broker(self._mqtt.connected.is_set(), time.monotonic())
         return [each.state for each in self._board.headlines(time.monotonic()).values()]
 
     async def run(self) -> None:
@@ -62,19 +64,26 @@ class Monitor:
             body=self._files[name], content_type=_TYPES[Path(name).suffix], charset="utf-8", headers=_HEADERS
         )
 
+    def _new_points(self, serials: dict[str, int]) -> dict[str, Any]:
+        """`serials` are the last that a page has had, by aircraft."""
+        points, room = [], _MOST_POINTS
+        for name, history in self._board.histories.items():
+            if new := history.since(serials.get(name, 0))[:room]:
+                points.append([name, [[point[key] for key in COLUMNS] for point in new]])
+                serials[name], room = new[-1]["serial"], room - len(new)
+        return {"columns": COLUMNS, "points": points, "has_more_points": not room}
+
     async def _events(self, request: web.Request) -> web.StreamResponse:
         stream, board = web.StreamResponse(headers={**_HEADERS, "Content-Type": "text/event-stream"}), self._board
-        serial, alerts_version, shown, sent_s = 0, -1, list[str](), 0.0
+        serials, alerts_version, shown, sent_s = dict[str, int](), -1, list[str](), 0.0
         with contextlib.suppress(ConnectionError, TimeoutError):
             await stream.prepare(request)
             while not self._is_closing:
                 states, now_s = self._look(), time.monotonic()
                 if states != shown or now_s - sent_s >= _REFRESH_S:
-                    points = {name: history.since(serial) for name, history in board.histories.items()}
-                    update = board.view(now_s) | {"clock_s": now_s, "points": list(points.items())}
+                    update = board.view(now_s) | {"clock_s": now_s, **self._new_points(serials)}
                     update["buttons"] = self._buttons.view() if self._buttons else []
                     update["alerts"] = board.alerts.view() if board.alerts.version != alerts_version else None
-                    serial = max([serial, *(each[-1]["serial"] for each in points.values() if each)])
                     alerts_version, shown, sent_s = board.alerts.version, states, now_s
                     async with asyncio.timeout(_STALLED_S):
                         await stream.write(b"data: %s\n\n" % json.dumps(update, separators=(",", ":")).encode())

@@ -36,5 +36,7 @@ def read_episodes(path: Path) -> list[Episode]:
             standing[key] = Episode(key[0], key[1], key[2], key[3], time_ns, None, value, threshold)
             episodes.append(standing[key])
         elif not is_raised and key in standing:
-            standing.pop(key).end_ns = time_ns
+            # The watchdog's time can be ahead of the late epoch that clears its alert.
+            episode = standing.pop(key)
+            episode.end_ns = max(time_ns, episode.start_ns)
     return episodes

@@ -6,11 +6,10 @@ from dfgbas.report import error_plots, place_plots
 from dfgbas.report.history_plots import History
 from dfgbas.report.markup import Markup, number, table, tag
 from dfgbas.report.run import Run
-from dfgbas.report.scores import accuracy, integrity, service
+from dfgbas.report.scores import Span, accuracy, integrity, service, span_of
 from dfgbas.report.sky import Sky
 from dfgbas.report.verdict import Outcome, availability_text, findings
 from dfgbas.wording import not_covered, share, words
-from gnss_models.arrays import BoolArray
 from gnss_models.categories import CATEGORIES
 
 _MARKS = {Outcome.MET: "\N{CHECK MARK}", Outcome.FAILED: "\N{BALLOT X}", Outcome.UNJUDGED: "?"}
@@ -25,19 +24,19 @@ def _axes(run: Run) -> str:
     return "Lateral" if run.path else "Horizontal"
 
 
-def _figures_table(run: Run, span: BoolArray) -> Markup:
-    def cells(epochs: BoolArray) -> list[str]:
+def _figures_table(run: Run, span: Span) -> Markup:
+    def cells(epochs: Span) -> list[str]:
         figures, guidance = accuracy(run, run.track, epochs), service(run, run.track, epochs)
         errors_m = (figures.horizontal_95_m, figures.up_95_m, figures.up_max_m, figures.vpl_median_m)
         coverage = number(None) if figures.coverage is None else f"{figures.coverage:.2%}"
         return [f"{guidance.epochs:,}", availability_text(guidance), coverage, *(number(each, 3) for each in errors_m)]
 
     header = ("", "Epochs", "Available", "Truth epochs solved", "Horizontal 95%, m", "Height 95%, m")
-    rows = [("Judged span", *cells(span)), ("Whole run", *cells(span | True))]
+    rows = [("Judged span", *cells(span)), ("Whole run", *cells(span_of(run, 0, None)))]
     return table((*header, "Largest height error, m", "Median VPL, m"), rows, id="figures", class_="figures")
 
 
-def verdict(run: Run, span: BoolArray) -> list[Markup]:
+def verdict(run: Run, span: Span) -> list[Markup]:
     cards = [
         tag(
             "div",
@@ -51,10 +50,10 @@ def verdict(run: Run, span: BoolArray) -> list[Markup]:
         )
         for name, finding in findings(run, span).items()
     ]
-    start_s, end_s = run.elapsed_s[span][[0, -1]]
+    start_s, end_s = span.start_s, min(span.end_s, run.elapsed_s[-1])
     scope = (
-        f"Against {CATEGORIES[run.trial.category].title}. Integrity counts every epoch. The other three count "
-        f"from {start_s:,.0f} s to {end_s:,.0f} s after the first, of {run.elapsed_s[-1]:,.0f} s in all."
+        f"Against {CATEGORIES[run.trial.category].title}. An error counts against integrity at any epoch. "
+        f"The rest is judged from {start_s:,.0f} s to {end_s:,.0f} s after the first, of {run.elapsed_s[-1]:,.0f} s in all."
     )
     parts = [tag("div", *cards, class_="cards"), tag("p", scope)]
     if not run.has_truth.any():
@@ -79,22 +78,22 @@ def over_time(run: Run, history: History) -> list[Markup]:
     return parts + [history.errors()] * (not np.isnan(run.track.vertical.error_m).all()) + [history.vpl_parts()]
 
 
-def histograms(run: Run, span: BoolArray) -> list[Markup]:
+def histograms(run: Run, span: Span) -> list[Markup]:
     track, category = run.track, CATEGORIES[run.trial.category]
-    if np.isnan(track.vertical.error_m[span]).all():
+    if np.isnan(track.vertical.error_m[span.epochs]).all():
         return _lacking(run)
-    vertical = error_plots.histogram("Vertical", track.vertical.error_m[span], category.vertical_95_m)
-    lateral = error_plots.histogram(_axes(run), track.lateral.error_m[span], category.lateral_95_m)
+    vertical = error_plots.histogram("Vertical", track.vertical.error_m[span.epochs], category.vertical_95_m)
+    lateral = error_plots.histogram(_axes(run), track.lateral.error_m[span.epochs], category.lateral_95_m)
     return [tag("p", "Over the judged span."), tag("div", vertical, lateral, class_="pair")]
 
 
-def modes(run: Run, span: BoolArray, history: History) -> list[Markup]:
+def modes(run: Run, span: Span, history: History) -> list[Markup]:
     if len(run.tracks) < 2:
         how = "A replay of both ends' files or recordings compares them all, unless it has --no-report."
         return [tag("p", f"This run has mode {run.trial.mode} alone. {how}", class_="lacking")]
     rows = []
     for mode, track in run.tracks.items():
-        errors, bounding, guidance = accuracy(run, track, span), integrity(run, track), service(run, track, span)
+        errors, bounding, guidance = accuracy(run, track, span), integrity(run, track, span), service(run, track, span)
         counts = (bounding.beyond_vpl, bounding.beyond_lpl, bounding.hazardous)
         rows.append(
             (

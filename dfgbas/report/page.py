@@ -12,10 +12,10 @@ from dfgbas.report import flight_sections, record_sections
 from dfgbas.report.history_plots import History
 from dfgbas.report.markup import Markup, tag
 from dfgbas.report.run import Run
+from dfgbas.report.scores import Span
 from dfgbas.report.site_section import site_section
 from dfgbas.report.sky import read_sky
 from dfgbas.wording import run_title
-from gnss_models.arrays import BoolArray
 from gnss_models.gps_time import time_text
 
 _HERE = Path(__file__).parent
@@ -29,7 +29,7 @@ def _plotly_js() -> str:
     return (Path(spec.origin).parent / "package_data" / "plotly.min.js").read_text(encoding="utf-8")
 
 
-def _sections(run: Run, span: BoolArray, truth: Mapping[str, Any] | None) -> dict[str, list[Markup]]:
+def _sections(run: Run, span: Span, truth: Mapping[str, Any] | None) -> dict[str, list[Markup]]:
     sections, monitors = {}, record_sections.monitor_tables(run)
     if len(run.time_ns):
         history, sky = History(run), read_sky(run)
@@ -66,7 +66,7 @@ def _policy(scripts: list[str]) -> Markup:
     return Markup(f'<meta http-equiv="Content-Security-Policy" content="{rules}">')
 
 
-def report_html(run: Run, span: BoolArray, truth: Mapping[str, Any] | None) -> str:
+def report_html(run: Run, span: Span, truth: Mapping[str, Any] | None) -> str:
     sections = _sections(run, span, truth)
     anchors = {title: f"part-{title.lower().replace(' ', '-')}" for title in sections}
     title = f"{'Site' if run.summary['kind'] == 'ground' else 'Flight-test'} report: {report_name(run)}"

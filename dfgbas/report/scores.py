@@ -17,17 +17,26 @@ _TOLERANCE_S = TAG_TOLERANCE_NS / SECOND_NS
 _GAP_INTERVALS = 1.5
 
 
-def span_of(run: Run, start_s: float | None, end_s: float | None) -> BoolArray:
+@dataclass(frozen=True)
+class Span:
+    """In seconds from the first epoch. An infinite end also takes in what the watchdog saw after the last."""
+
+    start_s: float
+    end_s: float
+    epochs: BoolArray
+
+
+def span_of(run: Run, start_s: float | None, end_s: float | None) -> Span:
     """By default all but the first 100 s, unless that would leave less than it takes."""
-    elapsed_s = run.elapsed_s
+    elapsed_s, last_s = run.elapsed_s, float(run.elapsed_s.max(initial=0))
+    if end_s is None:
+        end_s = last_s if run.summary.get("ended_as_planned") else np.inf
     if start_s is None:
-        start_s = (
-            SETTLING_S if min(elapsed_s.max(initial=0), np.inf if end_s is None else end_s) >= 2 * SETTLING_S else 0
-        )
-    span = (elapsed_s >= start_s - _TOLERANCE_S) & (elapsed_s <= (np.inf if end_s is None else end_s) + _TOLERANCE_S)
-    if len(span) and not span.any():
-        raise InputError(f"no epoch lies between --from and --to; they count seconds from 0 to {elapsed_s.max():g}")
-    return span
+        start_s = SETTLING_S if min(last_s, end_s) >= 2 * SETTLING_S else 0
+    epochs = (elapsed_s >= start_s - _TOLERANCE_S) & (elapsed_s <= end_s + _TOLERANCE_S)
+    if len(epochs) and not epochs.any():
+        raise InputError(f"no epoch lies between --from and --to; they count seconds from 0 to {last_s:g}")
+    return Span(max(start_s, 0), end_s, epochs)
 
 
 def percentile(values: FloatArray, share: float) -> float | None:
@@ -50,7 +59,7 @@ def broken_after(run: Run, track: Track) -> BoolArray:
     if track is run.track:
         raised_ns = np.array([each.start_ns for each in run.episodes if each.kind == "alert"], dtype=np.int64)
         before = np.searchsorted(np.maximum.accumulate(run.time_ns), raised_ns + SECOND_NS // 2000, side="right") - 1
-        broken[before[(before >= 0) & (before < len(broken) - 1)]] = True
+        broken[before[before >= 0]] = True
     return broken
 
 
@@ -66,6 +75,7 @@ class Accuracy:
     """Over the epochs with a position and truth, whatever their status. None where there is no such epoch."""
 
     epochs: int
+    without_truth: int  # positions
     coverage: float | None  # their share of the epochs with truth
     horizontal_95_m: float | None
     up_95_m: float | None
@@ -75,12 +85,14 @@ class Accuracy:
     vpl_median_m: float | None  # over every position, if there is no truth
 
 
-def accuracy(run: Run, track: Track, span: BoolArray) -> Accuracy:
+def accuracy(run: Run, track: Track, judged: Span) -> Accuracy:
+    span = judged.epochs
     east_m, north_m, up_m = track.east_north_up_m[span].T
     compared, with_truth = ~np.isnan(up_m), np.count_nonzero(run.has_truth[span])
     vpl_m = track.vertical.level_m[span]
     return Accuracy(
         epochs=int(np.count_nonzero(compared)),
+        without_truth=_count(~np.isnan(vpl_m), ~compared),
         coverage=np.count_nonzero(compared) / with_truth if with_truth else None,
         horizontal_95_m=percentile(np.hypot(east_m, north_m), 0.95),
         up_95_m=percentile(up_m, 0.95),
@@ -93,10 +105,11 @@ def accuracy(run: Run, track: Track, span: BoolArray) -> Accuracy:
 
 @dataclass(frozen=True)
 class Integrity:
-    """Counts of epochs, over the whole run."""
+    """Counts of epochs, over the whole run unless noted."""
 
     compared: int
-    unjudged: int  # shown as available, with no truth
+    checked: int  # in the span: shown as available, with truth
+    unchecked: int  # and without
     beyond_vpl: int
     beyond_lpl: int
     misleading: int  # beyond a level, and shown as available
@@ -108,14 +121,15 @@ def _count(*conditions: BoolArray | Sequence[BoolArray]) -> int:
     return int(np.count_nonzero(np.all([np.atleast_2d(each).any(axis=0) for each in conditions], axis=0)))
 
 
-def integrity(run: Run, track: Track) -> Integrity:
+def integrity(run: Run, track: Track, span: Span) -> Integrity:
     axes, compared = (track.vertical, track.lateral), ~np.isnan(track.vertical.error_m)
     # Written so that an error with no level counts as beyond it.
     beyond = [compared & ~(np.abs(axis.error_m) <= axis.level_m) for axis in axes]
     hazardous = [compared & ~(np.abs(axis.error_m) <= axis.limit_m) for axis in axes]
     return Integrity(
         compared=_count(compared),
-        unjudged=_count(track.available, ~run.has_truth),
+        checked=_count(track.available, span.epochs, compared),
+        unchecked=_count(track.available, span.epochs, ~compared),
         beyond_vpl=_count(beyond[0]),
         beyond_lpl=_count(beyond[1]),
         misleading=_count(beyond, track.available),
@@ -130,18 +144,29 @@ class Service:
     available: int
     available_s: float
     losses: int  # of guidance that had been available
+    ends_in_loss: bool  # one of them came after the last epoch
 
     @property
     def availability(self) -> float:
         return self.available / self.epochs
 
 
-def service(run: Run, track: Track, span: BoolArray) -> Service:
-    available, broken = track.available[span], broken_after(run, track)[span][:-1]
-    unbroken = available[:-1] & available[1:] & ~broken
+def _missing_in(run: Run, span: Span) -> int:
+    """A gap that straddles an end of the span counts in part."""
+    missing, step_s = missing_epochs(run), max(usual_interval_s(run.time_ns), 1e-3)
+    first = np.maximum(np.ceil((span.start_s - _TOLERANCE_S - run.elapsed_s) / step_s), 1)
+    last = np.minimum(np.floor((span.end_s + _TOLERANCE_S - run.elapsed_s) / step_s), missing)
+    return int(np.maximum(last - first + 1, 0).sum())
+
+
+def service(run: Run, track: Track, span: Span) -> Service:
+    elapsed_s, available = run.elapsed_s[span.epochs], track.available[span.epochs]
+    broken = broken_after(run, track)[span.epochs] & (elapsed_s < span.end_s - _TOLERANCE_S)
+    lost = available & (broken | np.append(~available[1:], False))
     return Service(
-        epochs=len(available) + int(missing_epochs(run)[span][:-1].sum()),
+        epochs=len(available) + _missing_in(run, span),
         available=int(np.count_nonzero(available)),
-        available_s=float(np.abs(np.diff(run.elapsed_s[span]))[unbroken].sum()),
-        losses=int(np.count_nonzero(available[:-1] & ~unbroken)),
+        available_s=float(np.abs(np.diff(elapsed_s))[(available & ~lost)[:-1]].sum()),
+        losses=int(np.count_nonzero(lost)),
+        ends_in_loss=bool(lost[-1] and span.epochs[-1]),
     )

@@ -1,30 +1,29 @@
-"""A site's code errors by elevation, their Gaussian overbound, and the sigma table that follows from them."""
+"""A site's code errors by elevation, and their Gaussian overbound."""
 
-from dataclasses import dataclass
+from collections import defaultdict
+from dataclasses import dataclass, field
 from functools import partial
-from itertools import pairwise
 from statistics import NormalDist
 
 import numpy as np
 
 from dfgbas.report.run import Run
-from dfgbas.report.tables import Table, label_text, read_table, times_ns
+from dfgbas.report.tables import Table, label_text, table_chunks, times_ns
+from dfgbas.run_folder.channel_table import PREFIXES
 from gnss_models.arrays import BoolArray, FloatArray, IntArray
 from gnss_models.error_models import airborne_sigma_m, ground_receiver_sigma_m
 from gnss_models.gps_time import SECOND_NS
-from gnss_models.statistics import chi_square_quantile
+from receiver.exclusions import FIRST_FAULT, Exclusion
 
 AIRBORNE = "airborne"
 BAND_EDGES_DEG = (0, 10, 15, 20, 30, 40, 50, 60, 75, 90)
-LEAST_INDEPENDENT = 20  # with fewer, the margin for sampling would pass a third
 
-_NUMBERS = ("elevation_deg", "cmc_m", "cmc_age_s", "cmc_factor", "b_m", "b_age_s", "b_factor")
+_CMC, _B = ("cmc_m", "cmc_age_s", "cmc_factor"), ("b_m", "b_age_s", "b_factor")
+_FAULTS = [reason.label.encode() for reason in Exclusion if reason >= FIRST_FAULT]
 _CORE_SHARE = 0.5  # of samples; no protection level rests on errors so small
-_CONFIDENCE = 0.95
 # In time constants: a filter has converged, two of its outputs are independent, an arc can be levelled.
 _CONVERGED, _INDEPENDENT, _SHORTEST_ARC = 2, 2, 3
 _WIND_UP_M_PER_TURN = 0.04  # a little over any divergence-free carrier's
-_LEAST_SIGMA_M, _MOST_SIGMA_M = 0.02, 5.0
 
 
 @dataclass(frozen=True)
@@ -51,12 +50,6 @@ def overbound_sigma(errors: FloatArray) -> float:
     sizes = np.sort(np.abs(errors))[::-1][: max(int(len(errors) * _CORE_SHARE), 1)]
     tails = np.minimum(np.arange(1, len(sizes) + 1) / len(errors), _CORE_SHARE) / 2
     return float(np.max(sizes / -np.array([*map(NormalDist().inv_cdf, tails.tolist())])))
-
-
-def sampling_margin(independent: int) -> float:
-    """What a sigma from so many samples is raised by, to stand with 95% confidence."""
-    freedom = min(independent, 1000)
-    return (freedom / chi_square_quantile(_CONFIDENCE, freedom)) ** 0.5
 
 
 def levelled_cmc_m(arc: IntArray, age_s: FloatArray, cmc_m: FloatArray, tau_s: float) -> FloatArray:
@@ -98,43 +91,65 @@ def _wind_up_m(error_m: FloatArray, turns: FloatArray, system: Table) -> FloatAr
     return fitted_m
 
 
-def _code_minus_carrier(receiver: str, rows: Table, run: Run) -> Samples:
-    tau_s = run.trial.receiver.time_constant_s
-    rows = rows[~np.isnan(rows["cmc_m"] + rows["cmc_age_s"] + rows["cmc_factor"])]
+def _code_minus_carrier(receiver: str, rows: Table, run: Run, prefix: str) -> Samples:
+    tau_s, names = run.trial.receiver.time_constant_s, [prefix + name for name in _CMC]
+    rows = rows[~np.isnan(sum(rows[name] for name in names))]
     rows = rows[np.argsort(rows["satellite"], kind="stable")]
-    start_s = times_ns(rows) / SECOND_NS - rows["cmc_age_s"]
+    cmc_m, age_s, factor = (rows[name] for name in names)
+    start_s = times_ns(rows) / SECOND_NS - age_s
     begins = (np.abs(np.diff(start_s, prepend=0)) > 0.2) | (rows["satellite"] != np.roll(rows["satellite"], 1))
-    level = partial(levelled_cmc_m, np.cumsum(begins) - 1, rows["cmc_age_s"], tau_s=tau_s)
-    error_m = level(rows["cmc_m"])
+    level = partial(levelled_cmc_m, np.cumsum(begins) - 1, age_s, tau_s=tau_s)
+    error_m = level(cmc_m)
     if receiver == AIRBORNE:
         error_m -= _wind_up_m(error_m, level(_turns(run, times_ns(rows))), rows["satellite"].astype("S1"))
-    error_m /= rows["cmc_factor"]
     # Channels that a monitor excluded stay in: to leave them out would hide a site that is worse than its model.
-    return _samples(receiver, rows, error_m, rows["elevation_deg"] >= run.trial.receiver.mask_deg, tau_s)
+    return _samples(receiver, rows, error_m / factor, rows["elevation_deg"] >= run.trial.receiver.mask_deg, tau_s)
 
 
-def _b_values(receiver: str, rows: Table, run: Run) -> Samples:
-    tau_s = run.trial.receiver.time_constant_s
-    error_m = rows["b_m"] / np.where(rows["b_factor"] > 0, rows["b_factor"], np.nan)
-    return _samples(receiver, rows, error_m, rows["b_age_s"] >= _CONVERGED * tau_s, tau_s)
+def _b_values(receiver: str, rows: Table, run: Run, prefix: str) -> Samples:
+    tau_s, (b_m, age_s, factor) = run.trial.receiver.time_constant_s, (rows[prefix + name] for name in _B)
+    return _samples(receiver, rows, b_m / np.where(factor > 0, factor, np.nan), age_s >= _CONVERGED * tau_s, tau_s)
 
 
-@dataclass(frozen=True)
+@dataclass
 class Site:
-    """A receiver with no usable sample is left out."""
+    """A receiver with no usable sample is left out of a list."""
 
-    ground_cmc: list[Samples]
-    ground_b: list[Samples]
-    airborne_cmc: list[Samples]
+    ground_cmc: list[Samples] = field(default_factory=list)
+    ground_b: list[Samples] = field(default_factory=list)
+    ifree_cmc: list[Samples] = field(default_factory=list)
+    ifree_b: list[Samples] = field(default_factory=list)
+    airborne_cmc: list[Samples] = field(default_factory=list)
+    excluded_share: dict[str, float] = field(default_factory=dict)  # of each reference's channels, for faults
+
+    @property
+    def ground(self) -> list[Samples]:
+        return self.ground_cmc + self.ground_b + self.ifree_cmc + self.ifree_b
 
 
 def read_site(run: Run) -> Site:
-    table, site = read_table(run.folder / "channels.csv", _NUMBERS, ("receiver", "satellite")), Site([], [], [])
-    for label in np.unique(table["receiver"]).tolist():
-        rows, name = table[table["receiver"] == label], label_text(label)
-        cmc, b = _code_minus_carrier(name, rows, run), _b_values(name, rows, run)
-        (site.airborne_cmc if name == AIRBORNE else site.ground_cmc).extend([cmc] * bool(len(cmc.error_m)))
-        site.ground_b.extend([b] * bool(len(b.error_m)))
+    site, by_receiver = Site(), defaultdict[str, list[Table]](list)
+    numbers = ["elevation_deg", *(prefix + name for prefix in PREFIXES for name in (*_CMC, *_B))]
+    kept = [*((name, "f8") for name in ("gps_week", "tow_s", *numbers)), ("satellite", "S3"), ("is_faulty", "?")]
+    for chunk in table_chunks(run.folder / "channels.csv", numbers, ("receiver", "satellite", "exclusion")):
+        rows = np.zeros(len(chunk), kept)
+        for name, _ in kept:
+            rows[name] = np.isin(chunk["exclusion"], _FAULTS) if name == "is_faulty" else chunk[name]
+        for label in np.unique(chunk["receiver"]).tolist():
+            by_receiver[label_text(label)].append(rows[chunk["receiver"] == label])
+    for name in sorted(by_receiver):
+        rows = np.concatenate(by_receiver.pop(name))
+        wanted = [(site.airborne_cmc, _code_minus_carrier, PREFIXES[0])]
+        if name != AIRBORNE:
+            site.excluded_share[name] = float(rows["is_faulty"].mean())
+            wanted = [
+                (sets, _code_minus_carrier, p)
+                for sets, p in zip((site.ground_cmc, site.ifree_cmc), PREFIXES, strict=True)
+            ]
+            wanted += [(sets, _b_values, p) for sets, p in zip((site.ground_b, site.ifree_b), PREFIXES, strict=True)]
+        for sets, estimate, prefix in wanted:
+            if len((samples := estimate(name, rows, run, prefix)).error_m):
+                sets.append(samples)
     return site
 
 
@@ -159,39 +174,3 @@ def model_sigma_m(run: Run, receiver: str, elevation_deg: FloatArray) -> FloatAr
         if ground.sigma_table
         else ground_receiver_sigma_m(elevation_rad, ground.gad)
     )
-
-
-@dataclass(frozen=True)
-class TableRow:
-    independent: int  # of the receiver with the fewest, by its better method
-    overbound_m: float | None
-    model_m: float
-    sigma_m: float
-
-    @property
-    def is_measured(self) -> bool:
-        return self.independent >= LEAST_INDEPENDENT
-
-
-def sigma_table(run: Run, site: Site) -> list[TableRow]:
-    """For each band, the worst receiver by the worse method. Too few samples can raise the model, but not lower it."""
-    found = [(samples.receiver, band) for samples in site.ground_cmc + site.ground_b for band in bands(samples)]
-    receivers, rows = [name for name in run.summary["figures"]["receivers"] if name != AIRBORNE], []
-    for number, (low_deg, high_deg) in enumerate(pairwise(BAND_EDGES_DEG)):
-        here = [(name, band) for name, band in found if band.number == number]
-        within_deg = np.linspace(min(max(low_deg, run.trial.receiver.mask_deg), high_deg), high_deg - 1e-6, 20)
-        model_m = float(model_sigma_m(run, "", within_deg).max())
-        counts = [max((band.independent for name, band in here if name == each), default=0) for each in receivers]
-        independent = min(counts, default=0)
-        raised_m = [b.overbound_m * sampling_margin(max(b.independent, LEAST_INDEPENDENT)) for _, b in here]
-        sigma_m = max([*raised_m, _LEAST_SIGMA_M if independent >= LEAST_INDEPENDENT else model_m])
-        overbound_m = max((band.overbound_m for _, band in here), default=None)
-        rows.append(
-            TableRow(independent, overbound_m, model_m, min(np.ceil(sigma_m * 100 - 1e-9) / 100, _MOST_SIGMA_M))
-        )
-    return rows
-
-
-def sigma_table_toml(rows: list[TableRow]) -> str:
-    sigmas_m = ", ".join(f"{row.sigma_m:.2f}" for row in rows)
-    return f"[ground.sigma_table]\nelevation_deg = {list(BAND_EDGES_DEG[:-1])}\nsigma_m = [{sigmas_m}]\n"

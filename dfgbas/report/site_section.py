@@ -9,24 +9,23 @@ import numpy as np
 from dfgbas.report.markup import Markup, number, table, tag
 from dfgbas.report.plot import COLOURS, GREY, INK, SYMBOLS, axis, figure, line, values
 from dfgbas.report.run import Run
+from dfgbas.report.sigma_table import LEAST_INDEPENDENT, objections, sigma_table, sigma_table_toml
 from dfgbas.report.site import (
     AIRBORNE,
     BAND_EDGES_DEG,
-    LEAST_INDEPENDENT,
     Samples,
     Site,
     bands,
     model_sigma_m,
     overbound_sigma,
     read_site,
-    sigma_table,
-    sigma_table_toml,
 )
 from gnss_models.arrays import FloatArray
 from gnss_models.error_models import Aad, Gad, airborne_sigma_m, ground_receiver_sigma_m
 
 _ELEVATIONS_DEG = np.arange(5, 90.1, 0.5)
 _DASHES = ("dot", "dash", "solid")
+_WITHOUT_MONITORS = " To survey a site that is worse than its model, replay with --no-monitors."
 _TAIL_POINTS = 150
 
 
@@ -54,12 +53,14 @@ def _tails(run: Run, groups: Mapping[str, list[Samples]]) -> Markup:
         ranks = np.unique(np.geomspace(1, len(ratios), _TAIL_POINTS).round().astype(np.int64))
         shares, sigma = ranks / len(ratios), overbound_sigma(ratios)
         gaussian = -sigma * np.array([NormalDist().inv_cdf(share / 2) for share in shares.tolist()])
-        measured = line(name, np.sort(np.abs(ratios))[::-1][ranks - 1], shares, colour, width=2)
+        measured = line(f"{name}: {sigma:.2f}", np.sort(np.abs(ratios))[::-1][ranks - 1], shares, colour, width=2)
         bound = line(f"Gaussian, sigma {sigma:.2f}", gaussian, shares, colour, "dash", 1.2)
-        traces += [each | {"y": values(shares, 9)} for each in (measured, bound)]
+        traces += [
+            each | {"y": values(shares, 9), "legendgroup": colour} for each in (measured, bound | {"showlegend": False})
+        ]
     x_axis = axis("Error over the sigma that this run assumed", rangemode="tozero")
     y_axis = axis("Share of samples beyond", type="log", dtick=1, exponentformat="power")
-    note = "The assumed sigmas cover a group whose Gaussian has a sigma of 1 or less."
+    note = "The key gives each dashed Gaussian's sigma. At 1 or less, the assumed sigmas cover that group."
     return figure("tails", "Tails and their overbounds.", traces, note, "square", xaxis=x_axis, yaxis=y_axis)
 
 
@@ -72,18 +73,21 @@ def _sigma_table(run: Run, site: Site) -> list[Markup]:
             number(row.overbound_m),
             number(row.model_m),
             number(row.sigma_m),
-            "measured" if row.is_measured else "too few samples to lower it",
+            "measured" if row.independent >= LEAST_INDEPENDENT else "too few B-values to lower it",
         )
         for row, low_deg, high_deg in zip(rows, BAND_EDGES_DEG, BAND_EDGES_DEG[1:], strict=False)
     ]
-    header = ("Elevation, degrees", "Independent samples", "Overbound, m", "Assumed, m", "For the table, m", "Basis")
+    header = ("Elevation, degrees", "Independent B-values", "Overbound, m", "Assumed, m", "For the table, m", "Basis")
     method = (
-        "Each band takes its worst receiver by the worse method, raised for 95% confidence. "
-        f"It takes {LEAST_INDEPENDENT} independent samples from every receiver to go under the sigma that was assumed. "
+        "Each band takes its worst receiver by the worst estimate, raised for 95% confidence. "
+        f"It takes {LEAST_INDEPENDENT} independent B-values from every receiver to go under the assumed sigma. "
         "Code minus carrier misses a bias that lasts a whole pass, and B-values miss what all antennas share. "
         "Survey for at least a day before you put this into the ground's settings:"
     )
     parts = [tag("h3", "Sigma table"), table(header, cells, id="sigma-table", class_="figures")]
+    if found := objections(site, rows):
+        advice = _WITHOUT_MONITORS * run.trial.monitors.enabled
+        return [*parts, tag("p", tag("b", "No table is offered: "), f"{'; '.join(found)}.{advice}", class_="caution")]
     return [*parts, tag("p", method), tag("pre", sigma_table_toml(rows), id="sigma-toml")]
 
 
@@ -99,13 +103,18 @@ def site_section(run: Run) -> list[Markup]:
     studies = [
         ("ground-cmc", "Ground code minus carrier", site.ground_cmc, gad_m, has_ground and needs_arcs),
         ("ground-b", "B-values", site.ground_b, gad_m, has_ground and needs_pair),
+        ("ifree-cmc", "IFree code minus carrier", site.ifree_cmc, gad_m, False),
+        ("ifree-b", "IFree B-values", site.ifree_b, gad_m, False),
         ("airborne-cmc", "Airborne code minus carrier", site.airborne_cmc, aad_m, AIRBORNE in receivers and needs_arcs),
     ]
     plots = [_by_elevation(name, f"{title}.", sets, curves_m) for name, title, sets, curves_m, _ in studies if sets]
     if plots:
         plots.append(_tails(run, {title: sets for _, title, sets, _, _ in studies if sets}))
         parts += [
-            tag("p", "Each value stands for one receiver's converged, smoothed L1 code."),
+            tag(
+                "p",
+                "Values are scaled to one receiver's smoothed L1 code. Those of IFree check the second code too.",
+            ),
             tag("div", *plots, class_="pair"),
         ]
     parts += [
@@ -115,4 +124,4 @@ def site_section(run: Run) -> list[Markup]:
     ]
     if not has_ground:
         parts.append(tag("p", "The reference receivers are in the report of the ground's own run.", class_="lacking"))
-    return parts + (_sigma_table(run, site) if site.ground_cmc or site.ground_b else [])
+    return parts + (_sigma_table(run, site) if site.ground else [])

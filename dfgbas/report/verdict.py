@@ -5,10 +5,14 @@ from dataclasses import dataclass
 from enum import Enum
 
 from dfgbas.report.run import Run
-from dfgbas.report.scores import Accuracy, Integrity, Service, accuracy, integrity, service
+from dfgbas.report.scores import Accuracy, Integrity, Service, Span, accuracy, integrity, service
 from dfgbas.wording import counted
-from gnss_models.arrays import BoolArray
 from gnss_models.categories import CATEGORIES, CONTINUITY_PERIOD_S, LEAST_AVAILABILITY, Category
+
+_LEAST_EPOCHS = 20  # fewer have no 95th percentile
+_LEAST_WITH_TRUTH = 0.9
+_TOO_FEW = "That is too few; --from and --to can choose the span that has truth."
+_WILD_M = 100.0
 
 
 class Outcome(Enum):
@@ -43,30 +47,43 @@ def _what_it_shows(available_s: float, period_s: float) -> str:
     return f"A run of this length shows only that the risk is under {math.ceil(bound / step) * step:.1g}."
 
 
+def _is_enough(with_truth: int, without: int) -> bool:
+    return with_truth >= max(_LEAST_EPOCHS, _LEAST_WITH_TRUTH * (with_truth + without))
+
+
 def _accuracy(figures: Accuracy, category: Category, lacking: str, on_runway: bool) -> Finding:
     required = f"{category.vertical_95_m:g} m vertical and {category.lateral_95_m:g} m lateral, at 95%"
     if figures.vertical_95_m is None or figures.lateral_95_m is None:
         return Finding(Outcome.UNJUDGED, lacking, required)
-    met = figures.vertical_95_m <= category.vertical_95_m and figures.lateral_95_m <= category.lateral_95_m
     sideways = "lateral" if on_runway else "horizontal"
     measured = f"{figures.vertical_95_m:.2f} m vertical, {figures.lateral_95_m:.2f} m {sideways}"
-    remark = f"From {counted(figures.epochs, 'epoch')} with a position and truth."
-    return Finding(Outcome.MET if met else Outcome.FAILED, measured, required, remark)
+    remark = f"From {figures.epochs:,} of {counted(figures.epochs + figures.without_truth, 'position')}."
+    if figures.vertical_95_m > category.vertical_95_m or figures.lateral_95_m > category.lateral_95_m:
+        hint = " Is the truth in GPS time, and not UTC?" * ((figures.horizontal_95_m or 0) > _WILD_M)
+        return Finding(Outcome.FAILED, measured, required, remark + hint)
+    if not _is_enough(figures.epochs, figures.without_truth):
+        return Finding(Outcome.UNJUDGED, measured, required, f"{remark} {_TOO_FEW}")
+    return Finding(Outcome.MET, measured, required, remark)
 
 
-def _integrity(figures: Integrity, category: Category, lacking: str, judged_s: float) -> Finding:
+def _integrity(figures: Integrity, category: Category, lacking: str, guided_s: float) -> Finding:
     required = f"a risk of {_risk(category.integrity_risk)} in {category.integrity_period_s:g} s"
     if figures.worst_ratio is None:
         return Finding(Outcome.UNJUDGED, lacking, required, "A wrong position shown as safe would not be seen.")
-    unseen = f" Not seen, for want of truth: {counted(figures.unjudged, 'available epoch')}." * bool(figures.unjudged)
+    guided = figures.checked + figures.unchecked
+    unseen = f" No truth for {figures.unchecked:,} of {counted(guided, 'available epoch')}." * bool(figures.unchecked)
     if figures.beyond_vpl or figures.beyond_lpl or figures.hazardous:
         measured = f"{counted(figures.beyond_vpl, 'epoch')} beyond VPL, {figures.beyond_lpl:,} beyond LPL"
         remark = f"Shown as available: {figures.misleading:,}, with {figures.hazardous:,} beyond an alert limit."
         return Finding(Outcome.FAILED, measured, required, remark + unseen)
-    remark = f"At worst {figures.worst_ratio:.2f} of its level, in {counted(figures.compared, 'epoch')}.{unseen}"
-    if figures.unjudged > figures.compared:
-        return Finding(Outcome.UNJUDGED, "Most guidance has no truth", required, f"No error passes its level. {remark}")
-    shown = _what_it_shows(judged_s, category.integrity_period_s)
+    remark = (
+        f"An error is at worst {figures.worst_ratio:.2f} of its level, in {counted(figures.compared, 'epoch')}.{unseen}"
+    )
+    if not _is_enough(figures.checked, figures.unchecked):
+        return Finding(
+            Outcome.UNJUDGED, "Too little guidance with truth" if guided else "No guidance", required, remark
+        )
+    shown = _what_it_shows(guided_s * figures.checked / guided, category.integrity_period_s)
     return Finding(Outcome.MET, "No error beyond its level", required, f"{remark} {shown}")
 
 
@@ -75,6 +92,8 @@ def _continuity(figures: Service, category: Category) -> Finding:
     guided = f"{figures.available_s:,.0f} s of guidance"
     if figures.losses:
         remark = "Every loss counts, even one that the geometry foretold."
+        if figures.ends_in_loss:
+            remark = "One came after the last epoch. If the receiver was switched off then, leave it out with --to."
         return Finding(Outcome.FAILED, f"{counted(figures.losses, 'loss', 'losses')} in {guided}", required, remark)
     if figures.available_s < CONTINUITY_PERIOD_S:
         return Finding(Outcome.UNJUDGED, f"Only {guided}" if figures.available else "No guidance to lose", required)
@@ -85,18 +104,17 @@ def _continuity(figures: Service, category: Category) -> Finding:
 def _availability(figures: Service) -> Finding:
     outcome = Outcome.MET if figures.availability >= LEAST_AVAILABILITY else Outcome.FAILED
     remark = f"{figures.available:,} of {counted(figures.epochs, 'epoch')}."
+    remark += " The silence after the last is not counted." * figures.ends_in_loss
     return Finding(outcome, availability_text(figures), f"at least {LEAST_AVAILABILITY:.0%}", remark)
 
 
-def findings(run: Run, span: BoolArray) -> dict[str, Finding]:
+def findings(run: Run, span: Span) -> dict[str, Finding]:
     category, track = CATEGORIES[run.trial.category], run.track
     lacking = "No position with truth" if run.has_truth.any() else "There is no truth"
-    in_span, whole = service(run, track, span), service(run, track, span | True)
-    bounding = integrity(run, track)
-    judged_s = whole.available_s * (1 - bounding.unjudged / max(whole.available, 1))
+    guidance = service(run, track, span)
     return {
         "Accuracy": _accuracy(accuracy(run, track, span), category, lacking, run.path is not None),
-        "Integrity": _integrity(bounding, category, lacking, judged_s),
-        "Continuity": _continuity(in_span, category),
-        "Availability": _availability(in_span),
+        "Integrity": _integrity(integrity(run, track, span), category, lacking, guidance.available_s),
+        "Continuity": _continuity(guidance, category),
+        "Availability": _availability(guidance),
     }

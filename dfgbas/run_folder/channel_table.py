@@ -13,8 +13,10 @@ from receiver.memory import previous_rows
 from receiver.observations import TAG_TOLERANCE_NS
 from receiver.text_columns import TextColumn, label_column, number_column
 
+PREFIXES = ("", "ifree_")
+
 _SAMPLE_NS = 10 * SECOND_NS  # a tenth of the smoothing time, so nothing smoothed is lost
-_DECIMALS = {"cmc_m": 3, "cmc_age_s": 1, "cmc_factor": 3, "b_m": 3, "b_age_s": 1, "b_factor": 3}
+_DECIMALS = {"cmc_m": 3, "cmc_age_s": 1, "cmc_factor": 2, "b_m": 3, "b_age_s": 1, "b_factor": 3}
 
 
 class ChannelSampler:
@@ -49,5 +51,9 @@ class ChannelSampler:
             "satellite": label_column(SAT_NAMES, sats),
             "elevation_deg": number_column(np.degrees(elevation_rad), 1),
             "exclusion": label_column(EXCLUSIONS, exclusion),
-            **{name: number_column(each, _DECIMALS[name]) for name, each in zip(_DECIMALS, values, strict=True)},
+            **{
+                prefix + name: number_column(each[:, place], _DECIMALS[name])
+                for place, prefix in enumerate(PREFIXES)
+                for name, each in zip(_DECIMALS, values, strict=True)
+            },
         }

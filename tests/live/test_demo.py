@@ -7,6 +7,7 @@ import pytest
 from dfgbas.live.demo import DEMO_SCENARIO
 from dfgbas.simulation import load_scenario
 from tests.live.rig import Processes, free_port, wait_for, wait_for_port
+from tests.report.pages import Report
 from tests.support import ROOT, column, read_csv
 
 
@@ -33,7 +34,8 @@ def test_the_demo_flies_through_the_front_and_stays_bounded(tmp_path):
     assert (len(rows), len(available) > 360) == (721, True)
     assert {row["mode"] for row in available} == {"dfree", "ifree"}
     assert not (abs(column(rows, "up_error_m")) > column(rows, "vpl_m")).any()
-    assert (tmp_path / "out/truth.pos").exists()
+    assert Report(tmp_path / "out").verdict[:2] == ["Met", "Met"]
+    assert "after the last epoch" not in Report(tmp_path / "out").text["continuity"]
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ from urllib.parse import urlsplit
 from playwright.sync_api import expect
 
 from tests.live.rig import Processes, free_port, wait_for, wait_for_port
-from tests.monitor.fakes import HEALTH, SOLUTION, event, payload
+from tests.monitor.fakes import HEALTH, SOLUTION, payload
 from tests.report.pages import Report
 from tests.support import read_events
 
@@ -138,11 +138,11 @@ def test_several_aircraft_markup_and_the_loss_of_the_monitor(tmp_path, page, rec
     approach = {"name": "<I>", "length_m": 3000, "tch_m": 15, "glide_path_deg": 3}
     place = {"to_threshold_m": 2000, "above_threshold_m": 130, "lateral_deviation_m": 40, "vertical_deviation_m": 10}
     messages = {
-        "ground/health": HEALTH | {"name": nasty, "receivers": {nasty: {"problem": nasty}}},
+        "ground/health": HEALTH | {"name": nasty, "receivers": {nasty: {"problem": nasty}, "constructor": {}}},
+        "ground/satellites": {},
         "aircraft/A1/health": HEALTH | {"approach": approach},
         "aircraft/A1/solution": SOLUTION | place | {"lateral_ddm": 0.0775, "vertical_ddm": 0.0875},
         "aircraft/A1/satellites": {"receivers": {"airborne": [{"satellite": "<b>", "exclusion": nasty}]}},
-        "aircraft/A1/alerts": {"events": [event(nasty)]},
     }
     (tmp_path / "trial.toml").write_text(f"[mqtt]\nport = {(broker_port := free_port())}\n")
     with Processes(tmp_path) as processes:
@@ -174,7 +174,8 @@ def test_several_aircraft_markup_and_the_loss_of_the_monitor(tmp_path, page, rec
         page.click("#sound")
         messages[f"aircraft/{second}/health"] = HEALTH
         messages[f"aircraft/{second}/solution"] = {"status": "no_solution", "alerts": [nasty]}
-        shows(page, "available", f"Also in alert: {second}")
+        shows(page, "available", f"ALERT · {second}")
+        assert "ALERT" in page.title()
         wait_for(lambda: page.evaluate("beeps") >= 2, "the alarm")
         page.click("#fleet [data-state=alert]")
         shows(page, "alert", f"{second}: {nasty}")
@@ -205,9 +206,12 @@ def test_several_aircraft_markup_and_the_loss_of_the_monitor(tmp_path, page, rec
                 monitor = processes.dfgbas("monitor", "--config", "trial.toml", "--port", port)
             monitor.send_signal(signal.SIGCONT)
             shows(page, "available")
+        assert_quiet(page, url)
+        page.evaluate("() => { Number.prototype.toFixed = null }")
+        shows(page, "stale", "This page has failed")
+        assert page.locator("[data-state=available], .needle, #tiles *").count() == 0
         assert processes.dfgbas("monitor", "--port", port, "--config", "trial.toml").wait(20) == 1
         monitor.terminate()
         assert monitor.wait(10) == 0
         assert "try another --port" in processes.log("monitor")
         assert "Traceback" not in processes.log("monitor")
-        assert_quiet(page, url)

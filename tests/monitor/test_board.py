@@ -14,7 +14,7 @@ class Trial:
 
     def __init__(self):
         self.board, self.now_s = Board("GBAS"), 1000.0
-        self.board.on_broker(True)
+        self.board.on_broker(True, self.now_s)
         self.fly(2)
         assert self.state() == "available"
 
@@ -55,7 +55,37 @@ def test_an_alert_gives_its_reason_with_figures(trial):
 )
 def test_a_solution_that_contradicts_itself_is_not_green(trial, odd):
     trial.fly(0.5, **odd)
+    assert (trial.state(), trial.listed("kind", "needs_acknowledging")) == ("alert", [("alert", True)])
+
+
+def test_a_position_that_truth_shows_to_be_misleading_is_not_green(trial):
+    trial.fly(0.5, vertical_error_m=-3.9, lateral_error_m=1)
+    assert trial.state() == "available"
+    trial.fly(0.5, vertical_error_m=-17)
+    assert trial.aircraft()["reason"] == "Misleading: the true error of 17.0 m is over the VPL of 4.0 m"
+
+
+def test_health_stands_in_for_an_alert_that_was_lost(trial):
+    trial.say("health", **HEALTH, alerts=["stale_corrections"])
     assert trial.state() == "alert"
+    trial.say("solution", **SOLUTION)
+    assert trial.state() == "available"
+
+
+@pytest.mark.parametrize(
+    ("late_s", "paused_s", "expected"),
+    [(lambda _: 60, 0, "stale"), (lambda s: s * 9e-4, 0, "stale"), (lambda _: 0, 60, "available")],
+)
+def test_the_grounds_gps_time_tells_a_late_aircraft_from_one_whose_clock_paused(trial, late_s, paused_s, expected):
+    run = "a" if paused_s else "b"
+    for second in range(3, 5000):
+        trial.now_s = 1000 + second
+        trial.say("health", None, **HEALTH)
+        for leaf, fields in (("health", HEALTH), ("solution", SOLUTION)):
+            trial.say(
+                leaf, late_s=late_s(second) + paused_s, run=run, tow_s=129_600 + second - late_s(second), **fields
+            )
+    assert trial.state() == expected
 
 
 def test_silence_on_solutions_alone_goes_stale_by_the_aircrafts_own_limit(trial):
@@ -73,18 +103,20 @@ def test_a_will_and_a_lost_broker_are_stale_at_once_until_fresh_messages_come(tr
     assert "has stopped" in trial.aircraft()["reason"]
     trial.fly(1)
     assert trial.state() == "available"
-    trial.board.on_broker(False)
+    trial.board.on_broker(False, trial.now_s)
     assert "no connection to the broker" in trial.aircraft()["reason"]
-    trial.board.on_broker(True)
+    trial.board.on_broker(True, trial.now_s)
     trial.say("health", **HEALTH)
     assert trial.state() == "stale"
     trial.fly(1)
-    assert trial.listed("who", "standing") == [("one", False), ("monitor", False)]
+    assert trial.listed("who", "standing") == [("monitor", False)]
 
 
 def test_messages_that_come_steadily_but_late_are_stale(trial):
     trial.fly(60, late_s=3)
-    assert trial.state() == "stale"
+    trial.say("health", state="offline")
+    trial.fly(5, late_s=3)
+    assert trial.aircraft()["reason"] == "The airborne service is heard 3 s late"
     trial.fly(0.5)
     assert trial.state() == "available"
 
@@ -175,20 +207,34 @@ def test_a_brief_alert_waits_for_acknowledgement_and_a_repeat_needs_its_own(tria
         trial.say("alerts", events=[event("dsigma", kind="alert", value=2.4, threshold=2)])
         trial.fly(0.5)
     trial.board.alerts.acknowledge(seen)
-    assert trial.listed("times", "standing", "needs_acknowledging", "value") == [(2, False, True, 2.4)]
+    assert trial.listed("times", "standing", "needs_acknowledging", "figures") == [(2, False, True, "2.4 m, limit 2 m")]
     trial.board.alerts.acknowledge(trial.listed("number")[0])
     trial.fly(0.5, status="alert", alerts=["dsigma"])
     assert trial.listed("times", "needs_acknowledging") == [(1, True), (2, False)]
+
+
+def channels(**reasons):
+    return [{"satellite": satellite, "exclusion": reason} for satellite, reason in reasons.items()]
 
 
 def test_exclusions_share_a_line_and_never_push_an_alert_out(trial):
     trial.fly(0.5, status="alert", alerts=["dsigma"])
     trial.fly(0.5)
     trial.say(
-        "alerts",
-        events=[event("below_mask", satellite="G01"), *(event("residual", satellite=s) for s in ("G02", "G03"))],
+        "satellites", receivers={"airborne": channels(G01="below_mask", G02="residual", G03="residual", G04=None)}
     )
-    trial.say("alerts", events=[event("residual", "cleared", satellite="G02")])
-    assert trial.listed("text", "satellites", "standing")[1:] == [("Excluded: residual", ["G03"], True)]
-    trial.say("alerts", events=[event("residual", state, satellite="G03") for state in ("cleared", "raised") * 500])
+    assert trial.listed("text", "satellites", "standing")[1:] == [("Excluded: residual", ["G02", "G03"], True)]
+    for reason in (None, "residual") * 500:
+        trial.say("satellites", receivers={"airborne": channels(G03=reason)})
     assert (trial.listed("kind")[0], len(trial.listed("kind"))) == (("alert",), 102)
+
+
+def test_a_monitor_that_starts_late_lists_the_grounds_standing_faults(trial):
+    faulty, flagged = channels(G01="receiver_fault", G02="innovation"), channels(G01="iono_rate", G02=None)
+    trial.say("satellites", None, receivers={"reference 1": flagged, "reference 2": faulty})
+    trial.say("health", None, **HEALTH, time="12:00", receivers={"reference 3": {"silent": True}})
+    assert trial.listed("who", "text", "satellites", "needs_acknowledging") == [
+        ("ground station", "reference 3 is silent", [], True),
+        ("reference 2", "Excluded as faulty", [], True),
+        ("ground station", "Out of DFree and SFCS: iono rate", ["G01"], False),
+    ]

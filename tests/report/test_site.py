@@ -8,7 +8,8 @@ from scipy import signal, stats
 
 import dfgbas
 from dfgbas.report.run import load_run
-from dfgbas.report.site import levelled_cmc_m, model_sigma_m, overbound_sigma, read_site, sampling_margin
+from dfgbas.report.sigma_table import sampling_margin
+from dfgbas.report.site import levelled_cmc_m, model_sigma_m, overbound_sigma, read_site
 from dfgbas.trial import load_trial
 from tests.report.pages import Report
 from tests.support import column, read_all, read_csv, world
@@ -45,21 +46,29 @@ def test_levelling_an_arc_does_not_shrink_its_sigma(length_s):
     assert np.nanstd(error_m) == pytest.approx(sampled_m[:, 20:].std(), rel=0.08)
 
 
-def simulated_site(cli, folder, scale, receivers):
+def simulated_site(cli, folder, scale, receivers, faults="", **settings):
     errors = f"[errors]\ncode_scale = {scale}\n[airport]\nreceivers = {receivers}\n[flight]\nturn_deg = 21000\n"
     (folder / "site.toml").write_text(f"duration_s = 7200\ninterval_s = 2\n{errors}")
     cli("simulate", folder / "site.toml", "--out", folder)
-    dfgbas.replay(config=folder / "trial.toml", mode="dfree", out=folder / "run", report=False)
+    (folder / "faults.toml").write_text(f"format = 1\n{faults}")
+    dfgbas.replay(
+        config=folder / "trial.toml",
+        mode="dfree",
+        inject=folder / "faults.toml",
+        settings=settings,
+        out=folder / "run",
+        report=False,
+    )
     assert cli("report", folder / "run")[0] == 0
     return load_run(folder / "run")
 
 
 @pytest.mark.parametrize(("scale", "receivers"), [(0.4, 3), (1.3, 2)])
 def test_both_methods_find_the_noise_that_was_put_in_and_the_ground_takes_the_table(cli, tmp_path, scale, receivers):
-    run = simulated_site(cli, tmp_path, scale, receivers)
+    run = simulated_site(cli, tmp_path, scale, receivers, monitors={"enabled": scale < 1})
     site = read_site(run)
     assert (len(site.ground_cmc), len(site.ground_b), len(site.airborne_cmc)) == (receivers, receivers, 1)
-    for sets in (site.ground_cmc, site.ground_b, site.airborne_cmc):
+    for sets in (site.ground_cmc, site.ground_b, site.ifree_cmc, site.ifree_b, site.airborne_cmc):
         ratios = np.concatenate([each.error_m / model_sigma_m(run, each.receiver, each.elevation_deg) for each in sets])
         assert np.sqrt(np.mean(ratios**2)) == pytest.approx(scale, rel=0.1)
 
@@ -75,12 +84,45 @@ def test_both_methods_find_the_noise_that_was_put_in_and_the_ground_takes_the_ta
     assert np.median(ratio) > scale
 
 
+def table_over_model(folder):
+    rows = Report(folder / "run").table("sigma-table").values()
+    return np.array([float(row["For the table, m"]) / float(row["Assumed, m"]) for row in rows])
+
+
+def test_one_receiver_cannot_lower_the_table(cli, tmp_path):
+    simulated_site(cli, tmp_path, 0.3, 1)
+    assert table_over_model(tmp_path).min() >= 1
+
+
+def test_an_error_on_the_second_code_alone_raises_the_table(cli, tmp_path):
+    fault = (
+        "[[code_error]]\nreceiver = 'reference1'\nstart_s = -1\nband = 'second'\nsatellite = 'G{:02d}'\nstep_m = {}\n"
+    )
+    simulated_site(
+        cli,
+        tmp_path,
+        0.3,
+        2,
+        "".join(fault.format(n, 3 * (-1) ** n) for n in range(1, 25)),
+        monitors={"enabled": False},
+    )
+    assert np.median(table_over_model(tmp_path)) > 2
+
+
+@pytest.mark.parametrize(("monitors", "cause"), [(True, "channels of reference 3"), (False, "over the 5 m")])
+def test_a_bad_receiver_gets_the_site_no_table(cli, tmp_path, monitors, cause):
+    fault = "[[multipath]]\nreceiver = 'reference3'\nstart_s = 0\namplitude_m = 12\n"
+    simulated_site(cli, tmp_path, 0.5, 3, fault, monitors={"enabled": monitors})
+    report = Report(tmp_path / "run")
+    assert cause in report.text["part-site-approval"]
+    assert "sigma-toml" not in report.text
+
+
 def test_too_little_data_never_lowers_a_sigma(cli, tmp_path):
     (tmp_path / "brief.toml").write_text("duration_s = 400\ninterval_s = 1\n[errors]\ncode_scale = 0.1\n")
     cli("simulate", tmp_path / "brief.toml", "--out", tmp_path)
     dfgbas.replay(config=tmp_path / "trial.toml", out=tmp_path / "run")
-    for row in Report(tmp_path / "run").table("sigma-table").values():
-        assert float(row["For the table, m"]) >= float(row["Assumed, m"])
+    assert table_over_model(tmp_path).min() >= 1
 
 
 def test_a_table_is_what_the_station_broadcasts():

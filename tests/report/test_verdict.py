@@ -161,10 +161,34 @@ def test_without_truth_it_says_what_it_cannot_judge_and_takes_truth_later(cli, f
     assert "later.pos" in Report(tmp_path / "again").text["inputs"]
 
 
-def test_truth_for_a_small_part_does_not_pass_integrity(cli, run):
-    (run / "truth.pos").write_text("".join((run / "truth.pos").read_text().splitlines(keepends=True)[:300]))
-    cli("report", run, "--overwrite")
-    assert Report(run).verdict[1] == "Not judged"
+@pytest.mark.parametrize("rows", [1, 70, 600])
+def test_truth_for_a_part_passes_only_that_part(cli, run, rows):
+    (run / "truth.pos").write_text("".join((run / "truth.pos").read_text().splitlines(keepends=True)[: 4 + rows]))
+    cli("report", run, "--overwrite", "--from", 0)
+    assert Report(run).verdict[:2] == ["Not judged"] * 2
+    cli("report", run, "--overwrite", "--from", 0, "--to", (rows - 1) / 2)
+    # The first 70 epochs are all under an alert.
+    assert Report(run).verdict[:2] == {1: ["Not judged"] * 2, 70: ["Met", "Not judged"], 600: ["Met"] * 2}[rows]
+
+
+def test_a_gap_across_an_end_of_the_span_counts_in_part(cli, run):
+    rows = read_csv(run / "solution.csv")
+    rewrite(run, rows[:150] + rows[560:])
+    cli("report", run)
+    assert "161 of 521" in Report(run).text["availability"]
+    cli("report", run, "--overwrite", "--from", 60, "--to", 99.5)
+    assert "30 of 80" in Report(run).text["availability"]
+    assert "1 loss" in Report(run).text["continuity"]
+
+
+def test_a_receiver_that_dies_for_good_is_a_loss_unless_the_span_ends_first(cli, run):
+    with (run / "alerts.jsonl").open("r+") as file:
+        event = json.loads(file.readline()) | {"kind": "alert", "reason": "receiver_silent", "tow_s": 129_961.5}
+        file.read()
+        file.write(json.dumps(event) + "\n")
+    for flags, expected in (((), "Not met"), (("--to", 360), "Met")):
+        cli("report", run, "--overwrite", *flags)
+        assert Report(run).verdict[2] == expected
 
 
 def test_a_run_with_no_position_still_has_a_report(cli, short, tmp_path):
@@ -202,6 +226,7 @@ def test_a_different_report_is_not_replaced_unasked(cli, run):
         ("satellites.csv", lambda t: t[:-40], (), "satellites.csv is not as dfgbas wrote it"),
         ("alerts.jsonl", lambda t: b"[]\n" + t, (), "alerts.jsonl, line 1"),
         ("truth.pos", lambda t: t, ("--from", 400), "from 0 to 360"),
+        ("truth.pos", lambda t: t, ("--truth", "run/solution.csv"), "cannot be its own truth"),
         ("truth.pos", lambda t: t, ("--geoid-height", "nan"), "the geoid lies within"),
         (
             "truth.pos",

@@ -1,37 +1,42 @@
 // The alert list, and the sound that lasts until someone acknowledges.
-import { $, html, known, post, rebuild, setText } from "./elements.js";
+import { $, html, post, rebuild, setText } from "./elements.js";
 
-const SIGNS = { alert: "✕ ", stale: "? ", notice: "", exclusion: "" };
+const SIGNS = { alert: "✕ ", stale: "? ", receiver: "✕ ", notice: "", exclusion: "" };
 const BEEP_EVERY_MS = 1000;
 
 let waiting = [];
 let pageIsLost = false;
 let lossIsAcknowledged = false;
 let audio = null;
+let silenced = new Set();
 
-const figure = (value) => Number(value.toPrecision(4));
+// The sound stops here even if the monitor cannot be told.
+function acknowledge(numbers) {
+  for (const number of numbers) silenced.add(number);
+  post("acknowledge", numbers);
+}
 
 function row(entry) {
-  const figures = known(entry.value) && known(entry.threshold) && entry.satellites.length === 0 ? `${figure(entry.value)} against ${figure(entry.threshold)}` : null;
-  const facts = [entry.time?.slice(11, 19), entry.who, figures, entry.standing ? "in force" : "ended"].filter(Boolean).join(" · ");
+  const facts = [entry.time?.slice(11, 19), entry.who, entry.figures, entry.standing ? "in force" : "ended"].filter(Boolean).join(" · ");
   const style = [entry.kind === "stale" ? "lost" : entry.kind, entry.standing && "standing", entry.needs_acknowledging && "new"];
   const title = [SIGNS[entry.kind] + entry.text, entry.satellites.join(" "), entry.times > 1 && `${entry.times} times`].filter(Boolean).join(" · ");
   const item = html("li", { class: style.filter(Boolean).join(" ") }, html("div", {}, title, html("small", {}, facts)));
   if (entry.needs_acknowledging) {
     item.append(html("button", {}, "Acknowledge"));
-    item.lastChild.onclick = () => post("acknowledge", [entry.number]);
+    item.lastChild.onclick = () => acknowledge([entry.number]);
   }
   return item;
 }
 
-const needsEar = () => (pageIsLost ? !lossIsAcknowledged : waiting.length > 0);
+const needsEar = () => (pageIsLost && !lossIsAcknowledged) || waiting.some((number) => !silenced.has(number));
 
 export function showAlerts(entries, isLost) {
   waiting = entries.filter((entry) => entry.needs_acknowledging).map((entry) => entry.number);
+  silenced = new Set(waiting.filter((number) => silenced.has(number)));
   lossIsAcknowledged &&= isLost;
   pageIsLost = isLost;
-  $("#acknowledge").disabled = !needsEar();
-  setText($("#acknowledge"), isLost ? "Acknowledge the loss" : `Acknowledge all${waiting.length ? ` (${waiting.length})` : ""}`);
+  $("#acknowledge").disabled = !waiting.length && (!isLost || lossIsAcknowledged);
+  setText($("#acknowledge"), `Acknowledge all${waiting.length ? ` (${waiting.length})` : ""}`);
   rebuild($("#alerts ol"), entries, () => (entries.length ? entries.map(row) : [html("li", {}, "None so far")]));
 }
 
@@ -43,7 +48,10 @@ function beep() {
 }
 
 // Only what this page has shown is acknowledged, so a newer alert still sounds.
-$("#acknowledge").onclick = () => (pageIsLost ? (lossIsAcknowledged = true) : post("acknowledge", waiting));
+$("#acknowledge").onclick = () => {
+  lossIsAcknowledged = pageIsLost;
+  if (waiting.length) acknowledge(waiting);
+};
 
 // Browsers allow sound only after a click, so it starts off. One beep proves that it works.
 $("#sound").onclick = () => {

@@ -49,12 +49,12 @@ export class Canvas {
     }
   }
 
-  // A missing value breaks the line. What lies outside the axes is cut off.
+  // A missing value breaks the line, and a lone one is a dot. What lies outside the axes is cut off.
   line(style, pairs) {
     let d = "";
     let pen = "M";
     for (const [x, y] of pairs) {
-      if (known(x) && known(y)) d += `${pen}${this.x(x).toFixed(1)},${this.y(y).toFixed(1)}`;
+      if (known(x) && known(y)) d += `${pen}${this.x(x).toFixed(1)},${this.y(y).toFixed(1)}${pen === "M" ? "h0" : ""}`;
       pen = known(x) && known(y) ? "L" : "M";
     }
     const { left, top, right, bottom } = this.box;

@@ -12,14 +12,14 @@ export function connect(onUpdate, onLost) {
   let offsetMs = Infinity;
   let isOpen = true;
 
-  function lose() {
+  function lose(isRefused = false) {
     if (!isOpen) return;
     isOpen = false;
     stream.close();
     clearInterval(watchdog);
     document.removeEventListener("visibilitychange", check);
     setTimeout(() => connect(onUpdate, onLost), RETRY_MS);
-    onLost();
+    onLost(isRefused);
   }
 
   function check() {
@@ -28,7 +28,8 @@ export function connect(onUpdate, onLost) {
 
   const watchdog = setInterval(check, 100);
   document.addEventListener("visibilitychange", check);
-  stream.onerror = lose;
+  // The browser gives up by itself only when the server has answered, and said no.
+  stream.onerror = () => lose(stream.readyState === EventSource.CLOSED);
   stream.onmessage = ({ data }) => {
     const update = JSON.parse(data);
     const isFirst = offsetMs === Infinity;

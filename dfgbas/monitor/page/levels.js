@@ -8,10 +8,9 @@ const GPS_EPOCH_MS = Date.UTC(1980, 0, 6);
 const clockText = (timeS) => new Date(GPS_EPOCH_MS + timeS * 1000).toISOString().slice(11, timeS % 60 ? 19 : 16);
 
 // No line is drawn across a time of which nothing was heard.
-export function withBreaks(points) {
-  const steps = points.slice(1).map((point, n) => point.time_s - points[n].time_s);
-  const longestS = Math.max(2, 2.5 * [...steps].sort((a, b) => a - b)[steps.length >> 1]);
-  return points.flatMap((point, n) => (steps[n] > longestS ? [point, { time_s: point.time_s + 0.5, usable: point.usable, isBreak: true }] : [point]));
+export function withBreaks(points, health) {
+  const longestS = Math.max(2, (health?.max_silence_s ?? 0) * (health?.speed ?? 1));
+  return points.flatMap((point, n) => (points[n + 1]?.time_s - point.time_s > longestS ? [point, { time_s: point.time_s + 0.5, usable: point.usable }] : [point]));
 }
 
 export function drawLevels(panel, points, [level, limit, error]) {

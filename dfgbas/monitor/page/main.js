@@ -5,23 +5,29 @@ import { connect } from "./connection.js";
 import { $, html, post, rebuild, setText } from "./elements.js";
 import { drawLevels, withBreaks } from "./levels.js";
 import { drawBValues, drawIono, drawSky } from "./satellites.js";
-import { showAircraftStatus, showFleet, showReceivers, showStatus, showTiles } from "./status.js";
+import { showAircraftStatus, showReceivers, showStatus, showTabs, showTiles } from "./status.js";
 
 const HISTORY_S = 600;
 const DRAW_EVERY_MS = 500;
-const LOST = "This page has lost the monitor";
 
 let view = null;
 let alerts = [];
 let isLost = false;
+let hasFailed = false;
 let chosen = null;
 let drawnMs = -Infinity;
 const histories = new Map();
 
 function selected() {
-  // The page never moves by itself from an aircraft that has been live: its loss must stay in view.
-  chosen ??= view.aircraft.find((each) => each.state !== "stale")?.name;
+  // It opens on the worst, and then never moves by itself: the loss of that aircraft must stay in view.
+  chosen ??= ["alert", "available"].flatMap((state) => view.aircraft.filter((each) => each.state === state))[0]?.name;
   return view.aircraft.find((each) => each.name === chosen) ?? (chosen ? undefined : view.aircraft[0]);
+}
+
+// A lost aircraft stays in the large status until that is acknowledged.
+function othersInTrouble(aircraft) {
+  const isNewlyLost = ({ name }) => alerts.some((entry) => entry.kind === "stale" && entry.who === name && entry.needs_acknowledging);
+  return view.aircraft.filter((each) => each !== aircraft && (each.state === "alert" || (each.state === "stale" && isNewlyLost(each))));
 }
 
 function select(name) {
@@ -46,7 +52,7 @@ function markStale(aircraft) {
 }
 
 function draw(aircraft) {
-  const points = withBreaks(histories.get(aircraft?.name) ?? []);
+  const points = view.has_more_points ? [] : withBreaks(histories.get(aircraft?.name) ?? [], aircraft?.health);
   drawLevels("vertical", points, ["vpl_m", "val_m", "vertical_error_m"]);
   drawLevels("lateral", points, ["lpl_m", "lal_m", "lateral_error_m"]);
   drawApproach(aircraft, points);
@@ -59,19 +65,31 @@ function draw(aircraft) {
 }
 
 function show(atOnce = false) {
-  const aircraft = selected();
   try {
-    if (aircraft) showAircraftStatus(aircraft, view);
-    else showStatus("stale", chosen && !isLost ? `${chosen} has not been heard` : view.without_aircraft);
-    showFleet(view.aircraft, aircraft, select);
+    showAll(atOnce);
   } catch (error) {
+    hasFailed = true;
     showStatus("stale", "This page has failed; reload it");
+    for (const part of document.querySelectorAll("#fleet, #others, #tiles, main svg, #sky ul, #receivers tbody")) part.replaceChildren();
+    showAlerts([], true);
     throw error;
   }
+}
+
+function showAll(atOnce) {
+  if (hasFailed) return showAlerts([], true);
+  const aircraft = selected();
+  const others = othersInTrouble(aircraft);
+  if (aircraft) showAircraftStatus(aircraft, view, others);
+  else showStatus("stale", chosen && !isLost ? `${chosen} has not been heard` : view.without_aircraft, "", others);
+  showTabs($("#fleet"), view.aircraft.length > (aircraft ? 1 : 0) ? view.aircraft : [], aircraft, select);
+  showTabs($("#others"), others, null, select);
+  $("#others").hidden = !others.length;
   markStale(aircraft);
   showTiles(aircraft, view);
   drawNeedles(aircraft);
-  showAlerts(alerts, isLost);
+  // A monitor that has been restarted does not know that this aircraft is missing.
+  showAlerts(alerts, isLost || Boolean(chosen && (!aircraft || aircraft.state === "stale") && !alerts.some((entry) => entry.kind === "stale" && entry.standing)));
   showReceivers(aircraft, view.ground);
   showButtons();
   const time = [aircraft, view.ground].find((each) => each && each.state !== "stale")?.health.time;
@@ -86,7 +104,8 @@ function show(atOnce = false) {
 
 function onUpdate(update, isFirst) {
   if (isFirst) histories.clear();
-  for (const [name, points] of update.points.filter(([, each]) => each.length)) {
+  for (const [name, rows] of update.points) {
+    const points = rows.map((row) => Object.fromEntries(update.columns.map((key, n) => [key, row[n]])));
     const kept = (histories.get(name) ?? []).filter((old) => old.time_s < points[0].time_s && old.time_s >= points.at(-1).time_s - HISTORY_S);
     histories.set(name, kept.concat(points));
   }
@@ -94,11 +113,12 @@ function onUpdate(update, isFirst) {
   show(isFirst);
 }
 
-function onLost() {
+function onLost(isRefused) {
+  const reason = isRefused ? "The monitor has a new token; open the address that it printed" : "This page has lost the monitor";
   isLost = true;
-  if (!view) return showStatus("stale", LOST);
-  for (const sender of [view.ground, ...view.aircraft]) Object.assign(sender, { state: "stale", reason: LOST, channels_are_fresh: false });
-  Object.assign(view, { without_aircraft: LOST, buttons: view.buttons.map((each) => ({ ...each, ready: false })) });
+  if (!view) return showStatus("stale", reason);
+  for (const sender of [view.ground, ...view.aircraft]) Object.assign(sender, { state: "stale", reason, channels_are_fresh: false });
+  Object.assign(view, { without_aircraft: reason, buttons: view.buttons.map((each) => ({ ...each, ready: false })) });
   show();
 }
 

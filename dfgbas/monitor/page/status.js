@@ -5,31 +5,30 @@ const STATES = { available: "✓ AVAILABLE", alert: "✕ ALERT", stale: "? STALE
 const MODES = { sfcs: "SFCS", "gast-d": "GAST D", dfree: "DFree", ifree: "IFree" };
 const CATEGORIES = { cat1: "CAT I", cat3: "CAT III" };
 
-export function showStatus(state, reason, more = "") {
+export function showStatus(state, reason, more = "", others = []) {
   $("#status").dataset.state = state;
   setText($("#status-word"), STATES[state]);
   setText($("#status-reason"), reason);
   setText($("#status-more"), more);
-  document.title = `${STATES[state]} · dfgbas monitor`;
+  document.title = `${STATES[["alert", "stale"].find((bad) => [state, ...others.map((each) => each.state)].includes(bad)) ?? state]} · dfgbas monitor`;
 }
 
-export function showAircraftStatus(aircraft, view) {
+export function showAircraftStatus(aircraft, view, others) {
   const { state, health, solution } = aircraft;
-  const others = view.aircraft.filter((each) => each !== aircraft && each.state === "alert").map((each) => each.name);
   const gaps = [solution?.h1_protected === 0 && "a faulty reference receiver", health?.not_covered].filter(Boolean);
   const more = [
     state === "available" ? gaps.length && `Not covered: ${gaps.join("; ")}.` : state === "alert" ? "Do not use the guidance." : "Whether guidance is usable is not known.",
     state !== "stale" && (health?.has_faults || view.ground.health?.has_faults) && "Faults are being injected.",
     ...(view.ground.state === "stale" ? [] : receiverRows(view.ground).filter((row) => row.at(-1)).map(([name, trouble]) => `${name}: ${trouble}.`)),
-    others.length && `Also in alert: ${others.join(", ")}.`,
+    state === "available" && aircraft.solution_age_s > 2 && `This solution is ${fixed(aircraft.solution_age_s, 0, " s")} old.`,
   ];
   const reason = state === "available" ? `Within the ${CATEGORIES[health?.category] ?? "alert"} limits` : aircraft.reason;
-  showStatus(state, (view.aircraft.length > 1 ? `${aircraft.name}: ` : "") + reason, more.filter(Boolean).join(" "));
+  showStatus(state, (view.aircraft.length > 1 ? `${aircraft.name}: ` : "") + reason, more.filter(Boolean).join(" "), others);
 }
 
-export function showFleet(fleet, selected, select) {
-  const tabs = fleet.length > 1 ? fleet.map(({ name, state }) => ({ name, state, pressed: name === selected?.name })) : [];
-  rebuild($("#fleet"), tabs, () =>
+export function showTabs(element, fleet, selected, select) {
+  const tabs = fleet.map(({ name, state }) => ({ name, state, pressed: name === selected?.name }));
+  rebuild(element, tabs, () =>
     tabs.map(({ name, state, pressed }) => {
       const button = html("button", { "data-state": state, "aria-pressed": pressed }, `${STATES[state]} · ${name}`);
       button.onclick = () => select(name);
@@ -62,7 +61,7 @@ export function showTiles(aircraft, view) {
 }
 
 function receiverRow(label, name, health, sender) {
-  const channels = sender.channels_are_fresh && !health.silent ? sender.channels[name] : undefined;
+  const channels = sender.channels_are_fresh && !health.silent && Object.hasOwn(sender.channels, name) ? sender.channels[name] : undefined;
   const used = channels?.filter((each) => !each.exclusion).length;
   const fault = channels?.find((each) => each.exclusion === "receiver_fault");
   const trouble = sender.state === "stale" ? "? Stale" : health.problem ? `✕ ${health.problem}` : health.silent ? "✕ Silent" : fault ? "✕ Excluded as faulty" : null;
