@@ -22,11 +22,10 @@ _UNITS = {
 }
 
 
-def _exclusions(channels: Iterable[Message]) -> dict[str, list[str]]:
+def _exclusions(channels: Iterable[Message], where: str = "Excluded") -> dict[str, list[str]]:
     found = defaultdict[str, set[str]](set)
     for each in channels:
         if each["exclusion"] and each["exclusion"] not in _ROUTINE:
-            where = "Out of DFree and SFCS" if each["exclusion"].endswith(_IONO) else "Excluded"
             found[f"{where}: {words(each['exclusion'])}"].add(each["satellite"] or "?")
     return {text: sorted(names) for text, names in found.items()}
 
@@ -56,7 +55,7 @@ def note_ground(alerts: AlertList, name: str, sender: Sender, leaf: str) -> None
     if leaf == "satellites":
         # A front reaches every reference receiver at once, and one line says that.
         flagged = (each for channels in receivers.values() for each in channels if each["exclusion"] == _IONO)
-        alerts.state("exclusion", name, _exclusions(flagged), message["time"])
+        alerts.state("exclusion", name, _exclusions(flagged, "Out of DFree and SFCS"), message["time"])
         for receiver, channels in receivers.items():
             is_faulty = any(each["exclusion"] == Exclusion.RECEIVER_FAULT.label for each in channels)
             own = _exclusions(each for each in channels if each["exclusion"] != _IONO and not is_faulty)

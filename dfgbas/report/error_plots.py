@@ -16,7 +16,7 @@ _REACH = 2.0  # of the axes, in alert limits
 # Each region's corners, the place of its label, both in alert limits, and its colour.
 _REGIONS = {
     "Nominal": ([(0, 0), (1, 1), (0, 1)], (0.52, 0.86), "#e3f4ec"),
-    "Misleading": ([(0, 0), (1, 0), (1, 1)], (0.68, 0.18), "#fbe3c8"),
+    "Misleading": ([(0, 0), (1, 0), (1, 1)], (0.66, 0.11), "#fbe3c8"),
     "Hazardously<br>misleading": ([(1, 0), (2, 0), (2, 1), (1, 1)], (1.5, 0.5), "#f6c3b0"),
     "Unavailable": ([(0, 1), (1, 1), (2, 2), (0, 2)], (0.85, 1.7), "#fdf7d2"),
     "Unavailable,<br>not bounded": ([(1, 1), (2, 1), (2, 2)], (1.68, 1.2), "#fbe3c8"),
@@ -56,7 +56,13 @@ def stanford(name: str, letter: str, bounded: Bounded, available: BoolArray) -> 
         path = "M" + "L".join(f"{x * unit_m},{y * unit_m}" for x, y in corners) + "Z"
         shapes.append({"type": "path", "path": path, "fillcolor": colour, "layer": "below", "line": {"width": 1}})
         labels.append(
-            {"x": place[0] * unit_m, "y": place[1] * unit_m, "text": f"{title}<br><b>{count:,}</b>", "showarrow": False}
+            {
+                "x": place[0] * unit_m,
+                "y": place[1] * unit_m,
+                "text": f"{title}<br><b>{count:,}</b>",
+                "showarrow": False,
+                "bgcolor": f"{colour}b0",
+            }
         )
     left_out, off_scale = int(np.count_nonzero(known & ~shown)), (np.maximum(error_m, level_m) > _REACH * limit_m).any()
     notes = ["Scaled by the limit, which varies along the approach."] * (not is_fixed and len(limit_m) > 0)

@@ -53,7 +53,8 @@ def verdict(run: Run, span: Span) -> list[Markup]:
     start_s, end_s = span.start_s, min(span.end_s, run.elapsed_s[-1])
     scope = (
         f"Against {CATEGORIES[run.trial.category].title}. An error counts against integrity at any epoch. "
-        f"The rest is judged from {start_s:,.0f} s to {end_s:,.0f} s after the first, of {run.elapsed_s[-1]:,.0f} s in all."
+        f"The rest is judged from {start_s:,.0f} s to {end_s:,.0f} s after the first, "
+        f"of {run.elapsed_s[-1]:,.0f} s in all."
     )
     parts = [tag("div", *cards, class_="cards"), tag("p", scope)]
     if not run.has_truth.any():

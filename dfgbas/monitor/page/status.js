@@ -19,7 +19,7 @@ export function showAircraftStatus(aircraft, view, others) {
   const more = [
     state === "available" ? gaps.length && `Not covered: ${gaps.join("; ")}.` : state === "alert" ? "Do not use the guidance." : "Whether guidance is usable is not known.",
     state !== "stale" && (health?.has_faults || view.ground.health?.has_faults) && "Faults are being injected.",
-    ...(view.ground.state === "stale" ? [] : receiverRows(view.ground).filter((row) => row.at(-1)).map(([name, trouble]) => `${name}: ${trouble}.`)),
+    ...(view.ground.state === "stale" ? [] : receiverRows(view.ground).filter((row) => row.at(-1)).map(([name, trouble]) => `✕ ${name}: ${trouble.slice(2)}.`)),
     state === "available" && aircraft.solution_age_s > 2 && `This solution is ${fixed(aircraft.solution_age_s, 0, " s")} old.`,
   ];
   const reason = state === "available" ? `Within the ${CATEGORIES[health?.category] ?? "alert"} limits` : aircraft.reason;
@@ -64,7 +64,7 @@ function receiverRow(label, name, health, sender) {
   const channels = sender.channels_are_fresh && !health.silent && Object.hasOwn(sender.channels, name) ? sender.channels[name] : undefined;
   const used = channels?.filter((each) => !each.exclusion).length;
   const fault = channels?.find((each) => each.exclusion === "receiver_fault");
-  const trouble = sender.state === "stale" ? "? Stale" : health.problem ? `✕ ${health.problem}` : health.silent ? "✕ Silent" : fault ? "✕ Excluded as faulty" : null;
+  const trouble = sender.state === "stale" ? "? Stale" : health.problem ? `✕ ${health.problem}` : health.silent ? "✕ Silent" : fault ? "✕ Excluded as faulty" : used === 0 && !sender.name ? "✕ No satellite in use" : null;
   const tracking = `Tracking${health.protocol ? `, ${health.protocol}` : ""}`;
   return [label, trouble ?? tracking, channels ? `${used} of ${channels.length}` : "–", fixed(health.damaged_frames, 0), fixed(health.late_frames, 0), Boolean(trouble)];
 }
