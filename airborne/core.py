@@ -11,6 +11,7 @@ import numpy as np
 from airborne import gast_d
 from airborne.alerts import Alert, FlagEvents, Notice, Status, judge
 from airborne.correction_stream import CurrentCorrections
+from airborne.fallback import fallback_position_m
 from airborne.guidance import Guidance, guidance
 from airborne.inbox import Inbox, Stretch
 from airborne.motion import Motion, MotionTracker
@@ -23,6 +24,7 @@ from gnss_models.categories import CATEGORIES, CategoryName
 from gnss_models.error_models import airborne_sigma_m
 from gnss_models.runway import ApproachPath
 from gnss_models.signals import Smoothing
+from gnss_models.troposphere.unb import TroposphereSettings
 from messages.corrections import NO_CRC, measurement_of
 from messages.framing import TimedBlocks
 from messages.station import Approach, StationData
@@ -63,6 +65,7 @@ class Solutions:
     status: IntArray
     chosen: Candidate
     vpl_by_smoothing_m: dict[Smoothing, FloatArray]
+    fallback_m: FloatArray  # only where there is no solution
     motion: Motion
     iono: IonoRates
     channels: Channels
@@ -83,6 +86,7 @@ class Airborne:
         pairing: Pairing,
         settings: AirborneSettings,
         channel: ChannelSettings,
+        troposphere: TroposphereSettings,
         category: CategoryName = "cat3",
     ) -> None:
         self._smoothings = [s for s in Smoothing if s.label == mode] or [Smoothing.DFREE, Smoothing.IFREE]
@@ -94,7 +98,8 @@ class Airborne:
         self.smoother, self.screen = Smoother(channel.receiver, pairing), ChannelScreen(channel, store)
         self._satellites = SatelliteTracker(store.orbits)
         self._motion = MotionTracker(channel.iono_monitor.min_turn_speed_m_s)
-        self._positioner = Positioner(self._category, settings, channel)
+        self._positioner = Positioner(self._category, settings, channel, troposphere)
+        self._troposphere = troposphere
         self._exclusion_events = {s: ExclusionEvents("airborne", s) for s in self._smoothings}
         self._alert_events, self._notice_events = FlagEvents("alert", Alert), FlagEvents("notice", Notice)
 
@@ -150,9 +155,21 @@ class Airborne:
         status[np.isnan(chosen.fix.position_m[:, 0])] = Status.NO_SOLUTION
         vpls_m = {s: each.fix.vertical.largest_m for s, each in zip(self._smoothings, candidates, strict=True)}
         events += self._events(time_ns, chosen, vpls_m, stretch, lateness)
+        group_delay_m, is_unsolved = self._store.orbits.group_delay_m(ephemeris), status == Status.NO_SOLUTION
+        fallback_m = fallback_position_m(own, screened.exclusion, group_delay_m, self._troposphere, is_unsolved)
         channels = channels_of("airborne", block, motion.elevation_rad, chosen.exclusion, screened.iono)
         return Solutions(
-            time_ns, sats, status, chosen, vpls_m, motion, screened.iono, channels, stretch.service.approach, events
+            time_ns,
+            sats,
+            status,
+            chosen,
+            vpls_m,
+            fallback_m,
+            motion,
+            screened.iono,
+            channels,
+            stretch.service.approach,
+            events,
         )
 
     def _exclude(

@@ -7,6 +7,7 @@ import numpy as np
 from airborne.protection import Levels, Multipliers, RangeErrors, protection_levels, vertical_projection
 from airborne.ranges import ErrorModel, Ranges
 from airborne.settings import AirborneSettings
+from airborne.troposphere import TroposphereTerm
 from gnss_models.arrays import BoolArray, FloatArray, IntArray, norm, zero_nan
 from gnss_models.categories import Category
 from gnss_models.frames import ecef_from_degrees, geodetic_from_ecef
@@ -15,13 +16,13 @@ from gnss_models.orbits import range_and_direction
 from gnss_models.runway import ApproachPath
 from gnss_models.signals import SPEED_OF_LIGHT_M_S, System, system_of
 from gnss_models.statistics import chi_square_quantile, normal_quantile
-from gnss_models.troposphere import differential_delay_m
+from gnss_models.troposphere.unb import TroposphereSettings
 from messages.station import StationData
 from receiver.settings import ChannelSettings
 
 # The second pass moves a sound solution by centimetres. More means that some range is kilometres wrong.
 _CONVERGED_M = 1.0
-_LEAST_REDUNDANCY = 1e-6  # keeps the level finite for a satellite that nothing else checks
+LEAST_REDUNDANCY = 1e-6  # keeps the level finite for a satellite that nothing else checks
 # By the number of constellations in use, from the search of Konno 2007, appendix C.
 UNDETECTED_SATELLITES = (0, 2, 3)
 
@@ -51,7 +52,10 @@ class Fix:
 class _Fit:
     """Weighted least squares over the satellites in `use`. The others have infinite variance and no residual."""
 
-    def __init__(self, ranges: Ranges, model: ErrorModel, use: BoolArray, station: StationData) -> None:
+    def __init__(
+        self, ranges: Ranges, model: ErrorModel, tropo: TroposphereTerm, use: BoolArray, station: StationData
+    ) -> None:
+        self._tropo = tropo
         self._ranges, self._model, self._station, self.use = ranges, model, station, use
         motion = ranges.own.motion
         # The rough position is close enough for the geometry and the weights, but not for the troposphere.
@@ -67,7 +71,7 @@ class _Fit:
         chi_square = np.sum(self.residual_m**2 / self.variance_m2, axis=1)
         self.chi_square = np.where(self.solved | (self.spare < 0), chi_square, np.inf)
         # The share of a range's own error that shows in its residual.
-        self.redundancy = np.maximum(1 - np.einsum("esi,eis->es", geometry, self.matrix), _LEAST_REDUNDANCY)
+        self.redundancy = np.maximum(1 - np.einsum("esi,eis->es", geometry, self.matrix), LEAST_REDUNDANCY)
 
     def _move_to(self, position_m: FloatArray) -> FloatArray:
         """Sets what depends on where the aircraft is, and returns the range misses there."""
@@ -75,17 +79,17 @@ class _Fit:
         self.distance_m = norm(position_m - ecef_from_degrees(station.lat_deg, station.lon_deg, station.height_m))[
             :, None
         ]
-        # Below a few scale heights the model overflows; no receiver is there.
-        above_m = np.maximum(geodetic_from_ecef(position_m)[2][:, None] - station.height_m, -3 * station.scale_height_m)
-        self.tropo_m = differential_delay_m(1.0, station.scale_height_m, above_m, own.motion.elevation_rad)
-        self.variance_m2 = np.where(self.use, self._model.variance_m2(self.distance_m, self.tropo_m), np.inf)
+        tropo_m, self.tropo_sigma_m = self._tropo.at(geodetic_from_ecef(position_m)[2][:, None])
+        self.variance_m2 = np.where(self.use, self._model.variance_m2(self.distance_m, self.tropo_sigma_m), np.inf)
         geometric_m, _ = range_and_direction(own.states.position_m, position_m[:, None])
-        return np.where(self.use, self._ranges.corrected_m + station.refractivity * self.tropo_m - geometric_m, 0.0)
+        return np.where(self.use, self._ranges.corrected_m + tropo_m - geometric_m, 0.0)
 
 
 class Positioner:
-    def __init__(self, category: Category, settings: AirborneSettings, channel: ChannelSettings) -> None:
-        self._category, self._settings = category, settings
+    def __init__(
+        self, category: Category, settings: AirborneSettings, channel: ChannelSettings, troposphere: TroposphereSettings
+    ) -> None:
+        self._category, self._settings, self._troposphere = category, settings, troposphere
         self._receiver, self._monitors = channel.receiver, channel.monitors
 
     def solve(
@@ -93,7 +97,8 @@ class Positioner:
     ) -> Fix:
         """`long` has GAST D's 100 s ranges, whose sigmas the levels then rest on."""
         model = ErrorModel(ranges, station, self._settings, self._receiver)
-        fit, (excluded_at, excluded_over) = _Fit(ranges, model, use, station), np.full((2, *use.shape), np.nan)
+        tropo = TroposphereTerm(self._settings.troposphere, self._troposphere, ranges.own, station)
+        fit, (excluded_at, excluded_over) = _Fit(ranges, model, tropo, use, station), np.full((2, *use.shape), np.nan)
         for _ in range(self._monitors.max_residual_exclusions):
             # With one spare satellite every residual is alike, so none can be blamed.
             failed = (fit.chi_square > (limit := self._chi_square_limit(fit.spare))) & (fit.spare >= 2)
@@ -104,21 +109,21 @@ class Positioner:
                 fit.chi_square[failed],
                 limit[failed],
             )
-            fit = _Fit(ranges, model, use & np.isnan(excluded_at), station)
+            fit = _Fit(ranges, model, tropo, use & np.isnan(excluded_at), station)
 
         use, solved, values = fit.use, fit.solved, (long or ranges).corrections.values
         if long is not None:
             model = ErrorModel(long, station, self._settings, self._receiver)
         redundancy = np.where(fit.spare[:, None] > 0, fit.redundancy, np.nan)
         errors = RangeErrors(
-            variance_m2=np.where(use, model.variance_m2(fit.distance_m, fit.tropo_m), 0.0),
+            variance_m2=np.where(use, model.variance_m2(fit.distance_m, fit.tropo_sigma_m), 0.0),
             ground_variance_m2=np.where(use, values.sigma_m**2, 0.0),
-            b_m=np.where(use[..., None], values.b_m, np.nan),
+            b_m=(b_m := np.where(use[..., None], values.b_m, np.nan)),
             ephemeris_m=np.where(use, values.decorrelation * fit.distance_m, 0.0),
             front_m=model.front_error_m(fit.distance_m),
             miss=(fit.residual_m / redundancy, np.where(use, fit.variance_m2, 0.0) / redundancy),
         )
-        has_b = ~np.isnan(errors.b_m)
+        has_b = ~np.isnan(b_m)
         receivers = np.maximum(np.count_nonzero(has_b.any(axis=1), axis=1), 1)
         difference_m = None if long is None else np.where(use, ranges.corrected_m - long.corrected_m, 0.0)
         shared = (errors, receivers, self._multipliers(station, use, ranges.own.block.sats), difference_m)

@@ -83,8 +83,8 @@ class RangeErrors:
 
     variance_m2: FloatArray
     ground_variance_m2: FloatArray
-    b_m: FloatArray
-    ephemeris_m: FloatArray
+    b_m: FloatArray | None  # None in a prediction: with B-values of zero, H1 is always under H0
+    ephemeris_m: FloatArray | None
     front_m: FloatArray | None  # None where no ionosphere level applies
     miss: tuple[FloatArray, FloatArray] | None = None  # and its variance, for the range-fault level
 
@@ -103,8 +103,8 @@ class Levels:
 
     @property
     def largest_m(self) -> FloatArray:
-        return np.fmax(
-            np.maximum(self.h0_m, self.ephemeris_m), np.fmax.reduce([self.h1_m, self.iono_m, self.range_fault_m])
+        return np.maximum(
+            self.h0_m, np.fmax.reduce([self.h0_m, self.h1_m, self.iono_m, self.ephemeris_m, self.range_fault_m])
         )
 
 
@@ -127,12 +127,13 @@ def protection_levels(
     """`range_difference_m` is the 30 s less 100 s range of GAST D."""
     sigma_m = position_sigma_m(s, errors.variance_m2)
     k_ffmd, k_md = (np.array(table)[receivers - 1] for table in (k.category.k_ffmd, k.category.k_md))
-    h1_m = iono_m = range_fault_m = difference_m = np.full_like(sigma_m, np.nan)
-    if (receivers > 1).any():
+    h1_m = iono_m = ephemeris_m = range_fault_m = difference_m = np.full_like(sigma_m, np.nan)
+    if errors.b_m is not None and (receivers > 1).any():
         h1_m = level_h1_m(s, errors.variance_m2, errors.ground_variance_m2, errors.b_m, k_md)
     if errors.front_m is not None:
         iono_m = level_iono_m(sigma_m, bias_max_m(s, errors.front_m, k.undetected_satellites), k.k_iono)
-    ephemeris_m = level_ephemeris_m(s, sigma_m, errors.ephemeris_m, k.k_md_e)
+    if errors.ephemeris_m is not None:
+        ephemeris_m = level_ephemeris_m(s, sigma_m, errors.ephemeris_m, k.k_md_e)
     if errors.miss is not None and k.k_range_fault:
         range_fault_m = level_range_fault_m(s, sigma_m, *errors.miss, k.k_range_fault)
     if range_difference_m is not None:

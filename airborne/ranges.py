@@ -52,7 +52,6 @@ class ErrorModel:
         self._local_m2 = (
             own.model_sigma_m**2 * block.variance_factor[smoothing] + values.sigma_m**2 + bias_m2 + ageing_m**2
         )
-        self._refractivity_sigma = station.refractivity_sigma
 
         # Ionosphere delay on the smoothed code over that on L1.
         on_second_code = smoothing == Smoothing.DFREE and receiver.dfree_code == "L5"
@@ -66,9 +65,9 @@ class ErrorModel:
         # Only DFree has an ionosphere level: IFree needs none, and SFCS has no monitor to rest it on.
         self._front_per_m = settings.max_gradient_m_per_km / 1000 * scale if smoothing == Smoothing.DFREE else None
 
-    def variance_m2(self, distance_m: FloatArray, tropo_per_refractivity_m: FloatArray) -> FloatArray:
+    def variance_m2(self, distance_m: FloatArray, tropo_sigma_m: FloatArray) -> FloatArray:
         iono_m = self._iono_sigma_per_m * (distance_m + self._lag_m)
-        return self._local_m2 + (self._refractivity_sigma * tropo_per_refractivity_m) ** 2 + iono_m**2
+        return self._local_m2 + tropo_sigma_m**2 + iono_m**2
 
     def front_error_m(self, distance_m: FloatArray) -> FloatArray | None:
         """Eq. 6-21."""

@@ -7,6 +7,7 @@ from gnss_models.error_models import Aad
 from gnss_models.setting import setting
 
 Mode = Literal["sfcs", "gast-d", "dfree", "ifree", "hybrid"]
+TroposphereCorrection = Literal["standard", "unb3", "off"]
 
 
 @dataclass(frozen=True)
@@ -14,6 +15,7 @@ class AirborneSettings:
     approach: str | None = setting(None, "Name of the approach to fly; by default the first one broadcast")
     strategy: Literal["II", "III"] = setting("II", "Hybrid switching: by VPL, or on any ionosphere flag", "Konno 7.2")
     aad: Aad = setting("A", "Airborne accuracy designator; A suits an uncalibrated installation", "Konno table 2-3")
+    troposphere: TroposphereCorrection = setting("standard", "Type 2's formula, UNB3 at both ends, or none", "Annex 10")
     max_correction_age_s: float = setting(3.5, "Older corrections are not used", "Annex 10, CAT I", 0.1, 590)
     max_correction_lead_s: float = setting(5.0, "A message dated further ahead is refused", "Ours", 0, 60)
     max_station_data_age_s: float = setting(60.0, "Type 2 may be this much older than the corrections", "Ours", 1, 3600)

@@ -13,6 +13,7 @@ from gnss_models.arrays import FloatArray
 from gnss_models.categories import CategoryName
 from gnss_models.errors import InputError
 from gnss_models.setting import setting
+from gnss_models.troposphere.unb import TroposphereSettings
 from ground_station.core import GroundStation
 from ground_station.settings import ApproachSettings, GroundSettings
 from ground_station.station_messages import MAX_APPROACHES
@@ -52,6 +53,7 @@ class Trial:
     monitors: MonitorSettings = field(default_factory=MonitorSettings)
     ground: GroundSettings = field(default_factory=GroundSettings)
     airborne: AirborneSettings = field(default_factory=AirborneSettings)
+    troposphere: TroposphereSettings = field(default_factory=TroposphereSettings)
     approach: tuple[ApproachSettings, ...] = ()
     link: LinkSettings = field(default_factory=LinkSettings)
     rover: PortSettings = field(default_factory=PortSettings)
@@ -81,10 +83,21 @@ class Trial:
         self, antennas_m: Sequence[FloatArray], store: EphemerisStore, pairing: Pairing
     ) -> GroundStation:
         settings = replace(self.ground, gast_d="gast-d" in self.offered_modes)
-        return GroundStation(antennas_m, store, pairing, settings, self._channel, self.approach, self.category)
+        return GroundStation(
+            antennas_m, store, pairing, settings, self._channel, self.troposphere, self.approach, self.category
+        )
 
     def airborne_side(self, store: EphemerisStore, pairing: Pairing) -> Airborne:
-        return Airborne(self.mode, self.ground.station_id, store, pairing, self.airborne, self._channel, self.category)
+        return Airborne(
+            self.mode,
+            self.ground.station_id,
+            store,
+            pairing,
+            self.airborne,
+            self._channel,
+            self.troposphere,
+            self.category,
+        )
 
     def with_antennas(self, antennas_m: Sequence[FloatArray]) -> "Trial":
         pairs = zip(self.reference, antennas_m, strict=True)
@@ -102,11 +115,14 @@ def trial_text(trial: Trial) -> str:
     return f"format = {TRIAL_FORMAT}\n{toml_text(trial)}"
 
 
+def read_trial_table(config: Path) -> dict[str, Any]:
+    """Checked, and with its paths counted from its own folder."""
+    table = read_toml(config, TRIAL_FORMAT)
+    build_settings(Trial, table, config)
+    return with_paths_from(config.parent, Trial, table)
+
+
 def load_trial(config: Path | None, overrides: Mapping[str, Any], base: Mapping[str, Any] | None = None) -> Trial:
-    """The file goes over `base`, and `overrides` over both. The file's paths count from its own folder."""
-    table: dict[str, Any] = {}
-    if config is not None:
-        table = read_toml(config, TRIAL_FORMAT)
-        build_settings(Trial, table, config)
-        table = with_paths_from(config.parent, Trial, table)
+    """The file goes over `base`, and `overrides` over both."""
+    table = read_trial_table(config) if config else {}
     return build_settings(Trial, merged(merged(base or {}, table), overrides))

@@ -3,6 +3,8 @@
 from datetime import date, datetime, timedelta
 from typing import TypeVar
 
+import numpy as np
+
 from gnss_models.arrays import FloatArray, IntArray
 
 SECOND_NS = 1_000_000_000
@@ -40,6 +42,12 @@ def time_text(time_ns: int) -> str:
 
 def week_and_tow(time_ns: IntArray) -> tuple[IntArray, FloatArray]:
     return time_ns // WEEK_NS, (time_ns % WEEK_NS) / SECOND_NS
+
+
+def day_of_year(time_ns: IntArray) -> IntArray:
+    """From 1, by the GPS clock."""
+    days = np.datetime64(GPS_EPOCH, "D") + time_ns // (86_400 * SECOND_NS)
+    return (days - days.astype("datetime64[Y]")).astype(np.int64) + 1
 
 
 def usual_interval_s(time_ns: IntArray) -> float:

@@ -76,6 +76,10 @@ class OrbitTable:
         clock_m = self._clock_s(index, time_ns, offset_s) * SPEED_OF_LIGHT_M_S + relativity_m
         return np.stack([x_m, y_m, across_m * np.sin(inclination)], axis=-1), clock_m
 
+    def group_delay_m(self, index: IntArray) -> FloatArray:
+        """What the L1 clock has had taken off. NaN where the index is negative."""
+        return np.append(self._clock[3], np.nan)[np.maximum(index, -1)] * SPEED_OF_LIGHT_M_S
+
     def _clock_s(self, index: IntArray, time_ns: IntArray, offset_s: FloatArray) -> FloatArray:
         af0, af1, af2, group_delay_s = self._clock.take(index, axis=1)
         since_toc_s = (time_ns - self._toc_ns[index]) / SECOND_NS + offset_s

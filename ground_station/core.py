@@ -8,8 +8,9 @@ import numpy as np
 from gnss_models.arrays import BoolArray, FloatArray, IntArray
 from gnss_models.categories import CategoryName
 from gnss_models.error_models import GAD_FLOOR_M
-from gnss_models.gps_time import to_ns
+from gnss_models.gps_time import day_of_year, to_ns
 from gnss_models.signals import Smoothing, System, system_of
+from gnss_models.troposphere.unb import TroposphereSettings
 from ground_station.alignment import Aligned
 from ground_station.channel_view import station_channels
 from ground_station.combining import Combined, combine
@@ -17,11 +18,11 @@ from ground_station.executive import Executive
 from ground_station.reference import ReceiverCorrections, ReferenceReceiver
 from ground_station.schedule import FRAME_NS
 from ground_station.settings import ApproachSettings, GroundSettings
-from ground_station.station_messages import approach_block, station_block
+from ground_station.station_data import DailyStationData
+from ground_station.station_messages import approach_block
 from messages import tables
 from messages.corrections import Corrections, encode_extended, encode_standard, measurement_of
-from messages.framing import TimedBlocks, open_frames
-from messages.station import decode_station
+from messages.framing import TimedBlocks
 from receiver.channels import Channels
 from receiver.ephemeris_store import EphemerisStore
 from receiver.events import Event
@@ -49,19 +50,14 @@ class GroundStation:
         pairing: Pairing,
         settings: GroundSettings,
         channel: ChannelSettings,
+        troposphere: TroposphereSettings,
         approaches: Sequence[ApproachSettings] = (),
         category: CategoryName = "cat3",
     ) -> None:
         self._settings, self._receiver_settings, self._store = settings, channel.receiver, store
         self._pairing = pairing
-        point_m = np.mean(antennas_m, axis=0)
-        approach = [approach_block(settings.station_id, approaches, category)] if approaches else []
-        self._station_blocks = {
-            healthy: [station_block(settings, point_m, len(antennas_m), healthy), *approach]
-            for healthy in (False, True)
-        }
-        # The ground works with the rounded values that the aircraft will get.
-        station = decode_station(open_frames(self._station_blocks[True]).body(0))
+        self._approach_blocks = [approach_block(settings.station_id, approaches, category)] if approaches else []
+        self._station = station = DailyStationData(settings, troposphere, np.mean(antennas_m, axis=0), len(antennas_m))
         self.receivers = [
             ReferenceReceiver(f"reference {number}", antenna_m, station, store, pairing, settings, channel)
             for number, antenna_m in enumerate(antennas_m, start=1)
@@ -133,8 +129,9 @@ class GroundStation:
         state = time_ns // to_ns(self._settings.station_data_interval_s) * 2 + healthy
         due = np.flatnonzero(state != previous_rows(self._last_station_state, state))
         self._last_station_state = int(state[-1])
-        blocks = [block for is_healthy in healthy[due].tolist() for block in self._station_blocks[is_healthy]]
-        return TimedBlocks(np.repeat(time_ns[due], len(self._station_blocks[True])), blocks)
+        states = zip(day_of_year(time_ns[due]).tolist(), healthy[due].tolist(), strict=True)
+        blocks = [block for each in states for block in (self._station.block(*each), *self._approach_blocks)]
+        return TimedBlocks(np.repeat(time_ns[due], 1 + len(self._approach_blocks)), blocks)
 
     def _correction_messages(
         self, aligned: Aligned, range_m: FloatArray, iono_flag: BoolArray, combined: Combined

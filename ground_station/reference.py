@@ -9,12 +9,11 @@ from gnss_models.error_models import ground_receiver_sigma_m
 from gnss_models.frames import elevation_rad, enu_axes, geodetic_from_ecef
 from gnss_models.orbits import range_and_direction
 from gnss_models.signals import Smoothing, less_system_median
-from gnss_models.troposphere import differential_delay_m
 from ground_station.carrier_monitor import CarrierMonitor, RateFilter
 from ground_station.ephemeris_monitor import EphemerisMonitor
 from ground_station.schedule import FRAME_NS, frame_of, nominal_time_ns
 from ground_station.settings import GroundSettings
-from messages.station import StationData
+from ground_station.station_data import DailyStationData
 from receiver.channels import Channels, channels_of
 from receiver.ephemeris_store import EphemerisStore
 from receiver.events import Event, ExclusionEvents
@@ -50,7 +49,7 @@ class ReferenceReceiver:
         self,
         name: str,
         antenna_m: FloatArray,
-        station: StationData,
+        station: DailyStationData,
         store: EphemerisStore,
         pairing: Pairing,
         settings: GroundSettings,
@@ -58,7 +57,7 @@ class ReferenceReceiver:
     ) -> None:
         self.name = name
         self._antenna_m, self._up = antenna_m, enu_axes(antenna_m)[2]
-        self._height_above_m = float(geodetic_from_ecef(antenna_m)[2]) - station.height_m
+        self._height_m = float(geodetic_from_ecef(antenna_m)[2])
         self._station, self._store = station, store
         self._settings, self._channel = settings, channel
         self.smoother, self.screen = Smoother(channel.receiver, pairing), ChannelScreen(channel, store)
@@ -70,7 +69,7 @@ class ReferenceReceiver:
         self._last_frame = -1
 
     def process(self, observations: ObservationBlock) -> tuple[ReceiverCorrections, list[Event]]:
-        block, frames, station = self.smoother.process(observations), frame_of(observations.time_ns), self._station
+        block, frames = self.smoother.process(observations), frame_of(observations.time_ns)
         # Choosing by frame makes every receiver use the same ephemeris.
         ephemeris = self._store.preferred(frames * FRAME_NS, block.sats)
         states = self._satellites.process(block, ephemeris)
@@ -78,7 +77,7 @@ class ReferenceReceiver:
         elevation = elevation_rad(direction, self._up)
 
         # Konno 2007, eq. 2-20, moved to the height of the station's reference point.
-        tropo_m = differential_delay_m(station.refractivity, station.scale_height_m, self._height_above_m, elevation)
+        tropo_m = self._station.tropo_below_m(self._height_m, frames * FRAME_NS, elevation)
         correction_m = range_m - states.clock_m - tropo_m - block.range_m
         previous_range_m, _ = range_and_direction(states.previous_position_m, self._antenna_m)
         geometric_step_m = (range_m - previous_range_m) - (states.clock_m - states.previous_clock_m)

@@ -49,9 +49,11 @@ class GroundSettings:
     receiver_wait_s: float = setting(1.5, "How long frames with too few receivers are left out", "Ours", 0, 30)
     gad: Gad = setting("B", "Ground accuracy designator; B suits a site with no calibration", "Annex 10")
     sigma_vig_m_per_km: float = setting(0.004, "Nominal vertical ionosphere gradient", "Konno 2.2.3", 0, 0.0255)
-    refractivity: float = setting(319.0, "Refractivity index at the station", "Mid-latitude mean", 16, 781)
+    refractivity: float | None = setting(
+        None, "Index at the station; by default UNB3's for the day", "Collins 1999", 16, 781
+    )
     refractivity_sigma: float = setting(30.0, "Its uncertainty", "Ours", 0, 255)
-    scale_height_m: float = setting(7500.0, "Troposphere scale height", "Gives 2.4 m at the zenith", 100, 25_500)
+    scale_height_m: float | None = setting(None, "Of the troposphere; by default UNB3's", "Collins 1999", 100, 25_500)
     max_distance_km: float = setting(42.0, "Dmax, broadcast in 2 km steps, rounded down", "23 NM", 2, 510)
     ephemeris_hold_s: float = setting(120.0, "Wait before a new ephemeris is used", "Annex 10", 0, 3600)
     ephemeris_error_m: float = setting(3000.0, "Largest orbit error assumed; over range it is P", "Ours", 0, 20_000)

@@ -1,27 +1,27 @@
-"""Delays along each signal's path. The troposphere is on purpose not the model that the aircraft corrects with."""
+"""Delays along each signal's path. The troposphere is UNB3, which the standard correction only approximates."""
 
 import numpy as np
 
 from gnss_models.arrays import FloatArray
 from gnss_models.frames import geodetic_from_ecef
 from gnss_models.ionosphere import obliquity
-from sim_hw.front import FrontSettings, Shell
-from sim_hw.scenario import ErrorSettings
-
-# Share of the refractivity, and scale height, of the dry air and of the water vapour.
-_LAYERS = ((0.8, 8400.0), (0.2, 2200.0))
+from gnss_models.troposphere.unb import Unb
+from sim_hw.front import Shell
+from sim_hw.scenario import Scenario
 
 
 class Atmosphere:
-    def __init__(self, station_m: FloatArray, errors: ErrorSettings, front: FrontSettings | None) -> None:
-        self._errors, self._front = errors, front
-        self._station_height_m = float(geodetic_from_ecef(station_m)[2])
+    def __init__(self, station_m: FloatArray, scenario: Scenario) -> None:
+        self._errors, self._front = scenario.errors, scenario.front
+        lat_rad, _, height_m = geodetic_from_ecef(station_m)
+        self._air = Unb.from_table("unb3", np.degrees(lat_rad), scenario.start.timetuple().tm_yday)
+        wanted = self._errors.refractivity
+        self._tropo_scale = 1.0 if wanted is None else wanted / float(self._air.refractivity(height_m))
         self._shell = Shell(station_m)
 
     def troposphere_m(self, receiver_m: FloatArray, elevation_rad: FloatArray) -> FloatArray:
-        above_m = geodetic_from_ecef(receiver_m)[2] - self._station_height_m
-        path_m = sum(share * scale_m * np.exp(-above_m / scale_m) for share, scale_m in _LAYERS)
-        return self._errors.refractivity * 1e-6 * path_m * 1.001 / np.sqrt(0.002001 + np.sin(elevation_rad) ** 2)
+        """Sea level is the ellipsoid here."""
+        return self._tropo_scale * self._air.slant_m(geodetic_from_ecef(receiver_m)[2], elevation_rad)
 
     def l1_ionosphere_m(
         self, receiver_m: FloatArray, direction: FloatArray, elevation_rad: FloatArray, elapsed_s: FloatArray

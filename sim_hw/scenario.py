@@ -44,7 +44,7 @@ class ErrorSettings:
     wind_up: bool = setting(True, "The aircraft's turn winds up its carriers")
     vertical_iono_m: float = setting(4.0, "L1 delay above the station", "", 0, 100)
     iono_gradient_m_per_km: float = setting(0.001, "Its nominal growth to the north", "", -0.002, 0.002)
-    refractivity: float = setting(330.0, "At the station; a fifth of it is water vapour", "", 0, 500)
+    refractivity: float | None = setting(None, "At the station; UNB3's delays are scaled to it", "", 0, 500)
 
 
 @dataclass(frozen=True)

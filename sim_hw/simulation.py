@@ -40,7 +40,7 @@ class Simulation:
         orbits = true_orbits(self.systems, scenario.start_ns, orbit_rng)
         self.ephemerides = list(broadcast_ephemerides(orbits, scenario.start_ns, int(self.time_ns[-1]), broadcast_rng))
 
-        sky = (orbits, Atmosphere(self.antennas_m[0], scenario.errors, scenario.front), scenario)
+        sky = (orbits, Atmosphere(self.antennas_m[0], scenario), scenario)
         flight = partial(aircraft_state, scenario, self.path)
         self._aircraft = SimulatedReceiver(flight, partial(airborne_sigma_m, aad="A"), *sky, aircraft_rng)
         self._references = [

@@ -7,33 +7,18 @@ from pathlib import Path
 from typing import Any
 
 from dfgbas import __version__
+from dfgbas.cli.argument_types import numbers, whole
+from dfgbas.cli.study_arguments import add_studies, add_workers
 
 _MODES = ("sfcs", "gast-d", "dfree", "ifree", "hybrid")
 _NEGATIVE_TRIPLE = re.compile(r"-[\d.]+\s*,")
 
 
-def triple(text: str) -> tuple[float, ...]:
-    try:
-        x, y, z = map(float, text.replace(",", " ").split())
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is not three numbers with commas between them") from None
-    return x, y, z
-
-
-def _week(text: str) -> int:
-    if not (text.isascii() and text.isdigit() and int(text) <= 5119):
-        raise argparse.ArgumentTypeError(f"{text!r} is not a GPS week")
-    return int(text)
-
-
-def _port(text: str) -> int:
-    if not (text.isascii() and text.isdigit() and int(text) <= 65_535):
-        raise argparse.ArgumentTypeError(f"{text!r} is not a port from 0 to 65535")
-    return int(text)
+_triple, _week, _port = numbers(3, 3), whole(0, 5119, "a GPS week"), whole(0, 65_535, "a port from 0 to 65535")
 
 
 def _file_or_triple(text: str) -> Path | tuple[float, ...]:
-    return triple(text) if text.count(",") == 2 and not Path(text).exists() else Path(text)
+    return _triple(text) if text.count(",") == 2 and not Path(text).exists() else Path(text)
 
 
 class _InOrder(argparse.Action):
@@ -59,38 +44,13 @@ def _add_truth(command: argparse.ArgumentParser) -> None:
     command.add_argument("--truth", type=_file_or_triple, metavar="FILE", help=meaning)
 
 
-def _whole(low: int) -> Callable[[str], int]:
-    def parse(text: str) -> int:
-        if not (text.isascii() and text.isdigit() and int(text) >= low):
-            raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from {low} up")
-        return int(text)
-
-    return parse
-
-
-def _add_studies(command: argparse.ArgumentParser) -> None:
-    studies = command.add_subparsers(dest="study", required=True, metavar="STUDY")
-    threat = studies.add_parser("threat", help="approaches through ionosphere fronts, in every mode")
-    threat.add_argument("--approaches", type=_whole(1), default=200, metavar="N", help="(default: 200)")
-    threat.add_argument("--seed", type=_whole(0), default=1, metavar="N")
-    faults = studies.add_parser("faults", help="each fault at three sizes, against the monitors")
-    for flying in (threat, faults):
-        flying.add_argument("--unprotected", action="store_true", help="turn off the monitors and VPL_iono")
-        flying.add_argument("--config", type=Path, metavar="TRIAL.toml", help="models and thresholds to use")
-        flying.add_argument("--workers", type=_whole(1), metavar="N", help="processes (default: one a core)")
-    search = studies.add_parser("undetectable", help="how many satellites one front can hit unseen")
-    search.add_argument("--step", type=_whole(5), default=600, metavar="S", help="between geometries (default: 600)")
-    for each in (threat, faults, search):
-        each.add_argument("--json", action="store_true", help="print JSON, which has more detail")
-
-
 def _add_replay(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
     files: dict[str, Any] = {"type": Path, "nargs": "+", "metavar": "FILE"}
     ordered: dict[str, Any] = {"action": _InOrder, "dest": "references"}
     add("--reference", const="files", help="one reference receiver's files; repeat for up to four", **files, **ordered)
-    add("--reference-ecef", const="ecef_m", type=triple, metavar="X,Y,Z", help="its antenna, in metres", **ordered)
-    add("--reference-llh", const="llh", type=triple, metavar="LAT,LON,H", help="or in degrees and metres", **ordered)
+    add("--reference-ecef", const="ecef_m", type=_triple, metavar="X,Y,Z", help="its antenna, in metres", **ordered)
+    add("--reference-llh", const="llh", type=_triple, metavar="LAT,LON,H", help="or in degrees and metres", **ordered)
     add("--rover", action="extend", help="the airborne receiver's files, or an airborne.rec", **files)
     add("--nav", action="extend", help="RINEX navigation files", **files)
     add("--mode", choices=_MODES, help="smoothing to navigate with (default: hybrid)")
@@ -101,6 +61,8 @@ def _add_replay(command: argparse.ArgumentParser) -> None:
     _add_inject(command)
     add("--no-monitors", action="store_true", help="turn off every monitor, to see what a fault does unchecked")
     add("--no-report", action="store_true", help="write no report, and leave the other modes unsolved")
+    add("--flights", type=Path, nargs="+", metavar="TRIAL.toml", help="replay each into a folder of its own under DIR")
+    add_workers(command)
     _add_output(command, "the run folder", required=True)
 
 
@@ -195,7 +157,7 @@ def _parser() -> argparse.ArgumentParser:
 
     _add_simulate(command("simulate", "simulate an approach to RINEX files, or play receivers on ports"))
     _add_live_commands(command)
-    _add_studies(command("study", "run many simulated cases, and sum them up"))
+    add_studies(command("study", "predict availability, compare models, or fly many simulated cases"))
     return parser
 
 

@@ -33,6 +33,26 @@ def _references(flags: list[tuple[str, Any]]) -> list[Reference]:
     return [Reference(each, **position) for each, position in zip(files, positions, strict=True)]
 
 
+def _replay_flights(arguments: Namespace, settings: dict[str, Any]) -> None:
+    from dfgbas.cli.study_commands import tell
+    from dfgbas.studies.campaign import Campaign
+    from dfgbas.studies.flight_list import flights_text, replay_flights
+
+    if arguments.references or arguments.rover or arguments.nav or arguments.truth:
+        raise InputError("with --flights, each trial file names its own data and truth")
+    settings |= {"mode": arguments.mode} if arguments.mode else {}
+    settings |= {"inject": arguments.inject.absolute()} if arguments.inject else {}
+    with progress_bar("Replaying") as on_progress:
+        campaign = Campaign(arguments.workers, arguments.scheduler, None, on_progress, tell)
+        job = (arguments.out, not arguments.no_report, arguments.overwrite, campaign)
+        summaries = replay_flights(arguments.flights, arguments.config, settings, *job)
+    _warn([f"{name}: {text}" for name, each in summaries.items() for text in each.get("warnings", ())])
+    print(flights_text(summaries))
+    if failed := {name: each for name, each in summaries.items() if each["failure"]}:
+        kind = InputError if all(each["is_bad_input"] for each in failed.values()) else OSError
+        raise kind("".join(f"\n  {name}: {each['failure']}" for name, each in failed.items()))
+
+
 def _replay(arguments: Namespace) -> None:
     settings: dict[str, Any] = {"category": arguments.category} if arguments.category else {}
     if arguments.max_correction_age is not None:
@@ -41,6 +61,11 @@ def _replay(arguments: Namespace) -> None:
         settings |= {"monitors": {"enabled": False}, "iono_monitor": {"enabled": False}}
     if arguments.week is not None:
         settings["receiver"] = {"gps_week": arguments.week}
+    if arguments.flights:
+        _replay_flights(arguments, settings)
+        return
+    if arguments.workers or arguments.scheduler:
+        raise InputError("--workers and --scheduler share out --flights; one replay runs on one core")
     with progress_bar("Replaying") as on_progress:
         summary = replay(
             references=_references(arguments.references or []),

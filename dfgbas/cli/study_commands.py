@@ -1,37 +1,86 @@
 """`dfgbas study ...`."""
 
 import json
+import sys
 from argparse import Namespace
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 from dfgbas.cli.progress import progress_bar
+from dfgbas.cli.study_inputs import availability_result, troposphere_result
+from dfgbas.staging import StagedFiles
 from dfgbas.studies import fault_table, threat, undetectable
-from dfgbas.toml_settings import merged, read_toml
-from dfgbas.trial import TRIAL_FORMAT, load_trial
+from dfgbas.studies.availability_output import availability_page, availability_rows, availability_text
+from dfgbas.studies.campaign import JOURNAL, Campaign
+from dfgbas.studies.tables import csv_text
+from dfgbas.studies.troposphere_output import troposphere_page, troposphere_rows, troposphere_text
+from dfgbas.toml_settings import merged
+from dfgbas.trial import read_trial_table
 
-# The studies bring their own airport, receivers and data.
+STUDY_FORMAT = 1
+
+# The flown studies bring their own airport, receivers and data.
 _TABLES_USED = ("category", "receiver", "iono_monitor", "monitors", "ground", "airborne")
+
+Result = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class _Study:
+    run: Callable[[Namespace, Campaign], Result]
+    text: Callable[[Result], str]
+    rows: Callable[[Result], list[dict[str, Any]]] | None = None
+    page: Callable[[Result], str] | None = None
 
 
 def _settings(arguments: Namespace) -> dict[str, Any]:
-    load_trial(arguments.config, {})
-    table = read_toml(arguments.config, TRIAL_FORMAT) if arguments.config else {}
+    table = read_trial_table(arguments.config) if arguments.config else {}
     table = {key: value for key, value in table.items() if key in _TABLES_USED}
     table.get("airborne", {}).pop("approach", None)
     return merged(table, threat.UNPROTECTED if arguments.unprotected else {})
 
 
-def study(arguments: Namespace) -> None:
+_STUDIES = {
+    "availability": _Study(availability_result, availability_text, availability_rows, availability_page),
+    "troposphere": _Study(troposphere_result, troposphere_text, troposphere_rows, troposphere_page),
+    "threat": _Study(lambda a, on: threat.study_threat(a.approaches, a.seed, _settings(a), on), threat.threat_text),
+    "faults": _Study(lambda a, on: fault_table.study_faults(_settings(a), on), fault_table.faults_text),
+    "undetectable": _Study(lambda a, on: undetectable.search_undetectable(a.step, on), undetectable.undetectable_text),
+}
+
+
+def tell(text: str) -> None:
+    print(f"dfgbas: {text}", file=sys.stderr)
+
+
+def _run(kind: _Study, arguments: Namespace) -> Result:
     with progress_bar("Studying") as on_progress:
-        if arguments.study == "threat":
-            result = threat.study_threat(
-                arguments.approaches, arguments.seed, _settings(arguments), arguments.workers, on_progress
-            )
-            text = threat.threat_text(result)
-        elif arguments.study == "faults":
-            result = fault_table.study_faults(_settings(arguments), arguments.workers, on_progress)
-            text = fault_table.faults_text(result)
-        else:
-            result = undetectable.search_undetectable(arguments.step, on_progress)
-            text = undetectable.undetectable_text(result)
-    print(json.dumps(result, indent=2) if arguments.json else text)
+        campaign = Campaign(arguments.workers, arguments.scheduler, arguments.out, on_progress, tell)
+        try:
+            return {"format": STUDY_FORMAT, "study": arguments.study, **kind.run(arguments, campaign)}
+        except KeyboardInterrupt:
+            tell("the same command resumes this study" if arguments.out else "with --out DIR, a study can be resumed")
+            raise
+
+
+def study(arguments: Namespace) -> None:
+    kind, out = _STUDIES[arguments.study], arguments.out
+    forms: dict[str, Callable[[Result], str]] = {
+        "json": lambda result: json.dumps(result, indent=2, allow_nan=False) + "\n"
+    }
+    if (rows := kind.rows) and kind.page:
+        forms |= {"csv": lambda result: csv_text(rows(result)), "html": kind.page}
+    if out is None:
+        result = _run(kind, arguments)
+    else:
+        names = {form: f"{arguments.study}.{form}" for form in forms}
+        with StagedFiles(out, names.values(), arguments.overwrite) as files:
+            result = _run(kind, arguments)
+            for form, name in names.items():
+                files.write(name, forms[form](result).encode())
+            files.commit()
+        (out / JOURNAL).unlink(missing_ok=True)
+        tell(f"wrote {', '.join(str(out / name) for name in names.values())}")
+    printed = next((form for form in ("json", "csv") if getattr(arguments, form, False)), None)
+    print(forms[printed](result) if printed else kind.text(result) + "\n", end="")

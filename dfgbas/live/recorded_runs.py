@@ -19,7 +19,7 @@ from sim_hw.faults import Faults
 
 # They name files and ports of the computer that made the recording.
 _LOCAL_TABLES = ("inject", "replay", "rover", "mqtt", "nmea")
-_GROUND_TABLES = ("ground", "approach", "link")
+_GROUND_TABLES = ("ground", "troposphere", "approach", "link")
 
 
 def recorded_settings(airborne: Recording | None, ground: Recording | None) -> dict[str, Any]:

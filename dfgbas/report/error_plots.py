@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from dfgbas.report.markup import Markup
-from dfgbas.report.plot import BLUE, INK, Trace, axis, figure, line, values
+from dfgbas.pages.markup import Markup
+from dfgbas.pages.plot import BLUE, INK, Trace, axis, figure, line, values
 from dfgbas.report.run import Bounded
 from dfgbas.report.scores import percentile
 from dfgbas.wording import counted

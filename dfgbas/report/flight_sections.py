@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from dfgbas.pages.markup import Markup, number, table, tag
 from dfgbas.report import error_plots, place_plots
 from dfgbas.report.history_plots import History
-from dfgbas.report.markup import Markup, number, table, tag
 from dfgbas.report.run import Run
 from dfgbas.report.scores import Span, accuracy, integrity, service, span_of
 from dfgbas.report.sky import Sky

@@ -6,17 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from dfgbas.report.markup import Markup, escaped
-from dfgbas.report.plot import (
+from dfgbas.pages.markup import Markup, escaped
+from dfgbas.pages.plot import (
     BLUE,
     COLOURS,
     GREEN,
     GREY,
     INK,
+    MODE_STYLES,
     ORANGE,
-    PURPLE,
     RED,
-    SKY,
     Trace,
     axis,
     figure,
@@ -25,22 +24,15 @@ from dfgbas.report.plot import (
     time_axis,
     values,
 )
+from dfgbas.pages.thinning import BUCKETS, merged_intervals
 from dfgbas.report.run import VPL_PARTS, Bounded, Run
 from dfgbas.report.scores import missing_epochs, outages_s, percentile
 from dfgbas.report.sky import Sky
-from dfgbas.report.thinning import BUCKETS, merged_intervals
 from dfgbas.wording import words
 from gnss_models.arrays import FloatArray
 from gnss_models.gps_time import SECOND_NS
 
 _KINDS = {"alert": (RED, "Alert: no guidance"), "notice": (BLUE, "Notice"), "exclusion": (GREY, "Exclusion")}
-_MODE_STYLES = {
-    "sfcs": (GREEN, "solid"),
-    "gast-d": (PURPLE, "solid"),
-    "dfree": (SKY, "solid"),
-    "ifree": (ORANGE, "solid"),
-    "hybrid": (INK, "dot"),  # it always lies on one of the last two
-}
 _ROW_PX = 24
 
 
@@ -108,7 +100,7 @@ class History:
 
     def modes(self) -> list[Markup]:
         run, plots = self._run, []
-        tracks = [(mode, track, *_MODE_STYLES[mode]) for mode, track in run.tracks.items()]
+        tracks = [(mode, track, *MODE_STYLES[mode]) for mode, track in run.tracks.items()]
         levels = [each for mode, track, *style in tracks for each in self._series(mode, track.vertical.level_m, *style)]
         limit_m = np.fmax.reduce([track.vertical.limit_m for track in run.tracks.values()])
         scale = self._metres([track.vertical.level_m for track in run.tracks.values()], [limit_m])

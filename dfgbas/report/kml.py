@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dfgbas.report.markup import Markup, tag
+from dfgbas.pages.markup import Markup, tag
 from dfgbas.report.run import Run
 from dfgbas.report.scores import missing_epochs
 from dfgbas.wording import words

@@ -5,8 +5,8 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from dfgbas.pages.markup import Markup, number, table, tag
 from dfgbas.report.history_plots import timeline
-from dfgbas.report.markup import Markup, number, table, tag
 from dfgbas.report.run import Run
 from dfgbas.trial import Trial
 from dfgbas.wording import counted, injected, share, words

@@ -45,9 +45,13 @@ def percentile(values: FloatArray, share: float) -> float | None:
     return float(known[int(np.ceil(share * len(known))) - 1]) if len(known) else None
 
 
+def _interval_s(run: Run) -> float:
+    return max(usual_interval_s(run.time_ns), 1e-3) if len(run.time_ns) > 1 else 1.0
+
+
 def missing_epochs(run: Run) -> FloatArray:
     """How many the receiver left out after each epoch. A silence that live would pass unnoticed does not count."""
-    interval_s = max(usual_interval_s(run.time_ns), 1e-3)
+    interval_s = _interval_s(run)
     step_s = np.diff(run.elapsed_s, append=run.elapsed_s[-1:])
     is_gap = step_s > max(_GAP_INTERVALS * interval_s, run.trial.live.receiver_timeout_s)
     return np.where(is_gap, np.rint(step_s / interval_s) - 1, 0)
@@ -153,7 +157,7 @@ class Service:
 
 def _missing_in(run: Run, span: Span) -> int:
     """A gap that straddles an end of the span counts in part."""
-    missing, step_s = missing_epochs(run), max(usual_interval_s(run.time_ns), 1e-3)
+    missing, step_s = missing_epochs(run), _interval_s(run)
     first = np.maximum(np.ceil((span.start_s - _TOLERANCE_S - run.elapsed_s) / step_s), 1)
     last = np.minimum(np.floor((span.end_s + _TOLERANCE_S - run.elapsed_s) / step_s), missing)
     return int(np.maximum(last - first + 1, 0).sum())

@@ -39,7 +39,9 @@ def write_report(
     except KeyError as error:
         raise InputError(f"{folder / 'summary.json'} is not whole: it lacks {error}") from error
     if not np.isnan(run.detail["lat_deg"]).all():
-        texts[kml] = track_kml(run, report_name(run), geoid_height_m)
+        texts[kml] = track_kml(
+            run, report_name(run), run.trial.troposphere.geoid_height_m if geoid_height_m is None else geoid_height_m
+        )
     out, contents = out or folder, {name: text.encode() for name, text in texts.items()}
     changes = any((out / name).is_file() and (out / name).read_bytes() != contents.get(name) for name in REPORT_FILES)
     with StagedFiles(out, REPORT_FILES, overwrite or not changes) as files:

@@ -40,6 +40,7 @@ def solution_fields(solutions: Solutions, comparison: Comparison | None) -> dict
     lat_rad, lon_rad, height_m = geodetic_from_ecef(fix.position_m)
     alert_sets, alert_set = np.unique(chosen.alerts, return_inverse=True)
     solved = solutions.status != Status.NO_SOLUTION
+    fallback = [unknown] * 3 if solved.all() else geodetic_from_ecef(solutions.fallback_m)
     errors_m = [unknown] * 3 if comparison is None else comparison.east_north_up_m.T
     return {
         "gps_week": (week, 0),
@@ -80,6 +81,9 @@ def solution_fields(solutions: Solutions, comparison: Comparison | None) -> dict
         **{f"{axis}_error_m": (each_m, 3) for axis, each_m in zip(("east", "north", "up"), errors_m, strict=True)},
         "vertical_error_m": (unknown if comparison is None else comparison.vertical_m, 3),
         "lateral_error_m": (unknown if comparison is None else comparison.lateral_m, 3),
+        "fallback_lat_deg": (np.degrees(fallback[0]), 7),
+        "fallback_lon_deg": (np.degrees(fallback[1]), 7),
+        "fallback_height_m": (fallback[2], 2),
     }
 
 

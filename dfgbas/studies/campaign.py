@@ -1,35 +1,82 @@
-"""Independent tasks on this computer's cores, and results as a table."""
+"""The one way to run a study: independent tasks, on local processes or a Dask cluster, that resume if interrupted."""
 
-import os
-from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import ProcessPoolExecutor
-from typing import TypeVar
+import contextlib
+import hashlib
+import json
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import asdict, dataclass, is_dataclass
+from pathlib import Path
+from typing import Any
 
-Task = TypeVar("Task")
-Result = TypeVar("Result")
+import numpy as np
 
+from dfgbas import __version__
+from dfgbas.studies.workers import on_cluster, on_this_computer
+from gnss_models.errors import InputError
 
-def run_tasks(
-    work: Callable[[Task], Result], tasks: Sequence[Task], workers: int | None, on_progress: Callable[[float], None]
-) -> list[Result]:
-    """Results are in the order of the tasks, so the count of workers changes nothing."""
-    workers = min(workers or os.cpu_count() or 1, len(tasks))
-    pool = ProcessPoolExecutor(workers) if workers > 1 else None
-    results = []
-    try:
-        for result in pool.map(work, tasks) if pool else map(work, tasks):
-            results.append(result)
-            on_progress(len(results) / len(tasks))
-    finally:
-        if pool:
-            pool.shutdown(cancel_futures=True)
-    return results
+JOURNAL, JOURNAL_FORMAT = "campaign.jsonl", 1
 
 
-def markdown_table(titles: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    cells = [list(titles), *([str(cell) for cell in row] for row in rows)]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    lines = [
-        "| " + " | ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)) + " |" for row in cells
-    ]
-    return "\n".join([lines[0], "|" + "|".join("-" * (width + 2) for width in widths) + "|", *lines[1:]])
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        return [value.shape, hashlib.sha256(value.tobytes()).hexdigest()]
+    return asdict(value) if is_dataclass(value) and not isinstance(value, type) else str(value)
+
+
+def task_key(*parts: Any) -> str:
+    """The same for the same task in the same release."""
+    return hashlib.sha256(json.dumps([__version__, *parts], default=_plain, sort_keys=True).encode()).hexdigest()
+
+
+def _read_journal(path: Path) -> dict[str, Any]:
+    """A line that a crash cut short costs only its task."""
+    done = {}
+    header, *lines = path.read_bytes().splitlines() or [b""] if path.exists() else [b""]
+    if header and header != _HEADER:
+        raise InputError(f"{path} is not a journal of format {JOURNAL_FORMAT}; move it away, or choose another --out")
+    for line in lines:
+        with contextlib.suppress(ValueError, TypeError):
+            key, result = json.loads(line)
+            done[key] = result
+    return done
+
+
+_HEADER = json.dumps({"format": JOURNAL_FORMAT, "kind": "campaign"}).encode()
+
+
+@dataclass(frozen=True)
+class Campaign:
+    """With a `folder`, finished tasks are kept in its journal until the study's own files are written."""
+
+    workers: int | None = None
+    scheduler: str | None = None
+    folder: Path | None = None
+    on_progress: Callable[[float], None] = lambda _: None
+    tell: Callable[[str], None] = lambda _: None
+
+    @contextlib.contextmanager
+    def _journal(self) -> Iterator[Callable[[bytes], object]]:
+        if self.folder is None:
+            yield lambda _: None
+            return
+        with (self.folder / JOURNAL).open("ab", buffering=0) as file:
+            file.write(b"" if file.tell() else _HEADER)
+            yield lambda line: file.write(b"\n" + line)
+
+    def run(self, work: Callable[[Any], Any], tasks: Sequence[Any]) -> list[Any]:
+        """Results are plain JSON values in the order of the tasks, so where and when each ran changes nothing."""
+        keys = [task_key(work.__module__, work.__name__, task) for task in tasks]
+        done = _read_journal(self.folder / JOURNAL) if self.folder else {}
+        pending = {key: task for key, task in zip(keys, tasks, strict=True) if key not in done}
+        if resumed := sum(key in done for key in keys):
+            self.tell(f"resuming: {resumed:,} of {len(tasks):,} tasks were done")
+        if self.scheduler and pending:
+            finishing = on_cluster(work, pending, self.scheduler, self.tell)
+        else:
+            finishing = on_this_computer(work, pending, self.workers)
+        with self._journal() as keep, contextlib.closing(finishing):
+            for count, (key, result) in enumerate(finishing, start=resumed + 1):
+                keep(line := json.dumps([key, result]).encode())
+                done[key] = json.loads(line)[1]
+                self.on_progress(count / len(tasks))
+        return [done[key] for key in keys]

@@ -1,6 +1,6 @@
 """`dfgbas study faults`: each fault at a small, a marginal and a large size, against the monitors."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cache
@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from dfgbas.studies.campaign import markdown_table, run_tasks
+from dfgbas.studies.campaign import Campaign
 from dfgbas.studies.flights import MODES, Flight, longest_run
+from dfgbas.studies.tables import markdown_table
 from dfgbas.toml_settings import build_settings, merged
 from gnss_models.arrays import zero_nan
 from gnss_models.gps_time import SECOND_NS
@@ -125,11 +126,9 @@ def _run_case(task: tuple[FaultCase, float, Mapping[str, Any]]) -> dict[str, Any
     return row
 
 
-def study_faults(
-    settings: Mapping[str, Any], workers: int | None, on_progress: Callable[[float], None]
-) -> dict[str, Any]:
+def study_faults(settings: Mapping[str, Any], campaign: Campaign) -> dict[str, Any]:
     tasks = [(case, size, settings) for case in CASES for size in case.sizes]
-    return {"faults": run_tasks(_run_case, tasks, workers, on_progress)}
+    return {"faults": campaign.run(_run_case, tasks)}
 
 
 def faults_text(result: dict[str, Any]) -> str:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from airborne.alerts import Status
+from airborne.core import Solutions
 from dfgbas.injection import Injection
 from dfgbas.toml_settings import merged
 from dfgbas.trial import Trial, load_trial
@@ -43,6 +44,19 @@ class Flown:
     @property
     def misleading(self) -> BoolArray:
         return self.available & self.beyond_limit
+
+
+def _flown(solutions: Solutions, truth: Truth) -> dict[str, Any]:
+    errors, chosen = truth.compare(solutions), solutions.chosen
+    vertical_m, lateral_m = np.abs(errors.vertical_m), np.abs(errors.lateral_m)
+    return {
+        "available": solutions.status == Status.AVAILABLE,
+        "vertical_error_m": vertical_m,
+        "vpl_m": chosen.fix.vertical.largest_m,
+        "beyond_limit": (vertical_m > chosen.guidance.val_m) | (lateral_m > chosen.guidance.lal_m),
+        "used": chosen.exclusion == Exclusion.NONE,
+        "s_vertical": chosen.fix.s_vertical,
+    }
 
 
 def longest_run(flags: BoolArray) -> int:
@@ -88,16 +102,11 @@ class Flight:
         results = {}
         for mode in modes:
             settings: dict[str, Any] = {"mode": mode}
-            (solutions,) = replace(trial, **settings).airborne_side(store, _PAIRING).process(aircraft, received)
-            errors, chosen = Truth(aircraft.time_ns, self.true_m).compare(solutions), solutions.chosen
-            vertical_m, lateral_m = np.abs(errors.vertical_m), np.abs(errors.lateral_m)
+            # They come in two parts where Type 2 changes at midnight.
+            parts = replace(trial, **settings).airborne_side(store, _PAIRING).process(aircraft, received)
+            each = [_flown(solutions, Truth(aircraft.time_ns, self.true_m)) for solutions in parts]
+            events = broadcast.events + [event for solutions in parts for event in solutions.events]
             results[mode] = Flown(
-                available=solutions.status == Status.AVAILABLE,
-                vertical_error_m=vertical_m,
-                vpl_m=chosen.fix.vertical.largest_m,
-                beyond_limit=(vertical_m > chosen.guidance.val_m) | (lateral_m > chosen.guidance.lal_m),
-                used=chosen.exclusion == Exclusion.NONE,
-                s_vertical=chosen.fix.s_vertical,
-                events=broadcast.events + solutions.events,
+                **{name: np.concatenate([part[name] for part in each]) for name in each[0]}, events=events
             )
         return results

@@ -1,13 +1,14 @@
 """`dfgbas study threat`: approaches through ionosphere fronts, on the real cores."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from dfgbas.studies.campaign import markdown_table, run_tasks
+from dfgbas.studies.campaign import Campaign
 from dfgbas.studies.flights import MODES, Flight, Flown, longest_run
+from dfgbas.studies.tables import markdown_table
 from dfgbas.studies.threat_cases import FINAL_S, PiercePoints, aimed_front, aimed_sky, sampled_front, sampled_sky
 from gnss_models.arrays import FloatArray, zero_nan
 from gnss_models.signals import SAT_NAMES
@@ -109,12 +110,10 @@ def _totals(cases: list[dict[str, Any]], mode: str) -> dict[str, Any]:
     }
 
 
-def study_threat(
-    approaches: int, seed: int, settings: Mapping[str, Any], workers: int | None, on_progress: Callable[[float], None]
-) -> dict[str, Any]:
+def study_threat(approaches: int, seed: int, settings: Mapping[str, Any], campaign: Campaign) -> dict[str, Any]:
     starts = range(0, approaches, _FRONTS_PER_SKY)
     tasks = [_Task(seed, n, min(_FRONTS_PER_SKY, approaches - start), settings) for n, start in enumerate(starts)]
-    cases = [case for sky in run_tasks(_fly_sky, tasks, workers, on_progress) for case in sky]
+    cases = [case for sky in campaign.run(_fly_sky, tasks) for case in sky]
     aimed = sum(case["aimed_at"] is not None for case in cases)
     return {
         "approaches": len(cases),

@@ -1,12 +1,12 @@
 """The search of Konno 2007, appendix C: how many satellites can one front hit while moving with them all?"""
 
-from collections.abc import Callable
 from itertools import combinations
 from typing import Any
 
 import numpy as np
 
-from dfgbas.studies.campaign import markdown_table
+from dfgbas.studies.campaign import Campaign
+from dfgbas.studies.tables import markdown_table
 from gnss_models.arrays import FloatArray
 from gnss_models.frames import ecef_from_degrees, elevation_rad, enu_axes, in_axes
 from gnss_models.orbits import OrbitTable, range_and_direction
@@ -46,7 +46,8 @@ def undetectable_groups(position_m: FloatArray, velocity_m_s: FloatArray) -> set
     return groups
 
 
-def _search(site: tuple[float, float], systems: list[System], step_s: float) -> list[int]:
+def _search(task: tuple[tuple[float, float], list[System], float]) -> list[int]:
+    site, systems, step_s = task
     orbits, station_m = konno_orbits(systems), ecef_from_degrees(*site, 0.0)
     axes, offset_s = enu_axes(station_m), np.arange(0, 86_400, step_s)[:, None] + np.array([0.0, 1.0])
     index, offset_s = np.broadcast_arrays(np.arange(len(orbits)), offset_s[..., None])
@@ -60,13 +61,13 @@ def _search(site: tuple[float, float], systems: list[System], step_s: float) -> 
     return counts[2:]
 
 
-def search_undetectable(step_s: float, on_progress: Callable[[float], None]) -> dict[str, Any]:
-    rows = []
-    for sky, systems in SKIES.items():
-        for airport, site in AIRPORTS.items():
-            counts = dict(zip(("two", "three", "four", "more"), _search(site, systems, step_s), strict=True))
-            rows.append({"constellations": sky, "airport": airport, **counts})
-            on_progress(len(rows) / len(SKIES) / len(AIRPORTS))
+def search_undetectable(step_s: float, campaign: Campaign) -> dict[str, Any]:
+    cases = [(sky, airport) for sky in SKIES for airport in AIRPORTS]
+    counts = campaign.run(_search, [(AIRPORTS[airport], SKIES[sky], step_s) for sky, airport in cases])
+    rows = [
+        {"constellations": sky, "airport": airport, **dict(zip(("two", "three", "four", "more"), each, strict=True))}
+        for (sky, airport), each in zip(cases, counts, strict=True)
+    ]
     return {"step_s": step_s, "groups": rows}
 
 

@@ -9,6 +9,8 @@ import numpy as np
 import pytest
 
 import dfgbas
+from dfgbas.truth_files import load_truth
+from gnss_models.frames import ecef_from_degrees, enu_axes, in_axes
 from tests.support import column, read_csv
 
 PAIRS = ["upc", "garraf", "fujisawa", "nagoya", "gsi"]
@@ -73,14 +75,48 @@ def test_garraf_with_two_references_has_b_values_and_h1(replay, score, data, set
     assert 0.3 < np.std(column(used, "b1_m") / column(used, "sigma_pr_gnd_m")) < 1
 
 
-def test_the_troposphere_correction_lessens_garrafs_height_bias(replay, tmp_path):
-    def mean_up_error_m(**ground):
-        replay("garraf", mode="dfree", settings={"ground": ground})
-        return np.nanmean(column(read_csv(tmp_path / "solution.csv"), "up_error_m"))
-
+def test_either_troposphere_correction_lessens_garrafs_height_bias(replay, score, tmp_path):
+    means_m = {}
+    for kind in ("off", "standard", "unb3"):
+        settings = {"airborne": {"troposphere": kind}, "troposphere": {"geoid_height_m": 49}}
+        replay("garraf", mode="dfree", settings=settings)
+        means_m[kind] = np.nanmean(column(read_csv(tmp_path / "solution.csv"), "up_error_m"))
+        assert score("garraf")["beyond_vpl"] == 0
     # 468 m of air is 0.14 m at the zenith, and a zenith error shows about three times over in height.
-    assert mean_up_error_m() - mean_up_error_m(refractivity=16) == pytest.approx(3 * 0.14, abs=0.1)
-    assert abs(mean_up_error_m()) < abs(mean_up_error_m(refractivity=16))
+    assert means_m["standard"] - means_m["off"] == pytest.approx(3 * 0.14, abs=0.1)
+    assert abs(means_m["unb3"] - means_m["standard"]) < 0.15
+    assert max(abs(means_m["standard"]), abs(means_m["unb3"])) < abs(means_m["off"])
+
+
+@pytest.mark.parametrize("name", ["upc", "fujisawa", "nagoya"])
+def test_the_fall_back_position_is_as_good_as_rtklibs_and_never_guidance(rtklib, replay, data, sets, tmp_path, name):
+    replay(name, settings={"link": {"outage": [{"start_s": 120, "duration_s": 1e5}]}})
+    rows = read_csv(tmp_path / "solution.csv")
+    assert all(bool(row["fallback_height_m"]) == (row["status"] == "no_solution") for row in rows)
+    lost = rows[130:]
+    assert {(row["status"], row["x_m"], row["vpl_m"], row["lateral_ddm"]) for row in lost} == {
+        ("no_solution", "", "", "")
+    }
+    time_ns = np.rint((column(lost, "gps_week") * 604_800 + column(lost, "tow_s")) * 1e9).astype(np.int64)
+    true_m = load_truth(data / sets[name]["truth"]).at(time_ns, np.zeros(len(lost)))
+    fallback_m = ecef_from_degrees(*(column(lost, f"fallback_{key}") for key in ("lat_deg", "lon_deg", "height_m")))
+    error_m = in_axes(fallback_m - true_m, enu_axes(true_m))
+    rover = (data / sets[name]["rover"]).read_bytes()
+    (tmp_path / "rover").write_bytes(gzip.decompress(rover) if name == "upc" else rover)
+    (tmp_path / "conf").write_text("pos1-ionoopt=dual-freq\npos1-tropopt=saas\npos1-navsys=9\npos1-elmask=5\n")
+    command = ["rnx2rtkp", "-k", tmp_path / "conf", "-p", "0", "-e", tmp_path / "rover", data / sets[name]["nav"]]
+    lines = subprocess.run(command, check=True, capture_output=True, text=True).stdout.splitlines()
+    week, tow_s, *theirs_m = np.loadtxt(lines, comments="%", usecols=range(5))[130:].T
+    true_m = load_truth(data / sets[name]["truth"]).at(
+        np.rint((week * 604_800 + tow_s) * 1e9).astype(np.int64), 0 * week
+    )
+    ours_m, theirs_m = (
+        np.nanpercentile(np.linalg.norm(e, axis=1), 95) for e in (error_m, np.transpose(theirs_m) - true_m)
+    )
+    print(name, np.nanmean(error_m, axis=0), ours_m, theirs_m)
+    assert ours_m < 1.2 * theirs_m
+    # Without the troposphere model the height would be some 7 m too great.
+    assert abs(np.nanmean(error_m[:, 2])) < 3
 
 
 @pytest.mark.parametrize(("mode", "expected_m"), [("sfcs", 7.6), ("dfree", 2.0), ("ifree", 0.0)])

@@ -9,7 +9,7 @@ from gnss_models.ionosphere import obliquity
 from gnss_models.least_squares import closed_form_position_m, geometry_matrix, projection
 from gnss_models.signals import GAMMA, Band, wind_up_iono_m_per_rad
 from gnss_models.statistics import chi_square_quantile, normal_quantile
-from gnss_models.troposphere import differential_delay_m
+from gnss_models.troposphere.standard import differential_delay_m
 
 
 def test_cat3_multipliers_are_konnos():

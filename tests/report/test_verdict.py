@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import dfgbas
-from dfgbas.report.thinning import peak_indices
+from dfgbas.pages.thinning import peak_indices
 from tests.report.pages import Report
 from tests.support import ROOT, column, read_csv
 
@@ -189,6 +189,13 @@ def test_a_receiver_that_dies_for_good_is_a_loss_unless_the_span_ends_first(cli,
     for flags, expected in (((), "Not met"), (("--to", 360), "Met")):
         cli("report", run, "--overwrite", *flags)
         assert Report(run).verdict[2] == expected
+
+
+@pytest.mark.parametrize("epochs", [1, 2])
+def test_the_shortest_runs_have_a_report(cli, run, epochs):
+    rewrite(run, read_csv(run / "solution.csv")[-epochs:])
+    assert cli("report", run)[0] == 0
+    assert Report(run).verdict == ["Not judged"] * 3 + ["Met"]
 
 
 def test_a_run_with_no_position_still_has_a_report(cli, short, tmp_path):

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from dfgbas.report.markup import Markup, escaped, tag
-from dfgbas.report.thinning import peak_indices
+from dfgbas.pages.markup import Markup, escaped, tag
+from dfgbas.pages.thinning import peak_indices
 from gnss_models.arrays import FloatArray
 from gnss_models.gps_time import time_text
 
@@ -17,6 +17,14 @@ Trace = dict[str, Any]
 BLUE, ORANGE, GREEN, PURPLE, SKY, RED, INK = "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#222"
 COLOURS = (BLUE, ORANGE, GREEN, PURPLE, SKY, RED, INK)
 GREY = "#8a8f98"
+MODE_STYLES = {
+    "sfcs": (GREEN, "solid"),
+    "gast-d": (PURPLE, "solid"),
+    "dfree": (SKY, "solid"),
+    "dfree_l5": (PURPLE, "solid"),
+    "ifree": (ORANGE, "solid"),
+    "hybrid": (INK, "dot"),  # it always lies on another
+}
 SYMBOLS = ("circle", "square", "diamond", "triangle-up", "triangle-down", "star", "cross")
 
 

@@ -1,0 +1,133 @@
+"""From the flags of the availability and troposphere studies to their results."""
+
+from argparse import Namespace
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from dfgbas.replay_inputs import antenna_position_m
+from dfgbas.studies import availability, troposphere
+from dfgbas.studies.campaign import Campaign
+from dfgbas.studies.constellations import NOMINAL, load_sky
+from dfgbas.studies.outages import HISTORICAL_OUTAGES, joint_outages
+from dfgbas.studies.predicted_levels import Assumptions
+from dfgbas.studies.regions import grid_sites
+from dfgbas.trial import Trial, load_trial
+from gnss_models.categories import CATEGORIES
+from gnss_models.errors import InputError
+from gnss_models.frames import enu_axes, geodetic_from_ecef
+from gnss_models.gps_time import time_text
+from gnss_models.signals import System, system_of
+from gnss_models.troposphere.unb import TroposphereSettings
+
+# Konno 2007, sections 5.3.1 and 6.4. Four satellites are enough there.
+_KONNO = {"ground": {"gad": "C"}, "airborne": {"aad": "B", "min_spare_satellites": 0}, "receiver": {"kappa": 0.5}}
+_COLLINS_SITE, _COLLINS_DAY = (47.62, -52.75, 0.0), 69
+_MOST_EPOCHS = 100_000
+
+
+def _site(given: tuple[float, ...] | None, trial: Trial) -> availability.Site | None:
+    if given:
+        lat_deg, lon_deg, height_m = (*given, 0.0)[:3]
+        if not (abs(lat_deg) <= 90 and abs(lon_deg) <= 360 and -500 <= height_m <= 9000):
+            raise InputError(
+                f"--site must be latitude and longitude in degrees, then any height in metres, not {given}"
+            )
+        return lat_deg, lon_deg, height_m
+    if surveyed := [each for each in trial.reference if each.ecef_m or each.llh]:
+        lat_rad, lon_rad, up_m = geodetic_from_ecef(
+            antenna_position_m(surveyed[0].ecef_m, surveyed[0].llh, None, "a reference", print)
+        )
+        return round(float(np.degrees(lat_rad)), 6), round(float(np.degrees(lon_rad)), 6), round(float(up_m), 1)
+    return next(((each.ltp_lat_deg, each.ltp_lon_deg, each.ltp_height_m) for each in trial.approach), None)
+
+
+def _sources(given: list[str] | None) -> list[str]:
+    """Names may also be joined, as in konno24+galileo."""
+    parts = ((each, each.lower().replace(",", "+").split("+")) for each in given or ["gps24"])
+    return [source for each, names in parts for source in (names if set(names) <= set(NOMINAL) else [each])]
+
+
+def _assumptions(arguments: Namespace, trial: Trial, as_konno: bool, constellations: int) -> Assumptions:
+    outages, limits = arguments.outages or HISTORICAL_OUTAGES, CATEGORIES[trial.category]
+    if not (min(outages) >= 0 and abs(sum(outages) - 1) < 1e-9):
+        raise InputError(f"--outages must be chances that add up to 1, not {outages}")
+    receivers = arguments.receivers or min(len(trial.reference), 4) or 4
+    given = Assumptions(
+        trial,
+        as_konno,
+        receivers,
+        arguments.distance_km * 1000,
+        joint_outages(outages, constellations),
+        limits.val_m,
+        limits.lal_m,
+    )
+    named = [each for each in trial.approach if trial.airborne.approach in (None, each.name)]
+    if trial.airborne.approach and not named:
+        raise InputError(f"airborne.approach is {trial.airborne.approach!r}, but no [[approach]] has that name")
+    if not named or as_konno:
+        return given
+    path, val_m, lal_m = named[0].path, named[0].fasval_m or limits.val_m, named[0].faslal_m or limits.lal_m
+    axes = path.axes @ enu_axes(path.ltp_m).T
+    return replace(given, axes=axes, slope=path.slope, val_m=min(val_m, limits.val_m), lal_m=min(lal_m, limits.lal_m))
+
+
+def availability_result(arguments: Namespace, campaign: Campaign) -> dict[str, Any]:
+    sources = _sources(arguments.constellation)
+    as_konno = (
+        arguments.models == "konno"
+        if arguments.models
+        else any(each in NOMINAL and "konno" in each for each in sources)
+    )
+    overrides = {} if arguments.kappa is None else {"receiver": {"kappa": arguments.kappa}}
+    trial = load_trial(arguments.config, overrides, _KONNO if as_konno else {})
+    if arguments.hours * 3600 / arguments.step > _MOST_EPOCHS:
+        raise InputError(f"--hours and --step give over {_MOST_EPOCHS:,} epochs")
+    systems = [system for system in System if system.label in trial.receiver.constellations]
+    sky = load_sky(
+        sources,
+        arguments.start,
+        np.arange(0, arguments.hours * 3600, arguments.step, dtype=float),
+        systems,
+        campaign.tell,
+    )
+    given = _assumptions(arguments, trial, as_konno, len(set(system_of(sky.sats).tolist())))
+    modes = [mode for mode in availability.MODES if mode in (arguments.mode or availability.MODES)]
+    assumed = {
+        "constellation": sources,
+        "satellites": len(sky.sats),
+        "start": None if sky.start_ns is None else time_text(sky.start_ns),
+        "hours": arguments.hours,
+        "step_s": arguments.step,
+        "models": "konno" if as_konno else "airborne",
+        "category": trial.category,
+        "gad": trial.ground.gad + " and a sigma table" * bool(trial.ground.sigma_table),
+        "aad": trial.airborne.aad,
+        "kappa": trial.receiver.kappa,
+        "mask_deg": trial.receiver.mask_deg,
+        "distance_km": arguments.distance_km,
+        "outages": [round(chance, 12) for chance in given.outages],
+        **{key: getattr(given, key) for key in ("receivers", "val_m", "lal_m")},
+    }
+    if arguments.map:
+        found = availability.study_map(grid_sites(arguments.map, arguments.grid), sky, given, modes, campaign)
+        return {"assumed": assumed, "map": arguments.map, "grid_deg": arguments.grid, **found}
+    if (site := _site(arguments.site, trial)) is None:
+        raise InputError("give --site=LAT,LON or --map, or a --config that has a surveyed [[reference]]")
+    return {"assumed": assumed, **availability.study_site(site, sky, given, modes, campaign)}
+
+
+def troposphere_result(arguments: Namespace, campaign: Campaign) -> dict[str, Any]:
+    weather = dict(zip(("pressure_hpa", "temperature_c", "humidity_percent"), arguments.weather or (), strict=False))
+    trial = load_trial(arguments.config, {"troposphere": {"weather": weather}} if weather else {})
+    if arguments.flight:
+        is_given = trial.troposphere != TroposphereSettings()
+        place, flight = troposphere.recorded_flight(arguments.flight, trial.troposphere if is_given else None)
+        place = replace(place, day=arguments.day or place.day)
+    else:
+        site = _site(arguments.site, trial) or _COLLINS_SITE
+        place = troposphere.Place(*site, arguments.day or _COLLINS_DAY, trial.troposphere)
+        flight = troposphere.nominal_flight(place)
+    place.settings.check_weather(place.height_m)
+    return troposphere.study_troposphere(place, flight, campaign)

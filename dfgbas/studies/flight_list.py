@@ -1,0 +1,115 @@
+"""`dfgbas replay --flights`: many trials, each replayed into a folder of its own."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from dfgbas.api import replay
+from dfgbas.diagnosis import NoSolutionError
+from dfgbas.studies.campaign import Campaign, task_key
+from dfgbas.studies.tables import markdown_table
+from dfgbas.toml_settings import merged
+from dfgbas.trial import load_trial, read_trial_table
+from dfgbas.wording import share
+from gnss_models.errors import InputError
+
+_MARK, _MARK_FORMAT = "flight.json", 1
+
+
+@dataclass(frozen=True)
+class _Flight:
+    settings: Mapping[str, Any]
+    out: Path
+    report: bool
+    overwrite: bool
+    key: str
+
+
+def _names(files: Sequence[Path]) -> list[str]:
+    """By the file, or else by its folder, as in flight1/trial.toml."""
+    for names in ([file.stem for file in files], [file.resolve().parent.name for file in files]):
+        if len({name.casefold() for name in names}) == len(names) and all(name.strip(".") for name in names):
+            return names
+    raise InputError("each of --flights needs a file name, or else a folder name, that no other has")
+
+
+def _inputs(settings: Mapping[str, Any]) -> list[tuple[int, int] | None]:
+    trial = load_trial(None, settings)
+    files = [
+        *trial.replay.rover,
+        *trial.replay.nav,
+        trial.replay.truth,
+        trial.inject,
+        *(f for r in trial.reference for f in r.files),
+    ]
+    return [(file.stat().st_size, file.stat().st_mtime_ns) if file and file.exists() else None for file in files]
+
+
+def _mark(flight: _Flight, summary: Path | None) -> bytes:
+    done = task_key(summary.read_text()) if summary and summary.exists() else None
+    return json.dumps({"format": _MARK_FORMAT, "key": flight.key, "done": done}).encode() + b"\n"
+
+
+def _replay(flight: _Flight) -> dict[str, Any]:
+    """A folder's mark says whether this very flight made it, so a task can be run again without harm."""
+    mark, summary = flight.out / _MARK, flight.out / "summary.json"
+    try:
+        found = mark.read_bytes() if mark.exists() else b""
+        if not summary.exists() or found != _mark(flight, summary):
+            is_ours = found == _mark(flight, None) or {path.name for path in flight.out.glob("*")} <= {_MARK}
+            if not (is_ours or flight.overwrite):
+                raise InputError(f"{flight.out} holds another run; choose another --out, or pass --overwrite")
+            flight.out.mkdir(parents=True, exist_ok=True)
+            mark.write_bytes(_mark(flight, None))
+            replay(settings=flight.settings, out=flight.out, report=flight.report, overwrite=True)
+            mark.write_bytes(_mark(flight, summary))
+        return json.loads(summary.read_text())
+    except (InputError, NoSolutionError, OSError) as error:
+        return {"failure": str(error), "is_bad_input": isinstance(error, InputError)}
+
+
+def replay_flights(
+    files: Sequence[Path],
+    common: Path | None,
+    overrides: Mapping[str, Any],
+    out: Path,
+    report: bool,
+    overwrite: bool,
+    campaign: Campaign,
+) -> dict[str, dict[str, Any]]:
+    """Each flight's summary, or only its `failure`. Every file is checked before any flight starts."""
+    base, flights = read_trial_table(common.absolute()) if common else {}, []
+    for file, name in zip(files, names := _names(files), strict=True):
+        settings = merged(merged(base, read_trial_table(file.absolute())), overrides)
+        flights.append(
+            _Flight(settings, out.absolute() / name, report, overwrite, task_key(settings, report, _inputs(settings)))
+        )
+    return dict(zip(names, campaign.run(_replay, flights), strict=True))
+
+
+def flights_text(summaries: Mapping[str, Mapping[str, Any]]) -> str:
+    rows = []
+    for name, summary in summaries.items():
+        cells = ["failed", "", "", "", ""]
+        if not summary["failure"]:
+            figures, errors = summary["figures"], summary["figures"]["errors"]
+            cells = [
+                f"{figures['epochs']:,}",
+                share(figures["status"]["available"], figures["epochs"]),
+                "no truth",
+                "",
+                "",
+            ]
+            if errors and errors["epochs"]:
+                accuracy = f"{errors['horizontal_m']['p95']:.2f} / {errors['vertical_m']['p95']:.2f} m"
+                cells[2:] = (
+                    accuracy,
+                    f"{errors['beyond_vpl']:,} / {errors['beyond_lpl']:,}",
+                    f"{errors['hazardously_misleading']:,}",
+                )
+        rows.append(["".join(each if each.isprintable() else "?" for each in name), *cells])
+    return markdown_table(
+        ("Flight", "Epochs", "Available", "95% H / V", "Beyond VPL / LPL", "Hazardously misleading"), rows
+    )

@@ -1,0 +1,116 @@
+"""GPS almanacs in the YUMA and SEM formats, as ephemerides with no harmonic terms."""
+
+import math
+import re
+from pathlib import Path
+
+from gnss_models.ephemeris import Ephemeris
+from gnss_models.errors import InputError
+from gnss_models.gps_time import WEEK_NS, WEEK_S, nearest_with_remainder, to_ns
+from gnss_models.signals import MAX_PRN
+from receiver.compressed import Warn, read_pieces
+
+Fields = dict[str, float]
+
+_YUMA_LABELS = {
+    "id": "prn",
+    "health": "health",
+    "eccentricity": "eccentricity",
+    "timeofapp": "toa_s",
+    "orbitalinc": "i0",
+    "rateofright": "omega_dot",
+    "sqrt": "sqrt_a",
+    "rightascen": "omega0",
+    "argumentof": "omega",
+    "meananom": "m0",
+    "week": "week",
+}
+_SEM_FIELDS = (
+    "prn",
+    "",
+    "",
+    "eccentricity",
+    "i0",
+    "omega_dot",
+    "sqrt_a",
+    "omega0",
+    "omega",
+    "m0",
+    "",
+    "",
+    "health",
+    "",
+)
+_SEM_START = re.compile(r"\s*\d{1,2}(?:[ \t][^\n]*)?\n\s*\d{1,4}[ \t]+\d{1,6}(?:\.0*)?[ \t]*\n")
+_SEM_NOMINAL_INCLINATION = 0.3  # semicircles
+_UNUSED = ("af0", "af1", "af2", "group_delay_s", "delta_n", "i_dot", "cuc", "cus", "crc", "crs", "cic", "cis")
+_LARGEST_BYTES = 1 << 20
+_WEEK_ROLLOVER_NS = 1024 * WEEK_NS
+
+
+def _number(path: Path, line: int, text: str) -> float:
+    try:
+        if math.isfinite(value := float(text.upper().replace("D", "E"))):
+            return value
+    except ValueError:
+        pass
+    raise InputError(f"{path}, line {line}: {text.strip()[:40]!a} is not a number")
+
+
+def _yuma(path: Path, lines: list[str]) -> list[tuple[int, Fields]]:
+    records: list[tuple[int, Fields]] = []
+    for number, line in enumerate(lines, start=1):
+        label, colon, text = line.partition(":")
+        squeezed = "".join(label.lower().split())
+        if colon and (name := next((name for start, name in _YUMA_LABELS.items() if squeezed.startswith(start)), None)):
+            if not records or name in records[-1][1]:
+                records.append((number, {}))
+            records[-1][1][name] = _number(path, number, text)
+    return records
+
+
+def _sem(path: Path, lines: list[str]) -> list[tuple[int, Fields]]:
+    (_, title), *rest = ((number, line) for number, line in enumerate(lines, start=1) if line.strip())
+    (_, week), (_, toa_s), *words = (
+        (number, _number(path, number, word)) for number, line in rest for word in line.split()
+    )
+    count, size = int(title.split()[0]), len(_SEM_FIELDS)
+    if len(words) != count * size:
+        raise InputError(
+            f"{path}: it announces {count} satellites of {size} numbers each, but holds {len(words)} numbers"
+        )
+    records = []
+    for start in range(0, len(words), size):
+        fields = {name: value for name, (_, value) in zip(_SEM_FIELDS, words[start:], strict=False) if name}
+        fields["i0"] += _SEM_NOMINAL_INCLINATION
+        fields |= {name: fields[name] * math.pi for name in ("i0", "omega_dot", "omega0", "omega", "m0")}
+        records.append((words[start][0], fields | {"week": week, "toa_s": toa_s}))
+    return records
+
+
+def _ephemeris(where: str, fields: Fields, near_ns: int) -> Ephemeris:
+    if missing := [name for name in _YUMA_LABELS.values() if name not in fields]:
+        raise InputError(f"{where}: the record lacks its {missing[0]}")
+    prn, week, toa_s, health = (fields.pop(name) for name in ("prn", "week", "toa_s", "health"))
+    toe_ns = int(week) * WEEK_NS + to_ns(toa_s)
+    toe_ns = nearest_with_remainder(toe_ns, _WEEK_ROLLOVER_NS, near_ns) if week < 1024 else toe_ns
+    record = Ephemeris(
+        int(prn) - 1, 0, not health, toe_ns, toe_ns, None, iodc=0, **dict.fromkeys(_UNUSED, 0.0), **fields
+    )
+    if not (1 <= prn <= MAX_PRN and 0 <= week < 7000 and 0 <= toa_s < WEEK_S and (record.is_plausible or health)):
+        raise InputError(f"{where}: this is not the orbit of a GPS satellite")
+    return record
+
+
+def read_almanac(path: Path, near_ns: int, warn: Warn) -> list[Ephemeris]:
+    """Empty if the file is of another kind. A 10-bit week becomes the one nearest to `near_ns`."""
+    data = b""
+    for piece in read_pieces(path, warn):
+        if len(data := data + piece) > _LARGEST_BYTES:
+            return []
+    text = data.decode("latin-1")
+    lines = text.rstrip("\x1a").splitlines()
+    is_sem, is_yuma = _SEM_START.match("\n".join(lines)), re.search(r"(?im)^\s*time of applicability", "\n".join(lines))
+    records = _sem(path, lines) if is_sem else _yuma(path, lines) if is_yuma else []
+    found = [_ephemeris(f"{path}, line {line}", fields, near_ns) for line, fields in records]
+    return [record for record in found if record.is_plausible]
