@@ -64,6 +64,8 @@ def _about(result: Result) -> str:
         f"GAD-{given['gad']} with {counted(given['receivers'], 'receiver')}, AAD-{given['aad']}, "
         f"kappa {given['kappa']:g}, "
         f"{given['distance_km']:g} km from the station, VAL {given['val_m']:g} m. The ionosphere is quiet."
+        + " Unlike the others, sfcs has no protection against its fronts."
+        * ("sfcs" in result["availability"])
     )
 
 
@@ -125,7 +127,7 @@ def _day_sections(result: Result) -> dict[str, list[Markup]]:
     levels.append(line("VAL", np.array(span), np.full(2, given["val_m"]), GREY, "dash"))
     bars: list[Trace] = []
     for key, name, colour in (
-        ("windows_without_margin", "Lost if one satellite is", ORANGE),
+        ("windows_without_margin", "No margin for losing a satellite", ORANGE),
         ("windows_to_avoid", "Avoid", RED),
     ):
         spans = [(mode, each) for mode in modes for each in result[key][mode]]
@@ -228,7 +230,14 @@ def availability_page(result: Result) -> str:
     summary = [table(*_main_table(result, None), id="availability"), tag("p", _switching(result))]
     plots = _day_sections(result) if "site" in result else _map_sections(result)
     assumed = [
-        table(("Key", "Value"), ((key, str(value)) for key, value in result["assumed"].items() if value is not None))
+        table(
+            ("Key", "Value"),
+            (
+                (key, ", ".join(map(str, value)) if isinstance(value, list) else value)
+                for key, value in result["assumed"].items()
+                if value is not None
+            ),
+        )
     ]
     sections = {"Summary": summary, **plots, "Assumptions": assumed}
     return document(_title(result), [tag("p", _about(result))], sections, CREDIT * ("points" in result))

@@ -103,7 +103,9 @@ def test_the_fall_back_position_is_as_good_as_rtklibs_and_never_guidance(rtklib,
     error_m = in_axes(fallback_m - true_m, enu_axes(true_m))
     rover = (data / sets[name]["rover"]).read_bytes()
     (tmp_path / "rover").write_bytes(gzip.decompress(rover) if name == "upc" else rover)
-    (tmp_path / "conf").write_text("pos1-ionoopt=dual-freq\npos1-tropopt=saas\npos1-navsys=9\npos1-elmask=5\n")
+    (tmp_path / "conf").write_text(
+        "pos1-ionoopt=dual-freq\npos1-tropopt=saas\npos1-navsys=9\npos1-elmask=5\nout-timeform=tow\n"
+    )
     command = ["rnx2rtkp", "-k", tmp_path / "conf", "-p", "0", "-e", tmp_path / "rover", data / sets[name]["nav"]]
     lines = subprocess.run(command, check=True, capture_output=True, text=True).stdout.splitlines()
     week, tow_s, *theirs_m = np.loadtxt(lines, comments="%", usecols=range(5))[130:].T
@@ -113,8 +115,7 @@ def test_the_fall_back_position_is_as_good_as_rtklibs_and_never_guidance(rtklib,
     ours_m, theirs_m = (
         np.nanpercentile(np.linalg.norm(e, axis=1), 95) for e in (error_m, np.transpose(theirs_m) - true_m)
     )
-    print(name, np.nanmean(error_m, axis=0), ours_m, theirs_m)
-    assert ours_m < 1.2 * theirs_m
+    assert ours_m < theirs_m
     # Without the troposphere model the height would be some 7 m too great.
     assert abs(np.nanmean(error_m[:, 2])) < 3
 
