@@ -1,5 +1,6 @@
 import os
 import shutil
+import signal
 import tomllib
 from pathlib import Path
 
@@ -12,6 +13,8 @@ from tests.support import DATA, ROOT
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+# A shell's background job ignores Ctrl-C, and so would the commands that the tests start and interrupt.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def _need(present, what):
