@@ -41,6 +41,7 @@ class Alert(IntFlag):
 class Notice(IntFlag):
     NO_H1_PROTECTION = 1
     HYBRID_USES_IFREE = 2
+    POSITION_IS_RELATIVE = 4
 
 
 def flag_labels(flags: IntFlag) -> list[str]:
@@ -56,12 +57,12 @@ def judge(
     station_lapsed = stretch.station_data_age_s > settings.max_station_data_age_s + np.where(stale, np.inf, link_age_s)
     forbidden = approach is not None and None in (approach.fasval_m, approach.faslal_m)
     tests: dict[Alert, BoolArray | bool] = {
-        Alert.NO_STATION_DATA: station_lapsed | (station is None),
+        Alert.NO_STATION_DATA: station_lapsed | (not stretch.service.is_known),
         Alert.UNHEALTHY_STATION: station is not None and not station.healthy,
         Alert.STALE_CORRECTIONS: stale,
         Alert.TOO_FEW_SATELLITES: (fix.spare_satellites < settings.min_spare_satellites)
         & ~stale
-        & (station is not None),
+        & stretch.service.is_known,
         Alert.INCONSISTENT_RANGES: (fix.spare_satellites >= 0) & ~(solved & (fix.chi_square <= fix.chi_square_limit)),
         Alert.OUT_OF_RANGE: station is not None and solved & ~(fix.distance_m <= station.max_distance_m),
         Alert.APPROACH_UNAVAILABLE: forbidden or (approach is None and settings.approach is not None),

@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from airborne.settings import AirborneSettings
+from airborne.timeliness import Timeliness
 from gnss_models.arrays import BoolArray, FloatArray, IntArray
-from gnss_models.gps_time import SECOND_NS, to_ns
+from gnss_models.gps_time import SECOND_NS
 from gnss_models.signals import SAT_COUNT
 from messages.corrections import NO_CRC, CorrectionMessages, Corrections
 from messages.tables import DECORRELATION
 from receiver.memory import NEVER_NS
-from receiver.observations import TAG_TOLERANCE_NS
 
 
 @dataclass(frozen=True)
@@ -49,8 +49,7 @@ class SlowFields:
 
 class CorrectionStream:
     def __init__(self, settings: AirborneSettings, refused: Counter[str], slow: SlowFields | None = None) -> None:
-        self._settings, self._refused, self._slow = settings, refused, slow
-        self._last_key = NEVER_NS
+        self._settings, self._timeliness, self._slow = settings, Timeliness(settings, refused), slow
         # Message 0 and row 0 stand for "nothing yet".
         self._arrival_ns, self._time_ns = np.array([NEVER_NS]), np.array([NEVER_NS])
         self._measurement = np.array([-1])
@@ -60,21 +59,10 @@ class CorrectionStream:
         """Keep those of `messages` that are `mine`, timely, and later than all before them."""
         if not mine.any():
             return
-        arrival_ns = arrival_ns[messages.frame]
-        old = mine & (arrival_ns - messages.time_ns > to_ns(self._settings.max_correction_age_s))
-        early = mine & (messages.time_ns - arrival_ns > to_ns(self._settings.max_correction_lead_s))
-        timely = mine & ~old & ~early
-        # Times are whole milliseconds, so adding the part number orders the parts of one epoch.
-        key = np.where(timely, messages.time_ns + messages.part, NEVER_NS)
-        newest = np.maximum.accumulate(np.append(self._last_key, key))
-        keep, self._last_key = key > newest[:-1], int(newest[-1])
-        self._refused.update(old=int(old.sum()), early=int(early.sum()), repeated=int((timely & ~keep).sum()))
-
+        keep, usable_ns = self._timeliness.judge(messages.time_ns, messages.part, arrival_ns[messages.frame], mine)
         rows = messages.rows.take(keep[messages.rows.group])
         rows = replace(rows, group=(len(self._time_ns) + np.cumsum(keep) - 1)[rows.group])
         self._rows = Corrections.concatenate([self._rows, self._slow.fill(rows) if self._slow else rows])
-        # A message that outran the aircraft's own receiver waits for its epoch.
-        usable_ns = np.maximum(arrival_ns, messages.time_ns - TAG_TOLERANCE_NS)[keep]
         self._arrival_ns = np.append(self._arrival_ns, usable_ns)
         self._time_ns = np.append(self._time_ns, messages.time_ns[keep])
         self._measurement = np.append(self._measurement, messages.measurement[keep])

@@ -11,7 +11,6 @@ from airborne.positioning import Fix
 from airborne.ranges import Ranges
 from airborne.settings import AirborneSettings
 from gnss_models.arrays import BoolArray, FloatArray, IntArray, median_or_zero, norm, zero_nan
-from gnss_models.frames import ecef_from_degrees
 from messages.station import StationData
 from receiver.settings import MonitorSettings
 
@@ -59,8 +58,7 @@ def _is_offered(service: Service, settings: AirborneSettings) -> bool:
     station, path = service.station, service.path
     if station is None or station.gast_d is None:
         return False
-    station_m = ecef_from_degrees(station.lat_deg, station.lon_deg, station.height_m)
-    distance_m = 0.0 if path is None else float(norm(path.ltp_m - station_m))
+    distance_m = 0.0 if path is None else float(norm(path.ltp_m - station.point_m))
     return station.gast_d.y_eig_m + station.gast_d.m_eig_m_per_m * distance_m <= settings.max_e_ig_m
 
 

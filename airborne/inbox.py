@@ -8,31 +8,42 @@ from itertools import pairwise
 
 import numpy as np
 
+from airborne.carrier.raw_stream import RawStream
 from airborne.correction_stream import CorrectionStream, CurrentCorrections, SlowFields
 from airborne.settings import AirborneSettings
+from airborne.timeliness import Timeliness
 from gnss_models.arrays import FloatArray, IntArray
 from gnss_models.gps_time import SECOND_NS
 from gnss_models.runway import ApproachPath
 from gnss_models.signals import Smoothing, System, system_of
+from gnss_models.troposphere.anomalies import AnomalyBounds
 from messages import tables
 from messages.corrections import Corrections, decode_extended, decode_standard, measurement_of
 from messages.framing import Frames, TimedBlocks, encode_name, open_frames
 from messages.layout import MessageError
-from messages.station import Approach, StationData, decode_approaches, decode_station
+from messages.raw_ranges import decode_raw
+from messages.station import Approach, StationData, decode_anomalies, decode_approaches, decode_station
 from receiver.memory import NEVER_NS
 
 _STANDARD_TYPES = {Smoothing.SFCS: tables.TYPE_CORRECTIONS, Smoothing.SFCS_30: tables.TYPE_GAST_D}
 # The same few blocks come round every few seconds.
 _station_of = lru_cache(maxsize=8)(decode_station)
 _approaches_of = lru_cache(maxsize=8)(decode_approaches)
+_anomalies_of = lru_cache(maxsize=8)(decode_anomalies)
 
 
 @dataclass(frozen=True)
 class Service:
     """What the station has said about itself so far."""
 
+    needs_anomalies: bool
     station: StationData | None = None
     approach: Approach | None = None
+    anomalies: AnomalyBounds | None = None  # only if they are needed
+
+    @property
+    def is_known(self) -> bool:
+        return self.station is not None and (self.anomalies is not None or not self.needs_anomalies)
 
     @property
     def path(self) -> ApproachPath | None:
@@ -49,21 +60,25 @@ class Stretch:
 
 
 class Inbox:
-    def __init__(self, station_id: str, smoothings: Sequence[Smoothing], settings: AirborneSettings) -> None:
+    def __init__(self, station_id: str, settings: AirborneSettings, needs_anomalies: bool) -> None:
         self._station_code, self._settings = encode_name(station_id, 6), settings
         self.refused: Counter[str] = Counter()
-        self._streams: dict[Smoothing, CorrectionStream] = {
-            smoothing: CorrectionStream(settings, self.refused)
-            for smoothing in smoothings
-            if smoothing != Smoothing.SFCS_30
-        }
-        self._standard = {
-            smoothing: CorrectionStream(settings, self.refused, SlowFields())
-            for smoothing in smoothings
-            if smoothing in _STANDARD_TYPES
-        }
+        self._streams: dict[Smoothing, CorrectionStream] = {}
+        self._standard: dict[Smoothing, CorrectionStream] = {}
+        self._raw: RawStream | None = None
         self._pending = TimedBlocks.empty()
-        self._service, self._station_heard_ns = Service(), NEVER_NS
+        self._service, self._station_heard_ns = Service(needs_anomalies), NEVER_NS
+
+    def listen_for_corrections(self, smoothings: Sequence[Smoothing]) -> None:
+        for smoothing in smoothings:
+            if smoothing != Smoothing.SFCS_30:
+                self._streams[smoothing] = CorrectionStream(self._settings, self.refused)
+            if smoothing in _STANDARD_TYPES:
+                self._standard[smoothing] = CorrectionStream(self._settings, self.refused, SlowFields())
+
+    def listen_for_raw_ranges(self) -> RawStream:
+        self._raw = RawStream(Timeliness(self._settings, self.refused))
+        return self._raw
 
     def receive(self, messages: TimedBlocks, time_ns: IntArray) -> list[Stretch]:
         """Open what has arrived by the last of these epochs. Later arrivals wait."""
@@ -82,7 +97,12 @@ class Inbox:
             test=int((ours & ~normal).sum()),
         )
         types = np.where(normal, frames.type, -1)
-        self._accept_corrections(frames, types, due.time_ns)
+        if self._raw is None:
+            self._accept_corrections(frames, types, due.time_ns)
+        else:
+            raw = decode_raw(frames, chosen := np.flatnonzero(types == tables.TYPE_RAW))
+            self.refused["malformed"] += len(chosen) - len(raw.frame)
+            self._raw.accept(raw, due.time_ns)
         return self._follow_service(frames, types, due.time_ns, time_ns)
 
     def corrections(self, smoothing: Smoothing, time_ns: IntArray, sats: IntArray) -> CurrentCorrections:
@@ -122,11 +142,16 @@ class Inbox:
         self, frames: Frames, types: IntArray, arrival_ns: IntArray, time_ns: IntArray
     ) -> list[Stretch]:
         services, heard_ns = {0: self._service}, [self._station_heard_ns]
-        for index in np.flatnonzero((types == tables.TYPE_STATION) | (types == tables.TYPE_APPROACH)).tolist():
+        is_bound = (types == tables.TYPE_ANOMALIES) & self._service.needs_anomalies
+        for index in np.flatnonzero(
+            (types == tables.TYPE_STATION) | (types == tables.TYPE_APPROACH) | is_bound
+        ).tolist():
             try:
                 if types[index] == tables.TYPE_STATION:
                     service = replace(self._service, station=_station_of(frames.body(index)))
                     heard_ns.append(int(arrival_ns[index]))
+                elif is_bound[index]:
+                    service = replace(self._service, anomalies=_anomalies_of(frames.body(index)))
                 else:
                     service = replace(self._service, approach=self._select(_approaches_of(frames.body(index))))
             except MessageError:

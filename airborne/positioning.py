@@ -10,14 +10,16 @@ from airborne.settings import AirborneSettings
 from airborne.troposphere import TroposphereTerm
 from gnss_models.arrays import BoolArray, FloatArray, IntArray, norm, zero_nan
 from gnss_models.categories import Category
-from gnss_models.frames import ecef_from_degrees, geodetic_from_ecef
+from gnss_models.frames import geodetic_from_ecef, in_axes
 from gnss_models.least_squares import apply, geometry_matrix, projection
 from gnss_models.orbits import range_and_direction
 from gnss_models.runway import ApproachPath
 from gnss_models.signals import SPEED_OF_LIGHT_M_S, System, system_of
 from gnss_models.statistics import chi_square_quantile, normal_quantile
+from gnss_models.troposphere.anomalies import AnomalyBounds
 from gnss_models.troposphere.unb import TroposphereSettings
 from messages.station import StationData
+from receiver.motion import Motion
 from receiver.settings import ChannelSettings
 
 # The second pass moves a sound solution by centimetres. More means that some range is kilometres wrong.
@@ -76,13 +78,16 @@ class _Fit:
     def _move_to(self, position_m: FloatArray) -> FloatArray:
         """Sets what depends on where the aircraft is, and returns the range misses there."""
         own, station = self._ranges.own, self._station
-        self.distance_m = norm(position_m - ecef_from_degrees(station.lat_deg, station.lon_deg, station.height_m))[
-            :, None
-        ]
+        self.distance_m = norm(position_m - station.point_m)[:, None]
         tropo_m, self.tropo_sigma_m = self._tropo.at(geodetic_from_ecef(position_m)[2][:, None])
         self.variance_m2 = np.where(self.use, self._model.variance_m2(self.distance_m, self.tropo_sigma_m), np.inf)
         geometric_m, _ = range_and_direction(own.states.position_m, position_m[:, None])
         return np.where(self.use, self._ranges.corrected_m + tropo_m - geometric_m, 0.0)
+
+
+def _anomalies_m(bounds: AnomalyBounds, fit: _Fit, motion: Motion, station: StationData) -> FloatArray:
+    baseline_enu_m = in_axes(fit.position_m - station.point_m, station.axes)
+    return np.where(fit.use[..., None], bounds.biases_m(baseline_enu_m, motion.elevation_rad, motion.azimuth_rad), 0.0)
 
 
 class Positioner:
@@ -93,7 +98,13 @@ class Positioner:
         self._receiver, self._monitors = channel.receiver, channel.monitors
 
     def solve(
-        self, ranges: Ranges, long: Ranges | None, use: BoolArray, station: StationData, path: ApproachPath | None
+        self,
+        ranges: Ranges,
+        long: Ranges | None,
+        use: BoolArray,
+        station: StationData,
+        path: ApproachPath | None,
+        anomalies: AnomalyBounds | None,
     ) -> Fix:
         """`long` has GAST D's 100 s ranges, whose sigmas the levels then rest on."""
         model = ErrorModel(ranges, station, self._settings, self._receiver)
@@ -116,6 +127,7 @@ class Positioner:
             model = ErrorModel(long, station, self._settings, self._receiver)
         redundancy = np.where(fit.spare[:, None] > 0, fit.redundancy, np.nan)
         errors = RangeErrors(
+            anomalies_m=None if anomalies is None else _anomalies_m(anomalies, fit, ranges.own.motion, station),
             variance_m2=np.where(use, model.variance_m2(fit.distance_m, fit.tropo_sigma_m), 0.0),
             ground_variance_m2=np.where(use, values.sigma_m**2, 0.0),
             b_m=(b_m := np.where(use[..., None], values.b_m, np.nan)),

@@ -10,6 +10,7 @@ import numpy as np
 
 from gnss_models.arrays import FloatArray, IntArray, zero_nan
 from gnss_models.categories import Category
+from gnss_models.troposphere.anomalies import worst_sizes
 
 
 def vertical_projection(s_runway: FloatArray, slope: float) -> FloatArray:
@@ -17,13 +18,17 @@ def vertical_projection(s_runway: FloatArray, slope: float) -> FloatArray:
     return s_runway[..., 2:3, :] + slope * s_runway[..., 0:1, :]
 
 
+def _major_sigma_m(covariance_m2: FloatArray) -> FloatArray:
+    """In a plane, the error ellipse's major semi-axis."""
+    first_m2, last_m2 = covariance_m2[..., 0, 0], covariance_m2[..., -1, -1]
+    if covariance_m2.shape[-1] == 1:
+        return np.sqrt(first_m2)
+    return np.sqrt((first_m2 + last_m2) / 2 + np.hypot((first_m2 - last_m2) / 2, covariance_m2[..., 0, 1]))
+
+
 def position_sigma_m(s: FloatArray, variance_m2: FloatArray) -> FloatArray:
-    """Eq. 2-30 and 2-31; in a plane, the error ellipse's major semi-axis."""
-    along_m2 = np.sum(s**2 * variance_m2[..., None, :], axis=-1)
-    if s.shape[-2] == 1:
-        return np.sqrt(along_m2[..., 0])
-    cross_m2 = np.sum(s[..., 0, :] * s[..., 1, :] * variance_m2, axis=-1)
-    return np.sqrt(along_m2.mean(axis=-1) + np.hypot((along_m2[..., 0] - along_m2[..., 1]) / 2, cross_m2))
+    """Eq. 2-30 and 2-31."""
+    return _major_sigma_m(np.einsum("...is,...js->...ij", s * variance_m2[..., None, :], s))
 
 
 def _size(vectors: FloatArray) -> FloatArray:
@@ -87,6 +92,7 @@ class RangeErrors:
     ephemeris_m: FloatArray | None
     front_m: FloatArray | None  # None where no ionosphere level applies
     miss: tuple[FloatArray, FloatArray] | None = None  # and its variance, for the range-fault level
+    anomalies_m: FloatArray | None = None  # (epoch, satellite, case)
 
 
 @dataclass(frozen=True)
@@ -100,12 +106,15 @@ class Levels:
     ephemeris_m: FloatArray
     range_fault_m: FloatArray
     difference_m: FloatArray  # GAST D's D_V or D_L, which the parts above include
+    # These add to the largest of the others (Zhang 2018, eq. 7).
+    duct_m: FloatArray
+    wall_m: FloatArray
+    latency_m: FloatArray  # a moving antenna's motion since its last ranges
 
     @property
     def largest_m(self) -> FloatArray:
-        return np.maximum(
-            self.h0_m, np.fmax.reduce([self.h0_m, self.h1_m, self.iono_m, self.ephemeris_m, self.range_fault_m])
-        )
+        hypotheses_m = np.fmax.reduce([self.h0_m, self.h1_m, self.iono_m, self.ephemeris_m, self.range_fault_m])
+        return np.maximum(self.h0_m, hypotheses_m) + np.nansum([self.duct_m, self.wall_m, self.latency_m], axis=0)
 
 
 @dataclass(frozen=True)
@@ -127,7 +136,9 @@ def protection_levels(
     """`range_difference_m` is the 30 s less 100 s range of GAST D."""
     sigma_m = position_sigma_m(s, errors.variance_m2)
     k_ffmd, k_md = (np.array(table)[receivers - 1] for table in (k.category.k_ffmd, k.category.k_md))
-    h1_m = iono_m = ephemeris_m = range_fault_m = difference_m = np.full_like(sigma_m, np.nan)
+    h1_m = iono_m = ephemeris_m = range_fault_m = difference_m = duct_m = wall_m = absent = np.full_like(
+        sigma_m, np.nan
+    )
     if errors.b_m is not None and (receivers > 1).any():
         h1_m = level_h1_m(s, errors.variance_m2, errors.ground_variance_m2, errors.b_m, k_md)
     if errors.front_m is not None:
@@ -138,6 +149,29 @@ def protection_levels(
         range_fault_m = level_range_fault_m(s, sigma_m, *errors.miss, k.k_range_fault)
     if range_difference_m is not None:
         difference_m = _size(s @ range_difference_m[..., None])[..., 0]
+    if errors.anomalies_m is not None:
+        duct_m, wall_m = worst_sizes(_size(s @ errors.anomalies_m))
     parts_m = (level_h0_m(sigma_m, k_ffmd), h1_m, iono_m, ephemeris_m, range_fault_m)
     h0_m, h1_m, iono_m, ephemeris_m, range_fault_m = (part_m + zero_nan(difference_m) for part_m in parts_m)
-    return Levels(sigma_m, h0_m, h1_m, iono_m, ephemeris_m, range_fault_m, difference_m)
+    return Levels(sigma_m, h0_m, h1_m, iono_m, ephemeris_m, range_fault_m, difference_m, duct_m, wall_m, absent)
+
+
+def filter_levels(
+    axes: FloatArray, covariance_m2: FloatArray, k_ffmd: FloatArray, biases_m: FloatArray, latency_m: FloatArray
+) -> Levels:
+    """Zhang 2018, eq. 18. `axes` is (epoch, axis, 3), and `biases_m` is (epoch, 3, case)."""
+    sigma_m = _major_sigma_m(axes @ covariance_m2 @ axes.swapaxes(-1, -2))
+    stretch = _major_sigma_m(axes @ axes.swapaxes(-1, -2))  # an axis with a slope in it is longer than 1
+    absent, (duct_m, wall_m) = np.full_like(sigma_m, np.nan), worst_sizes(_size(axes @ biases_m))
+    return Levels(
+        sigma_m,
+        level_h0_m(sigma_m, k_ffmd),
+        absent,
+        absent,
+        absent,
+        absent,
+        absent,
+        duct_m,
+        wall_m,
+        stretch * latency_m,
+    )

@@ -6,25 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from airborne.correction_stream import CurrentCorrections
-from airborne.motion import Motion
 from airborne.settings import AirborneSettings
 from gnss_models.arrays import FloatArray
 from gnss_models.error_models import iono_sigma_m, sfcs_lag_distance_m
 from gnss_models.signals import GAMMA, Smoothing
 from messages.station import StationData
-from receiver.satellite_states import SatelliteStates
+from receiver.motion import Measurements
 from receiver.settings import ReceiverSettings
-from receiver.smoothing import SmoothedBlock, code_bias_variance_m2, time_constant_s
-
-
-@dataclass(frozen=True)
-class Measurements:
-    """What the aircraft has by itself."""
-
-    block: SmoothedBlock
-    states: SatelliteStates
-    motion: Motion
-    model_sigma_m: FloatArray  # the AAD curve
+from receiver.smoothing import code_bias_variance_m2, time_constant_s
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,9 @@ from enum import IntFlag
 import numpy as np
 
 from airborne.alerts import Alert
-from airborne.core import Airborne, Solutions
+from airborne.core import Airborne
 from airborne.settings import AirborneSettings
+from airborne.solutions import Solutions
 from gnss_models.gps_time import SECOND_NS, to_ns
 from gnss_models.signals import Band, System, system_of
 from messages.framing import TimedBlocks

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from airborne.ranges import Measurements
 from airborne.settings import TroposphereCorrection
 from gnss_models.arrays import FloatArray
-from gnss_models.frames import ecef_from_degrees, elevation_rad, enu_axes
+from gnss_models.frames import elevation_rad
 from gnss_models.gps_time import day_of_year
 from gnss_models.orbits import range_and_direction
 from gnss_models.troposphere.standard import differential_delay_m
 from gnss_models.troposphere.unb import TroposphereSettings
 from messages.station import StationData
+from receiver.motion import Measurements
 
 
 class TroposphereTerm:
@@ -25,8 +25,7 @@ class TroposphereTerm:
         )
         if kind == "unb3":
             # Each end has its own elevation. At 20 km that is worth 0.7 m on a low satellite.
-            station_m = ecef_from_degrees(station.lat_deg, station.lon_deg, station.height_m)
-            seen_rad = elevation_rad(range_and_direction(own.states.position_m, station_m)[1], enu_axes(station_m)[2])
+            seen_rad = elevation_rad(range_and_direction(own.states.position_m, station.point_m)[1], station.axes[2])
             self._air = settings.at_station(station.lat_deg, station.height_m, day_of_year(own.block.time_ns)[:, None])
             self._at_station_m = self._air.slant_m(settings.above_sea_m(station.height_m), seen_rad)
 

@@ -107,5 +107,7 @@ def replay(
             given = [ReferenceInput([log], antennas[place]["ecef_m"], None) for place, log in logs.items()]
             unpacked |= dict.fromkeys(logs.values(), ground.path)
         given = given or [ReferenceInput(each.files, each.ecef_m, each.llh) for each in trial.reference]
-        inputs = ReplayInputs(given, rovers, _sources(nav) or trial.replay.nav, track, unpacked)
+        inputs = ReplayInputs(
+            given, rovers, _sources(nav) or trial.replay.nav, track, unpacked, trial.replay.reference_truth
+        )
         return _concluded(run_replay(trial, inputs, *job, compare_modes=report), Path(out), report)

@@ -109,6 +109,8 @@ class Diagnosis:
         always_stale = figures.alert_counts[Alert.STALE_CORRECTIONS] == figures.epochs
         if cause := self._wrong_day() or self._missing_signal() or (always_stale and self._slow_reference()):
             raise InputError(cause)
+        if always_stale and self._trial.mode == "carrier":
+            return "no epoch has a position: mode carrier needs the rover and the first reference to share fresh epochs"
         if always_stale:
             return f"no epoch has a position: the corrections are always older than {_AGE_SETTING} allows"
         if figures.alert_counts[Alert.INCONSISTENT_RANGES] > figures.alert_counts[Alert.TOO_FEW_SATELLITES]:
@@ -130,5 +132,7 @@ class Diagnosis:
         if cause := self._missing_signal():
             found.append(cause)
         if figures.has_truth and not figures.compared:
-            found.append("the truth covers none of the epochs with a position")
+            lacks = self._trial.ground.moving and not self._trial.replay.reference_truth
+            advice = ": a moving reference needs its own, as --reference-truth" * lacks
+            found.append(f"the truth covers none of the epochs with a position{advice}")
         return found

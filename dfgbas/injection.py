@@ -28,9 +28,11 @@ def load_faults(path: Path | None) -> Faults:
 class Injection(Injector):
     """An injector that knows the station's antennas."""
 
-    def __init__(self, faults: Faults, antennas_m: Sequence[FloatArray], first_ns: int | None = None) -> None:
+    def __init__(
+        self, faults: Faults, antennas_m: Sequence[FloatArray], first_ns: int | None = None, moving: bool = False
+    ) -> None:
         super().__init__(faults, np.mean(antennas_m, axis=0) if len(antennas_m) else None, first_ns)
-        self._antennas_m = antennas_m
+        self._antennas_m = [None if moving else each for each in antennas_m]
 
     def into_reference(self, number: int, block: ObservationBlock, store: EphemerisStore) -> ObservationBlock:
         return self.apply(f"reference{number + 1}", block, store, self._antennas_m[number])

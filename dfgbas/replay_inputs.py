@@ -41,6 +41,7 @@ class ReplayInputs:
     nav: Sequence[Source]
     truth: Path | Sequence[float] | None
     recordings: Mapping[Path, Path] = field(default_factory=dict)  # what each unpacked receiver log came from
+    reference_truth: Path | None = None
 
     def __post_init__(self) -> None:
         if not self.references or not all(reference.sources for reference in self.references):
@@ -65,6 +66,7 @@ class ReplayInputs:
     def _by_role(self) -> list[tuple[str, Source]]:
         roles = {f"reference {number}": each.sources for number, each in enumerate(self.references, start=1)}
         roles |= {"rover": self.rover, "nav": self.nav, "truth": [self.truth] if isinstance(self.truth, Path) else []}
+        roles["reference truth"] = [self.reference_truth] if self.reference_truth else []
         return [
             (role, self.recordings.get(source, source) if isinstance(source, Path) else source)
             for role, sources in roles.items()
@@ -97,8 +99,14 @@ def three_numbers(values: Sequence[float], what: str) -> FloatArray:
 
 
 def antenna_position_m(
-    ecef_m: Sequence[float] | None, llh: Sequence[float] | None, header_m: FloatArray | None, name: str, warn: Warn
+    ecef_m: Sequence[float] | None,
+    llh: Sequence[float] | None,
+    header_m: FloatArray | None,
+    name: str,
+    warn: Warn,
+    needs_survey: bool = True,
 ) -> FloatArray:
+    warn = warn if needs_survey else lambda _: None
     what = f"the position of {name}"
     if ecef_m is not None and llh is not None:
         raise InputError(f"{what} is given twice, as ECEF and as latitude, longitude and height")
@@ -144,12 +152,13 @@ def pair_frequencies(
     streams = [*references, rover]
     samples = [stream.peek_before(stream.first_ns + _SAMPLE_NS) for stream in streams]
     ground, air = choose_pairings(trial.receiver, [samples[:-1], samples[-1:]])
+    user = {"ifree": "IFree", "hybrid": "IFree", "carrier": "mode carrier"}.get(trial.mode)
     for system in System:
         both_have_it = all(dual_frequency_count(samples[i], system, p[system]) for i, p in ((0, ground), (-1, air)))
-        if ground[system] != air[system] and both_have_it and trial.mode in ("ifree", "hybrid"):
+        if ground[system] != air[system] and both_have_it and user:
             bands = f"{ground[system].label(system)} on the ground and {air[system].label(system)} in the air"
-            warn(f"the second {system.label} frequency is {bands}, so IFree cannot use {system.label}")
-    uses_l2_code = trial.mode in ("ifree", "hybrid") and ground[System.GPS] == air[System.GPS] == Band.L2
+            warn(f"the second {system.label} frequency is {bands}, so {user} cannot use {system.label}")
+    uses_l2_code = bool(user) and ground[System.GPS] == air[System.GPS] == Band.L2
     for band, civil, precise in [(Band.L1, "C1", "P1"), (Band.L2, "C2", "P2")][: 1 + uses_l2_code]:
         names = {_p_code_in_use(sample, band): stream.name for sample, stream in zip(samples, streams, strict=True)}
         if True in names and False in names:

@@ -11,7 +11,7 @@ from dfgbas.replay_inputs import ReplayInputs, antenna_position_m, check_station
 from dfgbas.run_folder.figures import receiver_figures
 from dfgbas.run_folder.writer import RunWriter, pairing_names
 from dfgbas.trial import Trial
-from dfgbas.truth_files import load_truth
+from dfgbas.truth_files import load_truths
 from gnss_models.gps_time import SECOND_NS, to_ns
 from ground_station.schedule import frame_end_ns
 from messages.framing import TimedBlocks
@@ -46,9 +46,9 @@ def run_replay(
     references = [ObservationStream(reference.sources, warn, week) for reference in inputs.references]
     rover, nav = ObservationStream(inputs.rover, warn, week), inputs.navigation
     store = EphemerisStore(load_navigation(nav, warn, week), trial.ground.ephemeris_hold_s)
-    truth = None if inputs.truth is None else load_truth(inputs.truth)
+    truth = load_truths(inputs.truth, inputs.reference_truth)
     antennas_m = [
-        antenna_position_m(each.ecef_m, each.llh, stream.header_position_m, stream.name, warn)
+        antenna_position_m(each.ecef_m, each.llh, stream.header_position_m, stream.name, warn, trial.needs_survey)
         for each, stream in zip(inputs.references, references, strict=True)
     ]
     check_station_size(antennas_m, warn)
@@ -62,7 +62,7 @@ def run_replay(
     # A rover tag of 59.999 s means the same epoch as the ground's 0.000 s, and must get its message.
     delay_ns = to_ns(trial.link.delay_s) - TAG_TOLERANCE_NS
 
-    injection = Injection(faults, antennas_m, rover.first_ns)
+    injection = Injection(faults, antennas_m, rover.first_ns, trial.ground.moving)
 
     with RunWriter(out, overwrite, inputs.files, truth) as writer:
         for stream in references:

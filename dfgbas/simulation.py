@@ -24,16 +24,19 @@ SCENARIO_FORMAT = 1
 
 _REFERENCES = [f"reference{number + 1}.obs" for number in range(MAX_RECEIVERS)]
 _ROVER, _NAV, _TRUTH, _TRIAL = "aircraft.obs", "broadcast.nav", "truth.pos", "trial.toml"
+_SHIP_TRUTH = "ship_truth.pos"
 
 
-def _trial_text(simulation: Simulation, faults: Faults, origin_s: float) -> str:
+def _trial_text(simulation: Simulation, faults: Faults, origin_s: float, is_ship: bool) -> str:
     lines = [
         f"format = {TRIAL_FORMAT}",
+        *['mode = "carrier"', "", "[ground]", "moving = true"] * is_ship,
         "",
         "[replay]",
         f'rover = "{_ROVER}"',
         f'nav = "{_NAV}"',
         f'truth = "{_TRUTH}"',
+        *[f'reference_truth = "{_SHIP_TRUTH}"'] * is_ship,
     ]
     for name, antenna_m in zip(_REFERENCES, simulation.antennas_m, strict=False):
         lines += ["", "[[reference]]", f'files = "{name}"', f"ecef_m = {antenna_m.round(4).tolist()}"]
@@ -61,13 +64,13 @@ def write_scenario(
     simulation = Simulation(scenario)
     first_ns, done = int(simulation.time_ns[0]), 0
     faults = faults or Faults()
-    injection = Injection(faults, list(simulation.antennas_m), first_ns)
+    injection = Injection(faults, list(simulation.antennas_m), first_ns, moving=bool(scenario.ship))
     store = EphemerisStore(NavigationData(simulation.ephemerides), hold_s=0)
     forged = injection.forged_ephemerides(store, int(simulation.time_ns[-1]))
     origin_s = ((injection.origin_ns or 0) - first_ns) / SECOND_NS
-    with StagedFiles(out, [*_REFERENCES, _ROVER, _NAV, _TRUTH, _TRIAL], overwrite, inputs) as files:
+    with StagedFiles(out, [*_REFERENCES, _ROVER, _NAV, _TRUTH, _SHIP_TRUTH, _TRIAL], overwrite, inputs) as files:
         files.write(_NAV, navigation_text(simulation.ephemerides + forged))
-        files.write(_TRIAL, _trial_text(simulation, faults, origin_s).encode())
+        files.write(_TRIAL, _trial_text(simulation, faults, origin_s, bool(scenario.ship)).encode())
         for block in simulation.blocks():
             receivers = [
                 *zip(
@@ -81,6 +84,8 @@ def write_scenario(
                 header = observation_header(Path(name).stem, position_m, first_ns, simulation.systems, SIGNALS)
                 files.write(name, observation_records(observations, SIGNALS), header)
             files.write(_TRUTH, pos_rows(block.aircraft.time_ns, block.true_position_m, FIXED, 0), TRUTH_HEADER)
+            if scenario.ship:
+                files.write(_SHIP_TRUTH, pos_rows(block.aircraft.time_ns, block.true_antenna_m, FIXED, 0), TRUTH_HEADER)
             injection.delivers(block.aircraft.time_ns)  # only to learn whether each outage falls in the run
             done += len(block.aircraft)
             on_progress(done / len(simulation.time_ns))

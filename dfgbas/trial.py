@@ -5,6 +5,9 @@ from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any, get_args
 
+import numpy as np
+
+from airborne.carrier.settings import CarrierSettings
 from airborne.core import Airborne
 from airborne.settings import AirborneSettings, Mode
 from dfgbas.live.settings import LiveSettings, NmeaSettings, PortSettings
@@ -13,10 +16,13 @@ from gnss_models.arrays import FloatArray
 from gnss_models.categories import CategoryName
 from gnss_models.errors import InputError
 from gnss_models.setting import setting
+from gnss_models.troposphere.anomalies import AnomalySettings
 from gnss_models.troposphere.unb import TroposphereSettings
 from ground_station.core import GroundStation
+from ground_station.moving import MovingStation
 from ground_station.settings import ApproachSettings, GroundSettings
-from ground_station.station_messages import MAX_APPROACHES
+from ground_station.station_data import DailyStationData, StationBroadcast
+from ground_station.station_messages import MAX_APPROACHES, anomalies_block, approach_block
 from messages.topics import MqttSettings
 from receiver.ephemeris_store import EphemerisStore
 from receiver.pairing import Pairing
@@ -38,12 +44,13 @@ class ReplaySettings:
     rover: tuple[Path, ...] = setting((), "The airborne receiver's observation files")
     nav: tuple[Path, ...] = setting((), "Navigation files for both ends; receiver logs bring their own")
     truth: Path | None = setting(None, "The true track: an RTKLIB .pos file or a CSV file")
+    reference_truth: Path | None = setting(None, "The same for a moving reference antenna")
     block_epochs: int = setting(1000, "Epochs processed at once; it changes speed, never results", "", 1, 100_000)
 
 
 @dataclass(frozen=True)
 class Trial:
-    mode: Mode = setting("hybrid", "Smoothing that the airborne side navigates with")
+    mode: Mode = setting("hybrid", "What the airborne side navigates with")
     category: CategoryName = setting("cat3", "Sets the alert limits and the K multipliers", "Konno table 2-1")
     inject: Path | None = setting(None, "A file of faults to put into the data, in replay and live")
     replay: ReplaySettings = field(default_factory=ReplaySettings)
@@ -54,6 +61,8 @@ class Trial:
     ground: GroundSettings = field(default_factory=GroundSettings)
     airborne: AirborneSettings = field(default_factory=AirborneSettings)
     troposphere: TroposphereSettings = field(default_factory=TroposphereSettings)
+    carrier: CarrierSettings = field(default_factory=CarrierSettings)
+    anomalies: AnomalySettings = field(default_factory=AnomalySettings)
     approach: tuple[ApproachSettings, ...] = ()
     link: LinkSettings = field(default_factory=LinkSettings)
     rover: PortSettings = field(default_factory=PortSettings)
@@ -67,13 +76,25 @@ class Trial:
             raise InputError(f"there can be up to {MAX_APPROACHES} approaches, each with a name of its own")
         if receiver.dfree_code == "L5" and (receiver.gps_second == "L2" or receiver.galileo_second == "E5b"):
             raise InputError('receiver.dfree_code = "L5" needs L5 and E5a as the second frequencies')
+        if self.ground.moving and self.mode != "carrier":
+            raise InputError(f"a moving station makes no corrections, so mode {self.mode} cannot use it: use `carrier`")
+        if self.ground.moving and self.ground.min_receivers > 1:
+            raise InputError("a moving station has one reference receiver, so ground.min_receivers must be 1")
         if not receiver.constellations:
             raise InputError("receiver.constellations is empty")
 
     @property
+    def needs_survey(self) -> bool:
+        """A moving antenna's given position matters only as the origin of its approaches."""
+        return not self.ground.moving or bool(self.approach)
+
+    @property
     def offered_modes(self) -> list[Mode]:
         """Those that the station's broadcast serves."""
-        return [mode for mode in get_args(Mode) if mode != "gast-d" or self.ground.gast_d or mode == self.mode]
+        if self.ground.moving:
+            return ["carrier"]
+        is_sent = {"gast-d": self.ground.gast_d, "carrier": self.ground.carrier}
+        return [mode for mode in get_args(Mode) if is_sent.get(mode, True) or mode == self.mode]
 
     @property
     def _channel(self) -> ChannelSettings:
@@ -81,11 +102,18 @@ class Trial:
 
     def ground_station(
         self, antennas_m: Sequence[FloatArray], store: EphemerisStore, pairing: Pairing
-    ) -> GroundStation:
-        settings = replace(self.ground, gast_d="gast-d" in self.offered_modes)
-        return GroundStation(
-            antennas_m, store, pairing, settings, self._channel, self.troposphere, self.approach, self.category
-        )
+    ) -> GroundStation | MovingStation:
+        settings = replace(self.ground, gast_d="gast-d" in self.offered_modes, carrier="carrier" in self.offered_modes)
+        with_type2 = [approach_block(settings.station_id, self.approach, self.category)] if self.approach else []
+        if settings.carrier or self.anomalies.in_code_modes:
+            with_type2.append(anomalies_block(settings.station_id, self.anomalies))
+        data = DailyStationData(settings, self.troposphere, np.mean(antennas_m, axis=0), len(antennas_m))
+        station = StationBroadcast(data, with_type2, settings.station_data_interval_s)
+        if not settings.moving:
+            return GroundStation(antennas_m, station, store, pairing, settings, self._channel)
+        if len(antennas_m) > 1:
+            raise InputError(f"a moving station has one reference receiver, not {len(antennas_m)}")
+        return MovingStation(station, store, pairing, settings, self._channel, self.troposphere)
 
     def airborne_side(self, store: EphemerisStore, pairing: Pairing) -> Airborne:
         return Airborne(
@@ -94,9 +122,11 @@ class Trial:
             store,
             pairing,
             self.airborne,
+            self.carrier,
             self._channel,
             self.troposphere,
             self.category,
+            bounds_anomalies=self.mode == "carrier" or self.anomalies.in_code_modes,
         )
 
     def with_antennas(self, antennas_m: Sequence[FloatArray]) -> "Trial":

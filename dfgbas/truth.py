@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from airborne.core import Solutions
+from airborne.solutions import Solutions
 from gnss_models.arrays import FloatArray, IntArray, zero_nan
 from gnss_models.frames import enu_axes, in_axes
 from gnss_models.gps_time import SECOND_NS
@@ -38,6 +38,7 @@ class Truth:
     time_ns: IntArray | None  # None for a fixed position
     position_m: FloatArray
     has_own_clock: bool = False  # so its rows need not fall on the receiver's epochs
+    reference: "Truth | None" = None  # of a reference antenna that moves
 
     def at(self, tag_ns: IntArray, clock_offset_s: FloatArray) -> FloatArray:
         if self.time_ns is None:
@@ -56,5 +57,10 @@ class Truth:
         return np.where(usable[:, None], start_m + share[:, None] * (end_m - start_m), true_m)
 
     def compare(self, solutions: Solutions) -> Comparison:
-        fix = solutions.chosen.fix
-        return compare_positions(fix.position_m, self.at(solutions.time_ns, fix.clock_offset_s), solutions.path)
+        """Against a moving antenna only the baseline is judged, so the truth is shifted by that antenna's error."""
+        fix, relative = solutions.chosen.fix, solutions.relative
+        true_m = self.at(solutions.time_ns, fix.clock_offset_s)
+        if relative is not None and (shifts := relative.moves & ~np.isnan(relative.antenna_m[:, 0])).any():
+            antenna_m = self.reference.at(solutions.time_ns, fix.clock_offset_s) if self.reference else np.nan
+            true_m = np.where(shifts[:, None], true_m + relative.antenna_m - antenna_m, true_m)
+        return compare_positions(fix.position_m, true_m, solutions.path)

@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -138,3 +139,7 @@ def load_truth(source: Path | Sequence[float]) -> Truth:
             f"a fixed truth must be ECEF X,Y,Z in metres, or LAT,LON,H in degrees and metres, not {source}"
         )
     return Truth(None, _ecef_m(numbers))
+
+
+def load_truths(rover: Path | Sequence[float] | None, reference: Path | None) -> Truth | None:
+    return None if rover is None else replace(load_truth(rover), reference=load_truth(reference) if reference else None)

@@ -50,10 +50,18 @@ def not_monitored(settings: Mapping[str, Any]) -> list[str]:
         "any fault that the monitors would find, as they are off": not settings["monitors"]["enabled"],
         "an ionosphere front, in this mode and with these settings": not (is_watched or settings["mode"] == "ifree"),
     }
+    if settings["mode"] == "carrier":
+        gaps["a fault on one range before a monitor finds it"] = True
     return [text for text, applies in gaps.items() if applies]
 
 
 def not_covered(summary: Mapping[str, Any]) -> str:
     without_h1 = summary["figures"]["epochs_without_h1"]
     lone = f"a faulty reference receiver (no H1 protection in {without_h1:,} epochs: it takes two)"
-    return "; ".join([lone] * bool(without_h1) + not_monitored(summary["settings"]))
+    lone = "a faulty reference receiver" if summary["settings"]["mode"] == "carrier" else lone
+    absolute = ["the position on the Earth, but only that against the moving antenna"]
+    return "; ".join(
+        absolute * bool(summary["figures"]["epochs_with_moving_reference"])
+        + [lone] * bool(without_h1)
+        + not_monitored(summary["settings"])
+    )

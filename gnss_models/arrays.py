@@ -1,5 +1,9 @@
 """Array types, and reductions over the satellite axis that do not depend on how a block was cut."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Self
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -7,6 +11,18 @@ FloatArray = NDArray[np.float64]
 IntArray = NDArray[np.int64]
 BoolArray = NDArray[np.bool_]
 ByteArray = NDArray[np.uint8]
+
+
+@dataclass(frozen=True)
+class Rows:
+    """A table whose fields are arrays of one length."""
+
+    def take(self, rows: IntArray | BoolArray | slice | int) -> Self:
+        return type(self)(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+    @classmethod
+    def concatenate(cls, parts: Sequence[Self]) -> Self:
+        return cls(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)))
 
 
 def ordered_sum(values: FloatArray) -> FloatArray:

@@ -64,3 +64,8 @@ def azimuth_rad(line_of_sight: FloatArray, axes: FloatArray) -> FloatArray:
     """Clockwise from north, 0 to 2 pi."""
     east, north = component(line_of_sight, axes[..., 0, :]), component(line_of_sight, axes[..., 1, :])
     return np.arctan2(east, north) % (2 * np.pi)
+
+
+def carried_m(points_m: FloatArray, from_m: FloatArray, to_m: FloatArray) -> FloatArray:
+    """Points that keep their east, north and up from an origin, once that origin has moved."""
+    return to_m + in_axes(in_axes(points_m - from_m, enu_axes(from_m)), enu_axes(to_m).swapaxes(-1, -2))

@@ -7,6 +7,7 @@ import numpy as np
 from gnss_models.arrays import BoolArray, FloatArray, IntArray, median_or_zero
 
 SPEED_OF_LIGHT_M_S = 299_792_458.0
+MILLISECOND_M = SPEED_OF_LIGHT_M_S / 1000  # a whole number of cycles on every band
 
 
 class System(IntEnum):

@@ -42,7 +42,6 @@ def station_channels(
             is_judged = (own == Exclusion.NONE) | (own >= FIRST_FAULT)
             channels = replace(
                 part.channels,
-                time_ns=part.time_ns,
                 exclusion=np.where(is_judged, np.maximum(own, verdicts[number][cells]), own),
                 b_m=b_m,
                 b_factor=part.channels.b_factor * factors[cells],

@@ -6,20 +6,18 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gnss_models.arrays import BoolArray, FloatArray, IntArray
-from gnss_models.categories import CategoryName
 from gnss_models.error_models import GAD_FLOOR_M
-from gnss_models.gps_time import day_of_year, to_ns
+from gnss_models.gps_time import to_ns
 from gnss_models.signals import Smoothing, System, system_of
-from gnss_models.troposphere.unb import TroposphereSettings
 from ground_station.alignment import Aligned
 from ground_station.channel_view import station_channels
 from ground_station.combining import Combined, combine
 from ground_station.executive import Executive
+from ground_station.raw_broadcast import fixed_antenna, raw_blocks
 from ground_station.reference import ReceiverCorrections, ReferenceReceiver
 from ground_station.schedule import FRAME_NS
-from ground_station.settings import ApproachSettings, GroundSettings
-from ground_station.station_data import DailyStationData
-from ground_station.station_messages import approach_block
+from ground_station.settings import GroundSettings
+from ground_station.station_data import StationBroadcast
 from messages import tables
 from messages.corrections import Corrections, encode_extended, encode_standard, measurement_of
 from messages.framing import TimedBlocks
@@ -27,7 +25,7 @@ from receiver.channels import Channels
 from receiver.ephemeris_store import EphemerisStore
 from receiver.events import Event
 from receiver.exclusions import ExclusionArray
-from receiver.memory import NEVER_NS, previous_rows
+from receiver.memory import NEVER_NS
 from receiver.observations import ObservationBlock
 from receiver.pairing import Pairing, second_bands
 from receiver.screening import SINGLE_FREQUENCY
@@ -46,25 +44,21 @@ class GroundStation:
     def __init__(
         self,
         antennas_m: Sequence[FloatArray],
+        station: StationBroadcast,
         store: EphemerisStore,
         pairing: Pairing,
         settings: GroundSettings,
         channel: ChannelSettings,
-        troposphere: TroposphereSettings,
-        approaches: Sequence[ApproachSettings] = (),
-        category: CategoryName = "cat3",
     ) -> None:
         self._settings, self._receiver_settings, self._store = settings, channel.receiver, store
-        self._pairing = pairing
-        self._approach_blocks = [approach_block(settings.station_id, approaches, category)] if approaches else []
-        self._station = station = DailyStationData(settings, troposphere, np.mean(antennas_m, axis=0), len(antennas_m))
+        self._pairing, self._station, self._first_antenna_m = pairing, station, antennas_m[0]
         self.receivers = [
-            ReferenceReceiver(f"reference {number}", antenna_m, station, store, pairing, settings, channel)
+            ReferenceReceiver(f"reference {number}", antenna_m, station.data, store, pairing, settings, channel)
             for number, antenna_m in enumerate(antennas_m, start=1)
         ]
         self._executive = Executive([each.name for each in self.receivers], channel.monitors, GAD_FLOOR_M[settings.gad])
         self._frames_sent, self._last_enough_ns = 0, NEVER_NS
-        self._last_frame = self._last_station_state = -1
+        self._last_frame = -1
 
     def set_pairing(self, pairing: Pairing) -> None:
         self._pairing = pairing
@@ -99,11 +93,12 @@ class GroundStation:
         iono_flag = np.logical_or.reduce(aligned.gather("iono_flag", False))
         combined, verdicts, cross_events = self._combine(aligned, ~np.isnan(range_m), iono_flag)
         messages = self._correction_messages(aligned, range_m, iono_flag, combined)
-        return Broadcast(
-            TimedBlocks.merge([self._station_messages(aligned.time_ns, healthy), *messages]),
-            events + cross_events,
-            station_channels(parts, aligned, combined, verdicts),
-        )
+        channels = station_channels(parts, aligned, combined, verdicts)
+        if self._settings.carrier and parts[0] and len(channels[0].time_ns):
+            antenna = fixed_antenna(parts[0].block.time_ns, self._first_antenna_m)
+            messages.append(raw_blocks(self._settings.station_id, parts[0].block, antenna, channels[0], self._store))
+        about_itself = self._station.due(aligned.time_ns, healthy)
+        return Broadcast(TimedBlocks.merge([about_itself, *messages]), events + cross_events, channels)
 
     def _combine(
         self, aligned: Aligned, tracked: BoolArray, iono_flag: BoolArray
@@ -123,15 +118,6 @@ class GroundStation:
         last_enough_ns = np.maximum.accumulate(np.maximum(np.where(enough, time_ns, NEVER_NS), self._last_enough_ns))
         self._last_enough_ns = int(last_enough_ns[-1])
         return enough | (time_ns - last_enough_ns > to_ns(self._settings.receiver_wait_s))
-
-    def _station_messages(self, time_ns: IntArray, healthy: BoolArray) -> TimedBlocks:
-        """Due once in each interval, and at once when the station's health changes."""
-        state = time_ns // to_ns(self._settings.station_data_interval_s) * 2 + healthy
-        due = np.flatnonzero(state != previous_rows(self._last_station_state, state))
-        self._last_station_state = int(state[-1])
-        states = zip(day_of_year(time_ns[due]).tolist(), healthy[due].tolist(), strict=True)
-        blocks = [block for each in states for block in (self._station.block(*each), *self._approach_blocks)]
-        return TimedBlocks(np.repeat(time_ns[due], 1 + len(self._approach_blocks)), blocks)
 
     def _correction_messages(
         self, aligned: Aligned, range_m: FloatArray, iono_flag: BoolArray, combined: Combined

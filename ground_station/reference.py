@@ -1,6 +1,6 @@
 """One reference receiver's own corrections, which still hold its clock."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,8 +22,8 @@ from receiver.memory import Previous, previous_rows
 from receiver.monitoring import Check
 from receiver.observations import ObservationBlock
 from receiver.pairing import Pairing
-from receiver.satellite_states import SatelliteTracker
-from receiver.screening import ChannelScreen
+from receiver.satellite_states import SatelliteStates, SatelliteTracker
+from receiver.screening import ChannelScreen, Screened
 from receiver.settings import ChannelSettings
 from receiver.smoothing import SmoothedBlock, Smoother
 
@@ -42,9 +42,51 @@ class ReceiverCorrections:
     iono_flag: BoolArray
     is_p_code: BoolArray  # (2, epoch, satellite)
     channels: Channels
+    block: SmoothedBlock  # with every epoch
 
 
-class ReferenceReceiver:
+class GroundReceiver:
+    """What a fixed and a moving antenna share."""
+
+    def __init__(self, name: str, store: EphemerisStore, pairing: Pairing, channel: ChannelSettings) -> None:
+        self.name, self._store, self._channel = name, store, channel
+        self.smoother, self.screen = Smoother(channel.receiver, pairing), ChannelScreen(channel, store)
+        self._satellites, self._last_cn0 = SatelliteTracker(store.orbits), Previous(np.nan)
+        self._ephemeris_monitor = EphemerisMonitor(store, channel.monitors.ephemeris_jump_m)
+        self._events = ExclusionEvents(name, None)
+        self._last_frame = -1
+
+    def track(self, observations: ObservationBlock) -> tuple[SmoothedBlock, IntArray, SatelliteStates]:
+        block = self.smoother.process(observations)
+        # Choosing by frame makes every receiver use the same ephemeris.
+        ephemeris = self._store.preferred(frame_of(block.time_ns) * FRAME_NS, block.sats)
+        return block, ephemeris, self._satellites.process(block, ephemeris)
+
+    def checks_without_survey(self, block: SmoothedBlock, ephemeris: IntArray, elevation: FloatArray) -> list[Check]:
+        settings = self._channel.monitors
+        lowest_db_hz = settings.min_cn0_db_hz + settings.min_cn0_rise_db * np.sin(elevation)
+        # Two epochs' mean, as one weak reading is no reason for a long wait.
+        cn0_db_hz = (block.cn0_db_hz + self._last_cn0(block.cn0_db_hz, block.sats)) / 2
+        return [
+            Check(Exclusion.EPHEMERIS_JUMP, self._ephemeris_monitor.difference_m(ephemeris), settings.ephemeris_jump_m),
+            Check(Exclusion.SIGNAL_POWER, np.maximum(lowest_db_hz - cn0_db_hz, 0.0), 0.0),
+        ]
+
+    def conclude(
+        self, block: SmoothedBlock, elevation: FloatArray, screened: Screened
+    ) -> tuple[IntArray, Channels, list[Event]]:
+        """The first epoch in each frame, the channels then, and the events of all epochs."""
+        # Short of a fault, DFree's reasons speak for the channel, as it is subject to every check.
+        fault, reason = screened.exclusion.max(axis=0), screened.exclusion[Smoothing.DFREE]
+        reason, frames = np.where(fault >= FIRST_FAULT, fault, reason), frame_of(block.time_ns)
+        first = np.flatnonzero(frames > previous_rows(self._last_frame, frames))
+        self._last_frame = int(frames[-1])
+        channels = channels_of(self.name, block, elevation, reason, screened.iono).at(first)
+        events = self._events.process(block.time_ns, block.sats, reason, screened.evidence)
+        return first, replace(channels, time_ns=nominal_time_ns(channels.time_ns)), events
+
+
+class ReferenceReceiver(GroundReceiver):
     def __init__(
         self,
         name: str,
@@ -55,24 +97,15 @@ class ReferenceReceiver:
         settings: GroundSettings,
         channel: ChannelSettings,
     ) -> None:
-        self.name = name
+        super().__init__(name, store, pairing, channel)
         self._antenna_m, self._up = antenna_m, enu_axes(antenna_m)[2]
         self._height_m = float(geodetic_from_ecef(antenna_m)[2])
-        self._station, self._store = station, store
-        self._settings, self._channel = settings, channel
-        self.smoother, self.screen = Smoother(channel.receiver, pairing), ChannelScreen(channel, store)
-        self._satellites = SatelliteTracker(store.orbits)
+        self._station, self._settings = station, settings
         self._rates = RateFilter(len(Smoothing), settings.rate_time_constant_s)
-        self._carrier_monitor, self._last_cn0 = CarrierMonitor(channel.monitors), Previous(np.nan)
-        self._ephemeris_monitor = EphemerisMonitor(store, channel.monitors.ephemeris_jump_m)
-        self._events = ExclusionEvents(name, None)
-        self._last_frame = -1
+        self._carrier_monitor = CarrierMonitor(channel.monitors)
 
     def process(self, observations: ObservationBlock) -> tuple[ReceiverCorrections, list[Event]]:
-        block, frames = self.smoother.process(observations), frame_of(observations.time_ns)
-        # Choosing by frame makes every receiver use the same ephemeris.
-        ephemeris = self._store.preferred(frames * FRAME_NS, block.sats)
-        states = self._satellites.process(block, ephemeris)
+        (block, ephemeris, states), frames = self.track(observations), frame_of(observations.time_ns)
         range_m, direction = range_and_direction(states.position_m, self._antenna_m)
         elevation = elevation_rad(direction, self._up)
 
@@ -89,15 +122,10 @@ class ReferenceReceiver:
         checks = self._checks(block, ephemeris, geometric_step_m, correction_m, elevation)
         # A site's table describes smoothed code. It is no reason to expect less of the raw code that is monitored.
         screened = self.screen.process(block, ephemeris, elevation, np.maximum(sigma_m, curve_m), checks)
-        # Short of a fault, DFree's reasons speak for the channel, as it is subject to every check.
-        fault, reason = screened.exclusion.max(axis=0), screened.exclusion[Smoothing.DFREE]
-        reason = np.where(fault >= FIRST_FAULT, fault, reason)
-
-        first = np.flatnonzero(frames > previous_rows(self._last_frame, frames))
-        self._last_frame = int(frames[-1])
+        first, channels, events = self.conclude(block, elevation, screened)
         in_view = elevation >= np.radians(self._channel.receiver.mask_deg)
         corrections = ReceiverCorrections(
-            time_ns=nominal_time_ns(block.time_ns[first]),
+            time_ns=channels.time_ns,
             sats=block.sats,
             correction_m=np.where(screened.exclusion == Exclusion.NONE, correction_m, np.nan)[:, first],
             rate_m_s=rate_m_s[:, first],
@@ -106,9 +134,10 @@ class ReferenceReceiver:
             range_m=np.where(in_view, range_m, np.nan)[first],
             iono_flag=screened.iono.excludes[:, first],
             is_p_code=block.is_p_code[:, first],
-            channels=channels_of(self.name, block, elevation, reason, screened.iono).at(first),
+            channels=channels,
+            block=block,
         )
-        return corrections, self._events.process(block.time_ns, block.sats, reason, screened.evidence)
+        return corrections, events
 
     def _checks(
         self,
@@ -121,12 +150,10 @@ class ReferenceReceiver:
         settings = self._channel.monitors
         if not settings.enabled:
             return []
-        lowest_db_hz = settings.min_cn0_db_hz + settings.min_cn0_rise_db * np.sin(elevation)
-        # Two epochs' mean, as one weak reading is no reason for a long wait.
-        cn0_db_hz = (block.cn0_db_hz + self._last_cn0(block.cn0_db_hz, block.sats)) / 2
+        jump, power = self.checks_without_survey(block, ephemeris, elevation)
         return [
-            Check(Exclusion.EPHEMERIS_JUMP, self._ephemeris_monitor.difference_m(ephemeris), settings.ephemeris_jump_m),
+            jump,
             Check(Exclusion.CORRECTION_SIZE, less_system_median(correction_m, block.sats), settings.max_correction_m),
-            Check(Exclusion.SIGNAL_POWER, np.maximum(lowest_db_hz - cn0_db_hz, 0.0), 0.0),
+            power,
             *self._carrier_monitor.checks(block, step_m, elevation),
         ]

@@ -7,6 +7,7 @@ import numpy as np
 
 from gnss_models.gps_time import to_ns
 from ground_station.core import Broadcast, GroundStation
+from ground_station.moving import MovingStation
 from ground_station.schedule import frame_of
 from messages.framing import TimedBlocks
 from receiver.events import STATES, Event
@@ -23,7 +24,7 @@ class GroundSession:
     A frame that one receiver alone has reached waits longer, and for ever if two others are still on their way to it.
     """
 
-    def __init__(self, source: LiveInput, core: GroundStation, wait_s: float) -> None:
+    def __init__(self, source: LiveInput, core: GroundStation | MovingStation, wait_s: float) -> None:
         self.source, self.core, self._wait_ns = source, core, to_ns(wait_s)
         count = len(self.core.receivers)
         self._pending: list[list[ObservationBlock]] = [[] for _ in range(count)]

@@ -61,6 +61,9 @@ class GroundSettings:
     gast_d: bool = setting(False, "Also send Type 11 and block 3; mode `gast-d` turns it on")
     y_eig_m: float = setting(2.7, "Block 3: range error of an unseen front, at the station", "Unchecked", 0, 3)
     m_eig_m_per_km: float = setting(0.0, "Block 3: its growth with the runway's distance", "Unchecked", 0, 0.7)
+    carrier: bool = setting(False, "Also send Types 201 and 202; mode `carrier` turns it on")
+    moving: bool = setting(False, "The antenna moves, as on a ship: one receiver, and mode `carrier` alone")
+    max_acceleration_m_s2: float = setting(1.0, "Of a moving antenna, heave and roll included", "Ours", 0, 40)
     rate_time_constant_s: float = setting(2.0, "Of the filter on correction rates", "Ours", 0.01, 100)
     station_data_interval_s: float = setting(5.0, "Between Type 2 and 4 messages", "At most 10 (unchecked)", 0.5, 60)
     sigma_table: SigmaTable | None = None

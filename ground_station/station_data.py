@@ -1,19 +1,21 @@
-"""Type 2 for each day, as its refractivity and scale height follow the season."""
+"""What the station says of itself, and when. Type 2's refractivity and scale height follow the season."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 
-from gnss_models.arrays import FloatArray, IntArray
+from gnss_models.arrays import BoolArray, FloatArray, IntArray
 from gnss_models.frames import geodetic_from_ecef
-from gnss_models.gps_time import day_of_year
+from gnss_models.gps_time import day_of_year, to_ns
 from gnss_models.troposphere.standard import differential_delay_m
 from gnss_models.troposphere.unb import TroposphereSettings
 from ground_station.settings import GroundSettings
 from ground_station.station_messages import station_block
-from messages.framing import open_frames
+from messages.framing import TimedBlocks, open_frames
 from messages.station import StationData, decode_station
+from receiver.memory import previous_rows
 
 
 class DailyStationData:
@@ -50,3 +52,18 @@ class DailyStationData:
                 station.refractivity, station.scale_height_m, above_m, elevation_rad[today]
             )
         return delay_m
+
+
+class StationBroadcast:
+    """Type 2, and the blocks that go out with it: due once in each interval, and at once when health changes."""
+
+    def __init__(self, data: DailyStationData, with_it: Sequence[bytes], interval_s: float) -> None:
+        self.data, self._with_it, self._interval_ns, self._last_state = data, with_it, to_ns(interval_s), -1
+
+    def due(self, time_ns: IntArray, healthy: BoolArray) -> TimedBlocks:
+        state = time_ns // self._interval_ns * 2 + healthy
+        due = np.flatnonzero(state != previous_rows(self._last_state, state))
+        self._last_state = int(state[-1])
+        states = zip(day_of_year(time_ns[due]).tolist(), healthy[due].tolist(), strict=True)
+        blocks = [block for each in states for block in (self.data.block(*each), *self._with_it)]
+        return TimedBlocks(np.repeat(time_ns[due], 1 + len(self._with_it)), blocks)

@@ -1,13 +1,15 @@
-"""The station's own Type 2 and Type 4 blocks."""
+"""The station's own Type 2, 4 and 202 blocks."""
 
 import math
 from collections.abc import Sequence
+from dataclasses import asdict
 
 import numpy as np
 
 from gnss_models.arrays import FloatArray
 from gnss_models.categories import CATEGORIES, CategoryName
 from gnss_models.frames import geodetic_from_ecef
+from gnss_models.troposphere.anomalies import AnomalyBounds
 from ground_station.settings import ApproachSettings, GroundSettings
 from messages import tables
 from messages.codec import encode_block
@@ -88,3 +90,9 @@ def approach_block(station_id: str, approaches: Sequence[ApproachSettings], cate
         for selector, approach in enumerate(approaches)
     ]
     return encode_block({"gbas_id": station_id, "type": tables.TYPE_APPROACH, "data_sets": data_sets})
+
+
+def anomalies_block(station_id: str, bounds: AnomalyBounds) -> bytes:
+    header = {"gbas_id": station_id, "type": tables.TYPE_ANOMALIES, "version": tables.VERSIONS[tables.TYPE_ANOMALIES]}
+    reaches_m = {name: _round_down(getattr(bounds, name), 1) for name in ("duct_height_m", "wall_distance_m")}
+    return encode_block(header | asdict(bounds) | reaches_m)

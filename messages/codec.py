@@ -43,10 +43,14 @@ def _packable(fields: Mapping[str, Any]) -> Fields:
     return packable
 
 
+def _decode_anomalies(body: bytes) -> Fields:
+    if len(body) != tables.ANOMALIES.size:
+        raise MessageError(f"anomaly bounds must be {tables.ANOMALIES.size} bytes long")
+    return tables.ANOMALIES.unpack_one(body)
+
+
 def _decode_corrections(head: Layout, record: Layout, body: bytes) -> Fields:
     fields = _readable(head.unpack_one(body))
-    if fields.get("version", tables.EXTENDED_VERSION) != tables.EXTENDED_VERSION:
-        raise MessageError(f"Type {tables.TYPE_EXTENDED} version {fields['version']} is not known to this release")
     if len(body) != head.size + fields["n"] * record.size:
         raise MessageError(f"the message says {fields['n']} satellites, which its length contradicts")
     return {**fields, "measurements": [_readable(each) for each in _records(record, body[head.size :])]}
@@ -146,6 +150,8 @@ _DECODERS: dict[int, Callable[[bytes], Fields]] = {
     tables.TYPE_CORRECTIONS: partial(_decode_corrections, tables.TYPE1_HEAD, tables.TYPE1_RECORD),
     tables.TYPE_EXTENDED: partial(_decode_corrections, tables.EXTENDED_HEAD, tables.EXTENDED_RECORD),
     tables.TYPE_GAST_D: partial(_decode_corrections, tables.TYPE11_HEAD, tables.TYPE11_RECORD),
+    tables.TYPE_RAW: partial(_decode_corrections, tables.RAW_HEAD, tables.RAW_RECORD),
+    tables.TYPE_ANOMALIES: _decode_anomalies,
     tables.TYPE_STATION: _decode_station,
     tables.TYPE_NULL: lambda body: {"filler_values": list(body)},
     tables.TYPE_APPROACH: _decode_approaches,
@@ -154,6 +160,8 @@ _ENCODERS: dict[int, Callable[[Mapping[str, Any]], bytes]] = {
     tables.TYPE_CORRECTIONS: partial(_encode_corrections, tables.TYPE1_HEAD, tables.TYPE1_RECORD),
     tables.TYPE_EXTENDED: partial(_encode_corrections, tables.EXTENDED_HEAD, tables.EXTENDED_RECORD),
     tables.TYPE_GAST_D: partial(_encode_corrections, tables.TYPE11_HEAD, tables.TYPE11_RECORD),
+    tables.TYPE_RAW: partial(_encode_corrections, tables.RAW_HEAD, tables.RAW_RECORD),
+    tables.TYPE_ANOMALIES: tables.ANOMALIES.pack_one,
     tables.TYPE_STATION: _encode_station,
     tables.TYPE_NULL: lambda fields: bytes(fields["filler_values"]),
     tables.TYPE_APPROACH: lambda fields: b"".join(_encode_data_set(each) for each in fields["data_sets"]),
@@ -162,6 +170,8 @@ _ENCODERS: dict[int, Callable[[Mapping[str, Any]], bytes]] = {
 
 def decode_body(message_type: int, body: bytes) -> Fields:
     """The body of a type that we do not know is given as hex."""
+    if body and body[0] != tables.VERSIONS.get(message_type, body[0]):
+        raise MessageError(f"Type {message_type} version {body[0]} is not known to this release")
     return _DECODERS[message_type](body) if message_type in _DECODERS else {"body_wire_hex": _wire_hex(body)}
 
 

@@ -1,28 +1,26 @@
 """Range corrections to and from Type 1, 11 and 200 blocks, many messages at once."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from gnss_models.arrays import BoolArray, FloatArray, IntArray
-from gnss_models.gps_time import SECOND_NS, WEEK_NS, nearest_with_remainder, week_and_tow
+from gnss_models.arrays import BoolArray, FloatArray, IntArray, Rows
+from gnss_models.gps_time import SECOND_NS, nearest_with_remainder, week_and_tow
 from gnss_models.signals import MAX_PRN, Band, Smoothing, System, prn_of, system_of
 from messages import tables
-from messages.framing import MAX_BODY_BYTES, Frames, TimedBlocks, frame_many
+from messages.framing import Frames, TimedBlocks
 from messages.layout import Layout
+from messages.parts import MILLISECOND_NS, Parts, full_time_ns, open_heads, open_records, places
 
 Z_COUNT_PERIOD_NS = 1200 * SECOND_NS
 NO_CRC = -1
-_MILLISECOND_NS = SECOND_NS // 1000
 _STANDARD_LAYOUTS = {
     tables.TYPE_CORRECTIONS: (tables.TYPE1_HEAD, tables.TYPE1_RECORD),
     tables.TYPE_GAST_D: (tables.TYPE11_HEAD, tables.TYPE11_RECORD),
 }
-_LAST_WEEK = 6700  # later weeks would overflow the ephemeris store's keys
 
 
 class Measurement(IntEnum):
@@ -40,7 +38,7 @@ def measurement_of(smoothing: Smoothing, dfree_on_second_code: bool) -> Measurem
 
 
 @dataclass(frozen=True)
-class Corrections:
+class Corrections(Rows):
     """One row for each correction. Rows of one `group` (an epoch, or a received message) are adjacent."""
 
     group: IntArray
@@ -57,13 +55,6 @@ class Corrections:
     second_code_is_p: BoolArray
     iono_flag: BoolArray
     sigma_100_m: FloatArray  # Type 11 only: of the 100 s correction, for GAST D
-
-    def take(self, rows: IntArray | BoolArray) -> "Corrections":
-        return Corrections(*(getattr(self, field.name)[rows] for field in fields(self)))
-
-    @staticmethod
-    def concatenate(parts: Sequence["Corrections"]) -> "Corrections":
-        return Corrections(*(np.concatenate([getattr(p, field.name) for p in parts]) for field in fields(Corrections)))
 
     @staticmethod
     def blank(count: int) -> "Corrections":
@@ -89,42 +80,14 @@ def _sendable(rows: Corrections) -> dict[str, ArrayLike]:
     }
 
 
-def _places(counts: IntArray) -> IntArray:
-    """0, 1, 2... within each of consecutive runs of these lengths."""
-    return np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
-
-
-class _Parts:
-    """How each epoch's rows spread over messages. An epoch with no row still gets one message."""
-
-    def __init__(self, group: IntArray, epochs: int, head: Layout, record: Layout) -> None:
-        self._head, self._record = head, record
-        capacity = (MAX_BODY_BYTES - head.size) // record.size
-        rows = np.bincount(group, minlength=epochs)
-        messages = np.maximum(-(-rows // capacity), 1)
-        self.epoch = np.repeat(np.arange(epochs), messages)
-        self.part, self.of = _places(messages), messages[self.epoch]
-        self.count = np.minimum(rows[self.epoch] - self.part * capacity, capacity)
-
-    def frame(
-        self, station_id: str, message_type: int, heads: Mapping[str, ArrayLike], records: Mapping[str, ArrayLike]
-    ) -> list[bytes]:
-        messages, widest = len(self.count), int(self.count.max(initial=0))
-        packed = np.zeros((messages, widest, self._record.size), dtype=np.uint8)
-        packed[np.arange(widest) < self.count[:, None]] = self._record.pack(records, int(self.count.sum()))
-        head = self._head.pack({**heads, "n": self.count}, messages)
-        bodies = np.concatenate([head, packed.reshape(messages, widest * self._record.size)], axis=1)
-        return frame_many(station_id, message_type, bodies, self._head.size + self.count * self._record.size)
-
-
 def encode_standard(
     station_id: str, message_type: int, time_ns: IntArray, rows: Corrections, turn: IntArray
 ) -> TimedBlocks:
     """Type 1 or 11, for GPS. P and the ephemeris CRC go out for the first satellite only, so `turn` rotates them."""
     counts = np.bincount(rows.group, minlength=len(time_ns))
-    place = _places(counts)
+    place = places(counts)
     rows = rows.take(np.arange(len(place)) - place + (place + turn[rows.group]) % counts[rows.group])
-    parts = _Parts(rows.group, len(time_ns), *_STANDARD_LAYOUTS[message_type])
+    parts = Parts(rows.group, len(time_ns), *_STANDARD_LAYOUTS[message_type])
     records = {**_sendable(rows), "id": prn_of(rows.sat)}
     records["sigma_pr_gnd_30_m"] = records["sigma_pr_gnd_m"]
     records["sigma_pr_gnd_d_m"] = np.where(rows.sigma_100_m <= tables.SIGMA.largest, rows.sigma_100_m, np.nan)
@@ -141,10 +104,10 @@ def encode_standard(
 
 
 def encode_extended(station_id: str, time_ns: IntArray, rows: Corrections, measurement: Measurement) -> TimedBlocks:
-    parts = _Parts(rows.group, len(time_ns), tables.EXTENDED_HEAD, tables.EXTENDED_RECORD)
+    parts = Parts(rows.group, len(time_ns), tables.EXTENDED_HEAD, tables.EXTENDED_RECORD)
     week, tow_s = week_and_tow(time_ns[parts.epoch])
     heads: dict[str, ArrayLike] = {
-        "version": tables.EXTENDED_VERSION,
+        "version": tables.VERSIONS[tables.TYPE_EXTENDED],
         "gps_week": week,
         "tow_ms": tow_s * 1000,
         "measurement_type": measurement,
@@ -173,20 +136,10 @@ class CorrectionMessages:
     rows: Corrections
 
 
-def _open_heads(
-    frames: Frames, chosen: IntArray, head: Layout, record: Layout
-) -> tuple[IntArray, dict[str, NDArray[Any]], BoolArray]:
-    chosen = chosen[frames.body_length[chosen] >= head.size]
-    heads = head.unpack(frames.records(frames.body_start[chosen], head.size))
-    return chosen, heads, frames.body_length[chosen] == head.size + heads["n"] * record.size
-
-
 def _open_records(
     frames: Frames, chosen: IntArray, counts: IntArray, head: Layout, record: Layout
 ) -> tuple[Corrections, dict[str, NDArray[Any]]]:
-    group = np.repeat(np.arange(len(chosen)), counts)
-    starts = frames.body_start[chosen][group] + head.size + _places(counts) * record.size
-    values = record.unpack(frames.records(starts, record.size))
+    group, values = open_records(frames, chosen, counts, head, record)
     rows = replace(Corrections.blank(len(group)), group=group, prc_m=values["prc_m"], rrc_m_s=values["rrc_mps"])
     if record is tables.TYPE11_RECORD:
         return replace(rows, sigma_m=values["sigma_pr_gnd_30_m"], sigma_100_m=values["sigma_pr_gnd_d_m"]), values
@@ -197,12 +150,12 @@ def _open_records(
 
 def decode_standard(frames: Frames, message_type: int, chosen: IntArray, arrival_ns: IntArray) -> CorrectionMessages:
     """The Z-count is read as the time nearest to arrival. Sources other than GPS are left out."""
-    chosen, heads, good = _open_heads(frames, chosen, *_STANDARD_LAYOUTS[message_type])
-    z_count_ns = np.rint(heads["z_count_s"] * 1000).astype(np.int64) * _MILLISECOND_NS
+    chosen, heads, good = open_heads(frames, chosen, *_STANDARD_LAYOUTS[message_type])
+    z_count_ns = np.rint(heads["z_count_s"] * 1000).astype(np.int64) * MILLISECOND_NS
     good &= (heads["measurement_type"] == 0) & (z_count_ns < Z_COUNT_PERIOD_NS)
     chosen, heads = chosen[good], {name: column[good] for name, column in heads.items()}
     rows, values = _open_records(frames, chosen, heads["n"], *_STANDARD_LAYOUTS[message_type])
-    is_first = _places(heads["n"]) == 0
+    is_first = places(heads["n"]) == 0
     rows = replace(
         rows,
         sat=values["id"] - 1,
@@ -220,9 +173,9 @@ def decode_standard(frames: Frames, message_type: int, chosen: IntArray, arrival
 
 def decode_extended(frames: Frames, chosen: IntArray) -> CorrectionMessages:
     """Satellites of constellations that we do not use are left out."""
-    chosen, heads, good = _open_heads(frames, chosen, tables.EXTENDED_HEAD, tables.EXTENDED_RECORD)
-    good &= (heads["version"] == tables.EXTENDED_VERSION) & (heads["measurement_type"] < len(Measurement))
-    good &= (heads["tow_ms"] * _MILLISECOND_NS < WEEK_NS) & (heads["gps_week"] <= _LAST_WEEK)
+    chosen, heads, good = open_heads(frames, chosen, tables.EXTENDED_HEAD, tables.EXTENDED_RECORD)
+    good &= (heads["version"] == tables.VERSIONS[tables.TYPE_EXTENDED]) & (heads["measurement_type"] < len(Measurement))
+    good &= full_time_ns(heads) >= 0
     chosen, heads = chosen[good], {name: column[good] for name, column in heads.items()}
     rows, values = _open_records(frames, chosen, heads["n"], tables.EXTENDED_HEAD, tables.EXTENDED_RECORD)
     rows = replace(
@@ -237,5 +190,4 @@ def decode_extended(frames: Frames, chosen: IntArray) -> CorrectionMessages:
     )
     known = (values["system"] < len(System)) & (values["prn"] >= 1) & (values["prn"] <= MAX_PRN)
     known &= (values["second_band"] != Band.L1) | (heads["measurement_type"][rows.group] == Measurement.SFCS)
-    time_ns = heads["gps_week"] * WEEK_NS + heads["tow_ms"] * _MILLISECOND_NS
-    return CorrectionMessages(chosen, time_ns, heads["measurement_type"], heads["part"], rows.take(known))
+    return CorrectionMessages(chosen, full_time_ns(heads), heads["measurement_type"], heads["part"], rows.take(known))

@@ -11,7 +11,8 @@ from messages import tables
 from messages.corrections import Z_COUNT_PERIOD_NS
 from messages.framing import OVERHEAD_BYTES, TimedBlocks, encode_name, mirror, open_frames
 
-MAX_PAYLOAD_BYTES = 8192  # 72 satellites in every smoothing take under 5,000
+MAX_PAYLOAD_BYTES = 8192  # 72 satellites in every type take under 7,500
+_DATED = (tables.TYPE_EXTENDED, tables.TYPE_RAW)
 
 
 def frame_payloads(messages: TimedBlocks) -> Iterator[tuple[int, bytes]]:
@@ -32,7 +33,7 @@ def split_blocks(payload: bytes) -> list[bytes]:
 @dataclass(frozen=True)
 class Payload:
     blocks: list[bytes]
-    time_ns: int | None  # from its first sound Type 200 of the station
+    time_ns: int | None  # from its first sound Type 200 or 201 of the station
     type1_z_count_ns: dict[int, int]  # of each sound Type 1 or 11 of the station, by place in `blocks`
 
     def misdated_type1(self, now_ns: int) -> set[int]:
@@ -51,8 +52,8 @@ def open_payload(payload: bytes, station_id: str) -> Payload:
         body = frames.body(place)
         if frames.type[place] in (tables.TYPE_CORRECTIONS, tables.TYPE_GAST_D) and len(body) >= tables.TYPE11_HEAD.size:
             z_counts_ns[place] = round(tables.TYPE11_HEAD.unpack_one(body)["z_count_s"] * SECOND_NS)
-        elif frames.type[place] == tables.TYPE_EXTENDED and time_ns is None and len(body) >= tables.EXTENDED_HEAD.size:
-            head = tables.EXTENDED_HEAD.unpack_one(body)
-            if head["version"] == tables.EXTENDED_VERSION:
+        elif (kind := int(frames.type[place])) in _DATED and time_ns is None and len(body) >= tables.DATED_HEAD.size:
+            head = tables.DATED_HEAD.unpack_one(body)
+            if head["version"] == tables.VERSIONS[kind]:
                 time_ns = head["gps_week"] * WEEK_NS + head["tow_ms"] * (SECOND_NS // 1000)
     return Payload(blocks, time_ns, z_counts_ns)

@@ -1,9 +1,13 @@
-"""What the airborne side takes from Type 2 (station data) and Type 4 (approach data)."""
+"""What the airborne side takes from Type 2 (station data), Type 4 (approach data) and Type 202 (anomaly bounds)."""
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
+from gnss_models.arrays import FloatArray
+from gnss_models.frames import ecef_from_degrees, enu_axes
 from gnss_models.runway import ApproachPath
+from gnss_models.troposphere.anomalies import AnomalyBounds
 from messages import tables
 from messages.codec import decode_body
 from messages.layout import MessageError
@@ -34,6 +38,14 @@ class StationData:
     max_distance_m: float
     k_md_e: float
     gast_d: GastDData | None = None
+
+    @cached_property
+    def point_m(self) -> FloatArray:
+        return ecef_from_degrees(self.lat_deg, self.lon_deg, self.height_m)
+
+    @cached_property
+    def axes(self) -> FloatArray:
+        return enu_axes(self.point_m)
 
 
 @dataclass(frozen=True)
@@ -89,3 +101,11 @@ def decode_approaches(body: bytes) -> list[Approach]:
             raise MessageError("an approach fails its own CRC or describes no path")
         approaches.append(Approach(fas["reference_path_id"].strip(), path, fas["fasval_m"], fas["faslal_m"]))
     return approaches
+
+
+def decode_anomalies(body: bytes) -> AnomalyBounds:
+    fields = decode_body(tables.TYPE_ANOMALIES, body)
+    del fields["version"]
+    if not (fields["duct_height_m"] and fields["wall_decay_deg"] and fields["wall_distance_m"]):
+        raise MessageError("impossible anomaly bounds")
+    return AnomalyBounds(**fields)

@@ -1,4 +1,4 @@
-"""The layout of every message. Types 1, 2, 4 and 11 are the standard's; Type 200 is our own."""
+"""The layout of every message. Types 1, 2, 4 and 11 are the standard's; Types 200 to 202 are our own."""
 
 from dataclasses import replace
 
@@ -17,7 +17,9 @@ TYPE_NULL = 3
 TYPE_APPROACH = 4
 TYPE_GAST_D = 11
 TYPE_EXTENDED = 200
-EXTENDED_VERSION = 1
+TYPE_RAW = 201
+TYPE_ANOMALIES = 202
+VERSIONS = {TYPE_EXTENDED: 1, TYPE_RAW: 1, TYPE_ANOMALIES: 1}
 
 HEADER = Layout(Field("mbi", 8), Field("gbas_id", 24), Field("type", 8), Field("length", 8))
 
@@ -44,19 +46,17 @@ TYPE11_RECORD = Layout(
     Field("id", 8), PRC, RRC, replace(SIGMA, name="sigma_pr_gnd_d_m"), replace(SIGMA, name="sigma_pr_gnd_30_m")
 )
 
+DATED_HEAD = Layout(Field("version", 8), Field("gps_week", 16), Field("tow_ms", 32))
+_SATELLITE = (Field("prn", 6), Field("system", 2), Field("iod", 11), Field("second_band", 2))
+
 EXTENDED_HEAD = Layout(
-    Field("version", 8),
-    Field("gps_week", 16),
-    Field("tow_ms", 32),
+    *DATED_HEAD.fields.values(),
     Field("measurement_type", 4),
     Field("part", 4),
     Field("n", 8),
 )
 EXTENDED_RECORD = Layout(
-    Field("prn", 6),
-    Field("system", 2),
-    Field("iod", 11),
-    Field("second_band", 2),
+    *_SATELLITE,
     Field("first_code_is_p", 1),
     Field("second_code_is_p", 1),
     Field("iono_flag", 1),
@@ -66,6 +66,41 @@ EXTENDED_RECORD = Layout(
     RRC,
     SIGMA,
     *B_VALUES,
+)
+
+RAW_HEAD = Layout(
+    *DATED_HEAD.fields.values(),
+    Field("tag_offset_ns", 27, signed=True),
+    Field("moves", 1),
+    Field("part", 4),
+    Field("n", 8),
+    *(Field(f"{axis}_m", 40, 1e-4, signed=True) for axis in "xyz"),
+    *(Field(f"v{axis}_mps", 20, 1e-3, signed=True) for axis in "xyz"),
+    Field("velocity_error_mps", 16, 1e-3, round_up=True),
+    Field("acceleration_mps2", 12, 0.01, round_up=True),
+)
+RAW_RECORD = Layout(
+    *_SATELLITE,
+    *(Field(name, 1) for name in ("usable", "iono_flag", "faulty", "first_half_cycle", "second_half_cycle")),
+    Field("first_tracking", 8),
+    Field("second_tracking", 8),
+    Field("lock_s", 14, 0.1),
+    Field("eph_crc", 16),
+    Field("code_m", 36, 1e-3),
+    Field("second_code_less_first_m", 20, 1e-3, signed=True),
+    Field("first_carrier_less_code_m", 32, 1e-4),
+    Field("second_carrier_less_code_m", 32, 1e-4),
+)
+
+# A greater height or distance would shrink a bound, so the station rounds those two down.
+ANOMALIES = Layout(
+    Field("version", 8),
+    Field("duct_zenith_m", 16, 1e-5, round_up=True),
+    Field("duct_height_m", 16, 1.0),
+    Field("wall_amplitude_m", 16, 1e-3, round_up=True),
+    Field("wall_decay_deg", 16, 0.01, round_up=True),
+    Field("wall_floor_m", 16, 1e-3, round_up=True),
+    Field("wall_distance_m", 16, 1.0),
 )
 
 TYPE2 = Layout(

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from gnss_models.arrays import FloatArray, IntArray
-from gnss_models.signals import SAT_COUNT, SAT_NAMES, Smoothing
+from gnss_models.signals import SAT_COUNT, SAT_NAMES
 from receiver.exclusions import Exclusion, ExclusionArray
 from receiver.iono_monitor import IonoRates
 
@@ -46,11 +46,11 @@ def channel_evidence(iono: IonoRates, elevation_rad: FloatArray, mask_deg: float
 
 
 class ExclusionEvents:
-    """Turns one smoothing's exclusions into events. While a satellite is not tracked its last state stands."""
+    """Turns one mode's exclusions into events. While a satellite is not tracked its last state stands."""
 
-    def __init__(self, source: str, smoothing: Smoothing | None, of_satellites: bool = True) -> None:
+    def __init__(self, source: str, mode: str | None, of_satellites: bool = True) -> None:
         self._of_satellites = of_satellites
-        self._source, self._mode = source, None if smoothing is None else smoothing.label
+        self._source, self._mode = source, mode
         self._last = np.zeros(SAT_COUNT, dtype=np.uint8)
 
     def process(

@@ -54,6 +54,11 @@ class Exclusion(IntEnum):
 FIRST_FAULT = Exclusion.DIVERGENCE
 
 
+def casts_doubt_back(reasons: ExclusionArray) -> BoolArray:
+    """These are found some time after they begin."""
+    return (reasons >= FIRST_FAULT) | (reasons == Exclusion.IONO_RATE) | (reasons == Exclusion.UNHEALTHY)
+
+
 def add_reasons(reasons: ExclusionArray, tests: Sequence[tuple[BoolArray, Exclusion]]) -> ExclusionArray:
     """Give each satellite that is still in use the first reason that applies to it."""
     added = np.zeros_like(reasons)

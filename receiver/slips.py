@@ -1,17 +1,17 @@
 """Continuity of each channel: loss of lock, cycle slips and receiver clock steps."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from gnss_models.arrays import BoolArray, ByteArray, FloatArray, IntArray, median_or_zero, zero_nan
 from gnss_models.gps_time import SECOND_NS
-from gnss_models.signals import GAMMA, SPEED_OF_LIGHT_M_S, divergence_free_carrier_m, l1_iono_from_carriers_m
+from gnss_models.signals import GAMMA, MILLISECOND_M, divergence_free_carrier_m, l1_iono_from_carriers_m
 from receiver.memory import NEVER_NS, LastTime, Previous, Recurrence, previous_rows
 from receiver.observations import HALF_CYCLE, LOSS_OF_LOCK, ObservationBlock
 from receiver.settings import ReceiverSettings
 
-_MILLISECOND_M = SPEED_OF_LIGHT_M_S / 1000
 _NOISE_MEMORY_S, _NOISE_MEMORY_EPOCHS = 100.0, 20  # whichever is longer
 
 
@@ -21,6 +21,8 @@ class Tracks:
 
     interval_s: FloatArray  # (epoch, 1)
     code_m: FloatArray  # NaN without a carrier too
+    carrier_m: FloatArray
+    half_cycle: BoolArray
     code_step_m: FloatArray
     carrier_step_m: FloatArray  # with any clock step that the code took
     iono_step_m: FloatArray  # (epoch, satellite), on L1
@@ -28,6 +30,11 @@ class Tracks:
     tracking: ByteArray
     slips: int
     clock_steps: int
+
+    def pairs(self, epoch: IntArray, column: IntArray) -> dict[str, Any]:
+        """What carrier navigation takes of these cells, as (cell, band)."""
+        names = ("half_cycle", "tracking", "code_m", "carrier_m")
+        return {name: getattr(self, name)[:, epoch, column].T for name in names}
 
 
 def _median_of_three(a: FloatArray, b: FloatArray, c: FloatArray) -> FloatArray:
@@ -61,8 +68,8 @@ class SlipDetector:
         interval_s = np.minimum(interval_s, self._settings.max_gap_s)
         code_step_m = code_m - self._code(code_m, sats)
         carrier_step_m = np.where(locked & ~np.isnan(code_step_m), carrier_m - self._carrier(carrier_m, sats), np.nan)
-        clock_steps = np.rint(median_or_zero(np.rint((code_step_m[0] - carrier_step_m[0]) / _MILLISECOND_M)))
-        carrier_step_m += clock_steps[:, None] * _MILLISECOND_M
+        clock_steps = np.rint(median_or_zero(np.rint((code_step_m[0] - carrier_step_m[0]) / MILLISECOND_M)))
+        carrier_step_m += clock_steps[:, None] * MILLISECOND_M
 
         slipped, impossible, doubtful = self._test_carriers(
             carrier_step_m[0] - carrier_step_m[1], gamma, interval_s, sats
@@ -79,6 +86,8 @@ class SlipDetector:
         return Tracks(
             interval_s=interval_s,
             code_m=code_m,
+            carrier_m=carrier_m,
+            half_cycle=flags & HALF_CYCLE != 0,
             code_step_m=code_step_m,
             carrier_step_m=carrier_step_m,
             iono_step_m=l1_iono_from_carriers_m(carrier_step_m[0], carrier_step_m[1], gamma),

@@ -20,7 +20,7 @@ from receiver.memory import LastTime, Previous, Recurrence, RunningSum
 from receiver.observations import ObservationBlock, is_p_code
 from receiver.pairing import Pairing, second_bands
 from receiver.settings import ReceiverSettings
-from receiver.slips import SlipDetector
+from receiver.slips import SlipDetector, Tracks
 
 
 @dataclass(frozen=True)
@@ -46,6 +46,7 @@ class SmoothedBlock:
     iono_step_m: FloatArray  # (epoch, satellite)
     iono_age_s: FloatArray  # (epoch, satellite): since either carrier restarted
     is_p_code: BoolArray  # (2, epoch, satellite), for L1 and the second band
+    tracks: Tracks  # the raw pair
 
 
 def time_constant_s(smoothing: Smoothing, settings: ReceiverSettings) -> float:
@@ -137,4 +138,5 @@ class Smoother:
             iono_step_m=tracks.iono_step_m,
             iono_age_s=self._iono_restarts.age_s(np.isnan(tracks.iono_step_m), block.time_ns, block.sats),
             is_p_code=is_p_code(tracks.tracking),
+            tracks=tracks,
         )

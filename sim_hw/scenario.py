@@ -41,10 +41,31 @@ class ErrorSettings:
     code_scale: float = setting(0.7, "Smoothed code errors as a share of the GAD-B and AAD-A curves", "", 0, 100)
     multipath_time_s: float = setting(15.0, "Correlation time of code and carrier multipath", "", 0.1, 1000)
     carrier_sigma_m: float = setting(0.0007, "Carrier noise at the zenith, and as much multipath", "", 0, 0.1)
+    model: Literal["curves", "shipboard"] = setting(
+        "curves", "`shipboard` replaces those three by the errors of Zhang 2018"
+    )
     wind_up: bool = setting(True, "The aircraft's turn winds up its carriers")
     vertical_iono_m: float = setting(4.0, "L1 delay above the station", "", 0, 100)
     iono_gradient_m_per_km: float = setting(0.001, "Its nominal growth to the north", "", -0.002, 0.002)
     refractivity: float | None = setting(None, "At the station; UNB3's delays are scaled to it", "", 0, 500)
+
+
+@dataclass(frozen=True)
+class ShipSettings:
+    speed_m_s: float = setting(12.0, "Along the runway's heading; the flight is against the ship", "", 0, 50)
+    heave_m: float = setting(1.0, "Amplitude of the antenna's rise and fall", "", 0, 10)
+    heave_period_s: float = setting(10.0, "Its period", "", 2, 100)
+
+
+@dataclass(frozen=True)
+class DuctSettings:
+    zenith_m: float = setting(0.04564, "Added to the aircraft's zenith delay at 500 m", "Zhang 3.1.2", -0.65, 0.65)
+
+
+@dataclass(frozen=True)
+class WallSettings:
+    azimuth_deg: float = setting(0.0, "The aircraft's signals from this half of the sky cross it", "", 0, 360)
+    scale: float = setting(1.0, "Its delay over that of Zhang's eq. 6", "", -10, 10)
 
 
 @dataclass(frozen=True)
@@ -58,12 +79,19 @@ class Scenario:
     flight: FlightSettings = field(default_factory=FlightSettings)
     errors: ErrorSettings = field(default_factory=ErrorSettings)
     front: FrontSettings | None = None
+    ship: ShipSettings | None = None
+    duct: DuctSettings | None = None
+    wall: WallSettings | None = None
 
     def __post_init__(self) -> None:
         if self.start.tzinfo is not None or not 1981 <= self.start.year < 2100:
             raise InputError("start is GPS time: give a year from 1981 to 2099, and no time zone")
         if not self.constellations:
             raise InputError("constellations is empty")
+        if self.ship and self.airport.receivers > 1:
+            raise InputError("a ship has one reference receiver: set airport.receivers = 1")
+        if self.ship and self.ship.speed_m_s * self.duration_s > _LONGEST_STRAIGHT_M:
+            raise InputError("the ship would sail over 300 km; lower ship.speed_m_s or duration_s")
         turning_s = abs(self.flight.turn_deg) / self.flight.turn_rate_deg_s
         if (self.duration_s - turning_s) * self.flight.speed_m_s > _LONGEST_STRAIGHT_M:
             raise InputError("the aircraft would start over 300 km away; raise flight.turn_deg, so that it circles")

@@ -6,7 +6,7 @@ import numpy as np
 
 from gnss_models.arrays import FloatArray, IntArray, norm
 from gnss_models.ephemeris import Ephemeris
-from gnss_models.error_models import STANDARD_TIME_CONSTANT_S
+from gnss_models.error_models import STANDARD_TIME_CONSTANT_S, airborne_sigma_m, ground_receiver_sigma_m
 from gnss_models.frames import elevation_rad, enu_axes
 from gnss_models.gps_time import SECOND_NS
 from gnss_models.orbits import EARTH_ROTATION_RAD_S, OrbitTable
@@ -24,19 +24,22 @@ BANDS = list(SIGNALS)
 _TRACKING = np.array([[ord(attribute)] for attribute in SIGNALS.values()])
 _TRACKING_MASK_RAD = np.radians(3.0)
 _WHITE_SHARE = 0.3  # of the raw multipath's sigma
+# Zhang 2018, section 5.1; the correlation times are the ship's and the aircraft's.
+_SHIPBOARD_CODE_M, _SHIPBOARD_CARRIER_M, _SHIPBOARD_TIME_S = 0.35, 0.007, (60.0, 30.0)
 
 
 class SimulatedReceiver:
     def __init__(
         self,
         trajectory: Trajectory,
-        smoothed_sigma_m: Callable[[FloatArray], FloatArray],
+        station: Trajectory | None,
         orbits: Sequence[Ephemeris],
         atmosphere: Atmosphere,
         scenario: Scenario,
         rng: np.random.Generator,
     ) -> None:
-        self._trajectory, self._smoothed_sigma_m, self._atmosphere = trajectory, smoothed_sigma_m, atmosphere
+        """Only an aircraft is given the `station`."""
+        self._trajectory, self._station, self._atmosphere = trajectory, station, atmosphere
         self._scenario, self._rng = scenario, rng
         self._orbits, self._sats = OrbitTable(orbits), np.array([orbit.sat for orbit in orbits])
         self._group_delay_m = np.array([orbit.group_delay_s for orbit in orbits]) * SPEED_OF_LIGHT_M_S
@@ -45,8 +48,8 @@ class SimulatedReceiver:
         self._ambiguity_cycles = rng.integers(-(10**6), 10**6, (len(BANDS), 1, len(orbits)))
         self._multipath, self._has_started = Recurrence(), False
 
-    def observe(self, tag_ns: IntArray) -> tuple[ObservationBlock, FloatArray]:
-        """The observations at these readings of the receiver's clock, and where the antenna truly was."""
+    def observe(self, tag_ns: IntArray) -> tuple[ObservationBlock, FloatArray, FloatArray]:
+        """The observations at these readings of the receiver's clock, and where it and the station truly were."""
         errors, tag_s = self._scenario.errors, (tag_ns - self._scenario.start_ns) / SECOND_NS
         clock_s = self._clock_s + self._drift * tag_s
         position_m, heading_rad = self._trajectory(tag_s - clock_s)
@@ -57,6 +60,8 @@ class SimulatedReceiver:
 
         shared_m = range_m + clock_s[:, None] * SPEED_OF_LIGHT_M_S - satellite_clock_m
         shared_m += self._atmosphere.troposphere_m(antenna_m, elevation)
+        station_m = self._station(tag_s - clock_s)[0] if self._station else position_m
+        shared_m += self._atmosphere.anomalies_m(position_m, station_m, direction)
         gamma, wavelength_m = GAMMA[BANDS][:, None, None], WAVELENGTH_M[BANDS][:, None, None]
         iono_m = gamma * self._atmosphere.l1_ionosphere_m(antenna_m, direction, elevation, tag_s[:, None])
         code_noise_m, carrier_noise_m = self._noise_m(elevation)
@@ -69,7 +74,7 @@ class SimulatedReceiver:
         block.carrier_m[BANDS] = np.where(visible, carrier_m, np.nan)
         block.tracking[BANDS] = visible * _TRACKING[..., None]
         block.cn0_db_hz[BANDS] = np.where(visible, np.rint(36 + 14 * np.sin(elevation)), np.nan)
-        return block.select(slice(None)), position_m
+        return block.select(slice(None)), position_m, station_m
 
     def _trace(
         self, tag_ns: IntArray, clock_s: FloatArray, antenna_m: FloatArray
@@ -87,17 +92,22 @@ class SimulatedReceiver:
 
     def _noise_m(self, elevation: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Gauss-Markov multipath plus white noise, for the codes and for the carriers."""
-        errors = self._scenario.errors
+        errors, is_aircraft = self._scenario.errors, self._station is not None
+        time_s = _SHIPBOARD_TIME_S[is_aircraft] if errors.model == "shipboard" else errors.multipath_time_s
         # Epochs come first in the draw, so that cutting a run into blocks does not change it.
         draws = self._rng.standard_normal((len(elevation), 2, 2 * len(BANDS), len(self._sats)))
         drive, white = np.moveaxis(draws, 0, 2)
-        decay = np.full(drive.shape, np.exp(-self._scenario.interval_s / errors.multipath_time_s))
+        decay = np.full(drive.shape, np.exp(-self._scenario.interval_s / time_s))
         decay[:, 0] *= self._has_started
         self._has_started = True
         multipath = self._multipath(decay, np.sqrt(1 - decay**2) * drive, self._sats)
-        smoothing_gain = np.sqrt(1 + STANDARD_TIME_CONSTANT_S / errors.multipath_time_s)
-        code_sigma_m = errors.code_scale * self._smoothed_sigma_m(elevation) * smoothing_gain
-        carrier_sigma_m = errors.carrier_sigma_m / np.sqrt(np.sin(elevation))
         codes, carriers = slice(len(BANDS)), slice(len(BANDS), None)
+        if errors.model == "shipboard":
+            unit = multipath + _WHITE_SHARE * white
+            return _SHIPBOARD_CODE_M * unit[codes], _SHIPBOARD_CARRIER_M * unit[carriers]
+        curve_m = airborne_sigma_m(elevation, "A") if is_aircraft else ground_receiver_sigma_m(elevation, "B")
+        smoothing_gain = np.sqrt(1 + STANDARD_TIME_CONSTANT_S / errors.multipath_time_s)
+        code_sigma_m = errors.code_scale * curve_m * smoothing_gain
+        carrier_sigma_m = errors.carrier_sigma_m / np.sqrt(np.sin(elevation))
         code_noise_m = code_sigma_m * (multipath[codes] + _WHITE_SHARE * white[codes])
         return code_noise_m, carrier_sigma_m * (multipath[carriers] + white[carriers])

@@ -7,7 +7,6 @@ from functools import partial
 import numpy as np
 
 from gnss_models.arrays import FloatArray
-from gnss_models.error_models import airborne_sigma_m, ground_receiver_sigma_m
 from gnss_models.gps_time import to_ns
 from gnss_models.signals import System
 from receiver.observations import ObservationBlock
@@ -15,7 +14,8 @@ from sim_hw.atmosphere import Atmosphere
 from sim_hw.constellation import broadcast_ephemerides, true_orbits
 from sim_hw.flight import aircraft_state, antenna_positions_m, approach_path
 from sim_hw.scenario import Scenario
-from sim_hw.simulated_receiver import SimulatedReceiver
+from sim_hw.ship import Ship
+from sim_hw.simulated_receiver import SimulatedReceiver, Trajectory
 
 
 @dataclass(frozen=True)
@@ -23,10 +23,16 @@ class SimulatedBlock:
     references: list[ObservationBlock]
     aircraft: ObservationBlock
     true_position_m: FloatArray
+    true_antenna_m: FloatArray  # the first reference's, at the same instants
 
 
 def _fixed(position_m: FloatArray, elapsed_s: FloatArray) -> tuple[FloatArray, FloatArray]:
     return np.broadcast_to(position_m, (len(elapsed_s), 3)), np.zeros_like(elapsed_s)
+
+
+def _against(ship: Ship, flight: Trajectory, elapsed_s: FloatArray) -> tuple[FloatArray, FloatArray]:
+    at_home_m, heading_rad = flight(elapsed_s)
+    return ship.carry_m(at_home_m, elapsed_s), heading_rad
 
 
 class Simulation:
@@ -41,11 +47,14 @@ class Simulation:
         self.ephemerides = list(broadcast_ephemerides(orbits, scenario.start_ns, int(self.time_ns[-1]), broadcast_rng))
 
         sky = (orbits, Atmosphere(self.antennas_m[0], scenario), scenario)
-        flight = partial(aircraft_state, scenario, self.path)
-        self._aircraft = SimulatedReceiver(flight, partial(airborne_sigma_m, aad="A"), *sky, aircraft_rng)
+        stations: list[Trajectory] = [partial(_fixed, antenna_m) for antenna_m in self.antennas_m]
+        flight: Trajectory = partial(aircraft_state, scenario, self.path)
+        if scenario.ship:
+            ship = Ship(scenario.ship, self.antennas_m[0], scenario.airport.runway_heading_deg, scenario.duration_s)
+            stations, flight = [ship.antenna_state], partial(_against, ship, flight)
+        self._aircraft = SimulatedReceiver(flight, stations[0], *sky, aircraft_rng)
         self._references = [
-            SimulatedReceiver(partial(_fixed, antenna_m), partial(ground_receiver_sigma_m, gad="B"), *sky, rng)
-            for antenna_m, rng in zip(self.antennas_m, ground_rngs, strict=False)
+            SimulatedReceiver(each, None, *sky, rng) for each, rng in zip(stations, ground_rngs, strict=False)
         ]
 
     def blocks(self, epochs: int = 500) -> Iterator[SimulatedBlock]:

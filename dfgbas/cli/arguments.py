@@ -10,7 +10,7 @@ from dfgbas import __version__
 from dfgbas.cli.argument_types import numbers, whole
 from dfgbas.cli.study_arguments import add_studies, add_workers
 
-_MODES = ("sfcs", "gast-d", "dfree", "ifree", "hybrid")
+_MODES = ("sfcs", "gast-d", "dfree", "ifree", "hybrid", "carrier")
 _NEGATIVE_TRIPLE = re.compile(r"-[\d.]+\s*,")
 
 
@@ -51,12 +51,14 @@ def _add_replay(command: argparse.ArgumentParser) -> None:
     add("--reference", const="files", help="one reference receiver's files; repeat for up to four", **files, **ordered)
     add("--reference-ecef", const="ecef_m", type=_triple, metavar="X,Y,Z", help="its antenna, in metres", **ordered)
     add("--reference-llh", const="llh", type=_triple, metavar="LAT,LON,H", help="or in degrees and metres", **ordered)
+    add("--moving-reference", action="store_true", help="the reference antenna moves; needs --mode carrier")
     add("--rover", action="extend", help="the airborne receiver's files, or an airborne.rec", **files)
     add("--nav", action="extend", help="RINEX navigation files", **files)
-    add("--mode", choices=_MODES, help="smoothing to navigate with (default: hybrid)")
+    add("--mode", choices=_MODES, help="what to navigate with (default: hybrid)")
     add("--category", choices=("cat1", "cat3"), help="alert limits and multipliers (default: cat3)")
     add("--max-correction-age", type=float, metavar="S", help="older corrections are stale (default: 3.5)")
     _add_truth(command)
+    add("--reference-truth", type=Path, metavar="FILE", help="the same for a moving reference antenna")
     add("--config", type=Path, metavar="TRIAL.toml", help="settings; a flag overrides the same setting there")
     _add_inject(command)
     add("--no-monitors", action="store_true", help="turn off every monitor, to see what a fault does unchecked")
@@ -107,7 +109,7 @@ def _add_live_commands(command: Callable[[str, str], argparse.ArgumentParser]) -
         service.add_argument("--out", type=Path, metavar="DIR", help="a new run folder (default: one under runs)")
         _add_inject(service)
         _add_speed(service, "pace of simulated or paced data, in times real time")
-    airborne.add_argument("--mode", choices=_MODES, help="smoothing to navigate with (default: hybrid)")
+    airborne.add_argument("--mode", choices=_MODES, help="what to navigate with (default: hybrid)")
     airborne.add_argument("--name", help="this aircraft's name in topics (default: aircraft)")
 
     broker = command("broker", "run an MQTT broker with no accounts")
@@ -122,6 +124,7 @@ def _add_live_commands(command: Callable[[str, str], argparse.ArgumentParser]) -
 
     demo = command("demo", "fly a simulated approach through an ionosphere front, with every service live")
     _add_speed(demo, "times real time (default: 4)")
+    demo.add_argument("--ship", action="store_true", help="land on a moving ship by carrier phase instead")
     demo.add_argument("--no-browser", action="store_true", help="print the monitor page's address, but do not open it")
     demo.add_argument("--port", type=_port, default=0, metavar="N", help="of the page (default: a free one)")
     demo.add_argument("--exit-when-done", action="store_true", help="end at the threshold, without Ctrl-C")

@@ -38,7 +38,7 @@ def _replay_flights(arguments: Namespace, settings: dict[str, Any]) -> None:
     from dfgbas.studies.campaign import Campaign
     from dfgbas.studies.flight_list import flights_text, replay_flights
 
-    if arguments.references or arguments.rover or arguments.nav or arguments.truth:
+    if arguments.references or arguments.rover or arguments.nav or arguments.truth or arguments.reference_truth:
         raise InputError("with --flights, each trial file names its own data and truth")
     settings |= {"mode": arguments.mode} if arguments.mode else {}
     settings |= {"inject": arguments.inject.absolute()} if arguments.inject else {}
@@ -61,6 +61,10 @@ def _replay(arguments: Namespace) -> None:
         settings |= {"monitors": {"enabled": False}, "iono_monitor": {"enabled": False}}
     if arguments.week is not None:
         settings["receiver"] = {"gps_week": arguments.week}
+    if arguments.moving_reference:
+        settings["ground"] = {"moving": True}
+    if arguments.reference_truth:
+        settings["replay"] = {"reference_truth": arguments.reference_truth}
     if arguments.flights:
         _replay_flights(arguments, settings)
         return

@@ -56,7 +56,7 @@ def _demo(arguments: Namespace) -> None:
 
     out = arguments.out or new_folder(Path("runs"), "demo")
     speed = _DEMO_SPEED if arguments.speed is None else arguments.speed
-    options = DemoOptions(speed, arguments.port, not arguments.no_browser, arguments.exit_when_done)
+    options = DemoOptions(speed, arguments.port, not arguments.no_browser, arguments.exit_when_done, arguments.ship)
     failures = run_live(partial(run_demo, out, options), logging.ERROR)
     finished = [folder for folder in (out, out / GROUND_FOLDER) if (folder / "summary.json").exists()]
     for folder in finished:

@@ -59,11 +59,27 @@ def _add_troposphere(command: argparse.ArgumentParser) -> None:
     add("--weather", type=numbers(3, 3), metavar="HPA,C,RH", help="measured on the ground, as the benchmark")
 
 
+def _add_shipboard(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("--step", type=whole(10), default=600, metavar="S", help="between approaches (default: 600)")
+    add("--prefilter", type=between(0, 20_000), metavar="S", help="its lead on the filter (default: 420, and 1800)")
+
+
+def _add_anomalies(command: argparse.ArgumentParser) -> None:
+    add, duct = command.add_argument, command.add_mutually_exclusive_group().add_argument
+    duct("--profile", type=Path, metavar="FILE.csv", help="height_m, pressure_hpa, temperature_c, humidity_percent")
+    duct("--wedge", type=numbers(3, 3), metavar="BASE,THICKNESS,GRADIENT", help="metres, and refractivity per km")
+    add("--weather", type=numbers(3, 3), metavar="HPA,C,RH", help="at the station")
+    add("--wall-weather", type=numbers(3, 3), metavar="HPA,C,RH", help="beyond the wall")
+
+
 def add_studies(command: argparse.ArgumentParser) -> None:
     studies = command.add_subparsers(dest="study", required=True, metavar="STUDY")
     meanings = {
         "availability": "when and where there will be guidance",
         "troposphere": "the delay models side by side",
+        "shipboard": "carrier-phase landings under ducts and weather walls",
+        "anomalies": "bounds for a duct or a weather wall, from your own weather",
         "threat": "approaches through ionosphere fronts, in every mode",
         "faults": "each fault at three sizes, against the monitors",
         "undetectable": "how many satellites one front can hit unseen",
@@ -74,6 +90,8 @@ def add_studies(command: argparse.ArgumentParser) -> None:
     }
     _add_availability(parsers["availability"])
     _add_troposphere(parsers["troposphere"])
+    _add_shipboard(parsers["shipboard"])
+    _add_anomalies(parsers["anomalies"])
     parsers["threat"].add_argument("--approaches", type=whole(1), default=200, metavar="N", help="(default: 200)")
     parsers["threat"].add_argument("--seed", type=whole(0), default=1, metavar="N")
     parsers["undetectable"].add_argument("--step", type=whole(5), default=600, metavar="S", help="(default: 600)")
@@ -84,7 +102,7 @@ def add_studies(command: argparse.ArgumentParser) -> None:
         if name != "undetectable":
             add("--config", type=Path, metavar="TRIAL.toml", help="models and thresholds to use")
         form("--json", action="store_true", help="print JSON, which has more detail")
-        if name in ("availability", "troposphere"):
+        if name in ("availability", "troposphere", "shipboard"):
             form("--csv", action="store_true", help="print CSV")
         add("--out", type=Path, metavar="DIR", help="write the results there; the same command then resumes")
         add("--overwrite", action="store_true", help="replace an earlier result in DIR")

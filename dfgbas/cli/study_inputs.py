@@ -1,4 +1,4 @@
-"""From the flags of the availability and troposphere studies to their results."""
+"""From the flags of the studies to their results."""
 
 from argparse import Namespace
 from dataclasses import replace
@@ -7,19 +7,22 @@ from typing import Any
 import numpy as np
 
 from dfgbas.replay_inputs import antenna_position_m
-from dfgbas.studies import availability, troposphere
+from dfgbas.studies import anomaly_bounds, availability, troposphere
 from dfgbas.studies.campaign import Campaign
 from dfgbas.studies.constellations import NOMINAL, load_sky
 from dfgbas.studies.outages import HISTORICAL_OUTAGES, joint_outages
 from dfgbas.studies.predicted_levels import Assumptions
 from dfgbas.studies.regions import grid_sites
-from dfgbas.trial import Trial, load_trial
+from dfgbas.studies.shipboard import study_shipboard
+from dfgbas.toml_settings import build_settings
+from dfgbas.trial import Trial, load_trial, read_trial_table
 from gnss_models.categories import CATEGORIES
 from gnss_models.errors import InputError
 from gnss_models.frames import enu_axes, geodetic_from_ecef
 from gnss_models.gps_time import time_text
 from gnss_models.signals import System, system_of
-from gnss_models.troposphere.unb import TroposphereSettings
+from gnss_models.troposphere.ducts import Duct
+from gnss_models.troposphere.unb import TroposphereSettings, Weather
 
 # Konno 2007, sections 5.3.1 and 6.4. Four satellites are enough there.
 _KONNO = {"ground": {"gad": "C"}, "airborne": {"aad": "B", "min_spare_satellites": 0}, "receiver": {"kappa": 0.5}}
@@ -118,8 +121,12 @@ def availability_result(arguments: Namespace, campaign: Campaign) -> dict[str, A
     return {"assumed": assumed, **availability.study_site(site, sky, given, modes, campaign)}
 
 
+def _weather(given: tuple[float, ...] | None) -> dict[str, float]:
+    return dict(zip(("pressure_hpa", "temperature_c", "humidity_percent"), given or (), strict=False))
+
+
 def troposphere_result(arguments: Namespace, campaign: Campaign) -> dict[str, Any]:
-    weather = dict(zip(("pressure_hpa", "temperature_c", "humidity_percent"), arguments.weather or (), strict=False))
+    weather = _weather(arguments.weather)
     trial = load_trial(arguments.config, {"troposphere": {"weather": weather}} if weather else {})
     if arguments.flight:
         is_given = trial.troposphere != TroposphereSettings()
@@ -131,3 +138,25 @@ def troposphere_result(arguments: Namespace, campaign: Campaign) -> dict[str, An
         flight = troposphere.nominal_flight(place)
     place.settings.check_weather(place.height_m)
     return troposphere.study_troposphere(place, flight, campaign)
+
+
+def shipboard_result(arguments: Namespace, campaign: Campaign) -> dict[str, Any]:
+    table = read_trial_table(arguments.config) if arguments.config else {}
+    return study_shipboard(arguments.step, arguments.prefilter, table, campaign)
+
+
+def anomalies_result(arguments: Namespace, _: Campaign) -> dict[str, Any]:
+    ground, result = load_trial(arguments.config, {}).ground, {}
+    if arguments.profile:
+        profile = anomaly_bounds.read_profile(arguments.profile)
+        result["duct"] = anomaly_bounds.from_profile(profile, ground.refractivity, ground.scale_height_m)
+    elif arguments.wedge:
+        result["duct"] = anomaly_bounds.from_wedge(Duct(*arguments.wedge))
+    if bool(arguments.weather) != bool(arguments.wall_weather):
+        raise InputError("a wall needs the weather on both its sides: --weather and --wall-weather")
+    if arguments.weather:
+        sides = (build_settings(Weather, _weather(each)) for each in (arguments.weather, arguments.wall_weather))
+        result["wall"] = anomaly_bounds.from_weathers(*sides)
+    if not result:
+        raise InputError("give --profile or --wedge for a duct, or --weather and --wall-weather for a wall")
+    return result

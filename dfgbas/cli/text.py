@@ -48,8 +48,9 @@ def summary_text(summary: Mapping[str, Any], out: Path) -> str:
         "Epochs": f"{figures['epochs']:,}, from {figures['first_epoch']} to {figures['last_epoch']} GPS time",
         "Status": count_list(figures["status"], figures["epochs"]),
         "Alerts, in epochs": count_list(figures["alerts"]) or "none",
-        "Smoothing": count_list(figures["mode"], sum(figures["mode"].values())),
-        **{name: f"median {m['median']:.1f} m, 95% {m['p95']:.1f} m" for name, m in levels.items() if m},
+        "Smoothing": "" if figures["fix"] else count_list(figures["mode"], sum(figures["mode"].values())),
+        "Ambiguities": count_list(figures["fix"], sum(figures["fix"].values())),
+        **{name: f"median {m['median']:.2f} m, 95% {m['p95']:.2f} m" for name, m in levels.items() if m},
         **_accuracy_rows(figures["errors"]),
         "Ionosphere flags": ", ".join(f"{name} {share}" for name, share in flagged.items()) + " of satellite-epochs"
         if flagged

@@ -29,7 +29,7 @@ from dfgbas.live.sessions import AirborneSide
 from dfgbas.run_folder.solution_table import as_values, solution_fields
 from dfgbas.run_folder.writer import RunWriter, approach_fields, event_fields, time_fields
 from dfgbas.trial import Trial
-from dfgbas.truth_files import load_truth
+from dfgbas.truth_files import load_truths
 from dfgbas.wording import not_monitored
 from gnss_models.errors import InputError
 from messages.mqtt_client import MqttConnection, to_json
@@ -56,7 +56,7 @@ class AirborneService:
         self.folder, truth = service_folder(trial, "airborne", out), trial.replay.truth
         faults = load_faults(trial.inject)
         self._recorder = Recorder(recording_path(self.folder, "airborne"), "airborne", trial, faults)
-        self._writer = RunWriter(self.folder, False, (), load_truth(truth) if truth else None, live=True)
+        self._writer = RunWriter(self.folder, False, (), load_truths(truth, trial.replay.reference_truth), live=True)
         self._side, self._clock = AirborneSide(trial, self._writer, faults, self._warn), Clock(trial.live.speed)
         self._unwritten: asyncio.Queue[Update] = asyncio.Queue()
         self._status, self._channels = "", ChannelPublisher(self._mqtt, self._topic("satellites"))

@@ -25,10 +25,25 @@ from gnss_models.errors import InputError
 from messages.mqtt_client import MqttConnection
 from messages.topics import Topics
 from sim_hw.front import FrontSettings
-from sim_hw.scenario import Scenario
+from sim_hw.scenario import (
+    AirportSettings,
+    DuctSettings,
+    FlightSettings,
+    Scenario,
+    ShipSettings,
+    WallSettings,
+)
 
 DEMO_SCENARIO = Scenario(
     front=FrontSettings(gradient_m_per_km=0.4, width_km=200, speed_m_s=750, direction_deg=90, start_km=-200)
+)
+SHIP_SCENARIO = Scenario(
+    duration_s=530,
+    airport=AirportSettings(39.9, 120.3, 20, 45, 500, station_along_m=100, station_left_m=-25, receivers=1),
+    flight=FlightSettings(final_m=9300, turn_deg=0, tch_m=4),
+    ship=ShipSettings(),
+    duct=DuctSettings(),
+    wall=WallSettings(azimuth_deg=220),
 )
 GROUND_FOLDER = "ground"
 
@@ -93,6 +108,7 @@ class DemoOptions:
     port: int  # of the page; 0 takes a free one
     opens_browser: bool
     exits_when_done: bool
+    is_ship: bool
 
 
 class _Demo:
@@ -148,8 +164,10 @@ class _Demo:
                     files.commit()
 
     async def run(self, overrides: dict[str, Any]) -> None:
-        setup, speed = self._out / _SETUP, self._options.speed
-        trial = load_trial(write_scenario(DEMO_SCENARIO, setup, False, lambda _: None), overrides)
+        setup, speed, is_ship = self._out / _SETUP, self._options.speed, self._options.is_ship
+        scenario = SHIP_SCENARIO if is_ship else DEMO_SCENARIO
+        what = "to a ship through a duct and a weather wall" if is_ship else "through an ionosphere front"
+        trial = load_trial(write_scenario(scenario, setup, False, lambda _: None), overrides)
         hardware = await self._stack.enter_async_context(open_hardware(trial, setup, "ubx", ()))
         faults = DemoFaults(trial, hardware.player, setup / "injected.toml", lambda s: self._services["ground"].tell(s))
         self._stack.callback(self._amend_summaries, faults)
@@ -158,7 +176,7 @@ class _Demo:
         print(f"The monitor page is at {url}", flush=True)
         if self._options.opens_browser:
             _open_browser(url)
-        display = StatusDisplay(f"dfgbas demo: an approach through an ionosphere front, at {speed:g} times real time")
+        display = StatusDisplay(f"dfgbas demo: an approach {what}, at {speed:g} times real time")
         solutions = Topics(trial.ground.station_id).aircraft(trial.live.aircraft, "solution")
         watcher = MqttConnection(trial.mqtt, None, handlers={solutions: display.on_solution})
         with display:
@@ -175,7 +193,7 @@ async def run_demo(out: Path, options: DemoOptions, stop: asyncio.Event) -> list
     overrides = {
         "live": {"speed": options.speed},
         "mqtt": {"port": _free_port()},
-        "ground": {"name": "Simulated airport"},
+        "ground": {"name": "Simulated ship" if options.is_ship else "Simulated airport"},
     }
     load_trial(None, overrides)
     async with contextlib.AsyncExitStack() as stack:

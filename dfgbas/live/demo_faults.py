@@ -34,10 +34,15 @@ class DemoFaults:
         self._store = EphemerisStore(NavigationData(player.ephemerides), hold_s=0)
         self._first_ns, self._prepared_s = player.streams[-1].first_ns, 0.0
         self.faults, self._busy_until_s = Faults(), dict.fromkeys(_LABELS, 0.0)
-        self._injection = Injection(self.faults, self._antennas_m, self._first_ns)
+        if len(trial.reference) < 2:
+            del self._busy_until_s["receiver_bias"]
+        self._injection = self._inject()
         self.is_flying = False
         # A press can act only on epochs that are not yet encoded, so only a second's worth is.
         player.tamper, player.epochs_ahead = self._tamper, min(round(2 * trial.live.speed + 1), player.epochs_ahead)
+
+    def _inject(self) -> Injection:
+        return Injection(self.faults, self._antennas_m, self._first_ns, self._trial.ground.moving)
 
     def _tamper(self, number: int, block: ObservationBlock) -> ObservationBlock:
         self._prepared_s = max(self._prepared_s, int(block.time_ns[-1] - self._first_ns) / SECOND_NS)
@@ -49,10 +54,10 @@ class DemoFaults:
         return self.is_flying and self._prepared_s >= self._busy_until_s[kind]
 
     def view(self) -> list[dict[str, Any]]:
-        return [{"kind": kind, "label": label, "ready": self._is_ready(kind)} for kind, label in _LABELS.items()]
+        return [{"kind": kind, "label": _LABELS[kind], "ready": self._is_ready(kind)} for kind in self._busy_until_s]
 
     def press(self, kind: str) -> bool:
-        if kind not in _LABELS or not self._is_ready(kind):
+        if kind not in self._busy_until_s or not self._is_ready(kind):
             return False
         start_s, fault = self._prepared_s + 0.5, object()
         if kind == "front":
@@ -68,6 +73,6 @@ class DemoFaults:
         self._busy_until_s[kind] = start_s + busy_s
         more: dict[str, Any] = {kind: (*getattr(self.faults, kind), fault)}
         self.faults = replace(self.faults, **more)
-        self._injection = Injection(self.faults, self._antennas_m, self._first_ns)
+        self._injection = self._inject()
         self._log_file.write_text(f"format = {FAULTS_FORMAT}\n{toml_text(self.faults)}")
         return True

@@ -44,7 +44,8 @@ def _check_references(trial: Trial) -> None:
         if not (each.port or each.files):
             raise InputError(f"reference {number} has neither a port nor files")
         if each.port and each.ecef_m is None and each.llh is None:
-            raise InputError(f"reference {number} needs its antenna's surveyed position, as ecef_m or llh")
+            what = "surveyed position" if trial.needs_survey else "position to within some 100 km"
+            raise InputError(f"reference {number} needs its antenna's {what}, as ecef_m or llh")
 
 
 class GroundService:
@@ -58,7 +59,9 @@ class GroundService:
         self._antennas_m, self._readers = [], []
         for number, each in enumerate(trial.reference):
             name, header_m = f"reference {number + 1}", streams[number].header_position_m if number in streams else None
-            self._antennas_m.append(antenna_position_m(each.ecef_m, each.llh, header_m, name, self._warn))
+            self._antennas_m.append(
+                antenna_position_m(each.ecef_m, each.llh, header_m, name, self._warn, trial.needs_survey)
+            )
             self._readers += [port_reader(name, each, partial(self._on_bytes, number))] if each.port else []
         check_station_size(self._antennas_m, self._warn)
 

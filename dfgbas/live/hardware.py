@@ -60,7 +60,7 @@ async def open_hardware(
     warn, receivers = Warnings(), [*trial.reference, trial.rover]
     player = FilePlayer(trial, [*(each.files for each in trial.reference), trial.replay.rover], protocol, warn)
     antennas_m = [
-        antenna_position_m(each.ecef_m, each.llh, stream.header_position_m, stream.name, warn)
+        antenna_position_m(each.ecef_m, each.llh, stream.header_position_m, stream.name, warn, trial.needs_survey)
         for each, stream in zip(trial.reference, player.streams, strict=False)
     ]
     async with contextlib.AsyncExitStack() as stack:

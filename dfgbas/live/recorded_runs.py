@@ -14,12 +14,12 @@ from dfgbas.replay_inputs import fingerprint
 from dfgbas.run_folder.writer import RunWriter
 from dfgbas.toml_settings import build_settings, checked_format
 from dfgbas.trial import TRIAL_FORMAT, Trial
-from dfgbas.truth_files import load_truth
+from dfgbas.truth_files import load_truths
 from sim_hw.faults import Faults
 
 # They name files and ports of the computer that made the recording.
 _LOCAL_TABLES = ("inject", "replay", "rover", "mqtt", "nmea")
-_GROUND_TABLES = ("ground", "troposphere", "approach", "link")
+_GROUND_TABLES = ("ground", "troposphere", "anomalies", "approach", "link")
 
 
 def recorded_settings(airborne: Recording | None, ground: Recording | None) -> dict[str, Any]:
@@ -68,8 +68,10 @@ def replay_as_flown(
     on_progress: Callable[[float], None],
 ) -> dict[str, Any]:
     """Feed the aircraft's own bytes, the broadcasts that it heard and its watchdog's ticks in their true order."""
-    inputs = {"rover": recording.path} | ({"truth": truth} if isinstance(truth, Path) else {})
-    with RunWriter(out, overwrite, inputs.values(), None if truth is None else load_truth(truth)) as writer:
+    of_reference = trial.replay.reference_truth
+    files = {"rover": recording.path, "truth": truth, "reference truth": of_reference}
+    inputs = {role: path for role, path in files.items() if isinstance(path, Path)}
+    with RunWriter(out, overwrite, inputs.values(), load_truths(truth, of_reference)) as writer:
         side, now_ns = AirborneSide(trial, writer, faults, warnings.append), 0
         for record in recording.records():
             now_ns = record.now_ns

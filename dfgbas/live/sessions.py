@@ -57,7 +57,7 @@ def _with_jitter_s(limit_s: float, trial: Trial) -> float:
 class GroundSide:
     def __init__(self, trial: Trial, antennas_m: Sequence[FloatArray], faults: Faults, warn: Warn) -> None:
         self._trial, self._antennas_m, self._warn = trial, antennas_m, warn
-        self.injection = Injection(_check_live(faults), antennas_m)
+        self.injection = Injection(_check_live(faults), antennas_m, moving=trial.ground.moving)
         self.session = self._start(0)
 
     def _start(self, now_ns: int, tag_ns: int | None = None) -> GroundSession:

@@ -30,6 +30,8 @@ SHAPES: dict[str, Any] = {
         "status": str,
         "alerts": [str],
         "mode": str,
+        "fix": str,
+        **_numbers("n_ambiguities n_fixed reference_moves vpl_duct_m vpl_wall_m vpl_latency_m"),
         **_numbers("n_sats n_receivers h1_protected correction_age_s vpl_m val_m lpl_m lal_m"),
         **_numbers("vertical_error_m lateral_error_m to_threshold_m above_threshold_m"),
         **_numbers("lateral_deviation_m vertical_deviation_m lateral_ddm vertical_ddm"),

@@ -20,6 +20,7 @@ GREY = "#8a8f98"
 MODE_STYLES = {
     "sfcs": (GREEN, "solid"),
     "gast-d": (PURPLE, "solid"),
+    "carrier": (SKY, "solid"),
     "dfree": (SKY, "solid"),
     "dfree_l5": (PURPLE, "solid"),
     "ifree": (ORANGE, "solid"),

@@ -9,7 +9,7 @@ from dfgbas.report.run import Run
 from dfgbas.report.scores import Span, accuracy, integrity, service, span_of
 from dfgbas.report.sky import Sky
 from dfgbas.report.verdict import Outcome, availability_text, findings
-from dfgbas.wording import not_covered, share, words
+from dfgbas.wording import count_list, not_covered, share, words
 from gnss_models.categories import CATEGORIES
 
 _MARKS = {Outcome.MET: "\N{CHECK MARK}", Outcome.FAILED: "\N{BALLOT X}", Outcome.UNJUDGED: "?"}
@@ -57,6 +57,9 @@ def verdict(run: Run, span: Span) -> list[Markup]:
         f"of {run.elapsed_s[-1]:,.0f} s in all."
     )
     parts = [tag("div", *cards, class_="cards"), tag("p", scope)]
+    if fixes := run.summary["figures"]["fix"]:
+        risk = f"Mode carrier's levels are for a risk of {run.trial.carrier.integrity_risk:g}, not the category's."
+        parts.append(tag("p", f"Ambiguities, in epochs: {count_list(fixes, sum(fixes.values()))}. {risk}", id="fixes"))
     if not run.has_truth.any():
         parts.append(
             tag("p", f"Without truth, accuracy and integrity cannot be judged. {_GIVE_TRUTH}", class_="caution")
@@ -76,7 +79,8 @@ def stanford(run: Run) -> list[Markup]:
 
 def over_time(run: Run, history: History) -> list[Markup]:
     parts = [history.bounds("Vertical", "V", run.track.vertical), history.bounds(_axes(run), "L", run.track.lateral)]
-    return parts + [history.errors()] * (not np.isnan(run.track.vertical.error_m).all()) + [history.vpl_parts()]
+    parts += [history.errors()] * (not np.isnan(run.track.vertical.error_m).all()) + [history.vpl_parts()]
+    return [*parts, history.fix_state()] if run.trial.mode == "carrier" else parts
 
 
 def histograms(run: Run, span: Span) -> list[Markup]:
@@ -91,6 +95,7 @@ def histograms(run: Run, span: Span) -> list[Markup]:
 def modes(run: Run, span: Span, history: History) -> list[Markup]:
     if len(run.tracks) < 2:
         how = "A replay of both ends' files or recordings compares them all, unless it has --no-report."
+        how = "A moving station serves no other." if run.summary["figures"]["epochs_with_moving_reference"] else how
         return [tag("p", f"This run has mode {run.trial.mode} alone. {how}", class_="lacking")]
     rows = []
     for mode, track in run.tracks.items():

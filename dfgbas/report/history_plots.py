@@ -25,7 +25,7 @@ from dfgbas.pages.plot import (
     values,
 )
 from dfgbas.pages.thinning import BUCKETS, merged_intervals
-from dfgbas.report.run import VPL_PARTS, Bounded, Run
+from dfgbas.report.run import ADDED_PARTS, VPL_PARTS, Bounded, Run
 from dfgbas.report.scores import missing_epochs, outages_s, percentile
 from dfgbas.report.sky import Sky
 from dfgbas.wording import words
@@ -89,14 +89,24 @@ class History:
         return self._figure("errors", "Position less truth.", traces, axis("Metres"))
 
     def vpl_parts(self) -> Markup:
+        detail = self._run.detail
         parts = [
-            (name, self._run.detail[key], colour)
+            (name, detail[key], colour, "solid")
             for (key, name), colour in zip(VPL_PARTS.items(), COLOURS, strict=False)
         ]
-        traces = [trace for part in parts for trace in self._series(*part)]
-        return self._figure(
-            "vpl-parts", "The parts of VPL. The largest is the level.", traces, *self._metres([p[1] for p in parts], [])
+        added = zip(ADDED_PARTS.items(), (RED, INK, GREY), strict=True)
+        dashed = [(name, detail[key], colour, "dash") for (key, name), colour in added if (detail[key] > 0).any()]
+        traces = [trace for part in (*parts, *dashed) for trace in self._series(*part)]
+        title = f"The parts of VPL. The largest {'solid line plus the dashed ones ' * bool(dashed)}is the level."
+        return self._figure("vpl-parts", title, traces, *self._metres([part[1] for part in (*parts, *dashed)], []))
+
+    def fix_state(self) -> Markup:
+        detail = self._run.detail
+        traces = self._series("Ambiguities", detail["n_ambiguities"], GREY, "dash") + self._series(
+            "Fixed", detail["n_fixed"], GREEN
         )
+        note = "The solution is float at 0, fixed where the lines meet, and partly fixed between."
+        return self._figure("fix", "Integer fixing.", traces, axis("Count", rangemode="tozero"), note)
 
     def modes(self) -> list[Markup]:
         run, plots = self._run, []

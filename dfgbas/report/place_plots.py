@@ -10,6 +10,7 @@ from dfgbas.report.tables import EMPTY_LABEL, Table, label_text
 from dfgbas.wording import words
 from gnss_models.arrays import FloatArray
 from gnss_models.frames import enu_axes, in_axes
+from gnss_models.runway import ApproachPath
 
 _TRACK_POINTS = 20_000
 _ALERT_MARKS = 2000
@@ -38,9 +39,17 @@ def _flown(run: Run, x: FloatArray, y: FloatArray) -> list[Trace]:
     return traces + [_marks("Under alert", x[marked], y[marked], RED, "x", 6)] * bool(len(marked))
 
 
+def _against_deck_m(run: Run, path: ApproachPath) -> FloatArray:
+    along_left_m = np.stack([-run.detail["to_threshold_m"], run.detail["lateral_deviation_m"]], axis=1)
+    return path.ltp_m + along_left_m @ path.axes[:2]
+
+
 def plan(run: Run) -> Markup:
     """Needs a position."""
     position_m, path = run.track.position_m, run.path
+    is_carried = bool(run.summary["figures"]["epochs_with_moving_reference"])
+    if path and is_carried and not np.isnan(run.detail["to_threshold_m"]).all():
+        position_m = _against_deck_m(run, path)
     known_m = position_m[~np.isnan(position_m[:, 0])]
     origin_m = path.ltp_m if path else np.median(known_m, axis=0)
     axes = enu_axes(origin_m)
@@ -55,7 +64,7 @@ def plan(run: Run) -> Markup:
             line("Runway", east[1:], north[1:], INK, width=5),
             *traces,
         ]
-    note = "From the landing threshold." if path else "From the median position."
+    note = f"From the {'moving ' * is_carried}landing threshold." if path else "From the median position."
     x_axis, y_axis = axis(f"East, {unit}"), axis(f"North, {unit}", scaleanchor="x")
     return figure("plan", "Plan.", traces, note, "square", xaxis=x_axis, yaxis=y_axis)
 

@@ -28,8 +28,10 @@ VPL_PARTS = {
     "vpl_eph_m": "Ephemeris",
     "vpl_range_m": "Range fault",
 }
+ADDED_PARTS = {"vpl_duct_m": "Duct", "vpl_wall_m": "Weather wall", "vpl_latency_m": "Antenna motion"}
+_CARRIER = ("n_ambiguities", "n_fixed")
 _DETAIL = ("lat_deg", "lon_deg", "height_m", "n_sats", "clock_offset_s")
-_FLIGHT = ("track_deg", "to_threshold_m", "above_threshold_m")
+_FLIGHT = ("track_deg", "to_threshold_m", "above_threshold_m", "lateral_deviation_m")
 _SUMMARY_KINDS = {"kind": str, "settings": dict, "figures": dict, "warnings": list, "faults": dict, "software": dict}
 
 
@@ -126,9 +128,10 @@ def load_run(folder: Path, truth: Path | Sequence[float] | None = None) -> Run:
     trial = build_settings(Trial, summary["settings"], folder / "summary.json")
     approach, epochs = summary.get("approach"), summary["figures"].get("epochs", 0)
     path = ApproachPath(**{field.name: approach[field.name] for field in fields(ApproachPath)}) if approach else None
-    table = read_table(
-        folder / "solution.csv", (*MODE_FIELDS[1:], *_DETAIL, *_FLIGHT, *VPL_PARTS), ("status", "mode"), epochs
-    )
+    if truth is not None and summary["figures"].get("epochs_with_moving_reference"):
+        raise InputError(f"the reference of {folder} moves, so replay it with both --truth and --reference-truth")
+    names = (*MODE_FIELDS[1:], *_DETAIL, *_FLIGHT, *VPL_PARTS, *ADDED_PARTS, *_CARRIER * (trial.mode == "carrier"))
+    table = read_table(folder / "solution.csv", names, ("status", "mode"), epochs)
     true_m = _true_positions_m(folder, truth, table)
     on_path = np.logical_or.accumulate(~np.isnan(table["to_threshold_m"]))
     tracks: dict[str, Track] = {trial.mode: _track(table, "", true_m, path, on_path)}

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from airborne.alerts import Alert, Status, flag_labels
-from airborne.core import Airborne, Solutions
+from airborne.core import Airborne
+from airborne.solutions import METHODS, FixState, Solutions
 from dfgbas.truth import Comparison
 from gnss_models.arrays import FloatArray, zero_nan
 from gnss_models.gps_time import time_text
-from gnss_models.signals import Smoothing
-from ground_station.reference import ReferenceReceiver
+from ground_station.reference import GroundReceiver
 from messages.tables import MAX_RECEIVERS
 from receiver.events import Event
 from receiver.exclusions import FIRST_FAULT, Exclusion
@@ -26,7 +26,7 @@ def _spread_m(packed: bytearray) -> dict[str, float] | None:
     return {name: round(float(values_m[int(np.ceil(share * len(values_m))) - 1]), 3) for name, share in shares.items()}
 
 
-def receiver_figures(core: Airborne | ReferenceReceiver) -> dict[str, int]:
+def receiver_figures(core: Airborne | GroundReceiver) -> dict[str, int]:
     smoother, monitor = core.smoother, core.screen.monitor
     return {
         "unflagged_slips": smoother.slip_count,
@@ -45,7 +45,8 @@ class Figures:
         self.status_counts = np.zeros(len(Status), dtype=np.int64)
         self.exclusion_counts = np.zeros(len(Exclusion), dtype=np.int64)
         self.alert_counts: Counter[Alert] = Counter()
-        self._mode_counts = np.zeros(len(Smoothing), dtype=np.int64)
+        self._mode_counts = np.zeros(len(METHODS), dtype=np.int64)
+        self._fix_counts = np.zeros(len(FixState), dtype=np.int64)
         self._counts: Counter[str] = Counter()
         self._fault_exclusions: Counter[str] = Counter()
         self._span_ns: list[int] = []
@@ -66,7 +67,7 @@ class Figures:
         self._span_ns = [*(self._span_ns[:1] or solutions.time_ns[:1]), solutions.time_ns[-1]]
         self.status_counts += np.bincount(solutions.status, minlength=len(Status))
         self.exclusion_counts += np.bincount(chosen.exclusion.ravel(), minlength=len(Exclusion))
-        self._mode_counts += np.bincount(chosen.smoothing[solved], minlength=len(Smoothing))
+        self._mode_counts += np.bincount(chosen.method[solved], minlength=len(METHODS))
         self.alert_counts.update({alert: int(np.count_nonzero(chosen.alerts & alert.value)) for alert in Alert})
         self._counts["without_h1"] += int(np.count_nonzero(solved & ~chosen.fix.h1_protected))
         self._keep("vpl", chosen.fix.vertical.largest_m[solved])
@@ -74,6 +75,9 @@ class Figures:
         b_m = chosen.corrections.values.b_m[chosen.exclusion == Exclusion.NONE]
         self._b_count += np.count_nonzero(~np.isnan(b_m), axis=0)
         self._b_square_m2 += np.sum(zero_nan(b_m) ** 2, axis=0)
+        if solutions.relative:
+            self._fix_counts += np.bincount(solutions.relative.fix_state, minlength=len(FixState))
+            self._counts["relative"] += int(np.count_nonzero(solved & solutions.relative.moves))
         if comparison is not None:
             self._add_errors(solutions, comparison)
 
@@ -109,7 +113,9 @@ class Figures:
             "first_epoch": time_text(self._span_ns[0]) if self.epochs else None,
             "last_epoch": time_text(self._span_ns[-1]) if self.epochs else None,
             "status": {status.name.lower(): int(self.status_counts[status]) for status in Status},
-            "mode": {s.label: int(self._mode_counts[s]) for s in Smoothing if self._mode_counts[s]},
+            "mode": {name: count for name, count in zip(METHODS, self._mode_counts.tolist(), strict=True) if count},
+            "fix": {s.name.lower(): int(self._fix_counts[s]) for s in list(FixState)[1:] if self._fix_counts[s]},
+            "epochs_with_moving_reference": self._counts["relative"],
             "alerts": {flag_labels(alert)[0]: count for alert, count in self.alert_counts.items() if count},
             "epochs_without_h1": self._counts["without_h1"],
             "vpl_m": _spread_m(self._values_m["vpl"]),

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from airborne.core import Solutions
+from airborne.solutions import Solutions
 from dfgbas.run_folder.solution_table import as_columns, solution_fields
 from receiver.text_columns import TextColumn
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from airborne.core import Solutions
+from airborne.solutions import Solutions
 from gnss_models.arrays import FloatArray
 from gnss_models.gps_time import week_and_tow
 from gnss_models.signals import SAT_NAMES

@@ -6,19 +6,21 @@ from typing import Any
 import numpy as np
 
 from airborne.alerts import Alert, Status, flag_labels
-from airborne.core import Solutions
 from airborne.protection import Levels
+from airborne.solutions import METHODS, FixState, Relative, Solutions
 from dfgbas.truth import Comparison
 from gnss_models.arrays import ByteArray, FloatArray, IntArray
 from gnss_models.frames import geodetic_from_ecef
 from gnss_models.gps_time import week_and_tow
 from gnss_models.signals import Smoothing
+from gnss_models.troposphere.anomalies import WALL_AZIMUTHS_RAD, WALLS
 from receiver.text_columns import TextColumn, label_column, number_column
 
 # Numbers with their count of decimals, or indices with the labels that they pick.
 Field = tuple[FloatArray | IntArray, int] | tuple[IntArray | ByteArray, list[str]]
 
-_MODES = [smoothing.label for smoothing in Smoothing]
+FIX_STATES = ["", *(state.name.lower() for state in list(FixState)[1:])]
+_ENU = ("east", "north", "up")
 STATUSES = [status.name.lower() for status in Status]
 
 
@@ -29,8 +31,26 @@ def _level_parts(name: str, levels: Levels) -> dict[str, Field]:
         "iono": levels.iono_m,
         "eph": levels.ephemeris_m,
         "range": levels.range_fault_m,
+        "duct": levels.duct_m,
+        "wall": levels.wall_m,
+        "latency": levels.latency_m,
     }
     return {f"{name}_{part}_m": (values_m, 3) for part, values_m in parts.items()}
+
+
+def _carrier_fields(relative: Relative) -> dict[str, Field]:
+    solved, walls_m = relative.fix_state != FixState.NONE, np.abs(relative.vertical_biases_m[:, WALLS])
+    worst_deg = np.degrees(WALL_AZIMUTHS_RAD[walls_m.argmax(axis=1)])
+    return {
+        "fix": (relative.fix_state, FIX_STATES),
+        "n_ambiguities": (np.where(solved, relative.ambiguities, np.nan), 0),
+        "n_fixed": (np.where(solved, relative.fixed, np.nan), 0),
+        "wrong_fix_risk": (relative.wrong_fix_risk, 12),
+        "wall_azimuth_deg": (np.where(walls_m.max(axis=1) > 0, worst_deg, np.nan), 0),
+        "reference_moves": (np.where(solved, relative.moves, np.nan), 0),
+        **{f"reference_{axis}_m": (each_m, 4) for axis, each_m in zip("xyz", relative.antenna_m.T, strict=True)},
+        **{f"baseline_{axis}_m": (each_m, 4) for axis, each_m in zip(_ENU, relative.baseline_enu_m.T, strict=True)},
+    }
 
 
 def solution_fields(solutions: Solutions, comparison: Comparison | None) -> dict[str, Field]:
@@ -49,7 +69,7 @@ def solution_fields(solutions: Solutions, comparison: Comparison | None) -> dict
         "lat_deg": (np.degrees(lat_rad), 9),
         "lon_deg": (np.degrees(lon_rad), 9),
         "height_m": (height_m, 4),
-        "mode": (chosen.smoothing, _MODES),
+        "mode": (chosen.method, METHODS),
         "n_sats": (fix.satellites, 0),
         "vpl_m": (fix.vertical.largest_m, 3),
         "lpl_m": (fix.lateral.largest_m, 3),
@@ -78,12 +98,13 @@ def solution_fields(solutions: Solutions, comparison: Comparison | None) -> dict
         "vertical_deviation_m": (guidance.vertical_m, 3),
         "lateral_ddm": (guidance.lateral_ddm, 4),
         "vertical_ddm": (guidance.vertical_ddm, 4),
-        **{f"{axis}_error_m": (each_m, 3) for axis, each_m in zip(("east", "north", "up"), errors_m, strict=True)},
+        **{f"{axis}_error_m": (each_m, 3) for axis, each_m in zip(_ENU, errors_m, strict=True)},
         "vertical_error_m": (unknown if comparison is None else comparison.vertical_m, 3),
         "lateral_error_m": (unknown if comparison is None else comparison.lateral_m, 3),
         "fallback_lat_deg": (np.degrees(fallback[0]), 7),
         "fallback_lon_deg": (np.degrees(fallback[1]), 7),
         "fallback_height_m": (fallback[2], 2),
+        **(_carrier_fields(solutions.relative) if solutions.relative else {}),
     }
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from airborne.alerts import Status
-from airborne.core import Solutions
+from airborne.solutions import Solutions
 from dfgbas import __version__
 from dfgbas.run_folder.channel_table import ChannelSampler
 from dfgbas.run_folder.figures import Figures

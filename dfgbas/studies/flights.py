@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from airborne.alerts import Status
-from airborne.core import Solutions
+from airborne.solutions import Solutions
 from dfgbas.injection import Injection
 from dfgbas.toml_settings import merged
 from dfgbas.trial import Trial, load_trial

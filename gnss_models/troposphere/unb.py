@@ -1,7 +1,7 @@
 """UNB1 to UNB4: zenith delays from sea-level weather and its lapse rates, with Niell's mapping (appendix C)."""
 
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +13,7 @@ from gnss_models.troposphere.niell import niell_mapping
 from gnss_models.troposphere.seasons import by_season
 
 UnbName = Literal["unb1", "unb2", "unb3", "unb4"]
+Number = TypeVar("Number", float, FloatArray)
 
 _K1, _K3 = 77.604, 382_000.0  # K/hPa and K^2/hPa
 _GAS_CONSTANT, _GRAVITY_M_S2 = 287.054, 9.80665
@@ -56,6 +57,10 @@ _UNB4_AMPLITUDE = (
 )
 # Of the hydrostatic and the wet zenith delay (table 4.9).
 _SIGMAS_M = {"unb1": (0.020, 0.085), "unb2": (0.019, 0.049), "unb3": (0.019, 0.042), "unb4": (0.019, 0.042)}
+
+
+def refractivity(pressure_hpa: Number, temperature_k: Number, vapour_hpa: Number) -> Number:
+    return _K1 * pressure_hpa / temperature_k + _K3 * vapour_hpa / temperature_k**2
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -162,8 +167,7 @@ class Unb:
         return np.hypot(hydrostatic * _SIGMAS_M[self.name][0], wet * _SIGMAS_M[self.name][1])
 
     def refractivity(self, height_m: ArrayLike) -> FloatArray:
-        pressure_hpa, temperature_k, vapour_hpa = self._air(height_m)
-        return _K1 * pressure_hpa / temperature_k + _K3 * vapour_hpa / temperature_k**2
+        return refractivity(*self._air(height_m))
 
     def scale_height_m(self, height_m: ArrayLike) -> FloatArray:
         """With it, an exponential profile of that refractivity has the same zenith delay."""

@@ -12,7 +12,7 @@ WHOLE_SKY = {"gradient_m_per_km": 0.04, "width_km": 6000, "speed_m_s": 750, "dir
 
 
 def uses_ifree(outcome):
-    return outcome.get(lambda s: s.chosen.smoothing) == Smoothing.IFREE
+    return outcome.get(lambda s: s.chosen.method) == Smoothing.IFREE
 
 
 @pytest.mark.parametrize("seed", [1, 2, 3])

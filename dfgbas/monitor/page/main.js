@@ -4,6 +4,7 @@ import { drawApproach, drawNeedles } from "./approach.js";
 import { connect } from "./connection.js";
 import { $, html, post, rebuild, setText } from "./elements.js";
 import { drawLevels, withBreaks } from "./levels.js";
+import { showParts } from "./parts.js";
 import { drawBValues, drawIono, drawSky } from "./satellites.js";
 import { showAircraftStatus, showReceivers, showStatus, showTabs, showTiles } from "./status.js";
 
@@ -87,6 +88,7 @@ function showAll(atOnce) {
   $("#others").hidden = !others.length;
   markStale(aircraft);
   showTiles(aircraft, view);
+  showParts(aircraft);
   drawNeedles(aircraft);
   // A monitor that has been restarted does not know that this aircraft is missing.
   showAlerts(alerts, isLost || Boolean(chosen && (!aircraft || aircraft.state === "stale") && !alerts.some((entry) => entry.kind === "stale" && entry.standing)));

@@ -3,6 +3,7 @@ import { $, fixed, html, known, rebuild, setText } from "./elements.js";
 
 const STATES = { available: "✓ AVAILABLE", alert: "✕ ALERT", stale: "? STALE" };
 const MODES = { sfcs: "SFCS", "gast-d": "GAST D", dfree: "DFree", ifree: "IFree" };
+const FIXES = { float: "Float", partial: "Partly fixed", fixed: "Fixed" };
 const CATEGORIES = { cat1: "CAT I", cat3: "CAT III" };
 
 export function showStatus(state, reason, more = "", others = []) {
@@ -15,14 +16,14 @@ export function showStatus(state, reason, more = "", others = []) {
 
 export function showAircraftStatus(aircraft, view, others) {
   const { state, health, solution } = aircraft;
-  const gaps = [solution?.h1_protected === 0 && "a faulty reference receiver", health?.not_covered].filter(Boolean);
+  const gaps = [solution?.reference_moves === 1 && "the position on the Earth (guidance is against the moving antenna)", solution?.h1_protected === 0 && "a faulty reference receiver", health?.not_covered].filter(Boolean);
   const more = [
     state === "available" ? gaps.length && `Not covered: ${gaps.join("; ")}.` : state === "alert" ? "Do not use the guidance." : "Whether guidance is usable is not known.",
     state !== "stale" && (health?.has_faults || view.ground.health?.has_faults) && "Faults are being injected.",
     ...(view.ground.state === "stale" ? [] : receiverRows(view.ground).filter((row) => row.at(-1)).map(([name, trouble]) => `✕ ${name}: ${trouble.slice(2)}.`)),
     state === "available" && aircraft.solution_age_s > 2 && `This solution is ${fixed(aircraft.solution_age_s, 0, " s")} old.`,
   ];
-  const reason = state === "available" ? `Within the ${CATEGORIES[health?.category] ?? "alert"} limits` : aircraft.reason;
+  const reason = state === "available" ? `Within the ${(health?.mode !== "carrier" && CATEGORIES[health?.category]) || "alert"} limits` : aircraft.reason;
   showStatus(state, (view.aircraft.length > 1 ? `${aircraft.name}: ` : "") + reason, more.filter(Boolean).join(" "), others);
 }
 
@@ -41,8 +42,10 @@ export function showTabs(element, fleet, selected, select) {
 export function showTiles(aircraft, view) {
   const isLive = aircraft && aircraft.state !== "stale";
   const [now, health] = isLive ? [aircraft.solution, aircraft.health] : [{}, {}];
-  const against = (label, value, limit, unit, more = "") => [label, `${value > limit ? "✕ " : ""}${fixed(value, 1, unit)}`, `limit ${fixed(limit, 1, unit)}${more}`, value > limit];
-  const error = (metres) => (known(metres) ? `, error ${fixed(Math.abs(metres), 1, " m")}` : "");
+  const isCarrier = health.mode === "carrier";
+  const decimals = (unit) => (isCarrier && unit === " m" ? 2 : 1);
+  const against = (label, value, limit, unit, more = "") => [label, `${value > limit ? "✕ " : ""}${fixed(value, decimals(unit), unit)}`, `limit ${fixed(limit, 1, unit)}${more}`, value > limit];
+  const error = (metres) => (known(metres) ? `, error ${fixed(Math.abs(metres), decimals(" m"), " m")}` : "");
   const hasGround = view.ground.state !== "stale";
   const isSending = hasGround && known(view.broadcast_age_s) && view.broadcast_age_s <= Math.max(view.ground.health.max_silence_s ?? 0, 2);
   const age = against("Link age", now.correction_age_s, health.max_correction_age_s, " s");
@@ -50,7 +53,9 @@ export function showTiles(aircraft, view) {
   const tiles = [
     against("VPL", now.vpl_m, now.val_m, " m", error(now.vertical_error_m)),
     against("LPL", now.lpl_m, now.lal_m, " m", error(now.lateral_error_m)),
-    ["Smoothing", known(now.vpl_m) ? (MODES[now.mode] ?? now.mode) : "–", `mode ${health.mode ?? "–"}`],
+    isCarrier
+      ? ["Carrier phase", FIXES[now.fix] ?? "–", `${fixed(now.n_fixed, 0)} of ${fixed(now.n_ambiguities, 0)} ambiguities`]
+      : ["Smoothing", known(now.vpl_m) ? (MODES[now.mode] ?? now.mode) : "–", `mode ${health.mode ?? "–"}`],
     ["Satellites in use", fixed(now.n_sats, 0), `reference receivers ${fixed(now.n_receivers, 0)}`],
     age,
     ["Ground station", hasGround ? (isSending ? "Sending" : "✕ Not heard") : "? Stale", hasGround ? `last frame ${fixed(view.broadcast_age_s, 1, " s")} ago` : view.ground.reason, !isSending],

@@ -23,9 +23,20 @@ class Motion:
     direction: FloatArray  # (epoch, satellite, 3)
     elevation_rad: FloatArray
     azimuth_rad: FloatArray
+    velocity_m_s: FloatArray  # ECEF, the mean since the epoch before
     speed_m_s: FloatArray  # horizontal; NaN if not known
     track_rad: FloatArray  # clockwise from north; NaN if too slow to tell
     turn_rate_rad_s: FloatArray  # of the track; zero if not known
+
+
+@dataclass(frozen=True)
+class Measurements:
+    """What a moving receiver has by itself."""
+
+    block: SmoothedBlock
+    states: SatelliteStates
+    motion: Motion
+    model_sigma_m: FloatArray  # the AAD or GAD curve
 
 
 class MotionTracker:
@@ -50,7 +61,8 @@ class MotionTracker:
         moved_m = step_m - (geometric_m - previous_m) + (states.clock_m - states.previous_clock_m)
         weight = np.where(use & ~np.isnan(moved_m), np.sin(elevation) ** 2, 0.0)
         matrix, _ = projection(geometry_matrix(previous_direction, np.zeros_like(block.sats), clocks=1), weight)
-        east_m_s, north_m_s, _ = (in_axes(apply(matrix[:, :3], zero_nan(moved_m)), axes) / block.interval_s).T
+        velocity_m_s = apply(matrix[:, :3], zero_nan(moved_m)) / block.interval_s
+        east_m_s, north_m_s, _ = in_axes(velocity_m_s, axes).T
 
         speed_m_s = np.hypot(east_m_s, north_m_s)
         track_rad = np.where(speed_m_s >= self._min_turn_speed_m_s, np.arctan2(east_m_s, north_m_s), np.nan)
@@ -59,5 +71,13 @@ class MotionTracker:
         turn_rate_rad_s = zero_nan((turn_rad + np.pi / 2) % np.pi - np.pi / 2) / block.interval_s[:, 0]
         azimuth = azimuth_rad(direction, axes[:, None])
         return Motion(
-            position_m, axes, direction, elevation, azimuth, speed_m_s, track_rad % (2 * np.pi), turn_rate_rad_s
+            position_m,
+            axes,
+            direction,
+            elevation,
+            azimuth,
+            velocity_m_s,
+            speed_m_s,
+            track_rad % (2 * np.pi),
+            turn_rate_rad_s,
         )

@@ -1,8 +1,7 @@
-"""A position from the aircraft's own ranges, for epochs with no other. It has no protection, and is never guidance."""
+"""A position from one receiver's own ranges, good to metres. It has no protection, and is never guidance."""
 
 import numpy as np
 
-from airborne.ranges import Measurements
 from gnss_models.arrays import BoolArray, FloatArray, IntArray, norm, zero_nan
 from gnss_models.frames import geodetic_from_ecef
 from gnss_models.gps_time import day_of_year
@@ -12,6 +11,7 @@ from gnss_models.orbits import range_and_direction
 from gnss_models.signals import Smoothing, system_of
 from gnss_models.troposphere.unb import TroposphereSettings, Unb
 from receiver.exclusions import Exclusion, ExclusionArray
+from receiver.motion import Measurements
 
 _ORBIT_AND_CLOCK_SIGMA_M = 1.0
 _VERTICAL_IONO_SIGMA_M = 5.0
@@ -19,7 +19,7 @@ _LEAST_FOR_IFREE = 6  # a spare satellite, even with two clocks
 _CONVERGED_M = 10.0
 
 
-def fallback_position_m(
+def standalone_position_m(
     own: Measurements,
     exclusion: ExclusionArray,
     group_delay_m: FloatArray,

@@ -1,0 +1,144 @@
+"""One epoch's single differences, and what the filters take their errors to be."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from airborne.carrier.fixing import k_ffmd
+from airborne.carrier.settings import CarrierSettings
+from gnss_models.arrays import BoolArray, FloatArray, IntArray
+from gnss_models.ionosphere import obliquity
+from gnss_models.troposphere.anomalies import DUCT, WALLS, AnomalyBounds
+from gnss_models.troposphere.standard import mapping
+
+_GROWTH_DECAY_RAD = np.radians(15)
+_MOST_SATELLITES = 12  # that inflation B assumes, unless there are more
+# A zenith error of the height correction is common to all satellites. Its mapping is wrong by about this share.
+_MAPPING_DOUBT = 0.1
+AMBIGUITY_SIGMA_M = 20.0  # about the code: so wide that the code is not used twice
+
+
+@dataclass(frozen=True)
+class Differences:
+    """Aircraft less station, for each satellite. Pairs are (2, satellite), for L1 and the second band.
+
+    Ranges are less what `baseline_enu_m` predicts, and vectors are in east, north and up.
+    """
+
+    time_s: float
+    sats: IntArray
+    system: IntArray
+    continued: BoolArray  # both ends have held lock since the filter's last epoch
+    use: BoolArray
+    wavelength_m: FloatArray  # pair
+    code_m: FloatArray  # pair
+    carrier_m: FloatArray  # pair
+    family: IntArray  # pair; ambiguities of one family differ by integers. Negative for none.
+    code_bias_m: FloatArray  # pair: the sigma of a bias between the two ends' codes
+    baseline_enu_m: FloatArray
+    geometry: FloatArray  # (satellite, 3): how each range grows with the baseline
+    elevation_rad: FloatArray
+    azimuth_rad: FloatArray
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """What the station says of its atmosphere, at one height of the aircraft."""
+
+    iono_gradient_m_per_m: float
+    zenith_sigma_m: float  # of the height correction
+    anomalies: AnomalyBounds
+
+
+def noise_growth(elevation_rad: FloatArray, at_horizon: float) -> FloatArray:
+    return 1 + at_horizon * np.exp(-elevation_rad / _GROWTH_DECAY_RAD)
+
+
+def inflation_m(duct_m: FloatArray, lowest_m: float, settings: CarrierSettings) -> float:
+    """Added to the carrier's sigma in place of the duct's bias (Khanafseh 2011, eq. 17 and 19, with k_Hd = k_H0)."""
+    k = k_ffmd(settings.integrity_risk, settings.wrong_fix_risk * settings.fixing)
+    if settings.duct_protection == "A":
+        return float(np.linalg.norm(duct_m)) / k
+    return float(np.sqrt(max(len(duct_m), _MOST_SATELLITES))) * lowest_m / k
+
+
+def carrier_states(settings: CarrierSettings) -> tuple[FloatArray, FloatArray]:
+    """Sigma and correlation time of each state, in the order of `ErrorModel.carrier_coefficients`."""
+    ground_s, air_s, slow_s = settings.ground_multipath_s, settings.air_multipath_s, settings.gradient_time_s
+    times_s = np.array([slow_s, np.inf, np.inf, ground_s, air_s, ground_s, air_s, slow_s, slow_s, slow_s])
+    return np.where(np.isinf(times_s), AMBIGUITY_SIGMA_M, 1.0), times_s
+
+
+def widelane_states(settings: CarrierSettings) -> tuple[FloatArray, FloatArray]:
+    """The same for `ErrorModel.widelane_coefficients`."""
+    times_s = np.array([np.inf, settings.ground_multipath_s, settings.air_multipath_s])
+    return np.array([AMBIGUITY_SIGMA_M, 1.0, 1.0]), times_s
+
+
+class ErrorModel:
+    def __init__(self, epoch: Differences, conditions: Conditions, settings: CarrierSettings, mask_rad: float) -> None:
+        self._epoch, self._conditions, self._settings = epoch, conditions, settings
+        self.biases_m = conditions.anomalies.biases_m(epoch.baseline_enu_m, epoch.elevation_rad, epoch.azimuth_rad)
+        self._growth = noise_growth(epoch.elevation_rad, settings.carrier_growth)
+        self._code_growth = noise_growth(epoch.elevation_rad, settings.code_growth)
+        self.carrier_sigma_m = settings.carrier_sigma_m * self._growth
+        if settings.duct_protection != "bias":
+            lowest_m = float(conditions.anomalies.duct_m(epoch.baseline_enu_m[2], np.array(mask_rad)))
+            self.carrier_sigma_m += inflation_m(self.biases_m[epoch.use, DUCT], lowest_m, settings)
+            self.biases_m[:, DUCT] = 0.0
+
+    @property
+    def carrier_white_m2(self) -> FloatArray:
+        """Of a single difference."""
+        return 2 * (self._settings.carrier_white_share * self.carrier_sigma_m) ** 2
+
+    def carrier_coefficients(self) -> FloatArray:
+        """(band, satellite, state). One state is shared: the error of the height correction.
+
+        Each satellite has two ambiguities, each end's multipath on each band, the ionosphere's gradient to the east
+        and to the north, and one slow error that is alike on both bands.
+        """
+        epoch, conditions, settings = self._epoch, self._conditions, self._settings
+        slant, (east_m, north_m, up_m) = mapping(epoch.elevation_rad), epoch.baseline_enu_m
+        gradient_m = settings.gradient_m_per_km / 1000 * np.hypot(east_m, north_m)
+        # From higher up, a ray meets the ionosphere sooner.
+        back_m = up_m / np.tan(epoch.elevation_rad)
+        apart_m = [east_m - back_m * np.sin(epoch.azimuth_rad), north_m - back_m * np.cos(epoch.azimuth_rad)]
+        advance = -((epoch.wavelength_m / epoch.wavelength_m[0]) ** 2) * obliquity(epoch.elevation_rad)
+        table = np.zeros((2, len(slant), 10))
+        table[..., 0] = conditions.zenith_sigma_m * slant
+        for band in range(2):
+            table[band, :, 1 + band] = 1.0
+            table[band, :, 3 + 2 * band : 5 + 2 * band] = self.carrier_sigma_m[:, None]
+            table[..., 7 + band] = advance * conditions.iono_gradient_m_per_m * apart_m[band]
+        wall_m = settings.wall_share * self.biases_m[:, WALLS].max(axis=1)
+        zenith_m2 = gradient_m**2 + (_MAPPING_DOUBT * conditions.zenith_sigma_m) ** 2
+        table[..., 9] = np.sqrt((settings.site_sigma_m * self._growth) ** 2 + slant**2 * zenith_m2 + wall_m**2)
+        return table
+
+    @cached_property
+    def lanes(self) -> tuple[FloatArray, FloatArray]:
+        """Each band's weight in the widelane and in the narrowlane."""
+        frequency = 1 / self._epoch.wavelength_m
+        return frequency * [[1], [-1]] / (frequency[0] - frequency[1]), frequency / frequency.sum(axis=0)
+
+    def _widelane_m2(self, carrier_share: float, code_share: float) -> FloatArray:
+        """One receiver's variance of the widelane carrier less the narrowlane code."""
+        (wide, narrow), settings = self.lanes, self._settings
+        carrier_m = carrier_share * settings.carrier_sigma_m * self._growth
+        code_m = code_share * settings.code_sigma_m * self._code_growth
+        return np.sum((wide * carrier_m) ** 2 + (narrow * code_m) ** 2, axis=0)
+
+    def widelane_coefficients(self) -> FloatArray:
+        """(satellite, state): the widelane ambiguity in metres, and each end's multipath."""
+        sigma_m = np.sqrt(self._widelane_m2(1.0, 1.0))
+        return np.stack([np.ones_like(sigma_m), sigma_m, sigma_m], axis=1)
+
+    def widelane_white_m2(self) -> FloatArray:
+        return 2 * self._widelane_m2(self._settings.carrier_white_share, self._settings.code_white_share)
+
+    def widelane_floor_m2(self) -> FloatArray:
+        """What no length of prefiltering takes away."""
+        bias_m2 = np.sum((self.lanes[1] * self._epoch.code_bias_m) ** 2, axis=0)
+        return bias_m2 + (self._settings.code_floor_m * self._code_growth) ** 2

@@ -1,0 +1,86 @@
+"""The integer combinations of the ambiguities, decorrelated so that the best known come first."""
+
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+
+from gnss_models.arrays import FloatArray
+
+_WORTH_A_SWAP = 0.99
+
+
+def factorise(covariance: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """L and D of L D L': D holds each entry's variance given all before it."""
+    root = np.linalg.cholesky(covariance)
+    return root / np.diag(root), np.diag(root) ** 2
+
+
+def decorrelate(rows: FloatArray, covariance: FloatArray, swaps: int) -> FloatArray:
+    """The reduction of the LAMBDA method (Teunissen 1995), cut off after so many swaps.
+
+    The result spans the same integers as `rows` however early it stops.
+    """
+    lower, variances = factorise(rows @ covariance @ rows.T)
+    count, variance = len(rows), variances.tolist()
+    table, k = np.hstack([lower, rows]), 1  # row operations are the same on both
+    while k < count and swaps:
+        whole = round(link := table[k, k - 1].item())
+        link -= whole
+        first = variance[k] + link**2 * variance[k - 1]
+        if first >= _WORTH_A_SWAP * variance[k - 1]:
+            k += 1
+            continue
+        table[k] -= whole * table[k - 1]
+        # A large multiple would let the other entries grow without end.
+        for j in range(k - 2, -1, -1) if abs(whole) > 1 else ():
+            if multiple := round(table[k, j].item()):
+                table[k] -= multiple * table[j]
+        back, kept = link * variance[k - 1] / first, variance[k] / first
+        table[k - 1 : k + 1] = table[k - 1 : k + 1][::-1]
+        table[k - 1 :, k - 1 : k + 1] = table[k - 1 :, k - 1 : k + 1] @ np.array([[back, 1.0], [kept, -link]])
+        variance[k - 1], variance[k] = first, kept * variance[k - 1]
+        k, swaps = max(k - 1, 1), swaps - 1
+    if np.abs(table[:, :count]).max() > 2:
+        for j in range(count - 2, -1, -1):
+            table[j + 1 :] -= np.rint(table[j + 1 :, j, None]) * table[j]
+    return table[:, count:]
+
+
+def _without(rows: FloatArray, column: int) -> FloatArray:
+    """All the combinations that leave one ambiguity out, by Euclid's algorithm on its column."""
+    while len(holders := np.flatnonzero(rows[:, column])) > 1:
+        # Of equals the last, which is the least well known, and is the one that will go.
+        pivot = holders[::-1][np.abs(rows[holders[::-1], column]).argmin()]
+        others = holders[holders != pivot]
+        rows[others] -= np.rint(rows[others, column, None] / rows[pivot, column]) * rows[pivot]
+    return np.delete(np.delete(rows, holders, axis=0), column, axis=1)
+
+
+class Lattice:
+    """Kept from epoch to epoch, as a fresh reduction takes longer than an epoch may.
+
+    Two single-difference ambiguities differ by an integer if they are of one family.
+    """
+
+    def __init__(self) -> None:
+        self._members: list[tuple[Hashable, Hashable]] = []
+        self._rows = np.zeros((0, 0))
+
+    def combinations(
+        self, members: Sequence[tuple[Hashable, Hashable]], covariance: FloatArray, swaps: int
+    ) -> FloatArray:
+        """`members` has each ambiguity's name and family, in the order of `covariance`, which is in cycles."""
+        for gone in [member for member in self._members if member not in members]:
+            self._rows = _without(self._rows, self._members.index(gone))
+            self._members.remove(gone)
+        for new in (member for member in members if member not in self._members):
+            kin = next((place for place, (_, family) in enumerate(self._members) if family == new[1]), None)
+            self._rows = np.pad(self._rows, ((0, kin is not None), (0, 1)))
+            if kin is not None:
+                self._rows[-1, [kin, -1]] = -1, 1
+            self._members.append(new)
+        self._rows = self._rows[:, [self._members.index(member) for member in members]]
+        self._members = list(members)
+        if len(self._rows):
+            self._rows = decorrelate(self._rows, covariance, swaps)
+        return self._rows

@@ -1,0 +1,51 @@
+"""Settings of carrier-phase navigation."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from gnss_models.arrays import FloatArray
+from gnss_models.errors import InputError
+from gnss_models.setting import setting
+
+DuctProtection = Literal["bias", "A", "B"]
+
+
+@dataclass(frozen=True)
+class CarrierSettings:
+    code_sigma_m: float = setting(0.35, "Multipath of each receiver's raw code", "Khanafseh table 1", 0.01, 10)
+    carrier_sigma_m: float = setting(0.007, "And of its carrier", "Khanafseh table 1", 0.0005, 0.1)
+    ground_multipath_s: float = setting(60.0, "Correlation time of both, at the station", "Zhang 5.1", 0.1, 10_000)
+    air_multipath_s: float = setting(30.0, "And in the aircraft", "Zhang 5.1", 0.1, 10_000)
+    code_white_share: float = setting(1.0, "White noise of the code, as a share of its multipath", "Ours", 0.01, 10)
+    carrier_white_share: float = setting(0.3, "And of the carrier", "Ours", 0.01, 10)
+    code_growth: float = setting(3.0, "Code sigmas grow by 1 + this x exp(-elevation / 15 deg)", "Near GAD-B", 0, 20)
+    carrier_growth: float = setting(1.5, "The same for carriers", "Ours", 0, 20)
+    code_floor_m: float = setting(0.1, "The part of a code error that never averages out", "Ours", 0, 5)
+    site_sigma_m: float = setting(0.003, "Slow carrier errors of the two antennas", "Ours", 0, 0.1)
+    gradient_m_per_km: float = setting(0.0005, "Nominal zenith troposphere and orbit gradient", "Ours", 0, 0.1)
+    gradient_time_s: float = setting(900.0, "Correlation time of those two, and of the ionosphere", "Ours", 1, 1e6)
+    wall_share: float = setting(0.3, "Of the wall's bound, weighed as noise to spare the ambiguities", "Ours", 0, 5)
+    fixing: bool = setting(True, "Off, the ambiguities stay float, as in Khanafseh")
+    integrity_risk: float = setting(1e-7, "Of each protection level", "Zhang eq. 8", 1e-15, 0.1)
+    wrong_fix_risk: float = setting(1e-8, "The part of that given to an incorrect fix", "Zhang 4.1", 1e-16, 0.1)
+    duct_protection: DuctProtection = setting("bias", "Bounding bias, or sigma inflation A or B", "Khanafseh")
+    exclusion_s: float = setting(30.0, "A satellite that the filter's tests blame stays out", "Ours", 0, 3600)
+    val_distance_m: tuple[float, ...] = setting(
+        (0.0, 873.0, 7500.0), "Distances to the threshold, rising from 0", "As Annex 10 widens it", 0, 1e6
+    )
+    val_m: tuple[float, ...] = setting(
+        (1.8, 1.8, 35.15), "The vertical alert limit at each; with no approach, the first", "Zhang 5.1", 0.01, 50
+    )
+
+    def __post_init__(self) -> None:
+        if self.wrong_fix_risk >= self.integrity_risk:
+            raise InputError("wrong_fix_risk is a part of integrity_risk, so it must be smaller")
+        if len(self.val_distance_m) != len(self.val_m):
+            raise InputError(f"val_distance_m has {len(self.val_distance_m)} values, but val_m has {len(self.val_m)}")
+        if self.val_distance_m[:1] != (0,) or (np.diff(self.val_distance_m) <= 0).any():
+            raise InputError("val_distance_m must begin with 0 and rise")
+
+    def val_at_m(self, to_threshold_m: FloatArray) -> FloatArray:
+        return np.interp(np.nan_to_num(to_threshold_m), self.val_distance_m, self.val_m)

@@ -1,0 +1,81 @@
+"""A station whose antenna moves. With no survey it can make no corrections, so it sends raw ranges alone."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gnss_models.arrays import FloatArray, norm
+from gnss_models.error_models import ground_receiver_sigma_m
+from gnss_models.troposphere.unb import TroposphereSettings
+from ground_station.core import Broadcast
+from ground_station.raw_broadcast import raw_blocks
+from ground_station.reference import GroundReceiver
+from ground_station.schedule import nominal_time_ns
+from ground_station.settings import GroundSettings
+from ground_station.station_data import StationBroadcast
+from messages.framing import TimedBlocks
+from messages.raw_ranges import Antenna
+from receiver.ephemeris_store import EphemerisStore
+from receiver.memory import previous_rows
+from receiver.motion import Measurements, MotionTracker
+from receiver.observations import ObservationBlock
+from receiver.pairing import Pairing
+from receiver.settings import ChannelSettings
+from receiver.standalone import standalone_position_m
+
+_VELOCITY_NOISE_M_S, _STEP_NOISE_M = 0.02, 0.02  # bounds on a velocity from carrier steps
+
+
+class MovingStation:
+    def __init__(
+        self,
+        station: StationBroadcast,
+        store: EphemerisStore,
+        pairing: Pairing,
+        settings: GroundSettings,
+        channel: ChannelSettings,
+        troposphere: TroposphereSettings,
+    ) -> None:
+        self._station, self._store, self._settings, self._troposphere = station, store, settings, troposphere
+        self.receivers = [GroundReceiver("reference 1", store, pairing, channel)]
+        self._motion = MotionTracker(channel.iono_monitor.min_turn_speed_m_s)
+        self._last_velocity_m_s = np.full(3, np.nan)
+
+    def set_pairing(self, pairing: Pairing) -> None:
+        self.receivers[0].smoother.pairing = pairing
+
+    def process(self, blocks: Sequence[ObservationBlock]) -> Broadcast:
+        (observations,), (receiver,), settings = blocks, self.receivers, self._settings
+        if not len(observations):
+            return Broadcast(TimedBlocks.empty(), [])
+        block, ephemeris, states = receiver.track(observations)
+        motion = self._motion.process(block, states, ephemeris >= 0)
+        elevation = motion.elevation_rad
+        own = Measurements(block, states, motion, ground_receiver_sigma_m(elevation, settings.gad))
+        checks = receiver.checks_without_survey(block, ephemeris, elevation)
+        screened = receiver.screen.process(
+            block, ephemeris, elevation, own.model_sigma_m, checks, motion.turn_rate_rad_s
+        )
+        first, channels, events = receiver.conclude(block, elevation, screened)
+        wanted, group_delay_m = (
+            np.isin(np.arange(len(observations)), first),
+            self._store.orbits.group_delay_m(ephemeris),
+        )
+        position_m = standalone_position_m(own, screened.exclusion, group_delay_m, self._troposphere, wanted)
+        antenna = self._antenna(own, position_m)
+        if not len(first):
+            return Broadcast(TimedBlocks.empty(), events)
+        about_itself = self._station.due(channels.time_ns, np.full(len(first), settings.healthy))
+        raw = raw_blocks(settings.station_id, block, antenna, channels, self._store)
+        return Broadcast(TimedBlocks.merge([about_itself, raw]), events, [channels])
+
+    def _antenna(self, own: Measurements, position_m: FloatArray) -> Antenna:
+        """The velocity is a mean over the last interval, so it is half an interval old."""
+        tag_ns, interval_s, velocity_m_s = own.block.time_ns, own.block.interval_s[:, 0], own.motion.velocity_m_s
+        change_m_s = norm(velocity_m_s - previous_rows(self._last_velocity_m_s, velocity_m_s))
+        self._last_velocity_m_s = velocity_m_s[-1]
+        # A setting that the antenna has just exceeded is no bound.
+        acceleration_m_s2 = np.fmax(self._settings.max_acceleration_m_s2, change_m_s / interval_s)
+        error_m_s = _VELOCITY_NOISE_M_S + _STEP_NOISE_M / interval_s + acceleration_m_s2 * interval_s / 2
+        moves = np.ones(len(tag_ns), dtype=bool)
+        return Antenna(nominal_time_ns(tag_ns), tag_ns, moves, position_m, velocity_m_s, error_m_s, acceleration_m_s2)
