@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gnss_models.arrays import FloatArray, norm
+from gnss_models.arrays import FloatArray, IntArray, norm
 from gnss_models.error_models import ground_receiver_sigma_m
+from gnss_models.gps_time import SECOND_NS
 from gnss_models.troposphere.unb import TroposphereSettings
 from ground_station.core import Broadcast
 from ground_station.raw_broadcast import raw_blocks
@@ -24,6 +25,7 @@ from receiver.settings import ChannelSettings
 from receiver.standalone import standalone_position_m
 
 _VELOCITY_NOISE_M_S, _STEP_NOISE_M = 0.02, 0.02  # bounds on a velocity from carrier steps
+_PEAK_MEMORY_S, _PEAK_MARGIN = 60.0, 1.25  # several waves
 
 
 class MovingStation:
@@ -39,7 +41,7 @@ class MovingStation:
         self._station, self._store, self._settings, self._troposphere = station, store, settings, troposphere
         self.receivers = [GroundReceiver("reference 1", store, pairing, channel)]
         self._motion = MotionTracker(channel.iono_monitor.min_turn_speed_m_s)
-        self._last_velocity_m_s = np.full(3, np.nan)
+        self._last_velocity_m_s, self._log_peak = np.full(3, np.nan), -np.inf
 
     def set_pairing(self, pairing: Pairing) -> None:
         self.receivers[0].smoother.pairing = pairing
@@ -72,10 +74,18 @@ class MovingStation:
     def _antenna(self, own: Measurements, position_m: FloatArray) -> Antenna:
         """The velocity is a mean over the last interval, so it is half an interval old."""
         tag_ns, interval_s, velocity_m_s = own.block.time_ns, own.block.interval_s[:, 0], own.motion.velocity_m_s
-        change_m_s = norm(velocity_m_s - previous_rows(self._last_velocity_m_s, velocity_m_s))
-        self._last_velocity_m_s = velocity_m_s[-1]
-        # A setting that the antenna has just exceeded is no bound.
-        acceleration_m_s2 = np.fmax(self._settings.max_acceleration_m_s2, change_m_s / interval_s)
+        acceleration_m_s2 = np.maximum(
+            self._settings.max_acceleration_m_s2, self._recent_m_s2(tag_ns, interval_s, velocity_m_s)
+        )
         error_m_s = _VELOCITY_NOISE_M_S + _STEP_NOISE_M / interval_s + acceleration_m_s2 * interval_s / 2
         moves = np.ones(len(tag_ns), dtype=bool)
         return Antenna(nominal_time_ns(tag_ns), tag_ns, moves, position_m, velocity_m_s, error_m_s, acceleration_m_s2)
+
+    def _recent_m_s2(self, tag_ns: IntArray, interval_s: FloatArray, velocity_m_s: FloatArray) -> FloatArray:
+        """A fading peak of the acceleration, because a setting that the antenna has lately exceeded is no bound."""
+        change_m_s = norm(velocity_m_s - previous_rows(self._last_velocity_m_s, velocity_m_s))
+        seen_m_s2 = np.fmax((change_m_s - 2 * _STEP_NOISE_M / interval_s) / interval_s, 1e-9)
+        fading = tag_ns / (_PEAK_MEMORY_S * SECOND_NS)
+        peak = np.maximum.accumulate(np.maximum(np.log(_PEAK_MARGIN * seen_m_s2) + fading, self._log_peak))
+        self._last_velocity_m_s, self._log_peak = velocity_m_s[-1], peak[-1]
+        return np.exp(peak - fading)

@@ -74,6 +74,7 @@ class World:
     antennas_m: np.ndarray
     ephemerides: list
     approach: dict
+    true_antenna_m: np.ndarray
 
     def broadcast(self, **settings):
         trial, store = self._set_up(settings, self.ephemerides)
@@ -86,7 +87,8 @@ class World:
     def run(self, messages=None, air=None, **settings):
         air = air or self.airborne(**settings)
         parts = air.process(self.aircraft, self.broadcast(**settings) if messages is None else messages)
-        return Outcome(parts, Truth(self.aircraft.time_ns, self.true_m), air)
+        time_ns = self.aircraft.time_ns
+        return Outcome(parts, Truth(time_ns, self.true_m, reference=Truth(time_ns, self.true_antenna_m)), air)
 
     def _set_up(self, settings, ephemerides):
         trial = build_settings(Trial, {"approach": [self.approach], **settings})
@@ -124,7 +126,7 @@ def _simulated(scenario):
     (block,) = simulation.blocks(len(simulation.time_ns))
     approach = {"name": "SIM", **asdict(simulation.path)}
     parts = (block.references, block.aircraft, block.true_position_m, simulation.antennas_m, simulation.ephemerides)
-    return World(*parts, approach)
+    return World(*parts, approach, block.true_antenna_m)
 
 
 def world(**scenario):

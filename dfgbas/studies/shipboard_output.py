@@ -97,7 +97,10 @@ def shipboard_page(result: Result) -> str:
         )
         for method, shares in ducts["availability"].items()
     ]
-    axes: dict[str, Any] = {"xaxis": axis("Zenith duct error at 200 m, mm"), "yaxis": axis("Approaches available, %", range=[-2, 102])}
+    axes: dict[str, Any] = {
+        "xaxis": axis("Zenith duct error at 200 m, mm"),
+        "yaxis": axis("Approaches available, %", range=[-2, 102]),
+    }
     plot = figure("duct-availability", "Availability against duct size.", traces, _KHANAFSEH, **axes)
     first, *others = (
         [tag("p", f"{title}."), table(*each, class_="figures")] for title, each in _tables(result).items()

@@ -1,6 +1,7 @@
 """Block size never changes a result, and nothing depends on later data."""
 
 import numpy as np
+import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
@@ -63,6 +64,24 @@ def test_rough_data_in_blocks_of_1_7_and_1000(tmp_path_factory, seed, mode, inte
         for epochs in (1, 7, 1000)
     )
     assert one["solution.csv"].count(b"\n") == len(blocks[0]) + 1
+    assert one == seven == thousand
+
+
+@pytest.mark.parametrize(
+    ("seed", "interval_s", "delay_s", "moving"), [(1, 1, 0, False), (2, 0.2, 1.3, True), (3, 1, 0.3, True)]
+)
+def test_carrier_navigation_in_blocks_of_1_7_and_1000(tmp_path, seed, interval_s, delay_s, moving):
+    more = {"ship": {}, "airport": {"receivers": 1}} if moving else {"airport": {"receivers": 2}}
+    sim, rng = world(duration_s=90 * interval_s, interval_s=interval_s, **more), np.random.default_rng(seed)
+    blocks = [_roughen(block, rng) for block in (sim.aircraft, *sim.references)]
+    options = {"mode": "carrier", "ground": {"moving": moving}, "iono_monitor": {"settling_s": 1}}
+    one, seven, thousand = (
+        _replay(
+            tmp_path, sim, blocks, replay={"block_epochs": epochs}, link={"delay_s": delay_s, "loss": 0.2}, **options
+        )
+        for epochs in (1, 7, 1000)
+    )
+    assert one["solution.csv"].count(b",float,") > 20
     assert one == seven == thousand
 
 

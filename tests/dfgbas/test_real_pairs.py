@@ -65,6 +65,34 @@ def test_accuracy_coverage_and_bounding(replay, score, sets, name, mode):
         assert scored["v95_m"] <= sets[name]["v95_m"]
 
 
+@pytest.mark.parametrize("name", PAIRS)
+def test_carrier_navigation_fixes_rightly_and_stays_bounded(replay, score, tmp_path, name):
+    summary = replay(name, mode="carrier")
+    scored, rows = score(name), read_csv(tmp_path / "solution.csv")
+    assert scored["beyond_vpl"] == summary["figures"]["errors"]["beyond_lpl"] == 0
+    assert (scored["coverage"], summary["warnings"]) == (1, [])
+    assert scored["v95_m"] < 0.5
+    error_m = np.linalg.norm([column(rows, f"{axis}_error_m") for axis in ("east", "north", "up")], axis=0)
+    # A wrong integer moves the position by many of the sigmas that it leaves.
+    sigma_m = np.hypot(column(rows, "sigma_vertical_m"), np.sqrt(2) * column(rows, "sigma_lateral_m"))
+    assert np.nanmax(error_m / sigma_m) < 2
+    if name in ("upc", "nagoya"):
+        first = [row["fix"] for row in rows].index("fixed")
+        assert first < 300
+        assert np.nanpercentile(error_m[first:], 95) < 0.03
+
+
+def test_a_real_reference_taken_as_moving_gives_the_same_baseline(replay, sets, tmp_path):
+    names = [f"baseline_{axis}_m" for axis in ("east", "north", "up")]
+    replay("nagoya", mode="carrier")
+    fixed = read_csv(tmp_path / "solution.csv")[-100:]
+    summary = replay("nagoya", mode="carrier", settings={"ground": {"moving": True}})
+    moving = read_csv(tmp_path / "solution.csv")[-100:]
+    assert all(column(moving, name) == pytest.approx(column(fixed, name), abs=0.001) for name in names)
+    assert column(moving, "reference_x_m") == pytest.approx(sets["nagoya"]["reference_ecef"][0], abs=5)
+    assert "--reference-truth" in summary["warnings"][0]
+
+
 def test_garraf_with_two_references_has_b_values_and_h1(replay, score, data, sets, tmp_path):
     summary = replay("garraf", [dfgbas.Reference(data / sets["upc"]["rover"], UPC2_ECEF_M)], mode="dfree")
     scored, used = score("garraf"), [row for row in read_csv(tmp_path / "satellites.csv") if not row["exclusion"]]
