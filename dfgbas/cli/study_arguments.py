@@ -47,7 +47,7 @@ def _add_availability(command: argparse.ArgumentParser) -> None:
     add("--models", choices=("konno", "airborne"), help="the paper's, or every level (default: konno for his orbits)")
     add("--kappa", type=between(0.1, 10), metavar="K", help="sigma of the second code over that of L1")
     add("--receivers", type=int, choices=(1, 2, 3, 4), help="reference receivers (default: those of --config, or 4)")
-    add("--distance-km", type=between(0, 200), default=5.0, metavar="KM", help="from the station (default: 5)")
+    add("--distance-km", type=between(0, 200), metavar="KM", help="from the station (default: by --config, or 5)")
     add("--outages", type=numbers(1, 5), metavar="P0,P1,...", help="chance that 0, 1, ... satellites are out")
 
 

@@ -11,11 +11,13 @@ from dfgbas.studies import anomaly_bounds, availability, troposphere
 from dfgbas.studies.campaign import Campaign
 from dfgbas.studies.constellations import NOMINAL, load_sky
 from dfgbas.studies.outages import HISTORICAL_OUTAGES, joint_outages
-from dfgbas.studies.predicted_levels import Assumptions
+from dfgbas.studies.predicted_levels import DECISION_HEIGHT_M, Assumptions, second_bands
 from dfgbas.studies.regions import grid_sites
 from dfgbas.studies.shipboard import study_shipboard
 from dfgbas.toml_settings import build_settings
 from dfgbas.trial import Trial, load_trial, read_trial_table
+from dfgbas.wording import counted
+from gnss_models.arrays import FloatArray, norm
 from gnss_models.categories import CATEGORIES
 from gnss_models.errors import InputError
 from gnss_models.frames import enu_axes, geodetic_from_ecef
@@ -23,11 +25,18 @@ from gnss_models.gps_time import time_text
 from gnss_models.signals import System, system_of
 from gnss_models.troposphere.ducts import Duct
 from gnss_models.troposphere.unb import TroposphereSettings, Weather
+from ground_station.settings import ApproachSettings
 
 # Konno 2007, sections 5.3.1 and 6.4. Four satellites are enough there.
 _KONNO = {"ground": {"gad": "C"}, "airborne": {"aad": "B", "min_spare_satellites": 0}, "receiver": {"kappa": 0.5}}
 _COLLINS_SITE, _COLLINS_DAY = (47.62, -52.75, 0.0), 69
 _MOST_EPOCHS = 100_000
+_KONNO_DISTANCE_KM = 5.0
+
+
+def _surveyed_m(trial: Trial) -> list[FloatArray]:
+    surveyed = [each for each in trial.reference if each.ecef_m or each.llh]
+    return [antenna_position_m(each.ecef_m, each.llh, None, "a reference", print) for each in surveyed]
 
 
 def _site(given: tuple[float, ...] | None, trial: Trial) -> availability.Site | None:
@@ -38,10 +47,8 @@ def _site(given: tuple[float, ...] | None, trial: Trial) -> availability.Site | 
                 f"--site must be latitude and longitude in degrees, then any height in metres, not {given}"
             )
         return lat_deg, lon_deg, height_m
-    if surveyed := [each for each in trial.reference if each.ecef_m or each.llh]:
-        lat_rad, lon_rad, up_m = geodetic_from_ecef(
-            antenna_position_m(surveyed[0].ecef_m, surveyed[0].llh, None, "a reference", print)
-        )
+    if antennas_m := _surveyed_m(trial):
+        lat_rad, lon_rad, up_m = geodetic_from_ecef(antennas_m[0])
         return round(float(np.degrees(lat_rad)), 6), round(float(np.degrees(lon_rad)), 6), round(float(up_m), 1)
     return next(((each.ltp_lat_deg, each.ltp_lon_deg, each.ltp_height_m) for each in trial.approach), None)
 
@@ -52,28 +59,51 @@ def _sources(given: list[str] | None) -> list[str]:
     return [source for each, names in parts for source in (names if set(names) <= set(NOMINAL) else [each])]
 
 
+def _approach(trial: Trial) -> ApproachSettings | None:
+    named = [each for each in trial.approach if trial.airborne.approach in (None, each.name)]
+    if trial.airborne.approach and not named:
+        raise InputError(f"airborne.approach is {trial.airborne.approach!r}, but no [[approach]] has that name")
+    return next(iter(named), None)
+
+
+def _distance_m(given_km: float | None, trial: Trial) -> float:
+    """From the station to the decision point, or to the threshold if that is further."""
+    antennas_m, approach = _surveyed_m(trial), _approach(trial)
+    if given_km is not None or not (antennas_m and approach):
+        return 1000 * (_KONNO_DISTANCE_KM if given_km is None else given_km)
+    path = approach.path
+    before_m = max(DECISION_HEIGHT_M - path.tch_m, 0) / path.slope
+    points_m = path.ltp_m - np.outer([before_m, 0], path.axes[0])
+    return round(float(norm(points_m - np.mean(antennas_m, axis=0)).max()), -1)
+
+
 def _assumptions(arguments: Namespace, trial: Trial, as_konno: bool, constellations: int) -> Assumptions:
     outages, limits = arguments.outages or HISTORICAL_OUTAGES, CATEGORIES[trial.category]
     if not (min(outages) >= 0 and abs(sum(outages) - 1) < 1e-9):
         raise InputError(f"--outages must be chances that add up to 1, not {outages}")
-    receivers = arguments.receivers or min(len(trial.reference), 4) or 4
-    given = Assumptions(
-        trial,
-        as_konno,
-        receivers,
-        arguments.distance_km * 1000,
-        joint_outages(outages, constellations),
-        limits.val_m,
-        limits.lal_m,
-    )
-    named = [each for each in trial.approach if trial.airborne.approach in (None, each.name)]
-    if trial.airborne.approach and not named:
-        raise InputError(f"airborne.approach is {trial.airborne.approach!r}, but no [[approach]] has that name")
-    if not named or as_konno:
+    receivers, ground = arguments.receivers or min(len(trial.reference), 4) or 4, trial.ground
+    distance_m = _distance_m(arguments.distance_km, trial)
+    if distance_m > 1000 * ground.max_distance_km:
+        raise InputError(f"at {distance_m / 1000:g} km there is never guidance: see ground.max_distance_km")
+    if receivers < ground.min_receivers:
+        raise InputError(f"with {counted(receivers, 'receiver')} there is never guidance: see ground.min_receivers")
+    joint = joint_outages(outages, constellations)
+    given = Assumptions(trial, as_konno, receivers, distance_m, joint, limits.val_m, limits.lal_m)
+    if (approach := _approach(trial)) is None:
         return given
-    path, val_m, lal_m = named[0].path, named[0].fasval_m or limits.val_m, named[0].faslal_m or limits.lal_m
-    axes = path.axes @ enu_axes(path.ltp_m).T
-    return replace(given, axes=axes, slope=path.slope, val_m=min(val_m, limits.val_m), lal_m=min(lal_m, limits.lal_m))
+    val_m, lal_m = min(approach.fasval_m or np.inf, limits.val_m), min(approach.faslal_m or np.inf, limits.lal_m)
+    path, given = approach.path, replace(given, val_m=val_m, lal_m=lal_m)
+    return given if as_konno else replace(given, axes=path.axes @ enu_axes(path.ltp_m).T, slope=path.slope)
+
+
+def _left_out(trial: Trial) -> list[str]:
+    settings = {
+        "anomalies.in_code_modes": trial.anomalies.in_code_modes,
+        'airborne.troposphere = "off"': trial.airborne.troposphere == "off",
+        "mode carrier": trial.mode == "carrier",
+        "mode gast-d": trial.mode == "gast-d",
+    }
+    return [f"the prediction does not allow for {name}" for name, is_set in settings.items() if is_set]
 
 
 def availability_result(arguments: Namespace, campaign: Campaign) -> dict[str, Any]:
@@ -88,15 +118,22 @@ def availability_result(arguments: Namespace, campaign: Campaign) -> dict[str, A
     if arguments.hours * 3600 / arguments.step > _MOST_EPOCHS:
         raise InputError(f"--hours and --step give over {_MOST_EPOCHS:,} epochs")
     systems = [system for system in System if system.label in trial.receiver.constellations]
+    cautions = _left_out(trial)
     sky = load_sky(
         sources,
         arguments.start,
         np.arange(0, arguments.hours * 3600, arguments.step, dtype=float),
         systems,
-        campaign.tell,
+        cautions.append,
     )
     given = _assumptions(arguments, trial, as_konno, len(set(system_of(sky.sats).tolist())))
     modes = [mode for mode in availability.MODES if mode in (arguments.mode or availability.MODES)]
+    if trial.receiver.gps_second == "L2" or trial.receiver.galileo_second == "E5b":
+        if modes == ["dfree_l5"]:
+            raise InputError("dfree_l5 needs L5 and E5a as the second frequencies")
+        modes = [mode for mode in modes if mode != "dfree_l5"]
+    for caution in cautions:
+        campaign.tell(caution)
     assumed = {
         "constellation": sources,
         "satellites": len(sky.sats),
@@ -109,7 +146,11 @@ def availability_result(arguments: Namespace, campaign: Campaign) -> dict[str, A
         "aad": trial.airborne.aad,
         "kappa": trial.receiver.kappa,
         "mask_deg": trial.receiver.mask_deg,
-        "distance_km": arguments.distance_km,
+        "distance_km": given.distance_m / 1000,
+        "second_frequency": [
+            second_bands(trial)[system].label(system) for system in System if system in system_of(sky.sats)
+        ],
+        "cautions": cautions,
         "outages": [round(chance, 12) for chance in given.outages],
         **{key: getattr(given, key) for key in ("receivers", "val_m", "lal_m")},
     }
@@ -118,7 +159,7 @@ def availability_result(arguments: Namespace, campaign: Campaign) -> dict[str, A
         return {"assumed": assumed, "map": arguments.map, "grid_deg": arguments.grid, **found}
     if (site := _site(arguments.site, trial)) is None:
         raise InputError("give --site=LAT,LON or --map, or a --config that has a surveyed [[reference]]")
-    return {"assumed": assumed, **availability.study_site(site, sky, given, modes, campaign)}
+    return {"assumed": assumed, **availability.study_site(site, sky, arguments.hours * 3600, given, modes, campaign)}
 
 
 def _weather(given: tuple[float, ...] | None) -> dict[str, float]:

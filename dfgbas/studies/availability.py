@@ -71,12 +71,12 @@ class _Day:
     def _judge(self, rows: IntArray, view: View, total: int) -> None:
         count, subsets = view.system.shape[1], self._subsets(view.system.shape[1])
         dfree = "dfree_l5" if self._given.trial.receiver.dfree_code == "L5" else "dfree"
-        needed = {*self._modes, *(dfree, "ifree") * ("hybrid" in self._modes)} - {"hybrid"}
-        found = {smoothing: predict(view, smoothing, subsets, self._given) for smoothing in needed}
+        needed = {*self._modes, *("dfree", "ifree") * ("hybrid" in self._modes)} - {"hybrid"}
+        found = {name: predict(view, dfree if name == "dfree" else name, subsets, self._given) for name in needed}
         if "hybrid" in self._modes:
-            found["hybrid"] = self._hybrid(found[dfree], found["ifree"])
+            found["hybrid"] = self._hybrid(found["dfree"], found["ifree"])
             # Section 7.2.3: DFree without one flagged satellite, against IFree with all.
-            without_one, ifree = found[dfree][1][:, 1 : count + 1], found["ifree"][1][:, :1]
+            without_one, ifree = found["dfree"][1][:, 1 : count + 1], found["ifree"][1][:, :1]
             self.advantaged += int(np.count_nonzero(~without_one & ifree))
             self.disadvantaged += int(np.count_nonzero(without_one & ~ifree))
         chances = subsets.chances(self._given.outages, total)
@@ -114,15 +114,17 @@ def _totals(parts: Sequence[dict[str, Any]], epochs: int) -> dict[str, Any]:
     return {"availability": availability, **(counts if "hybrid" in availability else {})}
 
 
-def _windows(epochs: list[dict[str, Any]], key: str) -> list[dict[str, float]]:
+def _windows(epochs: list[dict[str, Any]], key: str, span_s: float) -> list[dict[str, float]]:
     """From the last good epoch to the next, as what lies between two epochs is not known."""
-    times_s, bad = [each["offset_s"] for each in epochs], np.array([not each[key] for each in epochs])
+    times_s, bad = [*(each["offset_s"] for each in epochs), span_s], np.array([not each[key] for each in epochs])
     edges = np.flatnonzero(np.diff(bad, prepend=False, append=False)).reshape(-1, 2).tolist()
-    padded_s = [(times_s[max(first - 1, 0)], times_s[min(end, len(bad) - 1)]) for first, end in edges]
+    padded_s = [(times_s[max(first - 1, 0)], times_s[end]) for first, end in edges]
     return [{"start_s": start_s, "end_s": end_s} for start_s, end_s in merged_intervals(padded_s, 0)]
 
 
-def study_site(site: Site, sky: Sky, given: Assumptions, modes: Sequence[str], campaign: Campaign) -> dict[str, Any]:
+def study_site(
+    site: Site, sky: Sky, span_s: float, given: Assumptions, modes: Sequence[str], campaign: Campaign
+) -> dict[str, Any]:
     cuts = (slice(start, start + _EPOCHS_PER_TASK) for start in range(0, len(sky.offset_s), _EPOCHS_PER_TASK))
     skies = [replace(sky, offset_s=sky.offset_s[c], position_m=sky.position_m[c], healthy=sky.healthy[c]) for c in cuts]
     parts = [each[0] for each in campaign.run(_run, [_Task([site], part, given, modes, True) for part in skies])]
@@ -130,8 +132,8 @@ def study_site(site: Site, sky: Sky, given: Assumptions, modes: Sequence[str], c
     return {
         "site": dict(zip(("lat_deg", "lon_deg", "height_m"), site, strict=True)),
         **_totals(parts, len(epochs)),
-        "windows_to_avoid": {mode: _windows(epochs, f"{mode}_available") for mode in modes},
-        "windows_without_margin": {mode: _windows(epochs, f"{mode}_survives_a_loss") for mode in modes},
+        "windows_to_avoid": {mode: _windows(epochs, f"{mode}_available", span_s) for mode in modes},
+        "windows_without_margin": {mode: _windows(epochs, f"{mode}_survives_a_loss", span_s) for mode in modes},
         "epochs": epochs,
     }
 

@@ -64,8 +64,9 @@ def _about(result: Result) -> str:
         f"GAD-{given['gad']} with {counted(given['receivers'], 'receiver')}, AAD-{given['aad']}, "
         f"kappa {given['kappa']:g}, "
         f"{given['distance_km']:g} km from the station, VAL {given['val_m']:g} m. The ionosphere is quiet."
-        + " Unlike the others, sfcs has no protection against its fronts."
-        * ("sfcs" in result["availability"])
+        + " Unlike the others, sfcs has no protection against its fronts." * ("sfcs" in result["availability"])
+        + f"\nEvery satellite is taken to be tracked on {' or '.join(given['second_frequency'])} too."
+        + "".join(f"\nCaution: {each}." for each in given["cautions"])
     )
 
 
@@ -117,7 +118,7 @@ def availability_rows(result: Result) -> list[dict[str, Any]]:
 def _day_sections(result: Result) -> dict[str, list[Markup]]:
     epochs, given, modes = result["epochs"], result["assumed"], list(result["availability"])
     unit_s = 1 if given["start"] else 3600
-    x, span = np.array([row["offset_s"] for row in epochs]) / unit_s, [0, max(epochs[-1]["offset_s"], 1) / unit_s]
+    x, span = np.array([row["offset_s"] for row in epochs]) / unit_s, [0, 3600 * given["hours"] / unit_s]
     x_axis = axis("GPS time", origin=given["start"], range=span) if given["start"] else axis("Hours", range=span)
 
     def column(name: str) -> Any:

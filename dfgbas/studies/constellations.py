@@ -78,6 +78,12 @@ def _follow(records: Sequence[Ephemeris], time_ns: IntArray) -> tuple[IntArray, 
     return np.array(sorted(by_sat)), position_m, healthy[index]
 
 
+def _oldest_days(records: Sequence[Ephemeris], ends_ns: IntArray) -> int:
+    """How far any satellite's nearest record is from either end of the span."""
+    sats, apart_ns = np.array([r.sat for r in records]), np.abs(np.array([[r.toe_ns] for r in records]) - ends_ns)
+    return max(int(apart_ns[sats == sat].min(axis=0).max()) for sat in set(sats.tolist())) // _DAY_NS
+
+
 def load_sky(
     sources: Sequence[str], start: datetime | None, offset_s: FloatArray, systems: Sequence[System], warn: Warn
 ) -> Sky:
@@ -93,8 +99,8 @@ def load_sky(
     if records:
         toes_ns = np.sort([record.toe_ns for record in records])
         start_ns = int(toes_ns[len(toes_ns) // 2]) // _DAY_NS * _DAY_NS if start_ns is None else start_ns
-        if (days := np.abs(toes_ns - start_ns).min() // _DAY_NS) > _STALE_DAYS:
-            warn(f"the orbits are {days:,} days from the start, so satellites may have moved or failed since")
+        if (days := _oldest_days(records, start_ns + offset_ns[[0, -1]])) > _STALE_DAYS:
+            warn(f"some orbits are {days:,} days from the time predicted, so satellites may have moved or failed")
         parts.append(_follow(records, start_ns + offset_ns))
     elif start:
         raise InputError("a nominal constellation belongs to no date; --start needs an almanac or a navigation file")

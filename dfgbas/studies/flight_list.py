@@ -41,6 +41,7 @@ def _inputs(settings: Mapping[str, Any]) -> list[tuple[int, int] | None]:
         *trial.replay.rover,
         *trial.replay.nav,
         trial.replay.truth,
+        trial.replay.reference_truth,
         trial.inject,
         *(f for r in trial.reference for f in r.files),
     ]
@@ -57,7 +58,8 @@ def _replay(flight: _Flight) -> dict[str, Any]:
     mark, summary = flight.out / _MARK, flight.out / "summary.json"
     try:
         found = mark.read_bytes() if mark.exists() else b""
-        if not summary.exists() or found != _mark(flight, summary):
+        is_whole = summary.exists() and (flight.out / "solution.csv").exists()
+        if not is_whole or found != _mark(flight, summary):
             is_ours = found == _mark(flight, None) or {path.name for path in flight.out.glob("*")} <= {_MARK}
             if not (is_ours or flight.overwrite):
                 raise InputError(f"{flight.out} holds another run; choose another --out, or pass --overwrite")

@@ -17,11 +17,12 @@ _NO_REDUNDANCY = 1e-9
 
 
 def joint_outages(each: Sequence[float], constellations: int) -> tuple[float, ...]:
-    """For independent constellations. Longer outages than one can have count as its longest."""
+    """For independent constellations. Longer outages count as three, or as the longest that is given."""
     joint = np.ones(1)
     for _ in range(constellations):
         joint = np.convolve(joint, each)
-    return (*joint[: len(each) - 1].tolist(), float(joint[len(each) - 1 :].sum()))
+    longest = min(max(len(each) - 1, 3), len(joint) - 1)
+    return (*joint[:longest].tolist(), float(joint[longest:].sum()))
 
 
 @dataclass(frozen=True)

@@ -25,7 +25,7 @@ from gnss_models.statistics import normal_quantile
 
 SMOOTHINGS = ("sfcs", "dfree", "dfree_l5", "ifree")
 
-_DECISION_HEIGHT_M = 60.0  # the highest at which the limits are at their tightest
+DECISION_HEIGHT_M = 60.0  # the highest at which the limits are at their tightest
 
 
 @dataclass(frozen=True)
@@ -52,13 +52,15 @@ class View:
     system: IntArray
 
 
+def second_bands(trial: Trial) -> tuple[Band, Band]:
+    gps, galileo = trial.receiver.gps_second, trial.receiver.galileo_second
+    return Band.L2 if gps == "L2" else Band.L5, Band.E5B if galileo == "E5b" else Band.L5
+
+
 def _variance_m2(view: View, smoothing: str, given: Assumptions) -> FloatArray:
     ground, air, receiver = given.trial.ground, given.trial.airborne, given.trial.receiver
     elevation_rad = np.arcsin(np.minimum(view.direction[..., 2], 1))
-    bands = (
-        Band.L2 if receiver.gps_second == "L2" else Band.L5,
-        Band.E5B if receiver.galileo_second == "E5b" else Band.L5,
-    )
+    bands = second_bands(given.trial)
     noise = ifree_noise_factor(GAMMA[np.array(bands)[view.system]], receiver.kappa) if smoothing == "ifree" else 1.0
     noise *= receiver.kappa if smoothing == "dfree_l5" else 1.0
     table = ground.sigma_table
@@ -73,7 +75,7 @@ def _variance_m2(view: View, smoothing: str, given: Assumptions) -> FloatArray:
     ) ** 2
     if given.as_konno:
         return variance_m2
-    tropo_m = ground.refractivity_sigma * 1e-6 * _DECISION_HEIGHT_M / np.sin(np.maximum(elevation_rad, 0.04))
+    tropo_m = ground.refractivity_sigma * 1e-6 * DECISION_HEIGHT_M / np.sin(np.maximum(elevation_rad, 0.04))
     return variance_m2 + GAD_FLOOR_M[ground.gad] ** 2 + tropo_m**2
 
 

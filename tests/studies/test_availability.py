@@ -102,7 +102,7 @@ def test_chances_are_the_sum_over_every_state_of_the_constellation(in_view, hidd
 
 
 def test_two_constellations_fail_independently():
-    assert joint_outages((0.9, 0.1, 0.0), 2) == pytest.approx((0.81, 0.18, 0.01))
+    assert joint_outages((0.9, 0.1), 2) == pytest.approx((0.81, 0.18, 0.01))
     assert sum(joint_outages(HISTORICAL_OUTAGES, 2)) == pytest.approx(1)
 
 
@@ -261,4 +261,24 @@ def test_a_damaged_almanac_is_named(data, tmp_path, name, change, cause):
 
 def test_an_old_almanac_is_warned_of(cli, data):
     flags = ("--constellation", data / "orbits/yuma.txt", "--start", "2016-06-01", "--mode", "sfcs", "--hours", 1)
-    assert "the orbits are 90 days from the start" in cli("study", "availability", SFO, *flags)[2]
+    assert "some orbits are 90 days from" in cli("study", "availability", SFO, *flags)[2]
+
+
+def test_a_trials_own_distance_limits_and_code_are_what_is_predicted(cli, study, short, tmp_path):
+    def predicted(more, *flags):
+        (tmp_path / "trial.toml").write_text((short / "trial.toml").read_text() + more)
+        return study("--config", tmp_path / "trial.toml", "--hours", 1, *flags)
+
+    # The station is 1 km past the threshold and 400 m aside, and the path is 60 m high 859 m before it.
+    assert predicted("")["assumed"]["distance_km"] == 1.9
+    tight = predicted("fasval_m = 2\n", "--constellation", "konno24")
+    assert (tight["availability"]["dfree"], tight["windows_to_avoid"]["dfree"]) == (0, [{"start_s": 0, "end_s": 3600}])
+    on_l5 = predicted('[receiver]\ndfree_code = "L5"\n')["epochs"][0]
+    assert on_l5["dfree_vpl_m"] == on_l5["dfree_l5_vpl_m"] > predicted("")["epochs"][0]["dfree_vpl_m"]
+    assert "in_code_modes" in predicted("[anomalies]\nin_code_modes = true\n")["assumed"]["cautions"][0]
+    assert "max_distance_km" in cli("study", "availability", SFO, "--distance-km", 50)[2]
+
+
+def test_a_fresh_file_does_not_hide_an_old_one(study, data):
+    files = ("--constellation", data / "orbits/yuma.txt", "--constellation", data / "nagoya/base.nav")
+    assert "days from the time" in study(SFO, *files, "--start", "2024-06-24", "--hours", 1)["assumed"]["cautions"][0]
