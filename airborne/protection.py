@@ -109,7 +109,7 @@ class Levels:
     # These add to the largest of the others (Zhang 2018, eq. 7).
     duct_m: FloatArray
     wall_m: FloatArray
-    latency_m: FloatArray  # a moving antenna's motion since its last ranges
+    latency_m: FloatArray  # what may have happened since the station's last ranges
 
     @property
     def largest_m(self) -> FloatArray:

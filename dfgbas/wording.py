@@ -51,7 +51,8 @@ def not_monitored(settings: Mapping[str, Any]) -> list[str]:
         "an ionosphere front, in this mode and with these settings": not (is_watched or settings["mode"] == "ifree"),
     }
     if settings["mode"] == "carrier":
-        gaps["a fault on one range before a monitor finds it"] = True
+        gaps["an error in the reference's survey"] = not settings["ground"]["moving"]
+        gaps["a slow fault on one range"] = True
     return [text for text, applies in gaps.items() if applies]
 
 

@@ -3,17 +3,17 @@
 Live, the station's ranges of an epoch always come after the aircraft's own, so every epoch is carried forward.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from airborne.carrier.consistency import Consistency
 from airborne.carrier.differencing import LINEAR_M, Matched, OwnEpoch
 from airborne.carrier.error_model import noise_growth
-from airborne.carrier.estimator import excess
-from airborne.carrier.kalman import Estimate
 from airborne.carrier.range_model import RangeModel, satellites_at
 from airborne.carrier.settings import CarrierSettings
-from gnss_models.arrays import FloatArray, IntArray, norm
+from airborne.positioning import LEAST_REDUNDANCY
+from gnss_models.arrays import FloatArray, norm
 from gnss_models.gps_time import SECOND_NS
 from gnss_models.least_squares import geometry_matrix, projection
 from gnss_models.orbits import OrbitTable
@@ -25,8 +25,9 @@ from receiver.settings import MonitorSettings
 class Coasted:
     position_m: FloatArray
     covariance_m2: FloatArray  # of the displacement, in east, north and up
-    sats: IntArray
+    spare: int
     excess: float
+    unseen_m: float  # the most that a slip which the test cannot see would do
 
 
 class Coaster:
@@ -66,27 +67,26 @@ class Coaster:
             sight = model.sight(satellites, position_m)
             miss_m = range_m - sight.range_m
             sigma_m = np.sqrt(self._variance_m2(sight.elevation_rad, (now.tag_ns - then.own.tag_ns) / SECOND_NS))
-            found = self._fit(geometry_matrix(-sight.geometry, 0 * sats, clocks=1), miss_m - np.median(miss_m), sigma_m)
-            if found is None:
+            step = self._fit(geometry_matrix(-sight.geometry, 0 * sats, clocks=1), miss_m - np.median(miss_m), sigma_m)
+            if step is None:
                 break
-            step, use, found_excess = found
-            position_m = position_m + step.values @ model.axes
-            if norm(step.values) < LINEAR_M:
-                return Coasted(position_m, step.covariance, sats[use], found_excess)
+            position_m = position_m + step.position_m @ model.axes
+            if norm(step.position_m) < LINEAR_M:
+                return replace(step, position_m=position_m)
         return None
 
-    def _fit(
-        self, geometry: FloatArray, miss_m: FloatArray, sigma_m: FloatArray
-    ) -> tuple[Estimate, np.ndarray, float] | None:
+    def _fit(self, geometry: FloatArray, miss_m: FloatArray, sigma_m: FloatArray) -> Coasted | None:
         """A slip that both carriers took alike shows only here, until the station's ranges catch up."""
-        use, monitors = np.ones(len(miss_m), dtype=bool), self._monitors
+        use, tests = np.ones(len(miss_m), dtype=bool), Consistency(self._monitors, self._settings.hidden_slip_m)
         while True:
             (matrix,), (spare,) = projection(geometry[None], (use / sigma_m**2)[None])
             if spare < 0:
                 return None
             misses = use * (miss_m - geometry @ (matrix @ miss_m)) / sigma_m
-            found = excess(misses[:, None], int(spare) * monitors.enabled, monitors.residual_false_alarm)
-            if found <= 1 or spare < 2 or np.count_nonzero(~use) >= monitors.max_residual_exclusions:
-                return Estimate(matrix[:3] @ miss_m, matrix[:3] * sigma_m**2 @ matrix[:3].T), use, found
-            redundancy = np.maximum(1 - np.einsum("si,is->s", geometry, matrix), 1e-6)
+            redundancy = np.maximum(1 - np.einsum("si,is->s", geometry, matrix), LEAST_REDUNDANCY)
+            excess, moves = tests.excess(misses[:, None], int(spare)), matrix[:3]
+            if excess <= 1 or spare < 2 or np.count_nonzero(~use) >= self._monitors.max_residual_exclusions:
+                unchecked = tests.could_hide_a_slip(misses[:, None], int(spare), np.diag(np.sqrt(redundancy) / sigma_m))
+                unseen_m = tests.hidden_slip_m * float(np.max(norm(moves.T) * unchecked))
+                return Coasted(moves @ miss_m, moves * sigma_m**2 @ moves.T, int(spare), excess, unseen_m)
             use[np.argmax(misses**2 / redundancy)] = False

@@ -72,7 +72,7 @@ class Differencer:
         self._store, self._check_crc, self._code_bias_sigma_m = store, check_crc, code_bias_sigma_m
         # Whole cycles taken off each carrier, to bring it near its code. NaN for a satellite with no arc.
         self._offset_m = np.full((SAT_COUNT, 2), np.nan)
-        self._was_used = np.zeros(SAT_COUNT, dtype=bool)
+        self._was_used, self._is_tainted = np.zeros(SAT_COUNT, dtype=bool), False
         self._last_tags_ns = (0, 0)
 
     def forget(self, sats: IntArray | slice) -> None:
@@ -100,7 +100,7 @@ class Differencer:
         is_faulty = ground.faulty | casts_doubt_back(air.exclusion)
         # The others keep their states through a short doubt, in case it is cleared.
         kept = (ephemeris >= 0) & (ground.second_band == air.second_band) & ~is_faulty & ~held_out[sats]
-        is_tainted = bool((is_faulty & self._was_used[sats]).any())
+        self._is_tainted |= bool((is_faulty & self._was_used[sats]).any())
         own, ground, ephemeris = OwnEpoch(own.tag_ns, own.rough_m, air.take(kept)), ground.take(kept), ephemeris[kept]
         use, tag_ns = exclusion[ground.sat] == Exclusion.NONE, int(station.antenna.tag_ns)
         orbits, air = self._store.orbits, own.ranges
@@ -119,7 +119,9 @@ class Differencer:
         wavelength_m = WAVELENGTH_M[np.column_stack([0 * air.second_band, air.second_band])]
         beyond_code_m = (air.carrier_m - air.code_m) - (ground.carrier_m - ground.code_m)
         carrier_m = code_m + self._near_code_m(air.sat, beyond_code_m, wavelength_m, continued)
-        self._was_used[air.sat], self._last_tags_ns = use, (own.tag_ns, tag_ns)
+        is_tainted, self._is_tainted, self._last_tags_ns = self._is_tainted, False, (own.tag_ns, tag_ns)
+        self._was_used &= np.isin(np.arange(SAT_COUNT), air.sat) & (not is_tainted)
+        self._was_used[air.sat] |= use
         # Signals of one band may differ by a quarter of a cycle, so only satellites tracked alike are a family.
         family = ((system_of(air.sat)[:, None] * 2 + [0, 1]) * 256 + air.tracking) * 256 + ground.tracking
         differences = Differences(
@@ -150,7 +152,7 @@ class Differencer:
             old, new = (systems == system) & continued, (systems == system) & ~continued
             common_m = np.median(wrapped_m(beyond_code_m - offset_m)[old], axis=0) if old.any() else 0.0
             offset_m[new] = (np.rint((beyond_code_m - common_m) / wavelength_m) * wavelength_m)[new]
-        self.forget(slice(None))
+        self._offset_m[:] = np.nan
         self._offset_m[sats] = offset_m
         return wrapped_m(beyond_code_m - offset_m)
 

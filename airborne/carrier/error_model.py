@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from airborne.carrier.fixing import k_ffmd
+from airborne.carrier.kalman import double_differences
 from airborne.carrier.settings import CarrierSettings
 from gnss_models.arrays import BoolArray, FloatArray, IntArray
 from gnss_models.ionosphere import obliquity
@@ -40,6 +41,10 @@ class Differences:
     geometry: FloatArray  # (satellite, 3): how each range grows with the baseline
     elevation_rad: FloatArray
     azimuth_rad: FloatArray
+
+    @cached_property
+    def differences(self) -> FloatArray:
+        return double_differences(self.system, self.elevation_rad, self.use)
 
 
 @dataclass(frozen=True)

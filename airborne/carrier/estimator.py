@@ -8,27 +8,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from airborne.carrier.consistency import Consistency
 from airborne.carrier.error_model import Conditions, Differences, ErrorModel, carrier_states, widelane_states
 from airborne.carrier.fixing import bootstrap, k_ffmd
-from airborne.carrier.kalman import Estimate, MarkovStates, Update, double_differences
+from airborne.carrier.kalman import Estimate, MarkovStates, Update
 from airborne.carrier.lattice import Lattice
 from airborne.carrier.settings import CarrierSettings
 from gnss_models.arrays import BoolArray, FloatArray
-from gnss_models.statistics import chi_square_quantile
-from gnss_models.troposphere.anomalies import CASES, worst_sizes
+from gnss_models.troposphere.anomalies import CASES
 from receiver.settings import MonitorSettings
 
 _COLUMNS = 1 + CASES
 _SWAPS_PER_S, _FEWEST_SWAPS = 200, 100  # of the decorrelation, which goes on at the next epoch
-
-
-def excess(misses: FloatArray, freedom: int, false_alarm: float) -> float:
-    """The size of whitened misses over the most that noise and the bounded anomalies explain."""
-    if freedom < 1:
-        return 0.0
-    sizes = np.sqrt(np.sum(misses**2, axis=0))
-    allowed = sum(worst_sizes(sizes[1:])) if len(sizes) > 1 else 0.0
-    return float(sizes[0] / (np.sqrt(chi_square_quantile(false_alarm, freedom)) + allowed))
 
 
 def _for_each_band(block: FloatArray, bands: int) -> FloatArray:
@@ -55,84 +46,120 @@ class Outcome:
 
 
 class _Failure(Exception):
-    def __init__(self, excess: float, place: int | None) -> None:
-        self.excess, self.place = excess, place
+    def __init__(self, excess: float, suspects: list[int]) -> None:
+        self.excess, self.suspects = excess, suspects  # places of the satellites that could each explain it, best first
+
+
+def _restarted(epoch: Differences, places: list[int] | BoolArray) -> Differences:
+    continued = epoch.continued.copy()
+    continued[places] = False
+    return replace(epoch, continued=continued)
 
 
 class Estimator:
     def __init__(self, settings: CarrierSettings, monitors: MonitorSettings, mask_deg: float) -> None:
         self._settings, self._monitors, self._mask_rad = settings, monitors, np.radians(mask_deg)
+        self._tests = Consistency(monitors, settings.hidden_slip_m)
         self._prefilter = MarkovStates(*widelane_states(settings), shared=0, columns=1)
         self._carriers = MarkovStates(*carrier_states(settings), shared=1, columns=_COLUMNS)
         self._lattice, self._time_s = Lattice(), -np.inf
 
-    def restart_carriers(self) -> None:
-        """What a faulty satellite did before it was caught is in every ambiguity, but not in the others' widelanes."""
-        self._carriers.restart()
-
-    def process(self, epoch: Differences, conditions: Conditions, prefilter_only: bool = False) -> Outcome:
-        interval_s, self._time_s, blamed = min(epoch.time_s - self._time_s, 1e6), epoch.time_s, dict[int, float]()
+    def _wait_until(self, time_s: float) -> float:
+        interval_s, self._time_s = min(time_s - self._time_s, 1e6), time_s
         for states in (self._prefilter, self._carriers):
             states.wait(interval_s)
+        return interval_s
+
+    def prefilter(self, epoch: Differences, conditions: Conditions) -> None:
+        """With no test, so for studies alone."""
+        self._wait_until(epoch.time_s)
+        self._prefilter.follow(epoch.sats, epoch.continued)
+        model = ErrorModel(epoch, conditions, self._settings, self._mask_rad)
+        self._prefilter.estimate = self._prefilter_update(epoch, model).posterior()
+
+    def process(self, epoch: Differences, conditions: Conditions, is_tainted: bool = False) -> Outcome:
+        """What a faulty satellite did before it was caught is in every ambiguity, but not in the others' widelanes.
+
+        So the carrier filter restarts if it `is_tainted` by one, or if a test here fails.
+        """
+        interval_s, blamed, has_failed = self._wait_until(epoch.time_s), dict[int, float](), False
         while True:
             model = ErrorModel(epoch, conditions, self._settings, self._mask_rad)
             sigma_m = np.sqrt(2 * model.carrier_sigma_m**2 + model.carrier_white_m2)
             try:
-                return Outcome(self._solve(epoch, model, interval_s, prefilter_only), blamed, sigma_m)
+                epoch, update = (epoch, None) if has_failed else self._without_hidden_slips(epoch, model)
+                if is_tainted or has_failed:
+                    self._test(update, epoch, 2)
+                    self._carriers.restart()
+                    update = self._carrier_update(epoch, model)
+                return Outcome(self._solve(epoch, model, update, interval_s), blamed, sigma_m)
             except _Failure as failure:
-                self.restart_carriers()
-                if failure.place is None or len(blamed) >= self._monitors.max_residual_exclusions:
+                if not failure.suspects or len(blamed) >= self._monitors.max_residual_exclusions:
+                    self._carriers.restart()
                     self._prefilter.restart()
                     return Outcome(None, blamed, sigma_m, failure.excess)
-                blamed[int(epoch.sats[failure.place])] = failure.excess
-                others = np.arange(len(epoch.sats)) != failure.place
-                epoch = replace(epoch, use=epoch.use & others, continued=epoch.continued & others)
+                worst, has_failed = failure.suspects[0], True
+                blamed[int(epoch.sats[worst])] = failure.excess
+                epoch = _restarted(replace(epoch, use=epoch.use & (epoch.sats != epoch.sats[worst])), failure.suspects)
 
-    def _excess(self, misses: FloatArray, freedom: int) -> float:
-        return excess(misses, freedom * self._monitors.enabled, self._monitors.residual_false_alarm)
+    def _without_hidden_slips(self, epoch: Differences, model: ErrorModel) -> tuple[Differences, Update | None]:
+        """A satellite that the others cannot check restarts, which may leave others unchecked in turn."""
+        while True:
+            unchecked, update = epoch.continued & epoch.use, self._carrier_update(epoch, model)
+            if update is not None:
+                misses_per_m = update.misses_from(np.tile(epoch.differences, (2, 1)))
+                unchecked &= self._tests.could_hide_a_slip(update.misses, update.freedom, misses_per_m)
+            if update is None or not unchecked.any():
+                return epoch, update
+            epoch = _restarted(epoch, unchecked)
 
-    def _test(self, update: Update, differences: FloatArray, bands: int) -> float:
-        """A failure blames a satellite if leaving it out passes, and enough others remain to tell."""
-        if (found := self._excess(update.misses, update.freedom)) <= 1:
+    def _test(self, update: Update | None, epoch: Differences, bands: int) -> float:
+        """A satellite is suspect if leaving it out passes, and enough others remain to tell."""
+        if (found := self._tests.excess(update.misses, update.freedom) if update else 0.0) <= 1 or not update:
             return found
-        places = np.flatnonzero(differences.any(axis=0)).tolist()
-        faults = (_for_each_band(differences[:, [place]], bands) for place in places)
-        left = [self._excess(update.misses_without(each), update.freedom - bands) for each in faults]
-        can_tell = len(differences) >= 5 and min(left) <= 1
-        raise _Failure(found, places[int(np.argmin(left))] if can_tell else None)
+        left = {
+            place: self._tests.excess(
+                update.misses_without(_for_each_band(epoch.differences[:, [place]], bands)), update.freedom - bands
+            )
+            for place in np.flatnonzero(epoch.differences.any(axis=0)).tolist()
+        }
+        suspects = [place for place in sorted(left, key=left.__getitem__) if left[place] <= 1]
+        raise _Failure(found, suspects if len(epoch.differences) >= 5 else [])
 
-    def _solve(self, epoch: Differences, model: ErrorModel, interval_s: float, prefilter_only: bool) -> Baseline | None:
+    def _solve(
+        self, epoch: Differences, model: ErrorModel, update: Update | None, interval_s: float
+    ) -> Baseline | None:
         """No state changes unless every test passes."""
-        for states in (self._prefilter, self._carriers):
-            states.follow(epoch.sats, epoch.continued)
-        differences = double_differences(epoch.system, epoch.elevation_rad, epoch.use)
-        if not len(differences):
+        self._prefilter.follow(epoch.sats, epoch.continued)
+        if update is None:
             return None
-        prefiltered = self._prefilter_update(epoch, model, differences)
-        found, widelanes = self._test(prefiltered, differences, 1), prefiltered.posterior()
-        if prefilter_only or (update := self._carrier_update(epoch, model, differences)).unknowns is None:
-            self._prefilter.estimate = widelanes
-            return None
-        found, carriers = max(found, self._test(update, differences, 2)), update.posterior()
-        joined = self._join(update, carriers, widelanes, model, differences)
-        found = max(found, self._test(joined, differences, 1))
-        baseline = self._fix(joined.posterior(), epoch, interval_s, len(differences), found)
+        prefiltered = self._prefilter_update(epoch, model)
+        found = max(self._test(update, epoch, 2), self._test(prefiltered, epoch, 1))
+        carriers, widelanes = update.posterior(), prefiltered.posterior()
+        joined = self._join(update, carriers, widelanes, model, epoch.differences)
+        found = max(found, self._test(joined, epoch, 1))
+        baseline = self._fix(joined.posterior(), epoch, interval_s, len(epoch.differences), found)
         self._prefilter.estimate, self._carriers.estimate = widelanes, carriers
         return baseline
 
-    def _prefilter_update(self, epoch: Differences, model: ErrorModel, differences: FloatArray) -> Update:
-        wide, narrow = model.lanes
+    def _prefilter_update(self, epoch: Differences, model: ErrorModel) -> Update:
+        (wide, narrow), differences = model.lanes, epoch.differences
         free_m = np.sum(wide * epoch.carrier_m - narrow * epoch.code_m, axis=0)
         noise_m2 = differences * model.widelane_white_m2() @ differences.T
         design = self._prefilter.design(differences, model.widelane_coefficients())
         return Update(self._prefilter.estimate, design, Estimate(differences @ free_m[:, None], noise_m2))
 
-    def _carrier_update(self, epoch: Differences, model: ErrorModel, differences: FloatArray) -> Update:
+    def _carrier_update(self, epoch: Differences, model: ErrorModel) -> Update | None:
+        """None if the satellites give no position."""
+        self._carriers.follow(epoch.sats, epoch.continued)
+        if len(differences := epoch.differences) < 3:
+            return None
         design = np.vstack([self._carriers.design(differences, each) for each in model.carrier_coefficients()])
         measured_m = np.vstack([differences @ np.column_stack([each_m, model.biases_m]) for each_m in epoch.carrier_m])
         noise_m2 = _for_each_band(differences * model.carrier_white_m2 @ differences.T, 2)
         geometry = np.tile(differences @ epoch.geometry, (2, 1))
-        return Update(self._carriers.estimate, design, Estimate(measured_m, noise_m2), geometry)
+        update = Update(self._carriers.estimate, design, Estimate(measured_m, noise_m2), geometry)
+        return update if update.unknowns else None
 
     def _join(
         self, update: Update, carriers: Estimate, widelanes: Estimate, model: ErrorModel, differences: FloatArray
@@ -169,8 +196,8 @@ class Estimator:
         result = bootstrap(floats.of(both), settings.wrong_fix_risk)
         if not len(result.integers):
             return unfixed
-        if (at_fix := self._excess(result.misses, len(result.integers))) > 1:
-            raise _Failure(at_fix, None)
+        if (at_fix := self._tests.excess(result.misses, len(result.integers))) > 1:
+            raise _Failure(at_fix, [])
         k = k_ffmd(settings.integrity_risk, settings.wrong_fix_risk)
         return Baseline(
             result.position,

@@ -69,9 +69,13 @@ class Update:
         prior = self._prior
         return Estimate(prior.values + self._seen.T @ self.misses, prior.covariance - self._seen.T @ self._seen)
 
+    def misses_from(self, faults: FloatArray) -> FloatArray:
+        """What each column of measurement errors would add to the misses."""
+        return self._unexplained(self._whiten @ faults)
+
     def misses_without(self, faults: FloatArray) -> FloatArray:
         """What is left of the misses if any error along these columns is excused."""
-        directions = self._unexplained(self._whiten @ faults)
+        directions = self.misses_from(faults)
         return self.misses - directions @ np.linalg.lstsq(directions, self.misses, rcond=_SINGULAR)[0]
 
 

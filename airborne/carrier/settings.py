@@ -31,6 +31,9 @@ class CarrierSettings:
     integrity_risk: float = setting(1e-7, "Of each protection level", "Zhang eq. 8", 1e-15, 0.1)
     wrong_fix_risk: float = setting(1e-8, "The part of that given to an incorrect fix", "Zhang 4.1", 1e-16, 0.1)
     duct_protection: DuctProtection = setting("bias", "Bounding bias, or sigma inflation A or B", "Khanafseh")
+    hidden_slip_m: float = setting(
+        0.73, "Least slip alike on both bands; 0 drops the check for it", "4 and 3 cycles", 0, 100
+    )
     exclusion_s: float = setting(30.0, "A satellite that the filter's tests blame stays out", "Ours", 0, 3600)
     val_distance_m: tuple[float, ...] = setting(
         (0.0, 873.0, 7500.0), "Distances to the threshold, rising from 0", "As Annex 10 widens it", 0, 1e6

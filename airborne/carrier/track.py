@@ -48,7 +48,7 @@ class Row:
     axes: FloatArray = _unknown(3, 3)
     covariance_m2: FloatArray = _unknown(3, 3)
     biases_m: FloatArray = _unknown(3, CASES)
-    latency_m: float = np.nan  # how far the antenna may be from where its velocity puts it
+    latency_m: float = np.nan  # what may have happened since that epoch, beyond noise
     k: float = np.nan
     ambiguities: int = 0
     fixed: int = 0
@@ -109,10 +109,8 @@ class Track:
         matched, exclusion = self._differencer.match(own, heard, model, held_out)
         if matched is None:
             return _Anchor(heard, own.tag_ns, model, exclusion, None, None)
-        if matched.is_tainted:
-            self._estimator.restart_carriers()
         conditions = Conditions(station.sigma_gradient_m_per_m, matched.sight.zenith_sigma_m, anomalies)
-        outcome = self._estimator.process(matched.differences, conditions)
+        outcome = self._estimator.process(matched.differences, conditions, matched.is_tainted)
         blamed = np.array(list(outcome.blamed), dtype=np.int64)
         self._blamed_ns[blamed], self._blamed_at[blamed] = own.tag_ns, list(outcome.blamed.values())
         exclusion[blamed] = Exclusion.RESIDUAL
@@ -135,15 +133,17 @@ class Track:
     def _place(self, row: Row, own: OwnEpoch, anchor: _Anchor, matched: Matched, baseline: Baseline) -> None:
         model, antenna, step_m = anchor.model, anchor.station.antenna, baseline.step.values[:, 0]
         position_m, covariance_m2 = matched.position_m + step_m @ model.axes, baseline.step.covariance
-        spare, excess = baseline.spare, baseline.excess
+        spare, excess, unseen_m = baseline.spare, baseline.excess, 0.0
         if own.tag_ns != anchor.tag_ns:
             if (coasted := self._coaster.carry(matched, step_m, own, model)) is None:
                 return
             position_m, covariance_m2 = coasted.position_m, covariance_m2 + coasted.covariance_m2
-            spare, excess = min(spare, len(coasted.sats) - 4), max(excess, coasted.excess)
+            spare, excess, unseen_m = min(spare, coasted.spare), max(excess, coasted.excess), coasted.unseen_m
         since_s = row.age_s + matched.lead_s
         row.position_m, row.covariance_m2, row.axes = position_m, covariance_m2, model.axes
         row.antenna_m = antenna.position_m + antenna.velocity_m_s * since_s
-        row.latency_m = float(antenna.velocity_error_m_s * abs(since_s) + antenna.acceleration_m_s2 * since_s**2 / 2)
+        row.latency_m = unseen_m + float(
+            antenna.velocity_error_m_s * abs(since_s) + antenna.acceleration_m_s2 * since_s**2 / 2
+        )
         row.biases_m, row.k, row.spare, row.excess = baseline.step.values[:, 1:], baseline.k, spare, excess
         row.ambiguities, row.fixed, row.wrong_fix_risk = baseline.ambiguities, baseline.fixed, baseline.wrong_fix_risk

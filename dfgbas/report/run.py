@@ -28,7 +28,7 @@ VPL_PARTS = {
     "vpl_eph_m": "Ephemeris",
     "vpl_range_m": "Range fault",
 }
-ADDED_PARTS = {"vpl_duct_m": "Duct", "vpl_wall_m": "Weather wall", "vpl_latency_m": "Antenna motion"}
+ADDED_PARTS = {"vpl_duct_m": "Duct", "vpl_wall_m": "Weather wall", "vpl_latency_m": "Link delay"}
 _CARRIER = ("n_ambiguities", "n_fixed")
 _DETAIL = ("lat_deg", "lon_deg", "height_m", "n_sats", "clock_offset_s")
 _FLIGHT = ("track_deg", "to_threshold_m", "above_threshold_m", "lateral_deviation_m")

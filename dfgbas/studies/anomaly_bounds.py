@@ -24,6 +24,15 @@ _SCALE_HEIGHT_M = 7600.0  # Zhang's, to the step of Type 2
 _HEIGHTS_M = np.arange(1.0, _DEFAULTS.duct_height_m + 1)
 _ELEVATIONS_DEG = np.arange(5.0, 90.5, 0.5)
 _SHOWN_HEIGHTS_M, _SHOWN_ELEVATIONS_DEG = (50, 100, 200, 300, 400, 500), (5, 10, 20, 45, 90)
+_WALL_ROWS = {
+    "Hopfield, at 18 km": "error_m",
+    "Bound, at 18 km": "bound_m",
+    "Hopfield, at 1 km": "error_at_1_km_m",
+    "Bound, at 1 km": "bound_at_1_km_m",
+}
+_WALL_CAUTION = (
+    "As in Zhang 2018, the bound is fitted at 18 km and shrinks with distance. The model's error shrinks less."
+)
 
 
 def _level(path: Path, number: int, cells: Sequence[str], places: Sequence[int]) -> tuple[float, float]:
@@ -95,8 +104,12 @@ def from_profile(profile: Profile, station_refractivity: float | None, scale_hei
 
 
 def from_wedge(duct: Duct) -> dict[str, Any]:
-    if not (duct.base_m >= 0 and duct.thickness_m > 0 and DUCT_GRADIENT_PER_KM <= abs(duct.gradient_per_km) <= 1e4):
-        raise InputError("--wedge needs a base from 0 m, a thickness, and a gradient steeper than 100 per km")
+    if not (
+        0 <= duct.base_m < 1e4
+        and 0 < duct.thickness_m < 1e4
+        and DUCT_GRADIENT_PER_KM <= abs(duct.gradient_per_km) <= 5000
+    ):
+        raise InputError("--wedge needs a base from 0 m, a thickness, and a gradient of 100 to 5,000 per km")
     return _duct_part([duct], duct.wedge_error_m(_HEIGHTS_M))
 
 
@@ -108,6 +121,8 @@ def from_weathers(nominal: Weather, beyond: Weather) -> dict[str, Any]:
     fitted |= {"wall_floor_m": _rounded_up(floor_m, 3), "wall_distance_m": _DEFAULTS.wall_distance_m}
     bound_m = AnomalyBounds(**fitted).wall_m(np.array(_DEFAULTS.wall_distance_m), elevation_rad, np.zeros(1))
     series = {"elevation_deg": _ELEVATIONS_DEG, "error_m": error_m, "bound_m": bound_m}
+    series["error_at_1_km_m"] = wall_error_m(nominal, beyond, 1000.0, elevation_rad)
+    series["bound_at_1_km_m"] = bound_m * 1000 / _DEFAULTS.wall_distance_m
     return {name: values.round(6).tolist() for name, values in series.items()} | {"settings": fitted}
 
 
@@ -128,16 +143,14 @@ def anomalies_text(result: dict[str, Any]) -> str:
     parts = _duct_text(result["duct"]) if "duct" in result else []
     if wall := result.get("wall"):
         places = [wall["elevation_deg"].index(each) for each in _SHOWN_ELEVATIONS_DEG]
-        rows = [
-            [label, *(f"{wall[key][k]:.3f}" for k in places)]
-            for label, key in (("Hopfield, m", "error_m"), ("Bound, m", "bound_m"))
-        ]
-        parts.append(markdown_table(["Wall error at 18 km", *(f"{each} deg" for each in _SHOWN_ELEVATIONS_DEG)], rows))
+        rows = [[label, *(f"{wall[key][k]:.3f}" for k in places)] for label, key in _WALL_ROWS.items()]
+        parts.append(markdown_table(["Wall error, m", *(f"{each} deg" for each in _SHOWN_ELEVATIONS_DEG)], rows))
+    parts += [_WALL_CAUTION] * ("wall" in result)
     tables = {
         "anomalies": result.get("duct", {}).get("settings", {}) | result.get("wall", {}).get("settings", {}),
         "ground": result.get("duct", {}).get("against"),
     }
-    parts.append("Settings that bound this case, and no worse one:")
+    parts.append("Settings for this case:")
     parts += [
         "\n".join([f"[{name}]", *(f"{k} = {v:g}" for k, v in keys.items())]) for name, keys in tables.items() if keys
     ]

@@ -109,6 +109,8 @@ def vertical_levels(
     covariance_m2, biases_m, k = np.full((count, 3, 3), np.nan), np.full((count, 3, CASES), np.nan), np.zeros(count)
     for place, epoch in enumerate(sky, start=count - len(sky)):
         sigma_m = float(zenith_delay_m(_REFRACTIVITY_SIGMA, _SCALE_HEIGHT_M, epoch.baseline_enu_m[2]))
-        if found := estimator.process(epoch, Conditions(0.0, sigma_m, bounds), prefilter_only=place < 0).baseline:
+        if place < 0:
+            estimator.prefilter(epoch, Conditions(0.0, sigma_m, bounds))
+        elif found := estimator.process(epoch, Conditions(0.0, sigma_m, bounds)).baseline:
             covariance_m2[place], biases_m[place], k[place] = found.step.covariance, found.step.values[:, 1:], found.k
     return filter_levels(np.array([[[0.0, 0.0, 1.0]]]), covariance_m2, k, biases_m, np.zeros(count))

@@ -89,6 +89,21 @@ def test_a_slip_that_the_two_carriers_hide_from_each_other_is_blamed_on_its_sate
     assert np.abs(outcome.vertical_error_m[125:133]).max() < 0.3
 
 
+@pytest.mark.parametrize("delay_s", [0, 1.5])
+def test_a_hidden_slip_among_few_locked_satellites_never_misleads(delay_s):
+    """A bank shades most of the sky for a moment, or for good, and one of the satellites that stay slips."""
+    rng = np.random.default_rng(3)
+    for case in range(6):
+        sim = circling(duration_s=140, interval_s=2)
+        shaded = rng.permutation(np.flatnonzero(sim.aircraft.cn0_db_hz[Band.L1, 50] > 38))
+        rest = np.setdiff1d(np.arange(len(sim.aircraft.sats)), shaded[: 4 + case // 2])
+        lose(sim.aircraft, slice(50, 53) if case % 2 else slice(45, None), rest, BANDS[0])
+        sim.aircraft.carrier_m[BANDS, 51:, shaded[0]] += (WAVELENGTH_M[BANDS] * [4, 3])[:, None]
+        outcome = sim.run(delayed(sim.broadcast(**NEAR), delay_s), **NEAR)
+        assert outcome.available[44]
+        assert outcome.misleading == 0
+
+
 def test_a_slip_during_an_outage_is_known_from_the_lock_time():
     sim = circling()
     sim.references[0].carrier_m[BANDS, 135:, 2] += (WAVELENGTH_M[BANDS] * [4, 3])[:, None]

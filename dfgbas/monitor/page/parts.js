@@ -1,14 +1,14 @@
 // What VPL is made of, as a bar whose whole length is the alert limit. Only with bounds on the troposphere.
 import { $, fixed, html, known, rebuild } from "./elements.js";
 
-const ADDED = { duct: "Duct", wall: "Wall", latency: "Antenna motion" };
+const ADDED = { duct: "Duct", wall: "Wall", latency: "Link delay" };
 
 export function showParts(aircraft) {
   const now = aircraft && aircraft.state !== "stale" ? aircraft.solution : {};
   const isSolved = known(now.vpl_m) && known(now.vpl_duct_m);
   // The strip keeps its place through an outage, so that the page does not jump.
   $("#parts").hidden &&= !isSolved;
-  const added = Object.entries(ADDED).map(([key, label]) => [key, label, now[`vpl_${key}_m`]]).filter(([key, , metres]) => known(metres) && (key !== "latency" || now.reference_moves));
+  const added = Object.entries(ADDED).map(([key, label]) => [key, label, now[`vpl_${key}_m`]]).filter(([key, , metres]) => known(metres) && (key !== "latency" || now.reference_moves || metres > 0));
   const restM = now.vpl_m - added.reduce((sum, [, , metres]) => sum + metres, 0);
   const parts = isSolved ? [["noise", now.mode === "carrier" ? "Noise" : "Noise and faults", restM], ...added] : [];
   rebuild($("#parts"), [parts, now.val_m], () => {
