@@ -55,10 +55,11 @@ class Airborne:
         self._satellites = SatelliteTracker(store.orbits)
         self._motion = MotionTracker(channel.iono_monitor.min_turn_speed_m_s)
         self._alert_events, self._notice_events = FlagEvents("alert", Alert), FlagEvents("notice", Notice)
+        self._track: Track | None = None
         self._navigator: CarrierNavigator | CodeNavigator
         if mode == "carrier":
-            track = Track(self.inbox.listen_for_raw_ranges(), store, settings, carrier, channel, troposphere)
-            self._navigator = CarrierNavigator(track, settings, carrier, CATEGORIES[category])
+            self._track = Track(self.inbox.listen_for_raw_ranges(), store, settings, carrier, channel, troposphere)
+            self._navigator = CarrierNavigator(self._track, settings, carrier, CATEGORIES[category])
         else:
             self._navigator = CodeNavigator(
                 mode, self.inbox, store, settings, channel, troposphere, CATEGORIES[category]
@@ -74,6 +75,16 @@ class Airborne:
         late_s, limit_s = (np.broadcast_to(each, len(observations)) for each in lateness or (0.0, 0.0))
         stretches = self.inbox.receive(messages, observations.time_ns)
         return [self._solve(observations.select(s.epochs), s, (late_s[s.epochs], limit_s[s.epochs])) for s in stretches]
+
+    @property
+    def works_between_epochs(self) -> bool:
+        return self._track is not None
+
+    def work_between_epochs(self, messages: TimedBlocks, last_epoch_ns: int) -> None:
+        """The carrier filter needs only epochs that are past, so the next one need not wait for it."""
+        (stretch,) = self.inbox.receive(messages, np.array([last_epoch_ns]))
+        if self._track:
+            self._track.catch_up(last_epoch_ns, stretch.service)
 
     def raise_between_epochs(self, time_ns: int, alerts: Mapping[IntFlag, Evidence]) -> tuple[Alert, list[Event]]:
         """Add the watchdog's alerts to those in force. The next epoch's verdict replaces them all."""

@@ -16,6 +16,7 @@ from messages.framing import TimedBlocks
 from messages.payloads import Payload, open_payload
 from receiver.events import Event, Evidence
 from receiver.live_input import LiveInput
+from receiver.observations import TAG_TOLERANCE_NS
 from receiver.time_gate import Lateness
 
 _WAITING_PAYLOADS = 64  # half a minute of frames
@@ -53,6 +54,8 @@ class AirborneSession:
         self._newest_ns: int | None = None  # of the corrections heard
         self._in_force, self._reported_ns = Alert(0), 0
         self.last_broadcast_ns: int | None = None  # believable or not
+        self._last_epoch_ns: int | None = None
+        self._taken_early = TimedBlocks.empty()  # since that epoch
 
     def on_payload(self, data: bytes, now_ns: int) -> None:
         payload, time_ns = open_payload(data, self._station_id), self.source.gate.gps_time_ns(now_ns)
@@ -63,6 +66,19 @@ class AirborneSession:
             self.last_broadcast_ns = payload.time_ns
             if time_ns is not None:
                 self._note_heard(payload.time_ns, time_ns)
+            self._work_early(payload.time_ns)
+
+    def _work_early(self, sent_ns: int) -> None:
+        """Only for one broadcast between two epochs, and one that is of an epoch already here."""
+        last_ns, is_alone = self._last_epoch_ns, len(self._waiting) == 1 and not self._taken_early.blocks
+        if (
+            self.core.works_between_epochs
+            and is_alone
+            and last_ns is not None
+            and sent_ns <= last_ns + TAG_TOLERANCE_NS
+        ):
+            self._taken_early = self._deliver(last_ns, last_ns)
+            self.core.work_between_epochs(self._taken_early, last_ns)
 
     def _note_heard(self, sent_ns: int, time_ns: int) -> None:
         if sent_ns <= time_ns + to_ns(self._settings.max_correction_lead_s):
@@ -80,7 +96,8 @@ class AirborneSession:
         messages = self._deliver(int(block.time_ns[0]), int(block.time_ns[-1]))
         self.core.smoother.pairing = self.source.pairing.update([block], self._ground_bands)
         solved = self.core.process(block, messages, (late_s, self._late_limit_s))
-        last = solved[-1].chosen
+        messages, last = TimedBlocks.merge([self._taken_early, messages]), solved[-1].chosen
+        self._last_epoch_ns, self._taken_early = int(block.time_ns[-1]), TimedBlocks.empty()
         bands = zip(system_of(solved[-1].sats).tolist(), last.corrections.values.second_band[-1].tolist(), strict=True)
         self._ground_bands |= {System(system): Band(band) for system, band in bands if band != Band.L1}
         self._in_force, self._reported_ns = Alert(int(last.alerts[-1])), now_ns

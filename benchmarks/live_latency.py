@@ -1,9 +1,10 @@
-"""Latency and load of the live services at 10 Hz, with five receivers and 20 satellites, in real time.
+"""Latency and load of the live services at 10 Hz with 20 satellites, in real time: `hybrid` with five receivers, and
+`carrier` on a moving ship. Name a mode on the command line to run it alone.
 
 Latency runs from the aircraft's last serial byte to a subscriber's receipt of that epoch's solution. The same run
 times the broker alone, to show the share that is not ours.
 
-It runs twice. In the field the two sides have a computer each, so the first run gives them a core each. The second
+Each runs twice. In the field the two sides have a computer each, so the first run gives them a core each. The second
 leaves them to the scheduler, which may wake both on one core, as their bytes come from one process at once.
 """
 
@@ -14,12 +15,14 @@ import socket
 import sys
 import tempfile
 import time
+from dataclasses import replace
 from datetime import datetime, timedelta
 from pathlib import Path
 
 import numpy as np
 import psutil
 
+from dfgbas.live.demo import SHIP_SCENARIO
 from dfgbas.live.feeds import pace
 from dfgbas.live.hardware import open_hardware
 from dfgbas.live.runtime import Clock, every, until_one_ends
@@ -31,21 +34,22 @@ from sim_hw.scenario import Scenario
 from sim_hw.simulation import Simulation
 
 DURATION_S, WARM_UP_S, SATELLITES = 90, 15, 20
+SCENARIOS = {"hybrid": Scenario(), "carrier": SHIP_SCENARIO}
 
 
-def scenario_with_enough_satellites() -> Scenario:
+def with_enough_satellites(base: Scenario) -> Scenario:
     for minute in range(0, 14_400, 10):
         start = datetime(2026, 3, 2) + timedelta(minutes=minute)
-        block = next(Simulation(Scenario(start=start, duration_s=DURATION_S, interval_s=45)).blocks()).aircraft
+        block = next(Simulation(replace(base, start=start, duration_s=DURATION_S, interval_s=45)).blocks()).aircraft
         if np.isfinite(block.code_m[0]).sum(axis=1).min() >= SATELLITES:
-            return Scenario(start=start, duration_s=DURATION_S, interval_s=0.1)
+            return replace(base, start=start, duration_s=DURATION_S, interval_s=0.1)
     sys.exit("no such sky")
 
 
-async def measure(folder: Path, cores: list[int]) -> None:
+async def measure(base: Scenario, folder: Path, cores: list[int]) -> None:
     with socket.create_server(("127.0.0.1", 0)) as probe:
         settings = {"mqtt": {"port": probe.getsockname()[1]}, "receiver": {"mask_deg": 3}}
-    trial = load_trial(write_scenario(scenario_with_enough_satellites(), folder, False, lambda _: None), settings)
+    trial = load_trial(write_scenario(with_enough_satellites(base), folder, False, lambda _: None), settings)
     written_s, solved, echoes_s = [], [], []
     handlers = {
         Topics("GBAS").aircraft("aircraft", "solution"): lambda data: solved.append((time.perf_counter(), data)),
@@ -105,7 +109,8 @@ async def measure(folder: Path, cores: list[int]) -> None:
 if __name__ == "__main__":
     usable = psutil.Process().cpu_affinity() if hasattr(psutil.Process, "cpu_affinity") else []
     runs = {"A core for each side": usable[:2]} if len(usable) > 1 else {}
-    for title, pinned in (runs | {"Left to the scheduler": []}).items():
-        print(title, end=": ", flush=True)
-        with tempfile.TemporaryDirectory() as name:
-            asyncio.run(measure(Path(name), pinned))
+    for mode in sys.argv[1:] or SCENARIOS:
+        for title, pinned in (runs | {"Left to the scheduler": []}).items():
+            print(f"{title}, {mode}", end=": ", flush=True)
+            with tempfile.TemporaryDirectory() as name:
+                asyncio.run(measure(SCENARIOS[mode], Path(name), pinned))

@@ -62,7 +62,9 @@ class Coaster:
         range_m = (
             carrier_m - then.own.ranges.carrier_m[past, 0] + (then.sight.range_m + then.sight.geometry @ step_m)[past]
         )
-        satellites, position_m = satellites_at(self._orbits, then.ephemeris[past], now.tag_ns, code_m), now.rough_m
+        satellites = satellites_at(self._orbits, then.ephemeris[past], now.tag_ns, code_m)
+        # The rough position's error changes slowly, so this start needs one step.
+        position_m = then.position_m + step_m @ model.axes + (now.rough_m - then.own.rough_m)
         for _ in range(3):
             sight = model.sight(satellites, position_m)
             miss_m = range_m - sight.range_m

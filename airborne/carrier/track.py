@@ -89,17 +89,21 @@ class Track:
         self._unmatched.append(own)
         while own.tag_ns - self._unmatched[0].tag_ns > to_ns(self._settings.max_correction_age_s) + TAG_TOLERANCE_NS:
             self._unmatched.popleft()
-        heard = self._stream.take(own.tag_ns, lambda time_ns: self._own_epoch_at(time_ns) is not None)
+        self.catch_up(own.tag_ns, service)
+        return Row() if self._anchor is None else self._row(own, self._anchor)
+
+    def catch_up(self, time_ns: int, service: Service) -> None:
+        """Filter the latest epoch that both ends have by this time."""
+        heard = self._stream.take(time_ns, lambda sent_ns: self._own_epoch_at(sent_ns) is not None)
         if heard and (then := self._own_epoch_at(int(heard.antenna.time_ns))):
             while self._unmatched and self._unmatched[0].tag_ns <= then.tag_ns:
                 self._unmatched.popleft()
             if service.station and service.anomalies:
                 self._anchor = self._filter(then, heard, service.station, service.anomalies)
-        return Row() if self._anchor is None else self._row(own, self._anchor)
 
     def _own_epoch_at(self, time_ns: int) -> OwnEpoch | None:
-        nearest = min(self._unmatched, key=lambda each: abs(each.tag_ns - time_ns))
-        return nearest if abs(nearest.tag_ns - time_ns) <= TAG_TOLERANCE_NS else None
+        nearest = min(self._unmatched, key=lambda each: abs(each.tag_ns - time_ns), default=None)
+        return nearest if nearest and abs(nearest.tag_ns - time_ns) <= TAG_TOLERANCE_NS else None
 
     def _filter(self, own: OwnEpoch, heard: StationEpoch, station: StationData, anomalies: AnomalyBounds) -> _Anchor:
         # With no satellite the message holds no position.

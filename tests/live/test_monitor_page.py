@@ -1,7 +1,9 @@
 """The page in headless Chromium, against real processes."""
 
 import contextlib
+import json
 import os
+import re
 import signal
 import subprocess
 import threading
@@ -11,10 +13,11 @@ from urllib.parse import urlsplit
 
 from playwright.sync_api import expect
 
+import dfgbas
 from tests.live.rig import Processes, free_port, wait_for, wait_for_port
 from tests.monitor.fakes import HEALTH, SOLUTION, payload
 from tests.report.pages import Report
-from tests.support import read_events
+from tests.support import read_csv, read_events
 
 # Notes the time of each state in the page itself, once it has been painted.
 WATCH = """() => {
@@ -57,6 +60,26 @@ def assert_quiet(page, url):
 def child_of(process, word):
     listed = subprocess.run(["pgrep", "-P", str(process.pid), "-f", word], capture_output=True, check=True)
     return int(listed.stdout)
+
+
+def test_the_ship_runs_live_and_the_page_shows_its_fix_and_the_parts_of_vpl(tmp_path, page):
+    with Processes(tmp_path) as processes:
+        url = f"http://127.0.0.1:{(port := free_port())}/"
+        demo = processes.dfgbas("demo", "--ship", "--speed", 10, "--no-browser", "--port", port, "--out", "out")
+        wait_for_port(port)
+        page.goto(url)
+        shows(page, "available", "Not covered: the position on the Earth")
+        expect(page.locator("#tiles")).to_contain_text(re.compile(r"Carrier phase\s*Float\s*0 of \d\d ambiguities"))
+        expect(page.locator("#parts")).to_contain_text(re.compile(r"Noise \d.*Duct 0.*Wall \d.*Link delay 0"))
+        expect(page.locator("#buttons button")).to_have_count(2)
+        assert page.errors == []
+        demo.send_signal(signal.SIGINT)
+        assert demo.wait(30) == 0
+    errors = json.loads((tmp_path / "out/summary.json").read_text())["figures"]["errors"]
+    assert (errors["epochs"] > 0, errors["beyond_vpl"], errors["beyond_lpl"]) == (True, 0, 0)
+    dfgbas.replay(rover=tmp_path / "out/airborne.rec", out=tmp_path / "again", report=False)
+    flown, again = (read_csv(tmp_path / name / "solution.csv") for name in ("out", "again"))
+    assert [(row["baseline_up_m"], row["vpl_m"]) for row in flown] == [(r["baseline_up_m"], r["vpl_m"]) for r in again]
 
 
 def test_the_demos_page_follows_faults_and_losses(tmp_path, page, record_property):

@@ -106,6 +106,27 @@ def test_the_ground_waits_a_bounded_time_for_a_late_receiver(trial, epochs):
     assert ground.handle(bytes_at(23, epochs[0][23], 0)).messages.blocks
 
 
+def test_the_carrier_filter_runs_when_a_broadcast_comes_and_gives_what_a_delayed_link_gives(trial, epochs):
+    trial = replace(trial, mode="carrier")
+    ground = new_ground(trial)
+    sent = [ground.handle(bytes_at(s, epochs[r][s], r)).messages for s in range(30) for r in (0, 1)]
+    payloads = [payload for messages in sent for _, payload in frame_payloads(messages)]
+    rows = []
+    for works_early in (True, False):
+        air, updates = AirborneSide(trial, None, Faults(), print), []
+        for second, payload in enumerate(payloads):
+            updates.append(air.handle(bytes_at(second, epochs[2][second])))
+            # Behind a stray message, a broadcast waits for the next epoch.
+            for data in [b"stray"] * (not works_early) + [payload]:
+                air.handle(bytes_at(second + 0.05, data, kind=Kind.BROADCAST))
+        heard = [block for update in updates for block in update.messages.blocks if block != b"stray"]
+        assert b"".join(heard) == b"".join(payloads[:-1])
+        assert (air.session.core._track._anchor.tag_ns == updates[-1].solutions[-1].time_ns[-1]) == works_early
+        rows.append(np.concatenate([update.solutions[-1].chosen.fix.position_m for update in updates]))
+    assert np.isfinite(rows[0][12:]).all()
+    np.testing.assert_array_equal(*rows)
+
+
 def test_one_receiver_with_a_wild_time_does_not_stop_the_station(trial, epochs, short):
     block = at_epochs(read_all(short / "reference2.obs")[0], slice(1))
     (wild,) = SbfOutput().epochs(replace(block, time_ns=block.time_ns + 86_400 * SECOND_NS))
