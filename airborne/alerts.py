@@ -63,9 +63,17 @@ def judge(
         Alert.TOO_FEW_SATELLITES: (fix.spare_satellites < settings.min_spare_satellites)
         & ~stale
         & stretch.service.is_known,
-        Alert.INCONSISTENT_RANGES: (fix.spare_satellites >= 0) & ~(solved & (fix.chi_square <= fix.chi_square_limit)),
         Alert.OUT_OF_RANGE: station is not None and solved & ~(fix.distance_m <= station.max_distance_m),
         Alert.APPROACH_UNAVAILABLE: forbidden or (approach is None and settings.approach is not None),
+    }
+    return as_flags(tests, len(solved)) | judge_solution(fix, guidance)
+
+
+def judge_solution(fix: Fix, guidance: Guidance) -> IntArray:
+    """The alerts that need no station."""
+    solved = ~np.isnan(fix.position_m[:, 0])
+    tests = {
+        Alert.INCONSISTENT_RANGES: (fix.spare_satellites >= 0) & ~(solved & (fix.chi_square <= fix.chi_square_limit)),
         Alert.VPL_OVER_LIMIT: solved & ~(fix.vertical.largest_m <= guidance.val_m),
         Alert.LPL_OVER_LIMIT: solved & ~(fix.lateral.largest_m <= guidance.lal_m),
     }

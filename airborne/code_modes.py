@@ -77,9 +77,15 @@ class CodeNavigator:
             events += self._exclusion_events[smoothing].process(own.block.time_ns, own.block.sats, exclusion, evidence)
         vpls_m = {s: each.fix.vertical.largest_m for s, each in zip(self._smoothings, candidates, strict=True)}
         if len(candidates) == 1:
-            return Navigated(candidates[0], events, {}, vpls_m)
+            return Navigated(candidates[0], stretch.service.approach, events, {}, vpls_m)
         chosen, both_m = self._switch(*candidates), (vpls_m[Smoothing.DFREE], vpls_m[Smoothing.IFREE])
-        return Navigated(chosen, events, {Notice.HYBRID_USES_IFREE: (chosen.method == Smoothing.IFREE, both_m)}, vpls_m)
+        return Navigated(
+            chosen,
+            stretch.service.approach,
+            events,
+            {Notice.HYBRID_USES_IFREE: (chosen.method == Smoothing.IFREE, both_m)},
+            vpls_m,
+        )
 
     def _exclude(
         self,

@@ -10,17 +10,17 @@ import numpy as np
 
 from airborne import gast_d
 from airborne.alerts import Alert, FlagEvents, Notice, Status
+from airborne.assembly import Assembly
 from airborne.carrier.navigator import CarrierNavigator
-from airborne.carrier.settings import CarrierSettings
 from airborne.carrier.track import Track
 from airborne.code_modes import CodeNavigator
 from airborne.inbox import Inbox, Stretch
-from airborne.settings import AirborneSettings, Mode
+from airborne.raim.checker import Checker
+from airborne.raim.history import History
+from airborne.raim.navigator import RaimNavigator
 from airborne.solutions import Candidate, Navigated, Solutions
 from gnss_models.arrays import IntArray
-from gnss_models.categories import CATEGORIES, CategoryName
 from gnss_models.error_models import airborne_sigma_m
-from gnss_models.troposphere.unb import TroposphereSettings
 from messages.framing import TimedBlocks
 from receiver.channels import channels_of
 from receiver.ephemeris_store import EphemerisStore
@@ -30,39 +30,33 @@ from receiver.observations import ObservationBlock
 from receiver.pairing import Pairing
 from receiver.satellite_states import SatelliteTracker
 from receiver.screening import ChannelScreen
-from receiver.settings import ChannelSettings
 from receiver.smoothing import Smoother
 from receiver.standalone import standalone_position_m
 
 
 class Airborne:
-    def __init__(
-        self,
-        mode: Mode,
-        station_id: str,
-        store: EphemerisStore,
-        pairing: Pairing,
-        settings: AirborneSettings,
-        carrier: CarrierSettings,
-        channel: ChannelSettings,
-        troposphere: TroposphereSettings,
-        category: CategoryName,
-        bounds_anomalies: bool,
-    ) -> None:
+    def __init__(self, given: Assembly, store: EphemerisStore, pairing: Pairing) -> None:
+        settings, channel, troposphere = given.airborne, given.channel, given.troposphere
         self._store, self._settings, self._monitors, self._troposphere = store, settings, channel.monitors, troposphere
-        self.inbox = Inbox(station_id, settings, bounds_anomalies)
+        self.inbox, self.uses_station = Inbox(given.station_id, settings, given.bounds_anomalies), given.mode != "raim"
         self.smoother, self.screen = Smoother(channel.receiver, pairing), ChannelScreen(channel, store)
         self._satellites = SatelliteTracker(store.orbits)
         self._motion = MotionTracker(channel.iono_monitor.min_turn_speed_m_s)
         self._alert_events, self._notice_events = FlagEvents("alert", Alert), FlagEvents("notice", Notice)
         self._track: Track | None = None
-        self._navigator: CarrierNavigator | CodeNavigator
-        if mode == "carrier":
-            self._track = Track(self.inbox.listen_for_raw_ranges(), store, settings, carrier, channel, troposphere)
-            self._navigator = CarrierNavigator(self._track, settings, carrier, CATEGORIES[category])
+        self._navigator: CarrierNavigator | CodeNavigator | RaimNavigator
+        if given.mode == "carrier":
+            self._track = Track(
+                self.inbox.listen_for_raw_ranges(), store, settings, given.carrier, channel, troposphere
+            )
+            self._navigator = CarrierNavigator(self._track, settings, given.carrier, given.category)
+        elif given.mode == "raim":
+            history, approach = History(store.orbits, given.raim, troposphere), given.own_approach
+            checker = Checker(history, given.raim, channel.monitors, approach.path if approach else None)
+            self._navigator = RaimNavigator(checker, settings, given.raim, given.category, approach)
         else:
             self._navigator = CodeNavigator(
-                mode, self.inbox, store, settings, channel, troposphere, CATEGORIES[category]
+                given.mode, self.inbox, store, settings, channel, troposphere, given.category
             )
 
     def process(
@@ -122,7 +116,7 @@ class Airborne:
             motion=motion,
             iono=screened.iono,
             channels=channels_of("airborne", block, motion.elevation_rad, chosen.exclusion, screened.iono),
-            approach=stretch.service.approach,
+            approach=found.approach,
             events=found.events + self._alerts(time_ns, chosen, stretch, lateness) + self._notices(time_ns, found),
         )
 

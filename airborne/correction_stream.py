@@ -25,6 +25,12 @@ class CurrentCorrections:
     measurement: IntArray
     link_age_s: FloatArray  # (epoch); infinite before the first message
 
+    @staticmethod
+    def none(shape: tuple[int, ...], link_age_s: FloatArray) -> "CurrentCorrections":
+        """For the modes that use no corrections."""
+        values = Corrections.blank(1).take(np.zeros(shape, dtype=np.int64))
+        return CurrentCorrections(values, values.group > 0, values.prc_m, values.group, link_age_s)
+
 
 class SlowFields:
     """Type 1 gives P and the ephemeris CRC for one satellite a message. This remembers them for the others."""

@@ -10,6 +10,8 @@ from gnss_models.gps_time import SECOND_NS, WEEK_NS, to_datetime, to_ns
 _KNOT_M_S = 1852 / 3600
 _CENTISECOND_NS = SECOND_NS // 100
 _MINUTE_STEPS = 10**7
+# GGA's quality and RMC's mode, where they are not those of a differential position.
+_KINDS = {"fixed": (4, "R"), "partial": (5, "F"), "float": (5, "F"), "raim": (1, "A")}
 
 
 def _sentence(*fields: object) -> bytes:
@@ -33,8 +35,9 @@ def sentences(solution: Mapping[str, Any], leap_seconds: int) -> bytes:
         gga = _sentence("GNGGA", clock, *[""] * 4, 0, "00", *[""] * 7)
         return gga + _sentence("GNRMC", clock, "V", *[""] * 6, date, "", "", "N")
     place = (*_angle(solution["lat_deg"], 2, "NS"), *_angle(solution["lon_deg"], 3, "EW"))
-    height, age = f"{solution['height_m']:.3f}", f"{abs(solution['correction_age_s']):.1f}"
+    age_s, (quality, kind) = solution["correction_age_s"], _KINDS.get(solution.get("fix") or solution["mode"], (2, "D"))
+    height, age = f"{solution['height_m']:.3f}", "" if age_s is None else f"{abs(age_s):.1f}"
     speed = "" if solution["ground_speed_m_s"] is None else f"{solution['ground_speed_m_s'] / _KNOT_M_S:.2f}"
     track = "" if solution["track_deg"] is None else solution["track_deg"]
-    gga = _sentence("GNGGA", clock, *place, 2, f"{solution['n_sats']:02d}", "", height, "M", "0.0", "M", age, "")
-    return gga + _sentence("GNRMC", clock, "A", *place, speed, track, date, "", "", "D")
+    gga = _sentence("GNGGA", clock, *place, quality, f"{solution['n_sats']:02d}", "", height, "M", "0.0", "M", age, "")
+    return gga + _sentence("GNRMC", clock, "A", *place, speed, track, date, "", "", kind)

@@ -8,7 +8,7 @@ from airborne.protection import Levels, Multipliers, RangeErrors, protection_lev
 from airborne.ranges import ErrorModel, Ranges
 from airborne.settings import AirborneSettings
 from airborne.troposphere import TroposphereTerm
-from gnss_models.arrays import BoolArray, FloatArray, IntArray, norm, zero_nan
+from gnss_models.arrays import BoolArray, FloatArray, IntArray, median_or_zero, norm, zero_nan
 from gnss_models.categories import Category
 from gnss_models.frames import geodetic_from_ecef, in_axes
 from gnss_models.least_squares import apply, geometry_matrix, projection
@@ -19,7 +19,7 @@ from gnss_models.statistics import chi_square_quantile, normal_quantile
 from gnss_models.troposphere.anomalies import AnomalyBounds
 from gnss_models.troposphere.unb import TroposphereSettings
 from messages.station import StationData
-from receiver.motion import Motion
+from receiver.motion import Measurements, Motion
 from receiver.settings import ChannelSettings
 
 # The second pass moves a sound solution by centimetres. More means that some range is kilometres wrong.
@@ -49,6 +49,13 @@ class Fix:
     s_vertical: FloatArray
     excluded_at: FloatArray  # the chi-square at which the residual test excluded a satellite
     excluded_over: FloatArray  # and its limit then
+
+
+def clock_offset_s(own: Measurements, position_m: FloatArray, use: BoolArray) -> FloatArray:
+    """To a tenth of a microsecond, as the atmosphere is left in."""
+    range_m, _ = range_and_direction(own.states.position_m, position_m[:, None])
+    miss_m = np.where(use, own.block.raw_code_m + own.states.clock_m - range_m, np.nan)
+    return np.where(np.isnan(position_m[:, 0]), np.nan, median_or_zero(miss_m) / SPEED_OF_LIGHT_M_S)
 
 
 class _Fit:

@@ -18,7 +18,7 @@ def vertical_projection(s_runway: FloatArray, slope: float) -> FloatArray:
     return s_runway[..., 2:3, :] + slope * s_runway[..., 0:1, :]
 
 
-def _major_sigma_m(covariance_m2: FloatArray) -> FloatArray:
+def major_sigma_m(covariance_m2: FloatArray) -> FloatArray:
     """In a plane, the error ellipse's major semi-axis."""
     first_m2, last_m2 = covariance_m2[..., 0, 0], covariance_m2[..., -1, -1]
     if covariance_m2.shape[-1] == 1:
@@ -28,7 +28,7 @@ def _major_sigma_m(covariance_m2: FloatArray) -> FloatArray:
 
 def position_sigma_m(s: FloatArray, variance_m2: FloatArray) -> FloatArray:
     """Eq. 2-30 and 2-31."""
-    return _major_sigma_m(np.einsum("...is,...js->...ij", s * variance_m2[..., None, :], s))
+    return major_sigma_m(np.einsum("...is,...js->...ij", s * variance_m2[..., None, :], s))
 
 
 def _size(vectors: FloatArray) -> FloatArray:
@@ -160,8 +160,8 @@ def filter_levels(
     axes: FloatArray, covariance_m2: FloatArray, k_ffmd: FloatArray, biases_m: FloatArray, latency_m: FloatArray
 ) -> Levels:
     """Zhang 2018, eq. 18. `axes` is (epoch, axis, 3), and `biases_m` is (epoch, 3, case)."""
-    sigma_m = _major_sigma_m(axes @ covariance_m2 @ axes.swapaxes(-1, -2))
-    stretch = _major_sigma_m(axes @ axes.swapaxes(-1, -2))  # an axis with a slope in it is longer than 1
+    sigma_m = major_sigma_m(axes @ covariance_m2 @ axes.swapaxes(-1, -2))
+    stretch = major_sigma_m(axes @ axes.swapaxes(-1, -2))  # an axis with a slope in it is longer than 1
     absent, (duct_m, wall_m) = np.full_like(sigma_m, np.nan), worst_sizes(_size(axes @ biases_m))
     return Levels(
         sigma_m,

@@ -58,6 +58,8 @@ class AirborneSession:
         self._taken_early = TimedBlocks.empty()  # since that epoch
 
     def on_payload(self, data: bytes, now_ns: int) -> None:
+        if not self.core.uses_station:
+            return
         payload, time_ns = open_payload(data, self._station_id), self.source.gate.gps_time_ns(now_ns)
         if len(self._waiting) == _WAITING_PAYLOADS:
             self.core.inbox.refused["old"] += len(self._waiting[0].blocks)

@@ -6,7 +6,7 @@ from typing import Literal
 from gnss_models.error_models import Aad
 from gnss_models.setting import setting
 
-Mode = Literal["sfcs", "gast-d", "dfree", "ifree", "hybrid", "carrier"]
+Mode = Literal["sfcs", "gast-d", "dfree", "ifree", "hybrid", "carrier", "raim"]
 TroposphereCorrection = Literal["standard", "unb3", "off"]
 
 

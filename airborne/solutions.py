@@ -17,8 +17,8 @@ from receiver.iono_monitor import IonoRates
 from receiver.motion import Motion
 
 # What an epoch was solved with. The smoothings keep their own numbers.
-METHODS = [*(smoothing.label for smoothing in Smoothing), "carrier"]
-CARRIER = METHODS.index("carrier")
+METHODS = [*(smoothing.label for smoothing in Smoothing), "carrier", "raim"]
+CARRIER, RAIM = map(METHODS.index, ("carrier", "raim"))
 
 
 class FixState(IntEnum):
@@ -59,6 +59,7 @@ class Relative:
 @dataclass(frozen=True)
 class Navigated:
     chosen: Candidate
+    approach: Approach | None
     events: list[Event]  # of exclusions
     notices: dict[IntFlag, tuple[BoolArray, Evidence]]
     vpl_by_smoothing_m: dict[Smoothing, FloatArray]

@@ -106,8 +106,18 @@ def replay(
             logs, antennas = stack.enter_context(receiver_logs(ground)), ground.settings["reference"]
             given = [ReferenceInput([log], antennas[place]["ecef_m"], None) for place, log in logs.items()]
             unpacked |= dict.fromkeys(logs.values(), ground.path)
-        given = given or [ReferenceInput(each.files, each.ecef_m, each.llh) for each in trial.reference]
+        given = given or [
+            ReferenceInput(each.files, each.ecef_m, each.llh)
+            for each in trial.reference
+            if each.files or trial.mode != "raim"
+        ]
         inputs = ReplayInputs(
-            given, rovers, _sources(nav) or trial.replay.nav, track, unpacked, trial.replay.reference_truth
+            given,
+            rovers,
+            _sources(nav) or trial.replay.nav,
+            track,
+            unpacked,
+            trial.replay.reference_truth,
+            trial.mode != "raim",
         )
         return _concluded(run_replay(trial, inputs, *job, compare_modes=report), Path(out), report)

@@ -44,13 +44,16 @@ class Diagnosis:
         store: EphemerisStore,
         nav_name: str,
     ) -> None:
+        references = [] if trial.mode == "raim" else references
         self._trial, self._references, self._rover = trial, references, rover
         self._store, self._nav_name = store, nav_name
         self._streams = [*references, rover]
         self._carriers = np.zeros((len(self._streams), len(Band)), dtype=bool)
 
     def observe(self, references: Sequence[ObservationBlock], rover: ObservationBlock) -> None:
-        self._carriers |= [~np.isnan(block.carrier_m).all(axis=(1, 2)) for block in (*references, rover)]
+        self._carriers |= [
+            ~np.isnan(block.carrier_m).all(axis=(1, 2)) for block in (*references[: len(self._references)], rover)
+        ]
 
     def _overlaps(self, reference: ObservationStream) -> bool:
         reach_ns = self._trial.airborne.max_correction_age_s * SECOND_NS
@@ -70,7 +73,7 @@ class Diagnosis:
         )
 
     def _slow_reference(self) -> str | None:
-        interval_s = min(stream.interval_s for stream in self._references)
+        interval_s = min((stream.interval_s for stream in self._references), default=np.inf)
         limit_s = self._trial.airborne.max_correction_age_s
         if not limit_s < interval_s < np.inf:
             return None
@@ -85,13 +88,15 @@ class Diagnosis:
                 continue
             if not carriers[Band.L1]:
                 return f"{stream.name} has no GPS L1 or Galileo E1 code and carrier, which every mode needs"
-            if not carriers[Band.L1 + 1 :].any() and self._trial.mode not in ("sfcs", "gast-d"):
-                return f"{stream.name} has only one frequency, and mode {self._trial.mode} needs two: use --mode sfcs"
+            mode, needs_two = self._trial.mode, self._trial.raim.frequencies == 2 or self._trial.mode != "raim"
+            if not carriers[Band.L1 + 1 :].any() and needs_two and mode not in ("sfcs", "gast-d"):
+                advice = "set raim.frequencies = 1" if mode == "raim" else "use --mode sfcs"
+                return f"{stream.name} has only one frequency, and mode {mode} needs two: {advice}"
         return None
 
     def _wrong_day(self) -> str | None:
-        start_ns = max(self._rover.first_ns, min(stream.first_ns for stream in self._references))
-        end_ns = min(self._rover.last_read_ns, max(stream.last_read_ns for stream in self._references))
+        start_ns = max(self._rover.first_ns, min(stream.first_ns for stream in self._references or self._streams))
+        end_ns = min(self._rover.last_read_ns, max(stream.last_read_ns for stream in self._references or self._streams))
         spans_ns = np.array([record.usable_span_ns for record in self._store.records])
         if ((spans_ns[:, 0] <= end_ns) & (spans_ns[:, 1] > start_ns)).any():
             return None
@@ -104,7 +109,7 @@ class Diagnosis:
         """None if any epoch has a position. Raises InputError if the input is at fault."""
         if figures.solved:
             return None
-        if not any(map(self._overlaps, self._references)):
+        if self._references and not any(map(self._overlaps, self._references)):
             raise InputError(self._no_overlap(self._references[0]))
         always_stale = figures.alert_counts[Alert.STALE_CORRECTIONS] == figures.epochs
         if cause := self._wrong_day() or self._missing_signal() or (always_stale and self._slow_reference()):
@@ -114,7 +119,7 @@ class Diagnosis:
         if always_stale:
             return f"no epoch has a position: the corrections are always older than {_AGE_SETTING} allows"
         if figures.alert_counts[Alert.INCONSISTENT_RANGES] > figures.alert_counts[Alert.TOO_FEW_SATELLITES]:
-            return "no epoch has a position: the corrected ranges contradict each other by kilometres"
+            return "no epoch has a position: the ranges contradict each other by kilometres"
         counts = figures.exclusion_counts.copy()
         counts[[Exclusion.NONE, Exclusion.NOT_TRACKED]] = 0
         if not counts.any():
@@ -126,7 +131,7 @@ class Diagnosis:
     def warnings(self, figures: Figures) -> list[str]:
         found = [self._no_overlap(stream) for stream in self._references if not self._overlaps(stream)]
         stale = figures.alert_counts[Alert.STALE_CORRECTIONS]
-        in_gaps = self._rover.interval_s < min(stream.interval_s for stream in self._references)
+        in_gaps = self._rover.interval_s < min((stream.interval_s for stream in self._references), default=0)
         if stale and in_gaps and (cause := self._slow_reference()):
             found.append(f"{stale:,} of {figures.epochs:,} epochs have no position: {cause}")
         if cause := self._missing_signal():

@@ -31,6 +31,8 @@ class Injection(Injector):
     def __init__(
         self, faults: Faults, antennas_m: Sequence[FloatArray], first_ns: int | None = None, moving: bool = False
     ) -> None:
+        if faults.front and not len(antennas_m):
+            raise InputError("a front is placed from the station, so it needs a reference with its position")
         super().__init__(faults, np.mean(antennas_m, axis=0) if len(antennas_m) else None, first_ns)
         self._antennas_m = [None if moving else each for each in antennas_m]
 

@@ -42,9 +42,12 @@ class ReplayInputs:
     truth: Path | Sequence[float] | None
     recordings: Mapping[Path, Path] = field(default_factory=dict)  # what each unpacked receiver log came from
     reference_truth: Path | None = None
+    needs_reference: bool = True
 
     def __post_init__(self) -> None:
-        if not self.references or not all(reference.sources for reference in self.references):
+        if (self.needs_reference and not self.references) or not all(
+            reference.sources for reference in self.references
+        ):
             raise InputError("no reference data: give --reference FILE, or files under [[reference]] in the settings")
         if len(self.references) > MAX_RECEIVERS:
             raise InputError(f"there can be up to {MAX_RECEIVERS} reference receivers, not {len(self.references)}")
@@ -151,6 +154,8 @@ def pair_frequencies(
     """The ground's and the aircraft's pairings, from the first minute of each file."""
     streams = [*references, rover]
     samples = [stream.peek_before(stream.first_ns + _SAMPLE_NS) for stream in streams]
+    if not references:
+        return choose_pairings(trial.receiver, [samples]) * 2
     ground, air = choose_pairings(trial.receiver, [samples[:-1], samples[-1:]])
     user = {"ifree": "IFree", "hybrid": "IFree", "carrier": "mode carrier"}.get(trial.mode)
     for system in System:

@@ -13,6 +13,7 @@ from dfgbas.run_folder.writer import RunWriter, pairing_names
 from dfgbas.trial import Trial
 from dfgbas.truth_files import load_truths
 from gnss_models.gps_time import SECOND_NS, to_ns
+from ground_station.core import Broadcast
 from ground_station.schedule import frame_end_ns
 from messages.framing import TimedBlocks
 from receiver.ephemeris_store import EphemerisStore
@@ -53,8 +54,8 @@ def run_replay(
     ]
     check_station_size(antennas_m, warn)
     ground_pairing, air_pairing = pair_frequencies(trial, references, rover, warn)
-    ground, air = trial.ground_station(antennas_m, store, ground_pairing), trial.airborne_side(store, air_pairing)
-    offered = trial.offered_modes if compare_modes else []
+    ground = trial.ground_station(antennas_m, store, ground_pairing) if references else None
+    air, offered = trial.airborne_side(store, air_pairing), trial.offered_modes if compare_modes and ground else []
     others = {
         mode: replace(trial, mode=mode).airborne_side(store, air_pairing) for mode in offered if mode != trial.mode
     }
@@ -71,7 +72,7 @@ def run_replay(
             store.add(injection.forged_ephemerides(store, end_ns))
             reference_blocks = injection.into_references([stream.take_before(end_ns) for stream in references], store)
             rover_block = injection.into_rover(rover.take_before(end_ns), store)
-            broadcast = ground.process(reference_blocks)
+            broadcast = ground.process(reference_blocks) if ground else Broadcast(TimedBlocks.empty(), [])
             sent = broadcast.messages
             delivered = sent.select(link.delivers(sent.time_ns) & injection.delivers(sent.time_ns))
             heard = TimedBlocks(delivered.time_ns + delay_ns, delivered.blocks)
@@ -87,14 +88,14 @@ def run_replay(
             on_progress(rover.share_taken)
 
         failure = diagnosis.explain_failure(writer.figures)
-        receivers = {each.name: receiver_figures(each) for each in ground.receivers}
+        receivers = {each.name: receiver_figures(each) for each in (ground.receivers if ground else ())}
         return writer.finish(
             "replay",
             trial,
             faults=asdict(faults),
             inputs=inputs.fingerprints(),
             reference_ecef_m=[antenna_m.tolist() for antenna_m in antennas_m],
-            second_frequency=pairing_names({"ground": ground_pairing, "airborne": air_pairing}),
+            second_frequency=pairing_names(({"ground": ground_pairing} if ground else {}) | {"airborne": air_pairing}),
             warnings=list(dict.fromkeys(warnings + injection.warnings() + diagnosis.warnings(writer.figures))),
             failure=failure,
             figures={

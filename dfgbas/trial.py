@@ -7,13 +7,15 @@ from typing import Any, get_args
 
 import numpy as np
 
+from airborne.assembly import Assembly
 from airborne.carrier.settings import CarrierSettings
 from airborne.core import Airborne
+from airborne.raim.settings import RaimSettings
 from airborne.settings import AirborneSettings, Mode
 from dfgbas.live.settings import LiveSettings, NmeaSettings, PortSettings
 from dfgbas.toml_settings import build_settings, merged, read_toml, toml_text, with_paths_from
 from gnss_models.arrays import FloatArray
-from gnss_models.categories import CategoryName
+from gnss_models.categories import CATEGORIES, CategoryName
 from gnss_models.errors import InputError
 from gnss_models.setting import setting
 from gnss_models.troposphere.anomalies import AnomalySettings
@@ -23,6 +25,7 @@ from ground_station.moving import MovingStation
 from ground_station.settings import ApproachSettings, GroundSettings
 from ground_station.station_data import DailyStationData, StationBroadcast
 from ground_station.station_messages import MAX_APPROACHES, anomalies_block, approach_block
+from messages.station import Approach
 from messages.topics import MqttSettings
 from receiver.ephemeris_store import EphemerisStore
 from receiver.pairing import Pairing
@@ -62,6 +65,7 @@ class Trial:
     airborne: AirborneSettings = field(default_factory=AirborneSettings)
     troposphere: TroposphereSettings = field(default_factory=TroposphereSettings)
     carrier: CarrierSettings = field(default_factory=CarrierSettings)
+    raim: RaimSettings = field(default_factory=RaimSettings)
     anomalies: AnomalySettings = field(default_factory=AnomalySettings)
     approach: tuple[ApproachSettings, ...] = ()
     link: LinkSettings = field(default_factory=LinkSettings)
@@ -76,7 +80,7 @@ class Trial:
             raise InputError(f"there can be up to {MAX_APPROACHES} approaches, each with a name of its own")
         if receiver.dfree_code == "L5" and (receiver.gps_second == "L2" or receiver.galileo_second == "E5b"):
             raise InputError('receiver.dfree_code = "L5" needs L5 and E5a as the second frequencies')
-        if self.ground.moving and self.mode != "carrier":
+        if self.ground.moving and self.mode not in ("carrier", "raim"):
             raise InputError(f"a moving station makes no corrections, so mode {self.mode} cannot use it: use `carrier`")
         if self.ground.moving and self.ground.min_receivers > 1:
             raise InputError("a moving station has one reference receiver, so ground.min_receivers must be 1")
@@ -91,10 +95,17 @@ class Trial:
     @property
     def offered_modes(self) -> list[Mode]:
         """Those that the station's broadcast serves."""
-        if self.ground.moving:
-            return ["carrier"]
-        is_sent = {"gast-d": self.ground.gast_d, "carrier": self.ground.carrier}
-        return [mode for mode in get_args(Mode) if is_sent.get(mode, True) or mode == self.mode]
+        moves = self.ground.moving
+        is_sent = {"gast-d": self.ground.gast_d and not moves, "carrier": self.ground.carrier or moves, "raim": False}
+        return [mode for mode in get_args(Mode) if is_sent.get(mode, not moves) or mode == self.mode]
+
+    @property
+    def chosen_approach(self) -> ApproachSettings | None:
+        """For what has no broadcast to choose from."""
+        named = [each for each in self.approach if self.airborne.approach in (None, each.name)]
+        if self.airborne.approach and not named:
+            raise InputError(f"airborne.approach is {self.airborne.approach!r}, but no [[approach]] has that name")
+        return next(iter(named), None)
 
     @property
     def _channel(self) -> ChannelSettings:
@@ -116,18 +127,20 @@ class Trial:
         return MovingStation(station, store, pairing, settings, self._channel, self.troposphere)
 
     def airborne_side(self, store: EphemerisStore, pairing: Pairing) -> Airborne:
-        return Airborne(
-            self.mode,
-            self.ground.station_id,
-            store,
-            pairing,
-            self.airborne,
-            self.carrier,
-            self._channel,
-            self.troposphere,
-            self.category,
+        own = self.chosen_approach if self.mode == "raim" else None
+        given = Assembly(
+            mode=self.mode,
+            station_id=self.ground.station_id,
+            airborne=self.airborne,
+            carrier=self.carrier,
+            raim=self.raim,
+            channel=self._channel,
+            troposphere=self.troposphere,
+            category=CATEGORIES[self.category],
             bounds_anomalies=self.mode == "carrier" or self.anomalies.in_code_modes,
+            own_approach=Approach(own.name, own.path, own.fasval_m, own.faslal_m) if own else None,
         )
+        return Airborne(given, store, pairing)
 
     def with_antennas(self, antennas_m: Sequence[FloatArray]) -> "Trial":
         pairs = zip(self.reference, antennas_m, strict=True)

@@ -37,7 +37,9 @@ def run_title(summary: Mapping[str, Any]) -> str:
     if summary["kind"] == "ground":
         return f"Live run of the ground station{station}"
     kind = "Replay" if summary["kind"] == "replay" else "Live run"
-    return f"{kind} in mode {settings['mode']} for {CATEGORIES[settings['category']].title}{station}"
+    has_own_limits = settings["mode"] in ("carrier", "raim")
+    category = "" if has_own_limits else f" for {CATEGORIES[settings['category']].title}"
+    return f"{kind} in mode {settings['mode']}{category}{station}"
 
 
 def injected(summary: Mapping[str, Any]) -> str:
@@ -46,13 +48,16 @@ def injected(summary: Mapping[str, Any]) -> str:
 
 def not_monitored(settings: Mapping[str, Any]) -> list[str]:
     is_watched = settings["iono_monitor"]["enabled"] and settings["mode"] in ("dfree", "hybrid")
+    is_free = settings["mode"] == "ifree" or (settings["mode"] == "raim" and settings["raim"]["frequencies"] == 2)
     gaps = {
         "any fault that the monitors would find, as they are off": not settings["monitors"]["enabled"],
-        "an ionosphere front, in this mode and with these settings": not (is_watched or settings["mode"] == "ifree"),
+        "an ionosphere front, in this mode and with these settings": not (is_watched or is_free),
     }
     if settings["mode"] == "carrier":
         gaps["an error in the reference's survey"] = not settings["ground"]["moving"]
         gaps["a slow fault on one range"] = True
+    if settings["mode"] == "raim":
+        gaps["a fault of several satellites, or of a whole constellation"] = True
     return [text for text, applies in gaps.items() if applies]
 
 

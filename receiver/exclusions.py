@@ -28,23 +28,24 @@ class Exclusion(IntEnum):
     INVALID_CORRECTION = 13
     EPHEMERIS_MISMATCH = 14
     SIGNAL_MISMATCH = 15
+    JUST_ACQUIRED = 16
     # From here on, each is a fault monitor's verdict.
-    DIVERGENCE = 16
-    INNOVATION = 17
-    CARRIER_STEP = 18
-    CARRIER_ACCELERATION = 19
-    CARRIER_RAMP = 20
-    SIGNAL_POWER = 21
-    EPHEMERIS_JUMP = 22
-    CORRECTION_SIZE = 23
-    B_VALUE = 24
-    SIGMA = 25
-    MEAN = 26
-    SATELLITE_FAULT = 27
-    RECEIVER_FAULT = 28
-    RESIDUAL = 29
-    DSIGMA = 30
-    ANTENNA_MOVED = 31
+    DIVERGENCE = 17
+    INNOVATION = 18
+    CARRIER_STEP = 19
+    CARRIER_ACCELERATION = 20
+    CARRIER_RAMP = 21
+    SIGNAL_POWER = 22
+    EPHEMERIS_JUMP = 23
+    CORRECTION_SIZE = 24
+    B_VALUE = 25
+    SIGMA = 26
+    MEAN = 27
+    SATELLITE_FAULT = 28
+    RECEIVER_FAULT = 29
+    RESIDUAL = 30
+    DSIGMA = 31
+    ANTENNA_MOVED = 32
 
     @property
     def label(self) -> str:

@@ -14,7 +14,7 @@ from sim_hw.scenario import Scenario
 class Atmosphere:
     def __init__(self, station_m: FloatArray, scenario: Scenario) -> None:
         self._errors, self._front = scenario.errors, scenario.front
-        self._duct, self._wall = scenario.duct, scenario.wall
+        self._duct, self._wall, self._tid = scenario.duct, scenario.wall, scenario.tid
         lat_rad, _, height_m = geodetic_from_ecef(station_m)
         self._air = Unb.from_table("unb3", np.degrees(lat_rad), scenario.start.timetuple().tm_yday)
         wanted = self._errors.refractivity
@@ -44,5 +44,6 @@ class Atmosphere:
         errors, front = self._errors, self._front
         pierce_m = self._shell.pierce_m(receiver_m, direction)
         vertical_m = errors.vertical_iono_m + errors.iono_gradient_m_per_km * self._shell.ahead_km(pierce_m, 0.0)
+        vertical_m += self._shell.wave_m(self._tid, pierce_m, elapsed_s) if self._tid else 0.0
         delay_m = vertical_m * obliquity(elevation)
         return delay_m if front is None else delay_m + self._shell.front_delay_m(front, pierce_m, elapsed_s)

@@ -56,6 +56,13 @@ class ClockAcceleration(SatelliteFault):
 
 
 @dataclass(frozen=True, kw_only=True)
+class RangeRamp(SatelliteFault):
+    receiver: Receivers = setting("all", "Who sees it")
+    step_m: float = setting(0.0, "Added to all its codes and carriers at the start", "", -1e7, 1e7)
+    rate_m_s: float = setting(0.0, "Its growth. What has been added stays.", "", -1e3, 1e3)
+
+
+@dataclass(frozen=True, kw_only=True)
 class EphemerisError:
     start_s: float = setting(REQUIRED, "A wrong issue is broadcast then, and stands until the next", "", -1e7, 1e7)
     satellite: str = setting(REQUIRED, "Such as `G07`")
@@ -100,6 +107,7 @@ class Faults:
     code_error: tuple[CodeError, ...] = ()
     cycle_slip: tuple[CycleSlip, ...] = ()
     clock_acceleration: tuple[ClockAcceleration, ...] = ()
+    range_ramp: tuple[RangeRamp, ...] = ()
     ephemeris_error: tuple[EphemerisError, ...] = ()
     receiver_bias: tuple[ReceiverBias, ...] = ()
     antenna_moved: tuple[AntennaMoved, ...] = ()

@@ -1,4 +1,4 @@
-"""An ionosphere front: a linear slope between two levels of slant delay (Konno 2007, chapter 3)."""
+"""Disturbances of the ionosphere: a front, which is a slope of slant delay (Konno 2007, chapter 3), and a wave."""
 
 from dataclasses import dataclass
 
@@ -19,6 +19,14 @@ class FrontSettings:
     start_km: float = setting(REQUIRED, "Leading edge at the start, ahead of the station", "", -10_000, 10_000)
     onset_s: float = setting(0.0, "It stands still until this time", "", 0, 86_400)
     rise_s: float = setting(0.0, "If set, it is absent until the onset, then steepens for this long", "", 0, 86_400)
+
+
+@dataclass(frozen=True)
+class TidSettings:
+    amplitude_m: float = setting(0.2, "Of the vertical L1 delay", "Joerger figure 2", 0, 10)
+    wavelength_km: float = setting(300.0, "Along the ionosphere shell", "Joerger III.A", 10, 10_000)
+    speed_m_s: float = setting(150.0, "Of its crests, over the ground", "Joerger III.A", 0, 2000)
+    direction_deg: float = setting(180.0, "Bearing that they move toward", "", 0, 360)
 
 
 class Shell:
@@ -46,3 +54,8 @@ class Shell:
         behind_km = edge_km - self.ahead_km(pierce_m, front.direction_deg)
         risen = np.clip((elapsed_s - front.onset_s) / front.rise_s, 0, 1) if front.rise_s else 1.0
         return risen * front.gradient_m_per_km * np.clip(behind_km, 0, front.width_km)
+
+    def wave_m(self, wave: TidSettings, pierce_m: FloatArray, elapsed_s: FloatArray) -> FloatArray:
+        """A travelling ionospheric disturbance, as vertical delay."""
+        ahead_km = self.ahead_km(pierce_m, wave.direction_deg) - wave.speed_m_s * elapsed_s / 1000
+        return wave.amplitude_m * np.sin(2 * np.pi * ahead_km / wave.wavelength_km)

@@ -138,6 +138,8 @@ def _inject(
             block.carrier_m[:] += lasting * cycles * WAVELENGTH_M.reshape(_BY_BAND)
         case kinds.ClockAcceleration():
             _add_range(block, begun * fault.acceleration_m_s2 * grown_s**2 / 2)
+        case kinds.RangeRamp():
+            _add_range(block, begun * (fault.step_m + fault.rate_m_s * grown_s))
         case kinds.ReceiverBias():
             sign = np.where((prn_of(block.sats) % 2 == 1) & (fault.satellite is None), -1.0, 1.0)
             block.code_m[:] += lasting * sign * fault.bias_m * _risen(elapsed_s, fault.rise_s)

@@ -7,7 +7,7 @@ from typing import Literal
 from gnss_models.errors import InputError
 from gnss_models.gps_time import from_datetime
 from gnss_models.setting import setting
-from sim_hw.front import FrontSettings
+from sim_hw.front import FrontSettings, TidSettings
 
 _LONGEST_STRAIGHT_M = 300e3
 
@@ -79,6 +79,7 @@ class Scenario:
     flight: FlightSettings = field(default_factory=FlightSettings)
     errors: ErrorSettings = field(default_factory=ErrorSettings)
     front: FrontSettings | None = None
+    tid: TidSettings | None = None
     ship: ShipSettings | None = None
     duct: DuctSettings | None = None
     wall: WallSettings | None = None

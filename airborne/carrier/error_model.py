@@ -10,7 +10,7 @@ from airborne.carrier.kalman import double_differences
 from airborne.carrier.settings import CarrierSettings
 from gnss_models.arrays import BoolArray, FloatArray, IntArray
 from gnss_models.ionosphere import obliquity
-from gnss_models.troposphere.anomalies import DUCT, WALLS, AnomalyBounds
+from gnss_models.troposphere.anomalies import DUCT, WALLS, AnomalyBounds, height_above_m
 from gnss_models.troposphere.standard import mapping
 
 _GROWTH_DECAY_RAD = np.radians(15)
@@ -89,7 +89,7 @@ class ErrorModel:
         self._code_growth = noise_growth(epoch.elevation_rad, settings.code_growth)
         self.carrier_sigma_m = settings.carrier_sigma_m * self._growth
         if settings.duct_protection != "bias":
-            lowest_m = float(conditions.anomalies.duct_m(epoch.baseline_enu_m[2], np.array(mask_rad)))
+            lowest_m = float(conditions.anomalies.duct_m(height_above_m(epoch.baseline_enu_m), np.array(mask_rad)))
             self.carrier_sigma_m += inflation_m(self.biases_m[epoch.use, DUCT], lowest_m, settings)
             self.biases_m[:, DUCT] = 0.0
 

@@ -11,16 +11,14 @@ from airborne.carrier.track import Row, Track
 from airborne.correction_stream import CurrentCorrections
 from airborne.guidance import Guidance, guidance
 from airborne.inbox import Service, Stretch
-from airborne.positioning import Fix
+from airborne.positioning import Fix, clock_offset_s
 from airborne.protection import Levels, filter_levels, vertical_projection
 from airborne.settings import AirborneSettings
 from airborne.solutions import CARRIER, Candidate, FixState, Navigated, Relative
-from gnss_models.arrays import BoolArray, FloatArray, IntArray, median_or_zero, norm
+from gnss_models.arrays import BoolArray, FloatArray, IntArray, norm
 from gnss_models.categories import Category
 from gnss_models.frames import carried_m, in_axes
-from gnss_models.orbits import range_and_direction
-from gnss_models.signals import SPEED_OF_LIGHT_M_S, Smoothing
-from messages.corrections import Corrections
+from gnss_models.signals import Smoothing
 from receiver.events import NO_EVIDENCE, ExclusionEvents
 from receiver.exclusions import Exclusion, ExclusionArray
 from receiver.motion import Measurements
@@ -39,13 +37,6 @@ def _own_epochs(own: Measurements, exclusion: ExclusionArray) -> list[OwnEpoch]:
         OwnEpoch(tag_ns, own.motion.position_m[k], ranges.take(slice(cuts[k], cuts[k + 1])))
         for k, tag_ns in enumerate(block.time_ns.tolist())
     ]
-
-
-def _clock_offset_s(own: Measurements, position_m: FloatArray, use: BoolArray) -> FloatArray:
-    """To a tenth of a microsecond, as the atmosphere is left in."""
-    range_m, _ = range_and_direction(own.states.position_m, position_m[:, None])
-    miss_m = np.where(use, own.block.raw_code_m + own.states.clock_m - range_m, np.nan)
-    return np.where(np.isnan(position_m[:, 0]), np.nan, median_or_zero(miss_m) / SPEED_OF_LIGHT_M_S)
 
 
 class CarrierNavigator:
@@ -78,14 +69,14 @@ class CarrierNavigator:
         shown = np.where(silent, np.uint8(Exclusion.NOT_TRACKED), exclusion)
         events = self._events.process(block.time_ns, block.sats, shown, evidence)
         unknown, method = np.full(exclusion.shape, np.nan), np.full(len(each), CARRIER)
-        values = Corrections.blank(1).take(np.zeros(exclusion.shape, dtype=np.int64))
-        values = replace(
-            values, second_band=rows["ground_band"], iono_flag=rows["exclusion"] == Exclusion.GROUND_IONO_RATE
-        )
-        heard = CurrentCorrections(values, exclusion != Exclusion.NO_CORRECTION, unknown, values.group, rows["age_s"])
+        heard = CurrentCorrections.none(exclusion.shape, rows["age_s"])
+        flags = rows["exclusion"] == Exclusion.GROUND_IONO_RATE
+        heard = replace(heard, values=replace(heard.values, second_band=rows["ground_band"], iono_flag=flags))
         chosen = Candidate(method, fix, guide, alerts, heard, exclusion, block.age_s[Smoothing.IFREE], unknown)
         relative = _relative(rows, vertical_biases_m)
-        return Navigated(chosen, events, {Notice.POSITION_IS_RELATIVE: (rows["moves"], NO_EVIDENCE)}, {}, relative)
+        return Navigated(
+            chosen, service.approach, events, {Notice.POSITION_IS_RELATIVE: (rows["moves"], NO_EVIDENCE)}, {}, relative
+        )
 
     def _fix(
         self, own: Measurements, rows: dict[str, np.ndarray], use: BoolArray, service: Service
@@ -104,7 +95,7 @@ class CarrierNavigator:
 
         fix = Fix(
             position_m=position_m,
-            clock_offset_s=_clock_offset_s(own, position_m, use),
+            clock_offset_s=clock_offset_s(own, position_m, use),
             distance_m=norm(position_m - rows["antenna_m"]),
             satellites=np.count_nonzero(use, axis=1),
             spare_satellites=rows["spare"],

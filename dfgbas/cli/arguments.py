@@ -10,7 +10,7 @@ from dfgbas import __version__
 from dfgbas.cli.argument_types import numbers, whole
 from dfgbas.cli.study_arguments import add_studies, add_workers
 
-_MODES = ("sfcs", "gast-d", "dfree", "ifree", "hybrid", "carrier")
+_MODES = ("sfcs", "gast-d", "dfree", "ifree", "hybrid", "carrier", "raim")
 _NEGATIVE_TRIPLE = re.compile(r"-[\d.]+\s*,")
 
 

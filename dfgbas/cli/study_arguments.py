@@ -7,6 +7,8 @@ from pathlib import Path
 from dfgbas.cli.argument_types import between, numbers, whole
 
 AVAILABILITY_MODES = ("sfcs", "dfree", "dfree_l5", "ifree", "hybrid")
+RAIM_METHODS: tuple[str, ...] = ("fault_free", "fault_free_tid", "canonical", "worst_case_joint", "worst_case")
+RAIM_METHODS += ("extended_15", "plain_15", "extended_15_full", "extended_20")
 
 
 def _moment(text: str) -> datetime:
@@ -73,6 +75,31 @@ def _add_anomalies(command: argparse.ArgumentParser) -> None:
     add("--wall-weather", type=numbers(3, 3), metavar="HPA,C,RH", help="beyond the wall")
 
 
+def _add_raim(command: argparse.ArgumentParser) -> None:
+    add, where = command.add_argument, command.add_mutually_exclusive_group()
+    _add_site(where, "Miami")
+    where.add_argument("--map", metavar="REGION", help="conus, world, or SOUTH,WEST,NORTH,EAST")
+    add("--grid", type=between(0.01, 90), default=5.0, metavar="DEG", help="between a map's points (default: 5)")
+    add(
+        "--constellation",
+        default="gps+iridium",
+        metavar="NAMES",
+        help="of gps, galileo, iridium (default: gps+iridium)",
+    )
+    add("--mask", type=between(0.1, 60), metavar="DEG", help="lowest elevation (default: 5, or that of --config)")
+    add("--frequencies", type=int, choices=(1, 2), help="(default: 1)")
+    add("--hours", type=between(0.01, 744), default=72.0, metavar="H", help="(default: 72)")
+    add("--step", type=whole(1), metavar="S", help="between approaches (default: 610, or 2,590 on a map)")
+    add("--method", action="append", choices=RAIM_METHODS, help="may repeat (default: all, or worst_case on a map)")
+
+
+def _add_tid(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("files", type=Path, nargs="+", metavar="FILE", help="a fixed dual-frequency receiver's observations")
+    add("--nav", type=Path, nargs="+", action="extend", default=[], metavar="FILE", help="a receiver log needs none")
+    _add_site(command, "the header's")
+
+
 def add_studies(command: argparse.ArgumentParser) -> None:
     studies = command.add_subparsers(dest="study", required=True, metavar="STUDY")
     meanings = {
@@ -80,6 +107,8 @@ def add_studies(command: argparse.ArgumentParser) -> None:
         "troposphere": "the delay models side by side",
         "shipboard": "carrier-phase landings under ducts and weather walls",
         "anomalies": "bounds for a duct or a weather wall, from your own weather",
+        "raim": "availability of batch carrier-phase RAIM, with or without Iridium",
+        "tid": "travelling ionospheric disturbances in a receiver's own data",
         "threat": "approaches through ionosphere fronts, in every mode",
         "faults": "each fault at three sizes, against the monitors",
         "undetectable": "how many satellites one front can hit unseen",
@@ -92,6 +121,8 @@ def add_studies(command: argparse.ArgumentParser) -> None:
     _add_troposphere(parsers["troposphere"])
     _add_shipboard(parsers["shipboard"])
     _add_anomalies(parsers["anomalies"])
+    _add_raim(parsers["raim"])
+    _add_tid(parsers["tid"])
     parsers["threat"].add_argument("--approaches", type=whole(1), default=200, metavar="N", help="(default: 200)")
     parsers["threat"].add_argument("--seed", type=whole(0), default=1, metavar="N")
     parsers["undetectable"].add_argument("--step", type=whole(5), default=600, metavar="S", help="(default: 600)")
@@ -102,7 +133,7 @@ def add_studies(command: argparse.ArgumentParser) -> None:
         if name != "undetectable":
             add("--config", type=Path, metavar="TRIAL.toml", help="models and thresholds to use")
         form("--json", action="store_true", help="print JSON, which has more detail")
-        if name in ("availability", "troposphere", "shipboard"):
+        if name in ("availability", "troposphere", "shipboard", "raim", "tid"):
             form("--csv", action="store_true", help="print CSV")
         add("--out", type=Path, metavar="DIR", help="write the results there; the same command then resumes")
         add("--overwrite", action="store_true", help="replace an earlier result in DIR")

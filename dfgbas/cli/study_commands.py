@@ -8,14 +8,23 @@ from dataclasses import dataclass
 from typing import Any
 
 from dfgbas.cli.progress import progress_bar
-from dfgbas.cli.study_inputs import anomalies_result, availability_result, shipboard_result, troposphere_result
+from dfgbas.cli.study_inputs import (
+    anomalies_result,
+    availability_result,
+    raim_result,
+    shipboard_result,
+    tid_result,
+    troposphere_result,
+)
 from dfgbas.staging import StagedFiles
 from dfgbas.studies import fault_table, threat, undetectable
 from dfgbas.studies.anomaly_bounds import anomalies_text
 from dfgbas.studies.availability_output import availability_page, availability_rows, availability_text
 from dfgbas.studies.campaign import JOURNAL, Campaign
+from dfgbas.studies.raim import raim_page, raim_rows, raim_text
 from dfgbas.studies.shipboard_output import shipboard_page, shipboard_rows, shipboard_text
 from dfgbas.studies.tables import csv_text
+from dfgbas.studies.tid_output import tid_page, tid_rows, tid_text
 from dfgbas.studies.troposphere_output import troposphere_page, troposphere_rows, troposphere_text
 from dfgbas.toml_settings import merged
 from dfgbas.trial import read_trial_table
@@ -48,6 +57,8 @@ _STUDIES = {
     "troposphere": _Study(troposphere_result, troposphere_text, troposphere_rows, troposphere_page),
     "shipboard": _Study(shipboard_result, shipboard_text, shipboard_rows, shipboard_page),
     "anomalies": _Study(anomalies_result, anomalies_text),
+    "raim": _Study(raim_result, raim_text, raim_rows, raim_page),
+    "tid": _Study(tid_result, tid_text, tid_rows, tid_page),
     "threat": _Study(lambda a, on: threat.study_threat(a.approaches, a.seed, _settings(a), on), threat.threat_text),
     "faults": _Study(lambda a, on: fault_table.study_faults(_settings(a), on), fault_table.faults_text),
     "undetectable": _Study(lambda a, on: undetectable.search_undetectable(a.step, on), undetectable.undetectable_text),

@@ -1,35 +1,42 @@
 """From the flags of the studies to their results."""
 
 from argparse import Namespace
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 
+from airborne.raim.settings import RaimSettings
+from dfgbas.cli.study_arguments import RAIM_METHODS
 from dfgbas.replay_inputs import antenna_position_m
-from dfgbas.studies import anomaly_bounds, availability, troposphere
+from dfgbas.studies import anomaly_bounds, availability, raim_approach, troposphere
 from dfgbas.studies.campaign import Campaign
 from dfgbas.studies.constellations import NOMINAL, load_sky
 from dfgbas.studies.outages import HISTORICAL_OUTAGES, joint_outages
 from dfgbas.studies.predicted_levels import DECISION_HEIGHT_M, Assumptions, second_bands
+from dfgbas.studies.raim import study_raim
 from dfgbas.studies.regions import grid_sites
 from dfgbas.studies.shipboard import study_shipboard
+from dfgbas.studies.tid import study_tid
+from dfgbas.studies.tid_segments import read_arcs
 from dfgbas.toml_settings import build_settings
 from dfgbas.trial import Trial, load_trial, read_trial_table
 from dfgbas.wording import counted
 from gnss_models.arrays import FloatArray, norm
 from gnss_models.categories import CATEGORIES
 from gnss_models.errors import InputError
-from gnss_models.frames import enu_axes, geodetic_from_ecef
+from gnss_models.frames import ecef_from_degrees, enu_axes, geodetic_from_ecef
 from gnss_models.gps_time import time_text
 from gnss_models.signals import System, system_of
 from gnss_models.troposphere.ducts import Duct
 from gnss_models.troposphere.unb import TroposphereSettings, Weather
-from ground_station.settings import ApproachSettings
+from receiver.ephemeris_store import EphemerisStore
+from receiver.sources import ObservationStream, is_receiver_log, load_navigation
 
 # Konno 2007, sections 5.3.1 and 6.4. Four satellites are enough there.
 _KONNO = {"ground": {"gad": "C"}, "airborne": {"aad": "B", "min_spare_satellites": 0}, "receiver": {"kappa": 0.5}}
 _COLLINS_SITE, _COLLINS_DAY = (47.62, -52.75, 0.0), 69
+_MIAMI = (25.78, -80.22, 0.0)
 _MOST_EPOCHS = 100_000
 _KONNO_DISTANCE_KM = 5.0
 
@@ -59,16 +66,9 @@ def _sources(given: list[str] | None) -> list[str]:
     return [source for each, names in parts for source in (names if set(names) <= set(NOMINAL) else [each])]
 
 
-def _approach(trial: Trial) -> ApproachSettings | None:
-    named = [each for each in trial.approach if trial.airborne.approach in (None, each.name)]
-    if trial.airborne.approach and not named:
-        raise InputError(f"airborne.approach is {trial.airborne.approach!r}, but no [[approach]] has that name")
-    return next(iter(named), None)
-
-
 def _distance_m(given_km: float | None, trial: Trial) -> float:
     """From the station to the decision point, or to the threshold if that is further."""
-    antennas_m, approach = _surveyed_m(trial), _approach(trial)
+    antennas_m, approach = _surveyed_m(trial), trial.chosen_approach
     if given_km is not None or not (antennas_m and approach):
         return 1000 * (_KONNO_DISTANCE_KM if given_km is None else given_km)
     path = approach.path
@@ -89,7 +89,7 @@ def _assumptions(arguments: Namespace, trial: Trial, as_konno: bool, constellati
         raise InputError(f"with {counted(receivers, 'receiver')} there is never guidance: see ground.min_receivers")
     joint = joint_outages(outages, constellations)
     given = Assumptions(trial, as_konno, receivers, distance_m, joint, limits.val_m, limits.lal_m)
-    if (approach := _approach(trial)) is None:
+    if (approach := trial.chosen_approach) is None:
         return given
     val_m, lal_m = min(approach.fasval_m or np.inf, limits.val_m), min(approach.faslal_m or np.inf, limits.lal_m)
     path, given = approach.path, replace(given, val_m=val_m, lal_m=lal_m)
@@ -100,8 +100,7 @@ def _left_out(trial: Trial) -> list[str]:
     settings = {
         "anomalies.in_code_modes": trial.anomalies.in_code_modes,
         'airborne.troposphere = "off"': trial.airborne.troposphere == "off",
-        "mode carrier": trial.mode == "carrier",
-        "mode gast-d": trial.mode == "gast-d",
+        f"mode {trial.mode}": trial.mode not in availability.MODES,
     }
     return [f"the prediction does not allow for {name}" for name, is_set in settings.items() if is_set]
 
@@ -201,3 +200,43 @@ def anomalies_result(arguments: Namespace, _: Campaign) -> dict[str, Any]:
     if not result:
         raise InputError("give --profile or --wedge for a duct, or --weather and --wall-weather for a wall")
     return result
+
+
+def raim_result(arguments: Namespace, campaign: Campaign) -> dict[str, Any]:
+    asked = set(arguments.constellation.lower().replace(",", "+").split("+"))
+    if not asked <= set(raim_approach.SKIES):
+        raise InputError(
+            f"--constellation joins {', '.join(raim_approach.SKIES)} with +, not {arguments.constellation!r}"
+        )
+    trial, table = load_trial(arguments.config, {}), read_trial_table(arguments.config) if arguments.config else {}
+    flags = {"frequencies": arguments.frequencies} if arguments.frequencies else {}
+    settings = build_settings(RaimSettings, raim_approach.PAPER | {"frequencies": 1} | table.get("raim", {}) | flags)
+    # Steps that share no period with an orbit.
+    step_s, names = arguments.step or (2590 if arguments.map else 610), [n for n in raim_approach.SKIES if n in asked]
+    if arguments.hours * 3600 / step_s > _MOST_EPOCHS:
+        raise InputError(f"--hours and --step give over {_MOST_EPOCHS:,} approaches")
+    wanted = arguments.method or (["worst_case"] if arguments.map else RAIM_METHODS)
+    sites = grid_sites(arguments.map, arguments.grid) if arguments.map else [_site(arguments.site, trial) or _MIAMI]
+    touchdowns_s, mask_deg = (
+        np.arange(0, arguments.hours * 3600, step_s).tolist(),
+        arguments.mask or trial.receiver.mask_deg,
+    )
+    found = study_raim(
+        sites, names, touchdowns_s, settings, mask_deg, [m for m in RAIM_METHODS if m in wanted], campaign
+    )
+    assumed = {"constellation": names, "hours": arguments.hours, "step_s": step_s, "mask_deg": mask_deg}
+    where = {"map": arguments.map, "grid_deg": arguments.grid} if arguments.map else {}
+    return {"assumed": assumed | asdict(settings), **where, **found}
+
+
+def tid_result(arguments: Namespace, campaign: Campaign) -> dict[str, Any]:
+    receiver = load_trial(arguments.config, {}).receiver
+    stream = ObservationStream(arguments.files, campaign.tell, receiver.gps_week)
+    if not (nav := [*arguments.nav, *filter(is_receiver_log, arguments.files)]):
+        raise InputError("RINEX observation files hold no orbits: give --nav FILE")
+    store = EphemerisStore(load_navigation(nav, campaign.tell, receiver.gps_week), hold_s=0)
+    site = _site(arguments.site, Trial())
+    antenna_m = ecef_from_degrees(*site) if site else stream.header_position_m
+    if antenna_m is None or not 6.3e6 < norm(antenna_m) < 6.4e6:
+        raise InputError(f"{stream.name} gives no antenna position: give --site=LAT,LON")
+    return study_tid(read_arcs(stream, store, antenna_m, receiver), stream.name, campaign)

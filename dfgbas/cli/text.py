@@ -48,7 +48,9 @@ def summary_text(summary: Mapping[str, Any], out: Path) -> str:
         "Epochs": f"{figures['epochs']:,}, from {figures['first_epoch']} to {figures['last_epoch']} GPS time",
         "Status": count_list(figures["status"], figures["epochs"]),
         "Alerts, in epochs": count_list(figures["alerts"]) or "none",
-        "Smoothing": "" if figures["fix"] else count_list(figures["mode"], sum(figures["mode"].values())),
+        "Smoothing": ""
+        if {"carrier", "raim"} & set(figures["mode"])
+        else count_list(figures["mode"], sum(figures["mode"].values())),
         "Ambiguities": count_list(figures["fix"], sum(figures["fix"].values())),
         **{name: f"median {m['median']:.2f} m, 95% {m['p95']:.2f} m" for name, m in levels.items() if m},
         **_accuracy_rows(figures["errors"]),

@@ -90,9 +90,13 @@ class AirborneService:
 
     async def _play(self, player: FilePlayer) -> None:
         """A file has no clock in common with the ground's, so it starts at the time of the first broadcast."""
-        log.info("the file starts with the first broadcast")
-        while (start_ns := self._side.session.last_broadcast_ns) is None:
+        start_ns: int | None = player.streams[0].first_ns
+        if self._side.session.core.uses_station:
+            log.info("the file starts with the first broadcast")
+            start_ns = None
+        while start_ns is None:
             await asyncio.sleep(0.002)
+            start_ns = self._side.session.last_broadcast_ns
         await player.play(self._clock, start_ns, lambda _, data: self._on_input(Kind.RECEIVER, data))
         log.info("the file has ended")
 

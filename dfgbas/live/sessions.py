@@ -84,10 +84,6 @@ class AirborneSide:
     def __init__(self, trial: Trial, writer: RunWriter, faults: Faults, warn: Warn) -> None:
         self._trial, self._writer, self._warn = trial, writer, warn
         surveyed = [each for each in trial.reference if each.ecef_m or each.llh]
-        if faults.front and not surveyed:
-            raise InputError(
-                "a front is placed from the station, so the settings need a [[reference]] with its position"
-            )
         antennas_m = [antenna_position_m(each.ecef_m, each.llh, None, "a reference", warn) for each in surveyed]
         self._faults, self._injection = faults, Injection(_check_live(faults), antennas_m)
         self._refused_earlier: Counter[str] = Counter()

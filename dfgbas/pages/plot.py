@@ -21,6 +21,7 @@ MODE_STYLES = {
     "sfcs": (GREEN, "solid"),
     "gast-d": (PURPLE, "solid"),
     "carrier": (SKY, "solid"),
+    "raim": (RED, "dot"),
     "dfree": (SKY, "solid"),
     "dfree_l5": (PURPLE, "solid"),
     "ifree": (ORANGE, "solid"),

@@ -60,6 +60,10 @@ def verdict(run: Run, span: Span) -> list[Markup]:
     if fixes := run.summary["figures"]["fix"]:
         risk = f"Mode carrier's levels are for a risk of {run.trial.carrier.integrity_risk:g}, not the category's."
         parts.append(tag("p", f"Ambiguities, in epochs: {count_list(fixes, sum(fixes.values()))}. {risk}", id="fixes"))
+    if run.trial.mode == "raim":
+        raim = run.trial.raim
+        own = f"a risk of {raim.integrity_risk:g}, and limits of {raim.val_m:g} and {raim.lal_m:g} m"
+        parts.append(tag("p", f"Mode raim has {own}, which are not the category's."))
     if not run.has_truth.any():
         parts.append(
             tag("p", f"Without truth, accuracy and integrity cannot be judged. {_GIVE_TRUTH}", class_="caution")

@@ -3,7 +3,6 @@
 from collections import defaultdict
 from dataclasses import dataclass, field
 from functools import partial
-from statistics import NormalDist
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from dfgbas.run_folder.channel_table import PREFIXES
 from gnss_models.arrays import BoolArray, FloatArray, IntArray
 from gnss_models.error_models import airborne_sigma_m, ground_receiver_sigma_m
 from gnss_models.gps_time import SECOND_NS
+from gnss_models.statistics import overbound_sigma
 from receiver.exclusions import FIRST_FAULT, Exclusion
 
 AIRBORNE = "airborne"
@@ -20,7 +20,6 @@ BAND_EDGES_DEG = (0, 10, 15, 20, 30, 40, 50, 60, 75, 90)
 
 _CMC, _B = ("cmc_m", "cmc_age_s", "cmc_factor"), ("b_m", "b_age_s", "b_factor")
 _FAULTS = [reason.label.encode() for reason in Exclusion if reason >= FIRST_FAULT]
-_CORE_SHARE = 0.5  # of samples; no protection level rests on errors so small
 # In time constants: a filter has converged, two of its outputs are independent, an arc can be levelled.
 _CONVERGED, _INDEPENDENT, _SHORTEST_ARC = 2, 2, 3
 _WIND_UP_M_PER_TURN = 0.04  # a little over any divergence-free carrier's
@@ -43,13 +42,6 @@ class Band:
     independent: int
     rms_m: float
     overbound_m: float
-
-
-def overbound_sigma(errors: FloatArray) -> float:
-    """The least sigma of a zero-mean Gaussian whose tails hold at least the samples' share, outside their core."""
-    sizes = np.sort(np.abs(errors))[::-1][: max(int(len(errors) * _CORE_SHARE), 1)]
-    tails = np.minimum(np.arange(1, len(sizes) + 1) / len(errors), _CORE_SHARE) / 2
-    return float(np.max(sizes / -np.array([*map(NormalDist().inv_cdf, tails.tolist())])))
 
 
 def levelled_cmc_m(arc: IntArray, age_s: FloatArray, cmc_m: FloatArray, tau_s: float) -> FloatArray:

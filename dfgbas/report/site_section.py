@@ -17,11 +17,11 @@ from dfgbas.report.site import (
     Site,
     bands,
     model_sigma_m,
-    overbound_sigma,
     read_site,
 )
 from gnss_models.arrays import FloatArray
 from gnss_models.error_models import Aad, Gad, airborne_sigma_m, ground_receiver_sigma_m
+from gnss_models.statistics import overbound_sigma
 
 _ELEVATIONS_DEG = np.arange(5, 90.1, 0.5)
 _DASHES = ("dot", "dash", "solid")

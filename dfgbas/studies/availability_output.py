@@ -173,7 +173,7 @@ def _day_sections(result: Result) -> dict[str, list[Markup]]:
     }
 
 
-def _map_sections(result: Result) -> dict[str, list[Markup]]:
+def map_sections(result: Result) -> dict[str, list[Markup]]:
     points, step_deg = result["points"], result["grid_deg"]
     lat_deg, lon_deg = (np.array([point[key] for point in points]) for key in ("lat_deg", "lon_deg"))
     rows, columns = (np.rint((each - each.min()) / step_deg).astype(np.int64) for each in (lat_deg, lon_deg))
@@ -229,7 +229,7 @@ def _map_sections(result: Result) -> dict[str, list[Markup]]:
 
 def availability_page(result: Result) -> str:
     summary = [table(*_main_table(result, None), id="availability"), tag("p", _switching(result))]
-    plots = _day_sections(result) if "site" in result else _map_sections(result)
+    plots = _day_sections(result) if "site" in result else map_sections(result)
     assumed = [
         table(
             ("Key", "Value"),

@@ -16,7 +16,7 @@ from gnss_models.frames import azimuth_rad, ecef_from_degrees, elevation_rad, en
 from gnss_models.gps_time import SECOND_NS
 from gnss_models.orbits import OrbitTable, range_and_direction
 from gnss_models.signals import SPEED_OF_LIGHT_M_S, System
-from gnss_models.troposphere.anomalies import CASES, AnomalyBounds
+from gnss_models.troposphere.anomalies import CASES, AnomalyBounds, height_above_m
 from gnss_models.troposphere.standard import zenith_delay_m
 from receiver.settings import MonitorSettings
 from sim_hw.constellation import Slots, circular_orbits
@@ -49,6 +49,11 @@ def _orbits(systems: tuple[str, ...]) -> tuple[OrbitTable, int, IntArray, FloatA
     system = np.array([n for n, _ in orbits])
     wavelength_m = SPEED_OF_LIGHT_M_S / np.array([_FREQUENCIES_HZ[name] for name in systems])[system].T
     return OrbitTable([orbit for _, orbit in orbits]), orbits[0][1].toe_ns, system, wavelength_m
+
+
+def _baseline_enu_m(to_go_m: float) -> FloatArray:
+    level_m = np.array([-to_go_m - _DECK_M, 0.0, 0.0])
+    return level_m + np.array([0, 0, _DESCENT_HEIGHT_M * min(to_go_m / _DESCENT_M, 1.0) - height_above_m(level_m)])
 
 
 @dataclass(frozen=True)
@@ -92,7 +97,7 @@ class Approach:
                 carrier_m=zero,
                 family=2 * system[seen] + np.array([[0], [1]]),
                 code_bias_m=zero,
-                baseline_enu_m=np.array([-out_m - _DECK_M, 0.0, _DESCENT_HEIGHT_M * min(out_m / _DESCENT_M, 1.0)]),
+                baseline_enu_m=_baseline_enu_m(out_m),
                 geometry=-in_axes(direction[k, seen], axes),
                 elevation_rad=elevation[k, seen],
                 azimuth_rad=azimuth[k, seen],
@@ -108,7 +113,7 @@ def vertical_levels(
     estimator, count = Estimator(settings, MonitorSettings(enabled=False), approach.mask_deg), len(approach.to_go_m)
     covariance_m2, biases_m, k = np.full((count, 3, 3), np.nan), np.full((count, 3, CASES), np.nan), np.zeros(count)
     for place, epoch in enumerate(sky, start=count - len(sky)):
-        sigma_m = float(zenith_delay_m(_REFRACTIVITY_SIGMA, _SCALE_HEIGHT_M, epoch.baseline_enu_m[2]))
+        sigma_m = float(zenith_delay_m(_REFRACTIVITY_SIGMA, _SCALE_HEIGHT_M, height_above_m(epoch.baseline_enu_m)))
         if place < 0:
             estimator.prefilter(epoch, Conditions(0.0, sigma_m, bounds))
         elif found := estimator.process(epoch, Conditions(0.0, sigma_m, bounds)).baseline:

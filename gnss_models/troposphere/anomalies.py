@@ -5,12 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from gnss_models.arrays import FloatArray
+from gnss_models.ionosphere import EARTH_RADIUS_M
 from gnss_models.setting import setting
 from gnss_models.troposphere.standard import mapping
 
 WALL_AZIMUTHS_RAD = np.radians(np.arange(0, 360, 10))
 # The cases that `AnomalyBounds.biases_m` gives: the duct, then the wall on each side.
 DUCT, WALLS, CASES = 0, slice(1, None), 1 + len(WALL_AZIMUTHS_RAD)
+
+
+def height_above_m(baseline_enu_m: FloatArray) -> FloatArray:
+    """The Earth falls away from the station's horizon: by 107 m at 20 NM."""
+    return baseline_enu_m[..., 2] + (baseline_enu_m[..., 0] ** 2 + baseline_enu_m[..., 1] ** 2) / (2 * EARTH_RADIUS_M)
 
 
 @dataclass(frozen=True)
@@ -33,10 +39,11 @@ class AnomalyBounds:
 
     def biases_m(self, baseline_enu_m: FloatArray, elevation_rad: FloatArray, azimuth_rad: FloatArray) -> FloatArray:
         """(..., satellite, case), from baselines of (..., 3) and angles of (..., satellite)."""
-        east_m, north_m, up_m = (baseline_enu_m[..., axis, None, None] for axis in range(3))
+        east_m, north_m = (baseline_enu_m[..., axis, None, None] for axis in range(2))
+        height_m = height_above_m(baseline_enu_m)[..., None, None]
         elevation_rad, off_wall_rad = elevation_rad[..., None], azimuth_rad[..., None] - WALL_AZIMUTHS_RAD
         walls_m = self.wall_m(np.hypot(east_m, north_m), elevation_rad, off_wall_rad)
-        return np.concatenate([self.duct_m(up_m, elevation_rad), walls_m], axis=-1)
+        return np.concatenate([self.duct_m(height_m, elevation_rad), walls_m], axis=-1)
 
 
 @dataclass(frozen=True)

@@ -106,7 +106,7 @@ def test_the_predicted_bias_is_the_error_added_and_the_level_bounds_it(calm, ano
     predicted_m = outcome.get(lambda s: s.relative.vertical_biases_m)[:, cases].sum(axis=1)
     added_m, telling = outcome.vertical_error_m - calm.vertical_error_m, np.abs(predicted_m) > 0.02
     assert telling.sum() > 40
-    assert added_m[telling] == pytest.approx(predicted_m[telling], rel=0.1)
+    assert added_m[telling] == pytest.approx(predicted_m[telling], rel=0.03)
     assert not (np.abs(outcome.vertical_error_m) > outcome.vpl_m).any()
     assert not [event for event in outcome.events if event.reason == "residual"]
     parts = outcome.get(lambda s: s.chosen.fix.vertical.duct_m + s.chosen.fix.vertical.wall_m)

@@ -18,6 +18,7 @@ from tests.support import ROOT, read_events
 
 G05 = {"satellite": "G05", "start_s": 200}
 EXAMPLES = {
+    "range_ramp": "residual",
     "antenna_moved": "antenna_moved",
     "clock_acceleration": "carrier_acceleration",
     "code_ramp": "innovation",

@@ -9,8 +9,9 @@ from scipy import signal, stats
 import dfgbas
 from dfgbas.report.run import load_run
 from dfgbas.report.sigma_table import sampling_margin
-from dfgbas.report.site import levelled_cmc_m, model_sigma_m, overbound_sigma, read_site
+from dfgbas.report.site import levelled_cmc_m, model_sigma_m, read_site
 from dfgbas.trial import load_trial
+from gnss_models.statistics import overbound_sigma
 from tests.report.pages import Report
 from tests.support import column, read_all, read_csv, world
 

@@ -2,7 +2,7 @@
 import { $, fixed, html, known, rebuild, setText } from "./elements.js";
 
 const STATES = { available: "✓ AVAILABLE", alert: "✕ ALERT", stale: "? STALE" };
-const MODES = { sfcs: "SFCS", "gast-d": "GAST D", dfree: "DFree", ifree: "IFree" };
+const MODES = { sfcs: "SFCS", "gast-d": "GAST D", dfree: "DFree", ifree: "IFree", raim: "Batch RAIM" };
 const FIXES = { float: "Float", partial: "Partly fixed", fixed: "Fixed" };
 const CATEGORIES = { cat1: "CAT I", cat3: "CAT III" };
 
@@ -23,7 +23,7 @@ export function showAircraftStatus(aircraft, view, others) {
     ...(view.ground.state === "stale" ? [] : receiverRows(view.ground).filter((row) => row.at(-1)).map(([name, trouble]) => `✕ ${name}: ${trouble.slice(2)}.`)),
     state === "available" && aircraft.solution_age_s > 2 && `This solution is ${fixed(aircraft.solution_age_s, 0, " s")} old.`,
   ];
-  const reason = state === "available" ? `Within the ${(health?.mode !== "carrier" && CATEGORIES[health?.category]) || "alert"} limits` : aircraft.reason;
+  const reason = state === "available" ? `Within the ${(!["carrier", "raim"].includes(health?.mode) && CATEGORIES[health?.category]) || "alert"} limits` : aircraft.reason;
   showStatus(state, (view.aircraft.length > 1 ? `${aircraft.name}: ` : "") + reason, more.filter(Boolean).join(" "), others);
 }
 
@@ -60,6 +60,7 @@ export function showTiles(aircraft, view) {
     age,
     ["Ground station", hasGround ? (isSending ? "Sending" : "✕ Not heard") : "? Stale", hasGround ? `last frame ${fixed(view.broadcast_age_s, 1, " s")} ago` : view.ground.reason, !isSending],
   ];
+  if (health.mode === "raim") tiles.splice(4, 2, ["Link age", "–", "no link is used"], ["Ground station", "Not needed", "the aircraft checks itself"]);
   rebuild($("#tiles"), tiles, () =>
     tiles.map(([label, value, more, isBad]) => html("div", {}, html("dt", {}, label), html("dd", { class: isBad ? "bad" : "" }, value), html("dd", { title: more }, more))),
   );

@@ -1,0 +1,25 @@
+"""Every setting that the airborne side reads, in one place."""
+
+from dataclasses import dataclass
+
+from airborne.carrier.settings import CarrierSettings
+from airborne.raim.settings import RaimSettings
+from airborne.settings import AirborneSettings, Mode
+from gnss_models.categories import Category
+from gnss_models.troposphere.unb import TroposphereSettings
+from messages.station import Approach
+from receiver.settings import ChannelSettings
+
+
+@dataclass(frozen=True)
+class Assembly:
+    mode: Mode
+    station_id: str
+    airborne: AirborneSettings
+    carrier: CarrierSettings
+    raim: RaimSettings
+    channel: ChannelSettings
+    troposphere: TroposphereSettings
+    category: Category
+    bounds_anomalies: bool
+    own_approach: Approach | None  # for mode raim, which hears no Type 4

@@ -1,0 +1,126 @@
+"""Mode `raim`: the checker's results as positions, protection levels, guidance and alerts."""
+
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from airborne.alerts import Alert, as_flags, judge_solution
+from airborne.correction_stream import CurrentCorrections
+from airborne.guidance import guidance
+from airborne.inbox import Stretch
+from airborne.positioning import Fix, clock_offset_s
+from airborne.protection import Levels
+from airborne.raim.checker import Checker
+from airborne.raim.history import Ranges
+from airborne.raim.settings import RaimSettings
+from airborne.settings import AirborneSettings
+from airborne.solutions import RAIM, Candidate, Navigated
+from gnss_models.arrays import BoolArray, FloatArray, IntArray
+from gnss_models.categories import Category
+from gnss_models.signals import GAMMA, Smoothing, ionosphere_free_m
+from messages.station import Approach
+from receiver.events import ExclusionEvents
+from receiver.exclusions import Exclusion, add_reasons
+from receiver.motion import Measurements
+from receiver.screening import Screened
+
+_LARGEST_LEVEL_M = 1e5  # written for a level that is unbounded, so that a row with a position has a number
+
+
+def _levels(levels_m: FloatArray) -> Levels:
+    sigma_m, fault_free_m, faulted_m = np.minimum(levels_m, _LARGEST_LEVEL_M).T
+    absent = np.full_like(sigma_m, np.nan)
+    return Levels(sigma_m, fault_free_m, absent, absent, absent, faulted_m, absent, absent, absent, absent)
+
+
+class RaimNavigator:
+    def __init__(
+        self,
+        checker: Checker,
+        settings: AirborneSettings,
+        raim: RaimSettings,
+        category: Category,
+        approach: Approach | None,
+    ) -> None:
+        self._checker, self._settings, self._raim, self._category, self._approach = (
+            checker,
+            settings,
+            raim,
+            category,
+            approach,
+        )
+        self._smoothing = Smoothing.IFREE if raim.frequencies == 2 else Smoothing.SFCS
+        self._events = ExclusionEvents("airborne", "raim")
+
+    def prepare(self, time_ns: IntArray, sats: IntArray) -> tuple[IntArray, BoolArray]:
+        """No station names an ephemeris, or withholds a satellite."""
+        shape = (len(time_ns), len(sats))
+        return np.full(shape, -1), np.ones(shape, dtype=bool)
+
+    def _ranges(self, own: Measurements, ephemeris: IntArray, use: BoolArray) -> list[Ranges]:
+        block, states, smoothing = own.block, own.states, self._smoothing
+        first_m, second_m = block.tracks.code_m
+        code_m = (
+            ionosphere_free_m(first_m, second_m, GAMMA[block.second_band]) if self._raim.frequencies == 2 else first_m
+        )
+        epoch, column = cell = np.nonzero(use)
+        rows = Ranges(
+            sat=block.sats[column],
+            ephemeris=ephemeris[cell],
+            lock_s=block.age_s[smoothing][cell],
+            noise_factor=block.noise_factor[smoothing, 0, column],
+            first_code_m=first_m[cell],
+            code_m=code_m[cell],
+            carrier_m=(block.range_m - block.code_minus_carrier_m)[smoothing][cell],
+            velocity_m_s=(states.position_m - states.previous_position_m)[cell] / block.interval_s[epoch],
+        )
+        cuts = np.searchsorted(epoch, np.arange(len(use) + 1))
+        return [rows.take(slice(start, end)) for start, end in pairwise(cuts)]
+
+    def navigate(self, own: Measurements, ephemeris: IntArray, screened: Screened, stretch: Stretch) -> Navigated:
+        block, reasons = own.block, screened.exclusion[self._smoothing]
+        # One epoch gives a carrier no history, and an orbit no velocity.
+        is_new = (block.age_s[self._smoothing] == 0) | np.isnan(own.states.previous_clock_m)
+        reasons = add_reasons(reasons, [(is_new, Exclusion.JUST_ACQUIRED)])
+        epochs = zip(
+            block.time_ns.tolist(),
+            self._ranges(own, ephemeris, reasons == Exclusion.NONE),
+            own.motion.position_m,
+            strict=True,
+        )
+        each = [self._checker.advance(*epoch) for epoch in epochs]
+        found = {name: np.array([getattr(checked, name) for checked in each]) for name in vars(each[0])}
+        blamed_at, blamed_over = found["blamed"][..., block.sats].swapaxes(0, 1)
+        exclusion = add_reasons(reasons, [(~np.isnan(blamed_at), Exclusion.RESIDUAL)])
+        use, unknown, count = exclusion == Exclusion.NONE, np.full(exclusion.shape, np.nan), len(each)
+        fix = Fix(
+            position_m=found["position_m"],
+            clock_offset_s=clock_offset_s(own, found["position_m"], use),
+            distance_m=np.full(count, np.nan),
+            satellites=np.count_nonzero(use, axis=1),
+            spare_satellites=found["spare"],
+            receivers=np.zeros(count, dtype=np.int64),
+            h1_protected=np.ones(count, dtype=bool),  # there is no reference receiver to fail
+            chi_square=found["square"],
+            chi_square_limit=found["threshold"],
+            vertical=_levels(found["levels_m"][:, 0]),
+            lateral=_levels(found["levels_m"][:, 1]),
+            sigma_m=unknown,
+            residual_m=unknown,
+            s_vertical=unknown,
+            excluded_at=blamed_at,
+            excluded_over=blamed_over,
+        )
+        limits_m = {"val_m": np.full(count, self._raim.val_m), "lal_m": np.full(count, self._raim.lal_m)}
+        guide = replace(guidance(fix.position_m, self._approach, self._category), **limits_m)
+        too_few = fix.spare_satellites < self._settings.min_spare_satellites
+        alerts = judge_solution(fix, guide) | as_flags({Alert.TOO_FEW_SATELLITES: too_few}, count)
+        evidence = screened.evidence | {Exclusion.RESIDUAL: (blamed_at, blamed_over)}
+        none = CurrentCorrections.none(exclusion.shape, np.full(count, np.nan))
+        chosen = Candidate(
+            np.full(count, RAIM), fix, guide, alerts, none, exclusion, block.age_s[self._smoothing], unknown
+        )
+        return Navigated(
+            chosen, self._approach, self._events.process(block.time_ns, block.sats, exclusion, evidence), {}, {}
+        )

@@ -1,0 +1,77 @@
+"""From a batch's sigmas and slopes to thresholds, missed detections and protection levels (sections II and VI.C)."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from airborne.raim.settings import RaimSettings
+from gnss_models.arrays import FloatArray
+from gnss_models.statistics import noncentral_chi_square_below, noncentral_chi_square_quantile, normal_quantile
+
+_FAULT_SIZES = 400
+_ROUNDING = 1.05  # of lambda_FF, upward, so that thresholds can be kept
+
+
+@dataclass(frozen=True)
+class Allocation:
+    k_fault_free: float  # eq. 73
+    missed_detection: float  # eq. 75
+
+
+def allocate(settings: RaimSettings, exposure_s: float, satellites: int, exposed: int) -> Allocation | None:
+    """None if double faults among `satellites` take the whole risk (eq. 72). The paper has `exposed` = 1 in eq. 75."""
+    prior = settings.faults_per_h * exposure_s / 3600
+    if (left := settings.integrity_risk - math.comb(satellites, 2) * prior**2) <= 0:
+        return None
+    share = settings.fault_free_share
+    return Allocation(normal_quantile(share * left / 2), min((1 - share) * left / (exposed * prior), 0.25))
+
+
+@dataclass(frozen=True)
+class ResidualTest:
+    """`leeway` is the non-centrality that mis-modelling may cause with no fault: lambda_FF."""
+
+    freedom: int
+    false_alarm: float
+    leeway: float = 0.0
+
+    @staticmethod
+    def of(freedom: int, false_alarm: float, leeway: float = 0.0) -> "ResidualTest":
+        rounded = _ROUNDING ** math.ceil(math.log(max(leeway, 0.01), _ROUNDING)) if leeway else 0.0
+        return ResidualTest(freedom, false_alarm, rounded)
+
+    @property
+    def threshold(self) -> float:
+        """On the residual's square."""
+        return noncentral_chi_square_quantile(self.false_alarm, self.freedom, self.leeway)
+
+    def passes(self, size: FloatArray) -> FloatArray:
+        """The chance of no alarm under a fault whose own non-centrality is `size` squared (eq. 45)."""
+        return noncentral_chi_square_below(self.threshold, self.freedom, np.maximum(size - self.leeway, 0.0))
+
+    def missed_detection(
+        self, size: float, slope_m: float, sigma_m: float, limit_m: float, bias_m: float = 0.0
+    ) -> float:
+        """Eq. 20. The error and the residual are independent."""
+        mean_m = slope_m * size + bias_m
+        beyond = sum(math.erfc((limit_m + side * mean_m) / (sigma_m * math.sqrt(2))) for side in (-1, 1)) / 2
+        return beyond * float(self.passes(np.array([size]))[0])
+
+    def level_m(self, slope_m: float, sigma_m: float, missed_detection: float) -> float:
+        """The least limit at which no size of fault has a larger chance of a missed detection."""
+        sizes, multiples = _multiples(self, float(f"{0.99 * missed_detection:.2e}"))
+        return float(np.max(slope_m * sizes + sigma_m * multiples))
+
+
+@lru_cache(maxsize=4096)
+def _multiples(test: ResidualTest, missed_detection: float) -> tuple[FloatArray, FloatArray]:
+    """Each step of fault size takes the error of its upper end and the detection of its lower, so none is missed."""
+    # The residual's norm is at least the fault's less one normal error.
+    largest = np.sqrt(test.threshold) + test.leeway + normal_quantile(missed_detection)
+    sizes = np.linspace(0, largest, _FAULT_SIZES)
+    passes = test.passes(sizes[:-1])
+    count = np.count_nonzero(passes > missed_detection)
+    near = np.array([normal_quantile(missed_detection / each) for each in passes[:count].tolist()])
+    return np.append(sizes[1 : count + 1], 0.0), np.append(near, normal_quantile(missed_detection / 2))

@@ -1,0 +1,45 @@
+"""Settings of batch RAIM."""
+
+from dataclasses import dataclass
+
+from gnss_models.errors import InputError
+from gnss_models.setting import setting
+
+_PAPER = "Joerger table III"
+
+
+@dataclass(frozen=True)
+class RaimSettings:
+    frequencies: int = setting(2, "2 uses the ionosphere-free combination; 1 models the ionosphere on L1", "", 1, 2)
+    window_s: float = setting(600.0, "Length of the batch", "Joerger VI.C", 0, 1200)
+    sample_s: float = setting(
+        120.0, "Between its samples; the present is always the last", "Ours; 30 with Iridium", 10, 1200
+    )
+    code_noise_m: float = setting(0.3, "White, on one frequency", _PAPER, 0.01, 10)
+    code_multipath_m: float = setting(1.0, "Gauss-Markov, on one frequency", _PAPER, 0, 10)
+    carrier_noise_m: float = setting(0.003, "White, on one frequency", _PAPER, 0.001, 1)
+    carrier_multipath_m: float = setting(0.01, "Gauss-Markov, on one frequency", _PAPER, 0, 1)
+    multipath_s: float = setting(60.0, "Correlation time of both", _PAPER, 0.1, 10_000)
+    orbit_m: float = setting(1.5, "Of a broadcast orbit, on each of its axes", "Ours; 1.1 with corrections", 0, 100)
+    orbit_rate_m_s: float = setting(0.001, "Its drift", "Ours; 4.73e-4 with corrections", 0, 1)
+    clock_m: float = setting(2.0, "Of a broadcast clock, code biases included", "Ours; 1.7 with corrections", 0, 100)
+    clock_rate_m_s: float = setting(0.001, "Its drift", "Ours; 4.44e-4 with corrections", 0, 1)
+    clock_walk_m: float = setting(0.008, "Its random walk in one second, which the paper leaves out", "Ours", 0, 1)
+    zenith_m: float = setting(0.12, "Of UNB3's zenith delay", _PAPER, 0, 5)
+    refractivity_sigma: float = setting(30.0, "Of its change with height", _PAPER, 0, 255)
+    iono_m: float = setting(3.0, "One frequency: each satellite's own vertical delay", "Joerger table II", 0, 100)
+    iono_common_m: float = setting(10.0, "And that which all share, as nothing corrects it", "Ours", 0, 100)
+    iono_gradient_m_per_km: float = setting(
+        0.005, "And its gradient along the pierce point's path", "Joerger table II", 0, 1
+    )
+    tid_bound_m: float = setting(0.1, "One frequency: most that a wave adds to one satellite", "Joerger VII.B", 0, 1)
+    integrity_risk: float = setting(2e-7, "Of each protection level", "Joerger VI.C", 1e-12, 0.1)
+    fault_free_share: float = setting(0.01, "Of that risk, once double faults have theirs", "Joerger VI.C", 1e-6, 0.99)
+    faults_per_h: float = setting(1e-4, "Of each satellite", "Joerger VI.C", 1e-9, 1)
+    false_alarm: float = setting(8e-6, "Of each epoch's residual test", "Joerger VI.C", 1e-12, 0.5)
+    val_m: float = setting(50.0, "Vertical alert limit; the paper's is 10 m, with Iridium", "APV-I", 0.1, 1e4)
+    lal_m: float = setting(40.0, "Lateral alert limit", "APV-I", 0.1, 1e4)
+
+    def __post_init__(self) -> None:
+        if self.window_s > 60 * self.sample_s:
+            raise InputError("window_s may hold at most 60 samples; raise sample_s")
