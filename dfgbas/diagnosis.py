@@ -90,7 +90,7 @@ class Diagnosis:
                 return f"{stream.name} has no GPS L1 or Galileo E1 code and carrier, which every mode needs"
             mode, needs_two = self._trial.mode, self._trial.raim.frequencies == 2 or self._trial.mode != "raim"
             if not carriers[Band.L1 + 1 :].any() and needs_two and mode not in ("sfcs", "gast-d"):
-                advice = "set raim.frequencies = 1" if mode == "raim" else "use --mode sfcs"
+                advice = "set raim.frequencies = 1, and raise its limits" if mode == "raim" else "use --mode sfcs"
                 return f"{stream.name} has only one frequency, and mode {mode} needs two: {advice}"
         return None
 

@@ -25,6 +25,12 @@ def _weights(covariance_m2: FloatArray, present: BoolArray) -> FloatArray:
     return weights - of_constant[:, :, None] * of_constant[:, None, :] / total[:, None, None]
 
 
+def _felt(effects: FloatArray, axes: FloatArray) -> FloatArray:
+    """Eq. 36, for a delay that makes the codes late and the carriers early."""
+    carriers, codes = np.split(effects @ axes.T, 2, axis=-2)
+    return np.linalg.norm(codes - carriers, axis=-1).sum(axis=-1)
+
+
 class Batch:
     """Ranges are (satellite, 2 x sample): the carriers, then the codes. Each satellite is present at some sample."""
 
@@ -99,10 +105,23 @@ class Batch:
         felt_m = np.abs(np.einsum("si,sif->sf", self.effects @ axis, faults))
         return felt_m / np.sqrt(np.maximum(seen, 0.0) + _NO_INFORMATION)
 
+    def _weighted_misses(self, ranges_m: FloatArray) -> FloatArray:
+        return self.weights @ self._fit(ranges_m)[1][..., None]
+
     def explained_by_each(self, ranges_m: FloatArray) -> FloatArray:
         """How much the residual's square would fall without each satellite."""
-        weighted = self.weights @ self._fit(ranges_m)[1][..., None]
+        weighted = self._weighted_misses(ranges_m)
         return np.sum(weighted * np.linalg.solve(self._made_regular, weighted), axis=(1, 2))
+
+    def separations_m(self, ranges_m: FloatArray) -> FloatArray:
+        """(satellite, 3): how far each moves the present position. It is the residual's part along its worst fault."""
+        return np.sum(self.worst_faults * self._weighted_misses(ranges_m), axis=1)
+
+    def wave_biases_without_each_m(self, bound_m: float, axes: FloatArray) -> FloatArray:
+        """Eq. 38 for the solution that lacks each satellite."""
+        shifts = self._inverse @ (self._weighted.swapaxes(1, 2) @ self.worst_faults)
+        effects = (self.effects + self._weighted @ shifts[:, None]) * (1 - np.eye(len(shifts)))[..., None, None]
+        return bound_m * _felt(effects, axes).max(axis=1)
 
     def wave_bounds(self, bound_m: float, axes: FloatArray, for_each_sample: bool = True) -> tuple[float, float]:
         """For an ionosphere error of any shape within `bound_m` on one satellite: b (eq. 38) and lambda_FF (eq. 41).
@@ -111,10 +130,9 @@ class Batch:
         """
         samples = self.present.shape[1]
         delay = np.vstack([-np.eye(samples), np.eye(samples)])
-        felt = np.linalg.norm(delay.T @ self.effects @ axes.T, axis=-1).sum(axis=1)
         seen = np.linalg.eigvalsh(delay.T @ self.visibility @ delay)[:, -1]
         seen = seen * (self.present.sum(axis=1) if for_each_sample else 1)
-        return bound_m * float(felt.max()), bound_m * float(np.sqrt(max(seen.max(), 0.0)))
+        return bound_m * float(_felt(self.effects, axes).max()), bound_m * float(np.sqrt(max(seen.max(), 0.0)))
 
 
 def canonical_faults(samples: int) -> FloatArray:

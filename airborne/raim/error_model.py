@@ -97,4 +97,5 @@ def common_errors_m(window: Window, settings: RaimSettings) -> FloatArray:
     ]
     alike_m = np.stack([settings.zenith_m * slant, climbed_m * slant, *offsets_m], axis=-1)
     iono_m = settings.iono_common_m * (settings.frequencies == 1) * obliquity(window.elevation_rad)[..., None]
-    return np.block([[[alike_m, -iono_m], [alike_m, iono_m]]])
+    drift_m = (settings.code_drift_m_s * window.time_s + 0 * slant)[..., None]
+    return np.block([[[alike_m, -iono_m, 0 * drift_m], [alike_m, iono_m, drift_m]]])

@@ -7,7 +7,7 @@ import numpy as np
 
 from airborne.alerts import Alert, as_flags, judge_solution
 from airborne.correction_stream import CurrentCorrections
-from airborne.guidance import guidance
+from airborne.guidance import Guidance, guidance
 from airborne.inbox import Stretch
 from airborne.positioning import Fix, clock_offset_s
 from airborne.protection import Levels
@@ -78,6 +78,13 @@ class RaimNavigator:
         cuts = np.searchsorted(epoch, np.arange(len(use) + 1))
         return [rows.take(slice(start, end)) for start, end in pairwise(cuts)]
 
+    def _guidance(self, position_m: FloatArray) -> Guidance:
+        """The mode's own limits take the category's place. Those that an approach sets still hold."""
+        guide, approach, raim = guidance(position_m, self._approach, self._category), self._approach, self._raim
+        val_m = np.where(bool(approach and approach.fasval_m), np.minimum(guide.val_m, raim.val_m), raim.val_m)
+        lal_m = np.where(bool(approach and approach.faslal_m), np.minimum(guide.lal_m, raim.lal_m), raim.lal_m)
+        return replace(guide, val_m=val_m, lal_m=lal_m)
+
     def navigate(self, own: Measurements, ephemeris: IntArray, screened: Screened, stretch: Stretch) -> Navigated:
         block, reasons = own.block, screened.exclusion[self._smoothing]
         # One epoch gives a carrier no history, and an orbit no velocity.
@@ -112,8 +119,7 @@ class RaimNavigator:
             excluded_at=blamed_at,
             excluded_over=blamed_over,
         )
-        limits_m = {"val_m": np.full(count, self._raim.val_m), "lal_m": np.full(count, self._raim.lal_m)}
-        guide = replace(guidance(fix.position_m, self._approach, self._category), **limits_m)
+        guide = self._guidance(fix.position_m)
         too_few = fix.spare_satellites < self._settings.min_spare_satellites
         alerts = judge_solution(fix, guide) | as_flags({Alert.TOO_FEW_SATELLITES: too_few}, count)
         evidence = screened.evidence | {Exclusion.RESIDUAL: (blamed_at, blamed_over)}

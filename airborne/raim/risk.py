@@ -20,9 +20,9 @@ class Allocation:
     missed_detection: float  # eq. 75
 
 
-def allocate(settings: RaimSettings, exposure_s: float, satellites: int, exposed: int) -> Allocation | None:
+def allocate(settings: RaimSettings, window_s: float, satellites: int, exposed: int) -> Allocation | None:
     """None if double faults among `satellites` take the whole risk (eq. 72). The paper has `exposed` = 1 in eq. 75."""
-    prior = settings.faults_per_h * exposure_s / 3600
+    prior = settings.faults_per_h * max(window_s + settings.fault_lasts_s, settings.sample_s) / 3600
     if (left := settings.integrity_risk - math.comb(satellites, 2) * prior**2) <= 0:
         return None
     share = settings.fault_free_share

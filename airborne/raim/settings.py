@@ -25,6 +25,7 @@ class RaimSettings:
     clock_m: float = setting(2.0, "Of a broadcast clock, code biases included", "Ours; 1.7 with corrections", 0, 100)
     clock_rate_m_s: float = setting(0.001, "Its drift", "Ours; 4.44e-4 with corrections", 0, 1)
     clock_walk_m: float = setting(0.008, "Its random walk in one second, which the paper leaves out", "Ours", 0, 1)
+    code_drift_m_s: float = setting(0.05, "Of all codes against the carriers, in the receiver", "Ours", 0, 10)
     zenith_m: float = setting(0.12, "Of UNB3's zenith delay", _PAPER, 0, 5)
     refractivity_sigma: float = setting(30.0, "Of its change with height", _PAPER, 0, 255)
     iono_m: float = setting(3.0, "One frequency: each satellite's own vertical delay", "Joerger table II", 0, 100)
@@ -35,10 +36,13 @@ class RaimSettings:
     tid_bound_m: float = setting(0.1, "One frequency: most that a wave adds to one satellite", "Joerger VII.B", 0, 1)
     integrity_risk: float = setting(2e-7, "Of each protection level", "Joerger VI.C", 1e-12, 0.1)
     fault_free_share: float = setting(0.01, "Of that risk, once double faults have theirs", "Joerger VI.C", 1e-6, 0.99)
-    faults_per_h: float = setting(1e-4, "Of each satellite", "Joerger VI.C", 1e-9, 1)
+    faults_per_h: float = setting(1e-5, "Of each satellite", "Unchecked: GPS's commitment; Joerger has 1e-4", 1e-9, 1)
+    fault_lasts_s: float = setting(
+        3600.0, "Until its operator warns; the paper counts the window alone", "Ours", 0, 1e6
+    )
     false_alarm: float = setting(8e-6, "Of each epoch's residual test", "Joerger VI.C", 1e-12, 0.5)
-    val_m: float = setting(50.0, "Vertical alert limit; the paper's is 10 m, with Iridium", "APV-I", 0.1, 1e4)
-    lal_m: float = setting(40.0, "Lateral alert limit", "APV-I", 0.1, 1e4)
+    val_m: float = setting(35.0, "Vertical alert limit; the paper's is 10 m, with Iridium", "LPV-200", 0.1, 1e4)
+    lal_m: float = setting(40.0, "Lateral alert limit", "LPV-200", 0.1, 1e4)
 
     def __post_init__(self) -> None:
         if self.window_s > 60 * self.sample_s:

@@ -216,6 +216,8 @@ def raim_result(arguments: Namespace, campaign: Campaign) -> dict[str, Any]:
     if arguments.hours * 3600 / step_s > _MOST_EPOCHS:
         raise InputError(f"--hours and --step give over {_MOST_EPOCHS:,} approaches")
     wanted = arguments.method or (["worst_case"] if arguments.map else RAIM_METHODS)
+    if settings.window_s >= 900 and any("_15" in method for method in wanted):
+        raise InputError("the 15 min methods need a shorter raim.window_s; choose others with --method")
     sites = grid_sites(arguments.map, arguments.grid) if arguments.map else [_site(arguments.site, trial) or _MIAMI]
     touchdowns_s, mask_deg = (
         np.arange(0, arguments.hours * 3600, step_s).tolist(),

@@ -42,6 +42,8 @@ def report_name(run: Run) -> str:
     rover = next((each["path"] for each in run.summary.get("inputs", ()) if each["role"] == "rover"), None)
     aircraft = run.trial.live.aircraft if run.summary["kind"] == "airborne" else rover and Path(rover).name
     station = run.trial.ground.name or f"station {run.trial.ground.station_id}"
+    if aircraft and run.trial.mode == "raim":
+        return f"{aircraft}, checked by itself"
     return f"{aircraft} at {station}" if aircraft else station
 
 

@@ -1,7 +1,7 @@
 """A run's figures against its category's requirements, in words."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum
 
 from dfgbas.report.run import Run
@@ -110,6 +110,8 @@ def _availability(figures: Service) -> Finding:
 
 def findings(run: Run, span: Span) -> dict[str, Finding]:
     category, track = CATEGORIES[run.trial.category], run.track
+    own_risks = {"carrier": run.trial.carrier.integrity_risk, "raim": run.trial.raim.integrity_risk}
+    category = replace(category, integrity_risk=own_risks.get(run.trial.mode, category.integrity_risk))
     lacking = "No position with truth" if run.has_truth.any() else "There is no truth"
     guidance = service(run, track, span)
     return {

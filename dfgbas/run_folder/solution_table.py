@@ -78,7 +78,7 @@ def solution_fields(solutions: Solutions, comparison: Comparison | None) -> dict
         "status": (solutions.status, STATUSES),
         "alerts": (alert_set, [" ".join(flag_labels(Alert(int(each)))) for each in alert_sets]),
         "n_receivers": (np.where(solved, fix.receivers, np.nan), 0),
-        "h1_protected": (np.where(solved, fix.h1_protected, np.nan), 0),
+        "h1_protected": (np.where(solved & (fix.receivers > 0), fix.h1_protected, np.nan), 0),
         **_level_parts("vpl", fix.vertical),
         **_level_parts("lpl", fix.lateral),
         "vpl_dfree_m": (solutions.vpl_by_smoothing_m.get(Smoothing.DFREE, unknown), 3),

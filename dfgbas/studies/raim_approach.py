@@ -25,6 +25,7 @@ from sim_hw.constellation import Slots, circular_orbits
 # Table III, for satellites that a wide-area network corrects.
 PAPER = {"sample_s": 30.0, "orbit_m": 1.1, "orbit_rate_m_s": 4.73e-4, "clock_m": 1.7, "clock_rate_m_s": 4.44e-4}
 PAPER |= {"clock_walk_m": 0.0, "iono_m": 1.5, "iono_common_m": 0.0, "iono_gradient_m_per_km": 0.004, "val_m": 10.0}
+PAPER |= {"code_drift_m_s": 0.0, "faults_per_h": 1e-4, "fault_lasts_s": 0.0}
 _IRIDIUM_ERRORS: dict[str, Any] = {"orbit_m": 0.1, "orbit_rate_m_s": 4.57e-4, "clock_m": 0.1, "multipath_s": 2.0}
 
 # The paper gives the planes. Iridium's inclination and both phasings are the usual ones.

@@ -108,6 +108,11 @@ def test_the_worst_slope_and_the_best_exclusion_are_those_of_leaving_the_satelli
         part = window.select(others := np.arange(len(window.present)) != sat)
         without = Batch(part.geometry, part.present, covariance_m2(part, settings), common_errors_m(part, settings))
         assert without.covariance_m2 - batch.covariance_m2 == pytest.approx(batch.worst_slopes_m2[sat], abs=1e-4)
+        separation_m = batch.solve(ranges_m)[0] - without.solve(ranges_m[others])[0]
+        assert batch.separations_m(ranges_m)[sat] == pytest.approx(separation_m[:3], abs=1e-4)
+        assert batch.wave_biases_without_each_m(0.1, UP[None])[sat] == pytest.approx(
+            without.wave_bounds(0.1, UP[None])[0], rel=1e-3
+        )
         fallen = batch.solve(ranges_m)[1] - without.solve(ranges_m[others])[1]
         assert batch.explained_by_each(ranges_m)[sat] == pytest.approx(fallen, abs=1e-3)
 
@@ -175,7 +180,7 @@ def test_at_the_level_no_size_of_fault_is_missed_too_often_and_one_nearly_is(fre
 
 def test_the_papers_allocation():
     """Ten satellites for ten minutes leave 1.25e-8 to double faults."""
-    found = allocate(RaimSettings(), 600, 10, exposed=1)
+    found = allocate(RaimSettings(**PAPER), 600, 10, exposed=1)
     assert found.missed_detection == pytest.approx(0.99 * (2e-7 - 1.25e-8) / (1e-4 / 6), rel=1e-6)
     assert found.k_fault_free == pytest.approx(stats.norm.isf(0.01 * (2e-7 - 1.25e-8) / 2))
     assert allocate(replace(RaimSettings(), faults_per_h=1e-3), 600, 10, exposed=1) is None

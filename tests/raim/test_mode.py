@@ -61,7 +61,30 @@ def test_a_ramp_on_a_real_satellite_is_excluded_before_the_error_passes_the_leve
     (event,) = [each for each in read_events(tmp_path) if each["reason"] == "residual" and each["state"] == "raised"]
     rows = read_csv(tmp_path / "solution.csv")
     assert (event["satellite"], 100 < event["tow_s"] - column(rows, "tow_s")[0] < 130) == ("G05", True)
-    assert np.nanmax(np.abs(column(rows, "up_error_m")) / column(rows, "vpl_m")) < 0.2
+    assert np.nanmax(np.abs(column(rows, "up_error_m")) / column(rows, "vpl_m")) < 0.3
+
+
+def _with_step(data, sets, folder, name, satellite, start_s, step_m, **raim):
+    (folder / "f.toml").write_text(
+        f'[[range_ramp]]\nsatellite = "{satellite}"\nstart_s = {start_s}\nstep_m = {step_m}\n'
+    )
+    files = {key: data / sets[name][key] for key in ("rover", "nav", "truth")}
+    return dfgbas.replay(
+        **files, mode="raim", inject=folder / "f.toml", settings={"raim": raim}, out=folder, report=False
+    )["figures"]
+
+
+def test_a_bias_that_a_quiet_receiver_leaves_under_the_threshold_is_within_the_level(data, sets, tmp_path):
+    """The paper's own level is passed here, in six epochs."""
+    figures = _with_step(data, sets, tmp_path, "gsi", "G04", 0, -77.9, sample_s=30)
+    assert figures["errors"]["vertical_m"]["max"] > 20
+    assert (figures["errors"]["beyond_vpl"], figures["errors"]["beyond_lpl"]) == (0, 0)
+
+
+def test_a_millisecond_error_costs_only_its_own_satellite(data, sets, tmp_path):
+    figures = _with_step(data, sets, tmp_path, "gsi", "G20", 900, MILLISECOND_M)
+    assert {each["satellite"] for each in read_events(tmp_path) if each["reason"] == "residual"} == {"G20"}
+    assert (figures["status"]["no_solution"], figures["errors"]["vertical_m"]["max"] < 10) == (1, True)
 
 
 @pytest.mark.parametrize("rate_m_s", [0.0, 0.004, 0.05, 3.0])
