@@ -7,7 +7,7 @@ demo: .venv/.has-base
 	$(BIN)/dfgbas demo --exit-when-done
 
 test: .venv/.has-test
-	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --ignore tests/live
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal --ignore tests/live
 	@# These keep real time, so they get the computer to themselves.
 	$(BIN)/python -m pytest tests/live
 
