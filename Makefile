@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# The matrices are small, and threads that wait for them only take time from the other tests.
+export OPENBLAS_NUM_THREADS ?= 1
 
 .PHONY: demo test lint bench
 
@@ -25,5 +27,5 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/.has-%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".$(if $(filter base,$*),,[$*])"
+	$(BIN)/python -m pip install --no-compile --quiet --disable-pip-version-check --editable ".$(if $(filter base,$*),,[$*])"
 	@touch $@

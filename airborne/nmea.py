@@ -35,7 +35,10 @@ def sentences(solution: Mapping[str, Any], leap_seconds: int) -> bytes:
         gga = _sentence("GNGGA", clock, *[""] * 4, 0, "00", *[""] * 7)
         return gga + _sentence("GNRMC", clock, "V", *[""] * 6, date, "", "", "N")
     place = (*_angle(solution["lat_deg"], 2, "NS"), *_angle(solution["lon_deg"], 3, "EW"))
-    age_s, (quality, kind) = solution["correction_age_s"], _KINDS.get(solution.get("fix") or solution["mode"], (2, "D"))
+    age_s, (quality, kind) = (
+        solution["correction_age_s"],
+        _KINDS.get(solution.get("fix") or solution.get("mode", ""), (2, "D")),
+    )
     height, age = f"{solution['height_m']:.3f}", "" if age_s is None else f"{abs(age_s):.1f}"
     speed = "" if solution["ground_speed_m_s"] is None else f"{solution['ground_speed_m_s'] / _KNOT_M_S:.2f}"
     track = "" if solution["track_deg"] is None else solution["track_deg"]

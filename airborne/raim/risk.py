@@ -60,7 +60,7 @@ class ResidualTest:
         return beyond * float(self.passes(np.array([size]))[0])
 
     def level_m(self, slope_m: float, sigma_m: float, missed_detection: float) -> float:
-        """The least limit at which no size of fault has a larger chance of a missed detection."""
+        """A limit at which no size of fault has a larger chance of a missed detection; the least, from 4 sigma on."""
         sizes, multiples = _multiples(self, float(f"{0.99 * missed_detection:.2e}"))
         return float(np.max(slope_m * sizes + sigma_m * multiples))
 
@@ -74,4 +74,5 @@ def _multiples(test: ResidualTest, missed_detection: float) -> tuple[FloatArray,
     passes = test.passes(sizes[:-1])
     count = np.count_nonzero(passes > missed_detection)
     near = np.array([normal_quantile(missed_detection / each) for each in passes[:count].tolist()])
-    return np.append(sizes[1 : count + 1], 0.0), np.append(near, normal_quantile(missed_detection / 2))
+    # The last entry keeps the far tail within the 1% that `level_m` sets aside.
+    return np.append(sizes[1 : count + 1], 0.0), np.append(near, normal_quantile(missed_detection / 250))

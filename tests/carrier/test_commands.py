@@ -66,7 +66,7 @@ def test_flags_alone_replay_a_moving_reference_with_no_survey(cli, files, tmp_pa
 
 
 def test_the_study_keeps_the_papers_orderings_and_zhangs_duct_figures(cli, tmp_path):
-    status, text, _ = cli("study", "shipboard", "--step", 7000, "--workers", 1, "--out", tmp_path)
+    status, text, _ = cli("study", "shipboard", "--step", 10_500, "--workers", 1, "--out", tmp_path)
     result = json.loads((tmp_path / "shipboard.json").read_text())
     bias, a, b = (np.array(result["ducts"]["availability"][method]) for method in ("bias", "A", "B"))
     assert (status, bias[0]) == (0, a[0])

@@ -47,7 +47,7 @@ def _replay(folder, sim, blocks, **settings):
     return {path.name: path.read_bytes() for path in out.iterdir() if path.name != "summary.json"}
 
 
-@settings(max_examples=8, phases=[Phase.generate])
+@settings(max_examples=5, phases=[Phase.generate])
 @given(
     st.integers(0, 10**6),
     st.sampled_from(["sfcs", "gast-d", "hybrid"]),

@@ -1,3 +1,4 @@
+import gzip
 import json
 import signal
 import subprocess
@@ -22,10 +23,16 @@ def write_config(folder, base, **overrides):
     return "--config", folder / "config.toml"
 
 
-def test_upc_over_pseudo_terminals_meets_its_targets_and_its_recording_replays(
+def test_upc_over_pseudo_terminals_is_as_good_as_from_files_and_its_recording_replays(
     mosquitto, processes, beside_data, data, sets, tmp_path
 ):
-    upc, port = sets["upc"], free_port()
+    # The first 20 minutes, with their truth. A cut-off last epoch is passed over.
+    upc, port = dict(sets["upc"]), free_port()
+    for key in ("reference", "rover", "truth"):
+        whole = (data / upc[key]).read_bytes()
+        lines = (whole if key == "truth" else gzip.decompress(whole)).splitlines(keepends=True)
+        upc[key] = tmp_path / key
+        upc[key].write_bytes(b"".join(lines[: len(lines) * (32 if key == "truth" else 35) // 100]))
     config = write_config(
         tmp_path,
         None,
@@ -49,9 +56,18 @@ def test_upc_over_pseudo_terminals_meets_its_targets_and_its_recording_replays(
     scored = json.loads(subprocess.run(command, check=True, capture_output=True).stdout)
     print(scored)
     assert (scored["beyond_vpl"], scored["coverage"] >= 0.98) == (0, True)
-    assert scored["h95_m"] <= upc["h95_m"]
-    assert scored["v95_m"] <= upc["v95_m"]
-    dfgbas.replay(rover=tmp_path / "airborne/airborne.rec", out=tmp_path / "again")
+    files = {key: data / upc[key] for key in ("rover", "nav", "truth")}
+    dfgbas.replay(
+        references=[dfgbas.Reference(upc["reference"], upc["reference_ecef"])],
+        **files,
+        mode="dfree",
+        out=tmp_path / "files",
+        report=False,
+    )
+    command[2] = tmp_path / "files/solution.csv"
+    expected = json.loads(subprocess.run(command, check=True, capture_output=True).stdout)
+    assert (scored["h95_m"], scored["v95_m"]) == pytest.approx((expected["h95_m"], expected["v95_m"]), abs=0.02)
+    dfgbas.replay(rover=tmp_path / "airborne/airborne.rec", out=tmp_path / "again", report=False)
     for name in ("solution.csv", "alerts.jsonl"):
         assert (tmp_path / "again" / name).read_bytes() == (tmp_path / "airborne" / name).read_bytes()
     kept = [

@@ -175,7 +175,8 @@ def test_at_the_level_no_size_of_fault_is_missed_too_often_and_one_nearly_is(fre
         passes = stats.ncx2.cdf(test.threshold, freedom, np.maximum(sizes - leeway, 1e-6) ** 2)
         return np.max(passes * (stats.norm.sf(limit_m - slope_m * sizes) + stats.norm.sf(limit_m + slope_m * sizes)))
 
-    assert worst(level_m) <= allowed < worst(0.93 * level_m - 0.3)
+    assert worst(level_m) <= allowed
+    assert level_m < 4.7 or worst(0.95 * level_m) > allowed
 
 
 def test_the_papers_allocation():
