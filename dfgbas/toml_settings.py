@@ -1,8 +1,9 @@
 """TOML tables to the cores' settings dataclasses, with errors that name the key and the fix."""
 
 import json
+import re
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import MISSING, fields, is_dataclass
 from datetime import datetime
 from pathlib import Path
@@ -10,7 +11,9 @@ from types import UnionType
 from typing import Any, Literal, TypeVar, Union, get_args, get_origin
 
 from gnss_models.errors import InputError
+from gnss_models.input_limits import NESTING, SETTINGS_FILE
 from gnss_models.setting import SettingInfo
+from receiver.files import read_text
 
 T = TypeVar("T")
 
@@ -22,30 +25,41 @@ _KIND_NAMES = {
     str: "text in quotes",
 }
 _ANY_VALUE = SettingInfo("", "", float("-inf"), float("inf"))
+_TOO_DEEP = "it is nested too deeply"
+# tomllib's time and memory grow with the square of a dotted key's length.
+_DEEP_KEY = rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){{{NESTING.most}}}"""
 
 
-def read_text(path: Path) -> str:
-    """As Windows editors save it too: with a byte-order mark, in UTF-16, or in the Western code page."""
+def _check_document(value: Any, path: Path, depth: int = 0) -> None:
+    """Python cannot so much as print what is nested or long beyond reason."""
+    if isinstance(value, dict | list):
+        if depth >= NESTING.most:
+            raise NESTING.error(path, _TOO_DEEP)
+        for item in value.values() if isinstance(value, dict) else value:
+            _check_document(item, path, depth + 1)
+    elif isinstance(value, int) and value.bit_length() > 64:
+        raise InputError(f"{path}: a whole number has more than 64 bits")
+
+
+def parse_document(parse: Callable[[str], Any], text: str, path: Path, language: str) -> Any:
+    """`parse` is the standard library's, for TOML or JSON."""
     try:
-        data = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from error
-    if data.startswith((b"\xff\xfe", b"\xfe\xff")):
-        return data.decode("utf-16", errors="replace")
-    try:
-        return data.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return data.decode("cp1252", errors="replace")
+        document = parse(text)
+    except RecursionError:
+        raise NESTING.error(path, _TOO_DEEP) from None
+    except ValueError as error:
+        is_escape = language == "TOML" and ("\\" in str(error) or "hex" in str(error))
+        hint = "; write a Windows path in single quotes" if is_escape else ""
+        raise InputError(f"{path}: not valid {language}: {error}{hint}") from error
+    _check_document(document, path)
+    return document
 
 
 def read_toml(path: Path, newest_format: int) -> dict[str, Any]:
-    text = read_text(path).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
-    try:
-        table = tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
-        hint = "; write a Windows path in single quotes" if "\\" in str(error) or "hex" in str(error) else ""
-        raise InputError(f"{path}: not valid TOML: {error}{hint}") from error
-    return checked_format(table, newest_format, path)
+    text = read_text(path, SETTINGS_FILE).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    if re.search(_DEEP_KEY, text):
+        raise NESTING.error(path, _TOO_DEEP)
+    return checked_format(parse_document(tomllib.loads, text, path, "TOML"), newest_format, path)
 
 
 def checked_format(table: dict[str, Any], newest_format: int, path: Path) -> dict[str, Any]:

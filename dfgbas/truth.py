@@ -1,6 +1,7 @@
 """Where the rover really was, and the errors of a solution against that."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -40,10 +41,15 @@ class Truth:
     has_own_clock: bool = False  # so its rows need not fall on the receiver's epochs
     reference: "Truth | None" = None  # of a reference antenna that moves
 
+    @cached_property
+    def _midpoints_ns(self) -> IntArray:
+        assert self.time_ns is not None
+        return self.time_ns[:-1] + np.diff(self.time_ns) // 2
+
     def at(self, tag_ns: IntArray, clock_offset_s: FloatArray) -> FloatArray:
         if self.time_ns is None:
             return np.broadcast_to(self.position_m, (len(tag_ns), 3))
-        nearest = np.searchsorted(self.time_ns[:-1] + np.diff(self.time_ns) // 2, tag_ns)
+        nearest = np.searchsorted(self._midpoints_ns, tag_ns)
         matched = np.abs(self.time_ns[nearest] - tag_ns) <= TAG_TOLERANCE_NS
         true_m = np.where(matched[:, None], self.position_m[nearest], np.nan)
         if not self.has_own_clock or len(self.time_ns) < 2:

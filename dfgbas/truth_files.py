@@ -1,28 +1,37 @@
 """Truth as users have it: an RTKLIB .pos file, a CSV file or fixed coordinates."""
 
 import csv
+import math
 import re
-from collections.abc import Sequence
+from array import array
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
 
 from dfgbas.replay_inputs import three_numbers
 from dfgbas.run_folder.pos_format import FIXED
-from dfgbas.toml_settings import read_text
 from dfgbas.truth import Truth
 from gnss_models.arrays import FloatArray, norm
 from gnss_models.errors import InputError
 from gnss_models.frames import SEMI_MAJOR_AXIS_M, ecef_from_degrees
 from gnss_models.gps_time import WEEK_NS, from_calendar, to_ns
+from gnss_models.input_limits import TRUTH_FILE, TRUTH_LINES
+from receiver.compressed import refuse_cut
+from receiver.files import decode_text
+from receiver.rinex.lines import Lines
 
-_UNSUPPORTED_COLUMNS = re.compile(r"^%\s+(UTC|JST)\s|^%.*(baseline\(m\)|latitude\(d'|/geodetic)", re.MULTILINE)
+NumberedLines = Iterator[tuple[int, str]]
+
+_UNSUPPORTED_COLUMNS = re.compile(r"^%\s+(UTC|JST)\s|^%.*(baseline\(m\)|latitude\(d'|/geodetic)")
 _CALENDAR = re.compile(r"(\d{4})[-/](\d\d?)[-/](\d\d?)[ T](\d\d?):(\d\d?):(\d\d?(?:\.\d*)?)")
 _ECEF, _GEODETIC = ("x_m", "y_m", "z_m"), ("lat_deg", "lon_deg", "height_m")
 _POSITION_NAME = re.compile(r"\b(z|height)[\W_]+m\b", re.IGNORECASE)
 _TITLE_LINES = 100
 _HIGHEST_M = 100e3
+_ROWS_AT_ONCE = 4096
 _BAD_ROW = (ValueError, IndexError, OverflowError)
 
 
@@ -38,7 +47,7 @@ def _time_ns(fields: Sequence[str]) -> int:
 
 
 def _is_ecef(numbers: Sequence[float]) -> bool:
-    return abs(sum(each**2 for each in numbers) ** 0.5 - SEMI_MAJOR_AXIS_M) < _HIGHEST_M
+    return abs(math.hypot(*numbers) - SEMI_MAJOR_AXIS_M) < _HIGHEST_M
 
 
 def _is_geodetic(numbers: Sequence[float]) -> bool:
@@ -49,17 +58,43 @@ def _ecef_m(numbers: FloatArray) -> FloatArray:
     return np.where((norm(numbers) > SEMI_MAJOR_AXIS_M / 2)[..., None], numbers, ecef_from_degrees(*numbers.T))
 
 
-def _track(rows: dict[int, list[float]], has_own_clock: bool) -> Truth:
-    times_ns = sorted(rows)
-    return Truth(np.array(times_ns), _ecef_m(np.array([rows[time_ns] for time_ns in times_ns])), has_own_clock)
+class _Rows:
+    """Packed as they come, at 36 bytes each, as a day at 100 Hz has nearly nine million."""
+
+    def __init__(self) -> None:
+        self._lines, self._times_ns, self._numbers = array("I"), array("q"), array("d")
+
+    def __len__(self) -> int:
+        return len(self._lines)
+
+    def add(self, line: int, time_ns: int, numbers: Iterable[float]) -> None:
+        self._lines.append(line)
+        self._times_ns.append(time_ns)
+        self._numbers.extend(numbers)
+
+    def track(self, has_own_clock: bool) -> tuple[Truth, int | None]:
+        """The last row for each time, and the first line that gave a time a second position."""
+        time_ns, numbers = np.frombuffer(self._times_ns, np.int64), np.frombuffer(self._numbers).reshape(-1, 3)
+        clash = None
+        if not (time_ns[1:] > time_ns[:-1]).all():
+            order = np.argsort(time_ns, kind="stable")
+            repeats = np.flatnonzero(np.diff(time_ns[order]) == 0)
+            earlier, later = order[repeats], order[repeats + 1]
+            if len(clashes := later[(numbers[earlier] != numbers[later]).any(axis=1)]):
+                clash = self._lines[clashes.min()]
+            order = np.delete(order, repeats)
+            time_ns, numbers = time_ns[order], numbers[order]
+        for start in range(0, len(numbers), _ROWS_AT_ONCE):
+            numbers[start : start + _ROWS_AT_ONCE] = _ecef_m(numbers[start : start + _ROWS_AT_ONCE])
+        return Truth(time_ns, numbers, has_own_clock), clash
 
 
-def _read_pos(path: Path, text: str) -> Truth:
-    if _UNSUPPORTED_COLUMNS.search(text):
-        raise InputError(f"{path}: truth must be in GPS time, as ECEF or as decimal degrees and ellipsoid height")
-    rows = {}
-    for number, line in enumerate(text.splitlines(), start=1):
-        if line.strip() and not line.lstrip().startswith("%"):
+def _read_pos(path: Path, lines: NumberedLines) -> Truth:
+    rows = _Rows()
+    for number, line in lines:
+        if _UNSUPPORTED_COLUMNS.match(line):
+            raise InputError(f"{path}: truth must be in GPS time, as ECEF or as decimal degrees and ellipsoid height")
+        if not line.lstrip().startswith("%"):
             fields = line.replace(",", " ").split()
             try:
                 time_ns, numbers, quality = _time_ns(fields[:2]), [float(x) for x in fields[2:5]], int(fields[5])
@@ -68,10 +103,10 @@ def _read_pos(path: Path, text: str) -> Truth:
             except _BAD_ROW as error:
                 raise InputError(f"{path}, line {number}: not an RTKLIB .pos row: {line[:60]!a}") from error
             if quality == FIXED:
-                rows[time_ns] = numbers
+                rows.add(number, time_ns, numbers)
     if not rows:
         raise InputError(f"{path}: there is no row with Q = 1, and only those count as truth")
-    return _track(rows, has_own_clock=False)
+    return rows.track(has_own_clock=False)[0]
 
 
 def _csv_places(path: Path, header: Sequence[str]) -> tuple[list[int], list[int], bool]:
@@ -89,15 +124,16 @@ def _csv_places(path: Path, header: Sequence[str]) -> tuple[list[int], list[int]
     return [names.index(name) for name in time], [names.index(name) for name in position], position == _ECEF
 
 
-def _read_csv(path: Path, lines: list[tuple[int, str]]) -> Truth:
-    delimiter, rows = max(",;\t", key=lines[0][1].count), dict[int, list[float]]()
+def _read_csv(path: Path, lines: NumberedLines) -> Truth:
+    _, title = next(lines)
+    delimiter, rows = max(",;\t", key=title.count), _Rows()
 
     def cells_of(line: str) -> list[str]:
         return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
 
-    header = cells_of(lines[0][1][: csv.field_size_limit()])
+    header = cells_of(title)
     time_places, places, is_ecef = _csv_places(path, header)
-    for number, line in lines[1:]:
+    for number, line in lines:
         try:
             cells = [cell.strip().replace(",", ".") for cell in cells_of(line)]
             if any(cells[len(header) :]):
@@ -111,23 +147,35 @@ def _read_csv(path: Path, lines: list[tuple[int, str]]) -> Truth:
             raise InputError(f"{path}, line {number}: expected {expected}, not {line[:80]!a}") from error
         if not (_is_ecef if is_ecef else _is_geodetic)(numbers):
             raise InputError(f"{path}, line {number}: {numbers} is no place near the Earth, in these columns' units")
-        if rows.setdefault(time_ns, numbers) != numbers:
-            cause = "a second position for one time; a spreadsheet may have rounded the times"
-            cause = cause if time_places else "a track needs the columns gps_week and tow_s, or time"
-            raise InputError(f"{path}, line {number}: {cause}")
+        rows.add(number, time_ns, numbers)
     if not rows:
         raise InputError(f"{path}: there is no row with a position")
-    return _track(rows, has_own_clock=True) if time_places else Truth(None, _ecef_m(np.array(rows[0])))
+    track, clash = rows.track(has_own_clock=True)
+    if clash:
+        cause = "a second position for one time; a spreadsheet may have rounded the times"
+        cause = cause if time_places else "a track needs the columns gps_week and tow_s, or time"
+        raise InputError(f"{path}, line {clash}: {cause}")
+    return track if time_places else Truth(None, track.position_m[0])
+
+
+def _content_lines(path: Path) -> NumberedLines:
+    lines = Lines(path, refuse_cut, kind="truth file")
+    lines.limit_size(TRUTH_FILE)
+    for number, line in enumerate(map(decode_text, lines), start=1):
+        if number > TRUTH_LINES.most:
+            raise TRUTH_LINES.error(path, "it has too many lines")
+        if line.replace(",", "").replace(";", "").strip() and not line.startswith(("#", "sep=")):
+            yield number, line
 
 
 def _read_file(path: Path) -> Truth:
-    text = read_text(path).rstrip("\x1a")
-    numbered = enumerate(text.splitlines(), start=1)
-    lines = [(number, line) for number, line in numbered if line.strip(" \t,;") and not line.startswith(("#", "sep="))]
-    has_header = lines and not lines[0][1].lstrip().startswith("%") and re.search("[A-Za-z]", lines[0][1])
+    rest = _content_lines(path)
+    top = list(islice(rest, _TITLE_LINES))
+    if not top or top[0][1].lstrip().startswith("%") or not re.search("[A-Za-z]", top[0][1]):
+        return _read_pos(path, chain(top, rest))
     # Exports often have a title above their header.
-    start = next((place for place, (_, line) in enumerate(lines[:_TITLE_LINES]) if _POSITION_NAME.search(line)), 0)
-    return _read_csv(path, lines[start:]) if has_header else _read_pos(path, text)
+    start = next((place for place, (_, line) in enumerate(top) if _POSITION_NAME.search(line)), 0)
+    return _read_csv(path, chain(top[start:], rest))
 
 
 def load_truth(source: Path | Sequence[float]) -> Truth:

@@ -1,7 +1,7 @@
 """The bytes of a message log: a signature with a version, then time, length and block for each message."""
 
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from messages.framing import TimedBlocks
 from messages.layout import MessageError
@@ -17,15 +17,24 @@ def log_records(messages: TimedBlocks) -> bytes:
     return b"".join([pack(time_ns, len(block)) + block for time_ns, block in timed])
 
 
-def parse_log(log: bytes) -> Iterator[tuple[int, bytes]]:
-    """Each message's GPS time in nanoseconds and its wire-order block."""
-    if not log.startswith(LOG_HEADER):
+def parse_log(pieces: Iterable[bytes]) -> Iterator[tuple[int, bytes]]:
+    """Each message's GPS time in nanoseconds and its wire-order block, from a log that is cut anywhere into pieces."""
+    log, position = b"", len(LOG_HEADER)
+    has_header = False
+    for piece in pieces:
+        log += piece
+        if not (has_header := has_header or log.startswith(LOG_HEADER)):
+            if len(log) >= len(LOG_HEADER):
+                break
+            continue
+        while (start := position + _RECORD_HEAD.size) <= len(log):
+            time_ns, length = _RECORD_HEAD.unpack_from(log, position)
+            if start + length > len(log):
+                break
+            position = start + length
+            yield time_ns, log[start:position]
+        log, position = log[position:], 0
+    if not has_header:
         raise MessageError("this message log has a format version that this release does not know")
-    position = len(LOG_HEADER)
-    while position < len(log):
-        start = position + _RECORD_HEAD.size
-        time_ns, length = _RECORD_HEAD.unpack_from(log, position) if start <= len(log) else (0, 0)
-        position = start + length
-        if position > len(log):
-            raise MessageError("the log's last record is cut off")
-        yield time_ns, log[start:position]
+    if log:
+        raise MessageError("the log's last record is cut off")

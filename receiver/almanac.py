@@ -7,6 +7,7 @@ from pathlib import Path
 from gnss_models.ephemeris import Ephemeris
 from gnss_models.errors import InputError
 from gnss_models.gps_time import WEEK_NS, WEEK_S, nearest_with_remainder, to_ns
+from gnss_models.input_limits import ALMANAC_FILE
 from gnss_models.signals import MAX_PRN
 from receiver.compressed import Warn, read_pieces
 
@@ -42,9 +43,9 @@ _SEM_FIELDS = (
     "",
 )
 _SEM_START = re.compile(r"\s*\d{1,2}(?:[ \t][^\n]*)?\n\s*\d{1,4}[ \t]+\d{1,6}(?:\.0*)?[ \t]*\n")
+_YUMA_MARK = re.compile(r"(?im)^[^\S\n]*time of applicability")
 _SEM_NOMINAL_INCLINATION = 0.3  # semicircles
 _UNUSED = ("af0", "af1", "af2", "group_delay_s", "delta_n", "i_dot", "cuc", "cus", "crc", "crs", "cic", "cis")
-_LARGEST_BYTES = 1 << 20
 _WEEK_ROLLOVER_NS = 1024 * WEEK_NS
 
 
@@ -106,11 +107,15 @@ def read_almanac(path: Path, near_ns: int, warn: Warn) -> list[Ephemeris]:
     """Empty if the file is of another kind. A 10-bit week becomes the one nearest to `near_ns`."""
     data = b""
     for piece in read_pieces(path, warn):
-        if len(data := data + piece) > _LARGEST_BYTES:
-            return []
-    text = data.decode("latin-1")
-    lines = text.rstrip("\x1a").splitlines()
-    is_sem, is_yuma = _SEM_START.match("\n".join(lines)), re.search(r"(?im)^\s*time of applicability", "\n".join(lines))
-    records = _sem(path, lines) if is_sem else _yuma(path, lines) if is_yuma else []
+        if len(data := data + piece) > ALMANAC_FILE.most:
+            break
+    lines = data.decode("latin-1").rstrip("\x1a").splitlines()
+    text = "\n".join(lines)
+    parse = _sem if _SEM_START.match(text) else _yuma if _YUMA_MARK.search(text) else None
+    if parse is None:
+        return []
+    if len(data) > ALMANAC_FILE.most:
+        raise ALMANAC_FILE.error(path, "the file is too large")
+    records = parse(path, lines)
     found = [_ephemeris(f"{path}, line {line}", fields, near_ns) for line, fields in records]
     return [record for record in found if record.is_plausible]

@@ -14,6 +14,7 @@ from dfgbas.injection import FAULTS_FORMAT
 from dfgbas.run_folder.writer import SOFTWARE
 from dfgbas.trial import TRIAL_FORMAT, Trial
 from gnss_models.errors import InputError
+from gnss_models.input_limits import RECORD
 from receiver.compressed import Warn
 from sim_hw.faults import Faults
 
@@ -21,7 +22,6 @@ _SIGNATURE = b"dfgbas recording "
 _FIRST_LINE = _SIGNATURE + b"1\n"
 _HEAD = struct.Struct("<BBqqI")
 _CRC = struct.Struct("<I")
-_LONGEST_RECORD = 1 << 20
 
 
 class Kind(IntEnum):
@@ -113,7 +113,7 @@ def _read_record(file: IO[bytes]) -> Record | None:
     if len(head) < _HEAD.size:
         return None
     kind, channel, now_ns, _, length = _HEAD.unpack(head)
-    data = file.read(min(length, _LONGEST_RECORD))
+    data = file.read(min(length, RECORD.most))
     if kind >= len(Kind) or file.read(_CRC.size) != _CRC.pack(zlib.crc32(head + data)):
         return None
     return Record(Kind(kind), channel, now_ns, data)

@@ -6,6 +6,8 @@ from pathlib import Path
 
 from gnss_models.errors import InputError
 from gnss_models.gps_time import WEEK_NS, to_ns
+from gnss_models.input_limits import ALERTS_FILE
+from receiver.rinex.lines import Lines
 
 
 @dataclass
@@ -22,7 +24,10 @@ class Episode:
 
 def read_episodes(path: Path) -> list[Episode]:
     episodes, standing = [], dict[tuple[str, ...], Episode]()
-    lines = path.read_bytes().splitlines() if path.exists() else []
+    if not path.exists():
+        return []
+    lines = Lines(path, lambda _: None, kind="list of alerts")
+    lines.limit_size(ALERTS_FILE)
     for number, line in enumerate(lines, start=1):
         try:
             event = json.loads(line)
@@ -30,7 +35,7 @@ def read_episodes(path: Path) -> list[Episode]:
             time_ns = int(event["gps_week"]) * WEEK_NS + to_ns(event["tow_s"])
             value, threshold = (None if event[name] is None else float(event[name]) for name in ("value", "threshold"))
             is_raised = event["state"] == "raised"
-        except (ValueError, KeyError, TypeError, OverflowError) as error:
+        except (ValueError, KeyError, TypeError, OverflowError, RecursionError) as error:
             raise InputError(f"{path}, line {number}: not an event as dfgbas writes them") from error
         if is_raised and key not in standing:
             standing[key] = Episode(key[0], key[1], key[2], key[3], time_ns, None, value, threshold)

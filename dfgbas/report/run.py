@@ -12,14 +12,16 @@ from dfgbas.report.episodes import Episode, read_episodes
 from dfgbas.report.tables import Table, read_table, times_ns
 from dfgbas.run_folder.mode_table import MODE_FIELDS, mode_prefix
 from dfgbas.run_folder.writer import RUN_FORMAT
-from dfgbas.toml_settings import build_settings, checked_format, read_text
+from dfgbas.toml_settings import build_settings, checked_format, parse_document
 from dfgbas.trial import Trial
 from dfgbas.truth import compare_positions
 from dfgbas.truth_files import load_truth
 from gnss_models.arrays import BoolArray, FloatArray, IntArray
 from gnss_models.errors import InputError
 from gnss_models.gps_time import SECOND_NS
+from gnss_models.input_limits import LINE, SUMMARY_FILE
 from gnss_models.runway import ApproachPath
+from receiver.files import open_file, read_text
 
 VPL_PARTS = {
     "vpl_h0_m": "Fault-free (H0)",
@@ -82,10 +84,7 @@ def _read_summary(folder: Path) -> dict[str, Any]:
         recording = next(folder.glob("airborne.rec"), None)
         advice = f". If the service was killed, use: dfgbas replay --rover {recording} --out DIR" if recording else ""
         raise InputError(f"{folder} is not the folder of a finished run: it has no summary.json{advice}")
-    try:
-        summary = json.loads(read_text(path))
-    except ValueError as error:
-        raise InputError(f"{path}: not valid JSON: {error}") from error
+    summary = parse_document(json.loads, read_text(path, SUMMARY_FILE), path, "JSON")
     checked_format(dict(summary) if isinstance(summary, dict) else {}, RUN_FORMAT, path)
     for key, kind in _SUMMARY_KINDS.items():
         if not (isinstance(summary, dict) and isinstance(summary.get(key), kind)):
@@ -109,11 +108,16 @@ def _track(table: Table, prefix: str, true_m: FloatArray, path: ApproachPath | N
     )
 
 
+def _is_header_alone(truth: Path) -> bool:
+    with open_file(truth) as file:
+        return all(line.startswith(b"%") for line in file.read(LINE.most).strip().splitlines())
+
+
 def _true_positions_m(folder: Path, truth: Path | Sequence[float] | None, table: Table) -> FloatArray:
     own = folder / "truth.pos"
     if truth is None:
         # A truth that met no epoch left only a header.
-        if not own.is_file() or own.read_bytes().rstrip().rpartition(b"\n")[2].startswith(b"%"):
+        if not own.is_file() or _is_header_alone(own):
             return np.full((len(table), 3), np.nan)
         return load_truth(own).at(times_ns(table), table["clock_offset_s"])
     true_m = load_truth(truth).at(times_ns(table), table["clock_offset_s"])

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from gnss_models.arrays import IntArray
 from gnss_models.errors import InputError
 from gnss_models.gps_time import SECOND_NS, WEEK_NS
+from receiver.files import open_file
 
 Table = NDArray[Any]  # structured, with a field for each column
 EMPTY_LABEL = b"nan"
@@ -29,7 +30,7 @@ def table_chunks(path: Path, numbers: Sequence[str], labels: Sequence[str] = ())
     if not path.exists():
         return
     kinds = [*((name, "f8") for name in (*_TIME, *numbers)), *((name, "S24") for name in labels)]
-    with path.open("rb") as file:
+    with open_file(path) as file:
         header = file.readline(_CHUNK_BYTES).decode("utf-8-sig", errors="replace").strip().split(",")
         if missing := [name for name, _ in kinds if name not in header]:
             raise _damaged(path, f"it has no column {missing[0]}")

@@ -10,13 +10,15 @@ from typing import Any
 import numpy as np
 
 from dfgbas.studies.tables import markdown_table
-from dfgbas.toml_settings import build_settings, read_text
+from dfgbas.toml_settings import build_settings
 from gnss_models.arrays import FloatArray
 from gnss_models.errors import InputError
+from gnss_models.input_limits import PROFILE_FILE
 from gnss_models.troposphere.anomalies import AnomalyBounds
 from gnss_models.troposphere.ducts import DUCT_GRADIENT_PER_KM, Duct, Profile
 from gnss_models.troposphere.unb import Weather, refractivity
 from gnss_models.troposphere.weather_wall import fit_bound, wall_error_m
+from receiver.files import read_text
 
 _COLUMNS = ("height_m", "pressure_hpa", "temperature_c", "humidity_percent")
 _DEFAULTS = AnomalyBounds()
@@ -50,7 +52,7 @@ def _level(path: Path, number: int, cells: Sequence[str], places: Sequence[int])
 
 def read_profile(path: Path) -> Profile:
     """The lowest level stands for the antenna. Levels above 2 km are not read, as soundings leave gaps there."""
-    numbered = enumerate(read_text(path).rstrip("\x1a").splitlines(), start=1)
+    numbered = enumerate(read_text(path, PROFILE_FILE).rstrip("\x1a").splitlines(), start=1)
     lines = [(number, line) for number, line in numbered if line.strip(" \t,;") and not line.startswith(("#", "sep="))]
     delimiter = max(",;\t", key=lines[0][1].count) if lines else ","
     try:

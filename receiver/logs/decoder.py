@@ -30,12 +30,12 @@ class LogDecoder:
         if gps_week is not None and not 0 <= gps_week <= LAST_WEEK:
             raise InputError(f"the GPS week must be from 0 to {LAST_WEEK}, not {gps_week}")
         self.protocol: str | None = None
-        self._framer, self._found, self._rtcm = Framer(), Collector(gps_week), Rtcm3(gps_week)
+        self.framer, self._found, self._rtcm = Framer(), Collector(gps_week), Rtcm3(gps_week)
         self._has_vendor_epochs = False
 
     @property
     def damaged_frames(self) -> int:
-        return self._framer.damaged + self._found.damaged
+        return self.framer.damaged + self._found.damaged
 
     @property
     def problem(self) -> str | None:
@@ -48,12 +48,12 @@ class LogDecoder:
         return self._rtcm.first_week if self._rtcm.has_dropped_epochs else None
 
     def feed(self, data: bytes) -> Decoded:
-        self._decode(self._framer.frames(data))
+        self._decode(self.framer.frames(data))
         return self._take()
 
     def finish(self) -> Decoded:
         """At the end of a file. An epoch that is cut off is left out."""
-        self._decode(self._framer.frames(b"", is_last=True))
+        self._decode(self.framer.frames(b"", is_last=True))
         if not self._has_vendor_epochs:
             self._rtcm.release(self._found)
         return self._take()

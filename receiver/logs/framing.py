@@ -5,11 +5,10 @@ from binascii import crc_hqx
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
+from gnss_models.input_limits import FALSE_STARTS, UBX_PAYLOAD
 from receiver.logs.checksums import crc24q, novatel_crc, ubx_checksum
 
 UBX, SBF, RTCM3, NOVATEL = "UBX", "SBF", "RTCM 3", "NovAtel"
-
-_LONGEST_UBX_PAYLOAD = 8192  # holds RXM-RAWX with all 255 measurements
 
 
 class DamagedFrame(ValueError):
@@ -26,7 +25,7 @@ class _Format:
 
 def _ubx_bytes(header: bytearray) -> int:
     count = header[4] | header[5] << 8
-    return 8 + count if count <= _LONGEST_UBX_PAYLOAD else 0
+    return 8 + count if count <= UBX_PAYLOAD.most else 0
 
 
 def _sbf_bytes(header: bytearray) -> int:
@@ -51,15 +50,23 @@ class Framer:
 
     def __init__(self) -> None:
         self.damaged = 0
+        self.passed_bytes = self.last_frame_end = 0  # places in the whole stream
+        self.false_starts = 0  # in the last call, since its last good frame
         self._buffer = bytearray()
         self._protocol: str | None = None  # of the last good frame
         self._damage_ends = 0  # sync bytes before this place lie inside a frame that was counted already
+
+    @property
+    def is_flooded(self) -> bool:
+        """Each false start costs a checksum, so a flood of them would stall the reader. The last call dropped it."""
+        return self.false_starts > FALSE_STARTS.most
 
     def frames(self, data: bytes, is_last: bool = False) -> list[tuple[str, bytes]]:
         """The protocol and the whole bytes of each good frame that `data` completes."""
         buffer, place, found = self._buffer, 0, []
         buffer += data
-        while sync := _SYNC.search(buffer, place):
+        self.false_starts = 0
+        while not self.is_flooded and (sync := _SYNC.search(buffer, place)):
             place = sync.start()
             form, end = self._extent(place)
             if end > len(buffer):
@@ -68,13 +75,18 @@ class Framer:
             elif self._is_good(form, place, end) and not self._encloses_frame(form, place, end):
                 found.append((form.protocol, bytes(buffer[place:end])))
                 place, self._protocol, self._damage_ends = end, form.protocol, 0
+                self.false_starts, self.last_frame_end = 0, self.passed_bytes + end
                 continue
+            self.false_starts += 1
             if form.protocol == self._protocol and place >= self._damage_ends:
                 self.damaged, self._damage_ends = self.damaged + 1, end
             place += 1
         else:
             place = len(buffer) if is_last else max(place, len(buffer) - _LONGEST_SYNC + 1)
+        if self.is_flooded:
+            place = len(buffer)
         del buffer[:place]
+        self.passed_bytes += place
         self._damage_ends = max(self._damage_ends - place, 0)
         return found
 
@@ -100,7 +112,8 @@ class Framer:
         )
 
     def _candidates(self, start: int, end: int) -> Iterator[tuple[_Format, int, int]]:
-        while sync := _SYNC.search(self._buffer, start, end):
+        while not self.is_flooded and (sync := _SYNC.search(self._buffer, start, end)):
+            self.false_starts += 1
             form, claimed_end = self._extent(sync.start())
             yield form, sync.start(), claimed_end
             start = sync.end()

@@ -10,6 +10,7 @@ import numpy as np
 from gnss_models.arrays import BoolArray, ByteArray, FloatArray
 from gnss_models.errors import InputError
 from gnss_models.gps_time import time_text
+from gnss_models.input_limits import FALSE_STARTS, FRAMELESS
 from receiver.compressed import Warn, read_pieces
 from receiver.logs.decoder import Decoded, LogDecoder
 from receiver.logs.framing import Framer
@@ -20,9 +21,13 @@ _SEARCH_STEP_BYTES = 4096
 
 
 def starts_with_frames(piece: bytes) -> bool:
-    framer = Framer()
-    parts = (piece[start : start + _SEARCH_STEP_BYTES] for start in range(0, len(piece), _SEARCH_STEP_BYTES))
-    return any(map(framer.frames, parts)) or bool(framer.frames(b"", is_last=True))
+    framer, false_starts = Framer(), 0
+    for start in range(0, len(piece), _SEARCH_STEP_BYTES):
+        if framer.frames(piece[start : start + _SEARCH_STEP_BYTES]):
+            return True
+        if (false_starts := false_starts + framer.false_starts) > FALSE_STARTS.most:
+            return False
+    return bool(framer.frames(b"", is_last=True))
 
 
 def _read_rows(rows: SystemRows, keep: BoolArray, name: str) -> tuple[FloatArray, ByteArray]:
@@ -89,15 +94,23 @@ class LogFile:
             frames = "1 damaged or cut-off frame is" if count == 1 else f"{count} damaged or cut-off frames are"
             self._warn(f"{self.path}: {frames} passed over")
 
+    def _check_gap(self) -> None:
+        framer = self.decoder.framer
+        if framer.is_flooded or framer.passed_bytes - framer.last_frame_end > FRAMELESS.most:
+            cause = f"no frame follows byte {framer.last_frame_end:,}, so cut the log there"
+            raise (FALSE_STARTS if framer.is_flooded else FRAMELESS).error(self.path, cause)
+
     def _decode(self) -> Iterator[Decoded]:
-        with contextlib.closing(read_pieces(self.path, self._warn, self._on_progress)) as pieces:  # type: ignore[type-var]
+        with contextlib.closing(read_pieces(self.path, self._warn, self._on_progress)) as pieces:
             for piece in pieces:
                 decoded = self.decoder.feed(piece)
+                self._check_gap()
                 if self.decoder.week_found_late is not None:
                     break
                 yield decoded
             else:
                 decoded = self.decoder.finish()
+                self._check_gap()
         if self.decoder.week_found_late is None:
             yield decoded
         else:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from gnss_models.errors import InputError
+from gnss_models.input_limits import HEADER, OBSERVATION_TYPES
 from receiver.rinex.lines import Lines, shown
 
 VERSION_LABEL = b"RINEX VERSION / TYPE"
@@ -59,6 +60,8 @@ class Header:
                 self._continued = (text[0] if label.startswith("SYS") else ALL_SYSTEMS, 1)
                 self.types[self._continued[0]] = []
             self.types[self._continued[0]] += text[6:].split()
+            if len(self.types[self._continued[0]]) > OBSERVATION_TYPES.most:
+                raise InputError(f"the header lists too many observation types; {OBSERVATION_TYPES}")
         elif label == "SYS / SCALE FACTOR":
             if text[0] != " ":
                 self._continued = (text[0], int(text[1:6]) or 1)
@@ -95,7 +98,10 @@ def read_header(lines: Lines, first: bytes | None = None) -> Header:
         raise lines.error(f"RINEX version {header.version:g} is not supported; 2, 3 and 4 are")
     if header.file_type not in ("O", *_NAVIGATION_LETTERS):
         raise lines.error(f"this RINEX file holds neither observations nor navigation data: {shown(first)}")
+    start = lines.number
     while (line := lines.next()) is not None:
+        if lines.number - start >= HEADER.most:
+            raise HEADER.error(lines.where(start), "this header has no END OF HEADER")
         if line[60:].strip() == b"END OF HEADER" or line.strip() == b"END OF HEADER":
             if header.kind == "observation" and not header.types:
                 raise lines.error("the header lists no observation types")

@@ -1,17 +1,32 @@
 """A text file as numbered lines, read piece by piece."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from gnss_models.errors import InputError
+from gnss_models.input_limits import FILLER, LINE, Limit
 from receiver.compressed import Warn, read_pieces
+from receiver.files import check_file
 
-# A RINEX 3 line with 999 observation types has 15,987 characters.
-_LONGEST_LINE = 65_536
+
+def _is_filler(line: bytes) -> bool:
+    return line.lstrip()[:1] in (b"", b"%", b"#") or line[60:].strip() == b"COMMENT"
+
+
+def _has_long_line(text: bytes) -> bool:
+    """Such a line covers one of these windows, so nearly all text is cleared by a few short searches."""
+    window = LINE.most // 2
+    if all(text.find(b"\n", start, start + window) >= 0 for start in range(0, len(text) - window, window)):
+        return False
+    return max(map(len, text.splitlines())) > LINE.most
 
 
 class Lines:
-    def __init__(self, path: Path, warn: Warn, on_progress: Callable[[int], None] = lambda _: None) -> None:
+    """`kind` is what the file should be, for messages."""
+
+    def __init__(
+        self, path: Path, warn: Warn, on_progress: Callable[[int], None] = lambda _: None, kind: str = "RINEX file"
+    ) -> None:
         self.path = path
         self.number = 0  # of the last line taken
         self.ends_unterminated = False
@@ -19,6 +34,17 @@ class Lines:
         self._lines: list[bytes] = []
         self._next = 0
         self._partial = b""
+        self._kind = kind
+        self._size_limit: Limit | None = None
+        self._bytes_read = self._lines_read = self._last_data_line = 0
+
+    def limit_size(self, limit: Limit) -> None:
+        """It can wait until a header has shown what the file is."""
+        check_file(self.path, limit)
+        self._size_limit = limit
+
+    def __iter__(self) -> Iterator[bytes]:
+        return iter(self.next, None)
 
     def take(self, count: int) -> list[bytes]:
         """The next lines, without their endings. Fewer come back only at the end of the file."""
@@ -56,15 +82,29 @@ class Lines:
             self.ends_unterminated = not last.endswith(b"\r")
             fresh = last.splitlines()
         else:
+            self._bytes_read += len(piece)
+            if self._size_limit and self._bytes_read > self._size_limit.most:
+                raise self._size_limit.error(self.path, "the file unpacks to too much")
             text = self._partial + piece
+            if _has_long_line(text):
+                raise LINE.error(self.path, f"not a {self._kind}: a line is too long")
             # A final CR stays behind, as its LF may open the next piece.
             cut = max(text.rfind(b"\n"), text.rfind(b"\r", 0, -1)) + 1
             fresh, self._partial = text[:cut].replace(b"\r\r\n", b"\n").splitlines(), text[cut:]
-            if len(self._partial) > _LONGEST_LINE:
-                raise InputError(f"{self.path}: not a RINEX file: it has a line of over {_LONGEST_LINE} characters")
+        self._check_filler(fresh)
         self._lines = self._lines[self._next :] + fresh
         self._next = 0
         return True
+
+    def _check_filler(self, fresh: list[bytes]) -> None:
+        """Looks back from the first line that could be one too many, so nearly all lines of data go unseen."""
+        before = self._lines_read
+        while self._lines_read < before + len(fresh):
+            end = min(self._last_data_line + FILLER.most + 1, before + len(fresh))
+            data_lines = (n for n in range(end, self._lines_read, -1) if not _is_filler(fresh[n - before - 1]))
+            self._last_data_line, self._lines_read = next(data_lines, self._last_data_line), end
+            if end - self._last_data_line > FILLER.most:
+                raise FILLER.error(self.where(self._last_data_line + 1), f"not a {self._kind}: no data follows")
 
 
 def shown(line: bytes) -> str:

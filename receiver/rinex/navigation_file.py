@@ -7,6 +7,7 @@ from pathlib import Path
 
 from gnss_models.ephemeris import L5Health
 from gnss_models.gps_time import from_calendar
+from gnss_models.input_limits import NAVIGATION_FILE
 from gnss_models.signals import SAT_BY_NAME
 from receiver.compressed import Warn
 from receiver.navigation import NavigationData, ephemeris_from_record, transmit_time_ns
@@ -16,6 +17,7 @@ from receiver.rinex.observation_file import full_year
 
 _NUMBER_WIDTH = 19
 _LINES_BY_MESSAGE = {b"": 8, b"LNAV": 8, b"INAV": 8, b"FNAV": 8, b"CNAV": 9}
+_MOST_LINES = max(_LINES_BY_MESSAGE.values())
 _RINEX2_SYSTEM = {"N": "G", "E": "E", "L": "E"}
 _CNAV_HEALTH, _CNAV_TRANSMIT = 24, 31
 _L5_UNHEALTHY = 1
@@ -41,7 +43,7 @@ def _records(lines: Lines, header: Header) -> Iterator[tuple[Header, int, bytes,
     while (line := lines.next()) is not None:
         is_header = VERSION_LABEL in line
         if not (is_header or (line.startswith(b">") if header.version >= 4 else line[:3].strip())):
-            if number and (line.strip() or record):
+            if number and (line.strip() or record) and len(record) < _MOST_LINES:
                 record.append(line)
             continue
         if number:
@@ -86,12 +88,14 @@ def read_navigation(path: Path, warn: Warn) -> NavigationData:
     lines = Lines(path, warn)
     first_header = read_header(lines)
     expect_kind(first_header, "navigation", lines)
-    data, problems = NavigationData(), []
+    lines.limit_size(NAVIGATION_FILE)
+    data, problems, first_problem = NavigationData(), 0, ""
     for header, number, message, record in _records(lines, first_header):
         try:
             _add_record(data, header, message, record)
         except ValueError as error:
-            problems.append(f"{lines.where(number)}: this record is left out because {error}")
+            problems += 1
+            first_problem = first_problem or f"{lines.where(number)}: this record is left out because {error}"
     if problems:
-        warn(problems[0] + (f"; so are {len(problems) - 1} more" if len(problems) > 1 else ""))
+        warn(first_problem + (f"; so are {problems - 1} more" if problems > 1 else ""))
     return data
