@@ -9,7 +9,7 @@ from dfgbas.diagnosis import Diagnosis
 from dfgbas.injection import Injection
 from dfgbas.replay_inputs import ReplayInputs, antenna_position_m, check_station_size, pair_frequencies
 from dfgbas.run_folder.figures import receiver_figures
-from dfgbas.run_folder.writer import RunWriter, pairing_names
+from dfgbas.run_folder.writer import RunWriter, pairing_names, staged_run
 from dfgbas.trial import Trial
 from dfgbas.truth_files import load_truths
 from gnss_models.gps_time import SECOND_NS, to_ns
@@ -65,7 +65,8 @@ def run_replay(
 
     injection = Injection(faults, antennas_m, rover.first_ns, trial.ground.moving)
 
-    with RunWriter(out, overwrite, inputs.files, truth) as writer:
+    with staged_run(out, overwrite, inputs.files) as files:
+        writer = RunWriter(files, truth)
         for stream in references:
             stream.skip_before(rover.first_ns - max(_LEAD_IN_NS, to_ns(10 * trial.receiver.time_constant_s)))
         for end_ns in _block_ends_ns(rover, references, trial.replay.block_epochs):

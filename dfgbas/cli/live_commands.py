@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from dfgbas.cli.text import summary_text
-from dfgbas.live.runtime import new_folder, run_live
+from dfgbas.live.runtime import run_live
+from dfgbas.live.storage import new_folder
 from dfgbas.trial import Trial, load_trial
 
 _DEMO_SPEED = 4.0
@@ -51,13 +52,14 @@ def _monitor(arguments: Namespace) -> None:
 
 
 def _demo(arguments: Namespace) -> None:
-    from dfgbas.live.demo import GROUND_FOLDER, DemoOptions, run_demo
+    from dfgbas.live.demo import GROUND_FOLDER, DemoOptions, demo_settings, run_demo
     from dfgbas.report.writer import write_report
 
-    out = arguments.out or new_folder(Path("runs"), "demo")
     speed = _DEMO_SPEED if arguments.speed is None else arguments.speed
     options = DemoOptions(speed, arguments.port, not arguments.no_browser, arguments.exit_when_done, arguments.ship)
-    failures = run_live(partial(run_demo, out, options), logging.ERROR)
+    overrides = demo_settings(options)
+    out = arguments.out or new_folder(Path("runs"), "demo")
+    failures = run_live(partial(run_demo, out, options, overrides), logging.ERROR)
     finished = [folder for folder in (out, out / GROUND_FOLDER) if (folder / "summary.json").exists()]
     for folder in finished:
         write_report(folder)

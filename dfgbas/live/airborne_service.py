@@ -13,21 +13,13 @@ from airborne.session import Update
 from dfgbas.injection import load_faults
 from dfgbas.live.channel_message import ChannelPublisher
 from dfgbas.live.feeds import FilePlayer, port_reader
-from dfgbas.live.recording import Kind, Record, Recorder, recording_path
-from dfgbas.live.runtime import (
-    HEALTH_INTERVAL_S,
-    Clock,
-    Warnings,
-    every,
-    log,
-    log_events,
-    service_facts,
-    service_folder,
-    until_one_ends,
-)
-from dfgbas.live.sessions import AirborneSide
+from dfgbas.live.outputs import HEALTH_INTERVAL_S, Outputs
+from dfgbas.live.rate_limit import broadcast_limit, receiver_limit
+from dfgbas.live.recording import Kind, Record
+from dfgbas.live.runtime import Clock, Warnings, every, log, until_one_ends
+from dfgbas.live.sessions import AirborneSide, store
 from dfgbas.run_folder.solution_table import as_values, solution_fields
-from dfgbas.run_folder.writer import RunWriter, approach_fields, event_fields, time_fields
+from dfgbas.run_folder.writer import approach_fields, time_fields
 from dfgbas.trial import Trial
 from dfgbas.truth_files import load_truths
 from dfgbas.wording import not_monitored
@@ -43,24 +35,27 @@ class AirborneService:
         if not (trial.rover.port or trial.replay.rover):
             raise InputError("the airborne side needs a receiver: set rover.port, or name files as replay.rover")
         self._trial, self._warn = trial, Warnings()
-        topics, on_bytes = Topics(trial.ground.station_id), partial(self._on_input, Kind.RECEIVER)
+        topics = Topics(trial.ground.station_id)
         self._topic = partial(topics.aircraft, trial.live.aircraft)
         if trial.rover.port:
-            self._read = port_reader("airborne", trial.rover, on_bytes)
+            self._read = port_reader("airborne", trial.rover, self._on_bytes)
         else:
             self._read = partial(self._play, FilePlayer(trial, [trial.replay.rover], "sbf", self._warn))
         self._nmea = outlet("NMEA", trial.nmea.port, trial.nmea.baud) if trial.nmea.port else None
-        handlers = {topics.broadcast: lambda data: self._on_input(Kind.BROADCAST, data[: MAX_PAYLOAD_BYTES + 1])}
+        handlers = {topics.broadcast: self._on_broadcast}
         self._mqtt = MqttConnection(trial.mqtt, trial.mqtt.airborne_user, self._topic("health"), handlers)
 
-        self.folder, truth = service_folder(trial, "airborne", out), trial.replay.truth
-        faults = load_faults(trial.inject)
-        self._recorder = Recorder(recording_path(self.folder, "airborne"), "airborne", trial, faults)
-        self._writer = RunWriter(self.folder, False, (), load_truths(truth, trial.replay.reference_truth), live=True)
-        self._side, self._clock = AirborneSide(trial, self._writer, faults, self._warn), Clock(trial.live.speed)
+        faults, truth = load_faults(trial.inject), load_truths(trial.replay.truth, trial.replay.reference_truth)
+        self._side, self._clock = AirborneSide(trial, faults, self._warn), Clock(trial.live.speed)
+        self._byte_limit, self._broadcast_limit = (
+            receiver_limit("the receiver", self._warn),
+            broadcast_limit(self._warn),
+        )
+        self._out = Outputs("airborne", trial, faults, truth, out, self._mqtt, self._topic, self._warn)
+        self.folder = self._out.files.folder
         self._unwritten: asyncio.Queue[Update] = asyncio.Queue()
         self._status, self._channels = "", ChannelPublisher(self._mqtt, self._topic("satellites"))
-        self._facts: dict[str, Any] = service_facts(trial, faults) | {
+        self._facts: dict[str, Any] = {
             "mode": trial.mode,
             "category": trial.category,
             "max_correction_age_s": trial.airborne.max_correction_age_s,
@@ -75,7 +70,7 @@ class AirborneService:
                 await stack.enter_async_context(self._nmea)
                 # However the service ends, the last word must not be a valid position.
                 stack.callback(self._nmea.write, nmea.sentences({**time_fields(None), "status": "no_solution"}, 0))
-            with self._writer, self._recorder:
+            with self._out.files:
                 log.info("%s is recording to %s", self._trial.live.aircraft, self.folder)
                 await until_one_ends(
                     stop.wait(),
@@ -86,7 +81,8 @@ class AirborneService:
                     every(HEALTH_INTERVAL_S, self._publish_health),
                 )
                 self._write()
-                return self._side.finish("airborne", self._clock.now_ns(), warnings=self._warn, failure=None)
+                now_ns = self._clock.now_ns()
+                return self._side.finish(self._out.writer, "airborne", now_ns, warnings=self._warn, failure=None)
 
     async def _play(self, player: FilePlayer) -> None:
         """A file has no clock in common with the ground's, so it starts at the time of the first broadcast."""
@@ -97,25 +93,35 @@ class AirborneService:
         while start_ns is None:
             await asyncio.sleep(0.002)
             start_ns = self._side.session.last_broadcast_ns
-        await player.play(self._clock, start_ns, lambda _, data: self._on_input(Kind.RECEIVER, data))
+        await player.play(self._clock, start_ns, lambda _, data: self._on_bytes(data))
         log.info("the file has ended")
+
+    def _on_bytes(self, data: bytes) -> None:
+        if self._byte_limit.admits(len(data), self._clock.now_ns()):
+            self._on_input(Kind.RECEIVER, data)
+
+    def _on_broadcast(self, data: bytes) -> None:
+        if self._broadcast_limit.admits(1, self._clock.now_ns()):
+            self._on_input(Kind.BROADCAST, data[: MAX_PAYLOAD_BYTES + 1])
+        else:
+            self._side.refused_outside["flood"] += 1
 
     def _on_input(self, kind: Kind, data: bytes) -> None:
         record = Record(kind, 0, self._clock.now_ns(), data)
-        self._recorder.append(record)
+        self._out.recorder.append(record)
         if update := self._side.handle(record):
             self._publish(update)
 
     def _on_tick(self) -> None:
         record = Record(Kind.TICK, 0, self._clock.now_ns())
         if update := self._side.handle(record):
-            self._recorder.append(record)
+            self._out.recorder.append(record)
             self._publish(update)
 
     def _rows(self, update: Update) -> list[dict[str, Any]]:
         if watchdog := update.watchdog:
             return [{**time_fields(watchdog.time_ns), "status": "no_solution", "alerts": flag_labels(watchdog.alerts)}]
-        rows, truth = [], self._writer.truth
+        rows, truth = [], self._out.writer.truth
         for solutions in update.solutions:
             fields = solution_fields(solutions, truth.compare(solutions) if truth else None)
             rows += [time_fields(t) | as_values(fields, epoch) for epoch, t in enumerate(solutions.time_ns.tolist())]
@@ -129,9 +135,7 @@ class AirborneService:
             if row["status"] != self._status:
                 log.info("status: %s", " ".join([row["status"], *row["alerts"]]))
             self._status, self._facts["alerts"] = row["status"], row["alerts"]
-        if update.events:
-            self._mqtt.publish(self._topic("alerts"), to_json({"events": [*map(event_fields, update.events)]}))
-            log_events(update.events)
+        self._out.publish_events(update.events)
         self._unwritten.put_nowait(update)
 
     async def _write_when_idle(self) -> None:
@@ -141,7 +145,7 @@ class AirborneService:
             try:
                 await asyncio.sleep(0.02)
             finally:
-                self._side.store(update)
+                store(self._out.writer, update)
             self._write()
             for solutions in update.solutions[-1:]:
                 self._channels.publish([solutions.channels], solutions.motion.azimuth_rad)
@@ -149,12 +153,9 @@ class AirborneService:
 
     def _write(self) -> None:
         while not self._unwritten.empty():
-            self._side.store(self._unwritten.get_nowait())
+            store(self._out.writer, self._unwritten.get_nowait())
 
     def _publish_health(self) -> None:
         now_ns = self._clock.now_ns()
-        receivers, time_ns = self._side.receivers(now_ns), self._side.session.source.gate.gps_time_ns(now_ns)
-        counts = {"refused_messages": self._side.refused, "dropped_publications": self._mqtt.dropped}
-        health = to_json({**self._facts, **time_fields(time_ns), **counts, "receivers": receivers})
-        self._mqtt.publish(self._topic("health"), health, retain=True)
-        self._warn.about(receivers)
+        counts = {"refused_messages": self._side.refused, "receivers": self._side.receivers(now_ns)}
+        self._out.publish_health(self._side.session.source.gate.gps_time_ns(now_ns), self._facts | counts)

@@ -184,11 +184,8 @@ class _Demo:
             await until_one_ends(self._stop.wait(), watcher.run(), monitor.run(), flight)
 
 
-async def run_demo(out: Path, options: DemoOptions, stop: asyncio.Event) -> list[str]:
-    """Returns a line for each service that ended during the flight."""
-    if out.exists() and (not out.is_dir() or any(out.iterdir())):
-        raise InputError(f"{out} exists already and is not an empty folder; choose another --out")
-    # Whatever can be refused is refused before any file is made.
+def demo_settings(options: DemoOptions) -> dict[str, Any]:
+    """Refuses whatever can be refused before any file is made."""
     _free_port(options.port)
     overrides = {
         "live": {"speed": options.speed},
@@ -196,6 +193,13 @@ async def run_demo(out: Path, options: DemoOptions, stop: asyncio.Event) -> list
         "ground": {"name": "Simulated ship" if options.is_ship else "Simulated airport"},
     }
     load_trial(None, overrides)
+    return overrides
+
+
+async def run_demo(out: Path, options: DemoOptions, overrides: dict[str, Any], stop: asyncio.Event) -> list[str]:
+    """Returns a line for each service that ended during the flight."""
+    if out.exists() and (not out.is_dir() or any(out.iterdir())):
+        raise InputError(f"{out} exists already and is not an empty folder; choose another --out")
     async with contextlib.AsyncExitStack() as stack:
         demo = _Demo(out, options, stack, stop)
         await demo.run(overrides)

@@ -9,25 +9,17 @@ from typing import Any
 from dfgbas.injection import load_faults
 from dfgbas.live.channel_message import ChannelPublisher
 from dfgbas.live.feeds import FilePlayer, port_reader
-from dfgbas.live.recording import Kind, Record, Recorder, recording_path
-from dfgbas.live.runtime import (
-    HEALTH_INTERVAL_S,
-    Clock,
-    Warnings,
-    every,
-    log,
-    log_events,
-    service_facts,
-    service_folder,
-    until_one_ends,
-)
+from dfgbas.live.outputs import HEALTH_INTERVAL_S, Outputs
+from dfgbas.live.rate_limit import receiver_limit
+from dfgbas.live.recording import Kind, Record
+from dfgbas.live.runtime import Clock, Warnings, every, log, until_one_ends
 from dfgbas.live.sessions import GroundSide
 from dfgbas.replay_inputs import antenna_position_m, check_station_size
-from dfgbas.run_folder.writer import RunWriter, event_fields, pairing_names, time_fields
+from dfgbas.run_folder.writer import pairing_names
 from dfgbas.trial import Trial
 from gnss_models.errors import InputError
 from gnss_models.gps_time import to_ns
-from messages.mqtt_client import MqttConnection, to_json
+from messages.mqtt_client import MqttConnection
 from messages.payloads import frame_payloads
 from messages.tables import MAX_RECEIVERS
 from messages.topics import Topics
@@ -68,11 +60,9 @@ class GroundService:
         self._faults = faults = load_faults(trial.inject)
         self._side, self._link = GroundSide(trial, self._antennas_m, faults, self._warn), LinkModel(trial.link)
         self._mqtt = MqttConnection(trial.mqtt, trial.mqtt.ground_user, self._topics.ground("health"))
-        folder = service_folder(trial, "ground", out)
-        self._recorder = Recorder(
-            recording_path(folder, "ground"), "ground", trial.with_antennas(self._antennas_m), faults
-        )
-        self._writer = RunWriter(folder, overwrite=False, inputs=(), live=True)
+        self._byte_limits = [receiver_limit(each.name, self._warn) for each in self._side.session.core.receivers]
+        surveyed = trial.with_antennas(self._antennas_m)
+        self._out = Outputs("ground", surveyed, faults, None, out, self._mqtt, self._topics.ground, self._warn)
         self._clock, self._frames_sent = Clock(trial.live.speed), 0
         self._channels, self._cut_until_ns = ChannelPublisher(self._mqtt, self._topics.ground("satellites")), 0
 
@@ -80,8 +70,8 @@ class GroundService:
         self._cut_until_ns = self._clock.now_ns() + to_ns(duration_s)
 
     async def run(self, stop: asyncio.Event) -> None:
-        with self._writer, self._recorder:
-            log.info("ground station %s is recording to %s", self._trial.ground.station_id, self._writer.folder)
+        with self._out.files:
+            log.info("ground station %s is recording to %s", self._trial.ground.station_id, self._out.files.folder)
             await until_one_ends(
                 stop.wait(),
                 self._mqtt.run(),
@@ -90,7 +80,7 @@ class GroundService:
                 *(reader() for reader in self._readers),
                 *([self._play(self._player)] if self._player else []),
             )
-            self._writer.finish(
+            self._out.writer.finish(
                 "ground",
                 self._trial,
                 faults=asdict(self._faults),
@@ -110,8 +100,9 @@ class GroundService:
 
     def _on_bytes(self, receiver: int, data: bytes) -> None:
         record = Record(Kind.RECEIVER, receiver, self._clock.now_ns(), data)
-        self._recorder.append(record)
-        self._handle(record)
+        if self._byte_limits[receiver].admits(len(data), record.now_ns):
+            self._out.recorder.append(record)
+            self._handle(record)
 
     def _handle(self, record: Record) -> None:
         broadcast = self._side.handle(record)
@@ -125,25 +116,19 @@ class GroundService:
                     asyncio.get_running_loop().call_later(delay_s, self._mqtt.publish, self._topics.broadcast, payload)
                 elif time_ns in delivered:
                     self._mqtt.publish(self._topics.broadcast, payload)
-                self._recorder.append(Record(Kind.BROADCAST, 0, record.now_ns, payload))
+                self._out.recorder.append(Record(Kind.BROADCAST, 0, record.now_ns, payload))
                 self._frames_sent += 1
-            self._writer.write_messages(broadcast.messages)
-            self._writer.write_channels(broadcast.channels)
+            self._out.writer.write_messages(broadcast.messages)
+            self._out.writer.write_channels(broadcast.channels)
             self._channels.publish(broadcast.channels)
         if broadcast.events:
-            self._mqtt.publish(
-                self._topics.ground("alerts"), to_json({"events": [*map(event_fields, broadcast.events)]})
-            )
-            self._writer.write_events(broadcast.events)
-            log_events(broadcast.events)
+            self._out.publish_events(broadcast.events)
+            self._out.writer.write_events(broadcast.events)
 
     def _figures(self) -> dict[str, Any]:
         receivers = self._side.receivers(self._clock.now_ns())
         return {"frames_sent": self._frames_sent, "dropped_publications": self._mqtt.dropped, "receivers": receivers}
 
     def _publish_health(self) -> None:
-        figures, time_ns = self._figures(), self._side.session.source.gate.gps_time_ns(self._clock.now_ns())
-        facts = service_facts(self._trial, self._faults) | {"name": self._trial.ground.name}
-        health = to_json({**facts, **time_fields(time_ns), **figures})
-        self._mqtt.publish(self._topics.ground("health"), health, retain=True)
-        self._warn.about(figures["receivers"])
+        time_ns = self._side.session.source.gate.gps_time_ns(self._clock.now_ns())
+        self._out.publish_health(time_ns, {"name": self._trial.ground.name, **self._figures()})

@@ -9,9 +9,9 @@ from typing import Any
 
 from dfgbas.injection import FAULTS_FORMAT
 from dfgbas.live.recording import Kind, Recording
-from dfgbas.live.sessions import AirborneSide
+from dfgbas.live.sessions import AirborneSide, store
 from dfgbas.replay_inputs import fingerprint
-from dfgbas.run_folder.writer import RunWriter
+from dfgbas.run_folder.writer import RunWriter, staged_run
 from dfgbas.toml_settings import build_settings, checked_format
 from dfgbas.trial import TRIAL_FORMAT, Trial
 from dfgbas.truth_files import load_truths
@@ -71,12 +71,13 @@ def replay_as_flown(
     of_reference = trial.replay.reference_truth
     files = {"rover": recording.path, "truth": truth, "reference truth": of_reference}
     inputs = {role: path for role, path in files.items() if isinstance(path, Path)}
-    with RunWriter(out, overwrite, inputs.values(), load_truths(truth, of_reference)) as writer:
-        side, now_ns = AirborneSide(trial, writer, faults, warnings.append), 0
+    with staged_run(out, overwrite, inputs.values()) as staged:
+        writer = RunWriter(staged, load_truths(truth, of_reference))
+        side, now_ns = AirborneSide(trial, faults, warnings.append), 0
         for record in recording.records():
             now_ns = record.now_ns
             if update := side.handle(record):
-                side.store(update)
+                store(writer, update)
                 on_progress(recording.share_read)
         failure = None
         if not writer.figures.solved:
@@ -85,4 +86,5 @@ def replay_as_flown(
                 f"no epoch has a position: {f'the alerts are {alerts}' if alerts else 'the receiver gave no epoch'}"
             )
         sources = [fingerprint(role, path) for role, path in inputs.items()]
-        return side.finish("replay", now_ns, inputs=sources, warnings=list(dict.fromkeys(warnings)), failure=failure)
+        unique = list(dict.fromkeys(warnings))
+        return side.finish(writer, "replay", now_ns, inputs=sources, warnings=unique, failure=failure)

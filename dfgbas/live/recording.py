@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import IO, Any, Self
 
 from dfgbas.injection import FAULTS_FORMAT
+from dfgbas.live.storage import LiveFiles
 from dfgbas.run_folder.writer import SOFTWARE
 from dfgbas.trial import TRIAL_FORMAT, Trial
 from gnss_models.errors import InputError
@@ -29,6 +30,7 @@ class Kind(IntEnum):
     RECEIVER = 1
     BROADCAST = 2
     TICK = 3
+    GAP = 4  # the disk took nothing from this time until the next record's
 
 
 @dataclass(frozen=True)
@@ -39,35 +41,27 @@ class Record:
     data: bytes = b""
 
 
-def recording_path(folder: Path, service: str) -> Path:
-    path = folder / f"{service}.rec"
-    if path.exists():
-        raise InputError(f"{path} exists already, and a recording is never replaced; choose another --out")
-    return path
+def recording_name(service: str) -> str:
+    return f"{service}.rec"
+
+
+def _packed(record: Record) -> bytes:
+    body = _HEAD.pack(record.kind, record.channel, record.now_ns, time.time_ns(), len(record.data)) + record.data
+    return body + _CRC.pack(zlib.crc32(body))
 
 
 class Recorder:
-    def __init__(self, path: Path, service: str, trial: Trial, faults: Faults) -> None:
-        self._path = path
+    def __init__(self, files: LiveFiles, service: str, trial: Trial, faults: Faults) -> None:
+        self._files, self._name, self._gap = files, recording_name(service), b""
         settings = {"format": TRIAL_FORMAT, **trial.on_record()}
         injected = {"format": FAULTS_FORMAT, **asdict(faults)}
         start = {"service": service, "software": SOFTWARE, "settings": settings, "faults": injected}
-        self._start = json.dumps(start, default=str).encode()
-
-    def __enter__(self) -> Self:
-        self._file = self._path.open("xb")
-        self._file.write(_FIRST_LINE)
-        self.append(Record(Kind.START, 0, 0, self._start))
-        return self
+        self.append(Record(Kind.START, 0, 0, json.dumps(start, default=str).encode()))
 
     def append(self, record: Record) -> None:
         """Handed to the system at once, so a killed process loses at most this record."""
-        body = _HEAD.pack(record.kind, record.channel, record.now_ns, time.time_ns(), len(record.data)) + record.data
-        self._file.write(body + _CRC.pack(zlib.crc32(body)))
-        self._file.flush()
-
-    def __exit__(self, *_: object) -> None:
-        self._file.close()
+        is_kept = self._files.write(self._name, self._gap + _packed(record), _FIRST_LINE)
+        self._gap = b"" if is_kept else self._gap or _packed(Record(Kind.GAP, 0, record.now_ns))
 
 
 def is_recording(source: object) -> bool:
@@ -104,6 +98,8 @@ class Recording:
                     lost = f"its last {size - start:,} bytes are left out"
                     self._warn(f"{self.path}: the recording is cut off or damaged at byte {start:,}; {lost}")
                     return
+                if record.kind == Kind.GAP:
+                    self._warn(f"{self.path}: the recording has a gap at byte {start:,}, as the disk took no more")
                 self.share_read = file.tell() / size
                 yield record
 

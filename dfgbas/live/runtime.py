@@ -6,24 +6,18 @@ import gc
 import logging
 import queue
 import signal
-import sys
 import time
 from collections.abc import Awaitable, Callable, Coroutine, Iterable, Iterator, Mapping
-from datetime import datetime
 from logging.handlers import QueueHandler, QueueListener
-from pathlib import Path
 from typing import Any, TypeVar
 
-from dfgbas.trial import Trial
 from receiver.events import Event
-from sim_hw.faults import Faults
 
 T = TypeVar("T")
 Work = Coroutine[Any, Any, None]
 
 log = logging.getLogger("dfgbas")
 
-HEALTH_INTERVAL_S = 1.0
 _CLEAN_UP_S = 2.0  # then a task is cancelled again
 _TICK_S, _SHORTEST_TICK_S = 0.02, 0.004
 
@@ -69,23 +63,6 @@ class Warnings(list[str]):
         for name, health in receivers.items():
             if health["problem"]:
                 self(f"{name}: {health['problem']}")
-
-
-def new_folder(parent: Path, name: str) -> Path:
-    """A name that no run has, so that a service can be restarted without a thought."""
-    stem = f"{name}-{datetime.now():%Y%m%d-%H%M%S}"
-    candidates = (parent / (stem if number == 1 else f"{stem}-{number}") for number in range(1, sys.maxsize))
-    return next(folder for folder in candidates if not folder.exists())
-
-
-def service_facts(trial: Trial, faults: Faults) -> dict[str, Any]:
-    """What every health message says about the service."""
-    speed, max_silence_s = trial.live.speed, round(trial.live.receiver_timeout_s / trial.live.speed, 3)
-    return {"state": "online", "speed": speed, "max_silence_s": max_silence_s, "has_faults": bool(faults.listed)}
-
-
-def service_folder(trial: Trial, service: str, out: Path | None) -> Path:
-    return out or new_folder(trial.live.runs or Path("runs"), service)
 
 
 async def until_one_ends(*work: Awaitable[Any]) -> None:

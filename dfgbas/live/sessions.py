@@ -80,13 +80,21 @@ class GroundSide:
         return {each.name: self.session.health(number, now_ns) | receiver_figures(each) for number, each in numbered}
 
 
+def store(writer: RunWriter, update: Update) -> None:
+    writer.write_messages(update.messages)
+    writer.write_events(update.events)
+    for solutions in update.solutions:
+        writer.write_solutions(solutions)
+        writer.write_channels([solutions.channels])
+
+
 class AirborneSide:
-    def __init__(self, trial: Trial, writer: RunWriter, faults: Faults, warn: Warn) -> None:
-        self._trial, self._writer, self._warn = trial, writer, warn
+    def __init__(self, trial: Trial, faults: Faults, warn: Warn) -> None:
+        self._trial, self._warn = trial, warn
         surveyed = [each for each in trial.reference if each.ecef_m or each.llh]
         antennas_m = [antenna_position_m(each.ecef_m, each.llh, None, "a reference", warn) for each in surveyed]
         self._faults, self._injection = faults, Injection(_check_live(faults), antennas_m)
-        self._refused_earlier: Counter[str] = Counter()
+        self.refused_outside: Counter[str] = Counter()  # by an earlier session, or before any
         self.session = self._start(0)
 
     def _start(self, now_ns: int, tag_ns: int | None = None) -> AirborneSession:
@@ -106,30 +114,23 @@ class AirborneSide:
                 return self.session.on_receiver(record.data, record.now_ns)
             except TimeChangedError as change:
                 self._warn(_RESTART)
-                self._refused_earlier, self.session = Counter(self.refused), self._start(record.now_ns, change.tag_ns)
+                self.refused_outside, self.session = Counter(self.refused), self._start(record.now_ns, change.tag_ns)
         return None
-
-    def store(self, update: Update) -> None:
-        self._writer.write_messages(update.messages)
-        self._writer.write_events(update.events)
-        for solutions in update.solutions:
-            self._writer.write_solutions(solutions)
-            self._writer.write_channels([solutions.channels])
 
     @property
     def refused(self) -> dict[str, int]:
-        return dict(sorted((self._refused_earlier + self.session.core.inbox.refused).items()))
+        return dict(sorted((self.refused_outside + self.session.core.inbox.refused).items()))
 
     def receivers(self, now_ns: int) -> dict[str, dict[str, Any]]:
         return {"airborne": self.session.source.health(0, now_ns) | receiver_figures(self.session.core)}
 
-    def finish(self, kind: str, now_ns: int, **content: Any) -> dict[str, Any]:
+    def finish(self, writer: RunWriter, kind: str, now_ns: int, **content: Any) -> dict[str, Any]:
         figures = {
-            **self._writer.figures.result(),
+            **writer.figures.result(),
             "receivers": self.receivers(now_ns),
             "refused_messages": self.refused,
         }
         bands = pairing_names({"airborne": self.session.source.pairing.pairing})
-        return self._writer.finish(
+        return writer.finish(
             kind, self._trial, faults=asdict(self._faults), second_frequency=bands, **content, figures=figures
         )

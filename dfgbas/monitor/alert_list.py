@@ -8,8 +8,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-_KEPT = {"alert": 100, "stale": 30, "receiver": 30, "notice": 30, "exclusion": 100}  # of those that have ended
-_URGENT = ("alert", "stale", "receiver")
+_KEPT = {"alert": 100, "stale": 30, "receiver": 30, "disk": 30, "notice": 30, "exclusion": 100}  # once ended
+_URGENT = ("alert", "stale", "receiver", "disk")
 _MOST_STANDING = 500
 
 

@@ -9,7 +9,7 @@ from dfgbas.monitor.headline import Headline, headline, silence_limit_s
 from dfgbas.monitor.history import History
 from dfgbas.monitor.reading import SHAPES, UnreadableError, read_message
 from dfgbas.monitor.sender import Sender
-from dfgbas.monitor.statements import note_aircraft, note_ground
+from dfgbas.monitor.statements import note_aircraft, note_disk, note_ground
 
 GROUND = "ground station"  # no aircraft's name has a space
 
@@ -62,6 +62,7 @@ class Board:
             return
         self._time = message["time"] or self._time
         if leaf == "health":
+            note_disk(self.alerts, who, message)
             for other in self._aircraft.values() if who == GROUND else [self._ground]:
                 sender.set_clock_by(other, now_s, may_age=who != GROUND)
         if leaf == "solution":

@@ -37,7 +37,7 @@ SHAPES: dict[str, Any] = {
         **_numbers("lateral_deviation_m vertical_deviation_m lateral_ddm vertical_ddm"),
     },
     "health": {
-        **dict.fromkeys(("state", "name", "mode", "category", "not_covered"), str),
+        **dict.fromkeys(("state", "name", "mode", "category", "not_covered", "disk_problem"), str),
         **_numbers("max_correction_age_s max_silence_s speed"),
         "alerts": [str],
         "has_faults": bool,

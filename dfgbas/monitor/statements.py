@@ -30,6 +30,12 @@ def _exclusions(channels: Iterable[Message], where: str = "Excluded") -> dict[st
     return {text: sorted(names) for text, names in found.items()}
 
 
+def note_disk(alerts: AlertList, name: str, health: Message) -> None:
+    if health["state"] == "online":
+        problem = health["disk_problem"]
+        alerts.state("disk", name, [f"Not recording: {problem}"] * bool(problem), health["time"])
+
+
 def note_aircraft(alerts: AlertList, name: str, sender: Sender, leaf: str) -> None:
     message = sender.latest[leaf]
     if leaf in ("solution", "health"):

@@ -5,7 +5,7 @@ import math
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -38,7 +38,7 @@ SOFTWARE = {"name": "dfgbas", "version": __version__}
 REPORT_FILES = ("report.html", "track.kml")
 
 _TABLES = ("solution.csv", "satellites.csv", "channels.csv", "modes.csv")
-_FILES = (*_TABLES, "alerts.jsonl", "messages.log", "solution.pos", "truth.pos", "summary.json", *REPORT_FILES)
+RUN_FILES = (*_TABLES, "alerts.jsonl", "messages.log", "solution.pos", "truth.pos", "summary.json", *REPORT_FILES)
 _SOLUTION_POS_HEADER = pos_header("Q is 4 where guidance is available and 5 under an alert")
 
 
@@ -67,29 +67,39 @@ def pairing_names(pairings: Mapping[str, Pairing]) -> dict[str, dict[str, str]]:
     return {end: {system.label: bands[system].label(system) for system in System} for end, bands in pairings.items()}
 
 
-class RunWriter(StagedFiles):
-    def __init__(
-        self, folder: Path, overwrite: bool, inputs: Collection[Path], truth: Truth | None = None, live: bool = False
-    ) -> None:
-        if overwrite and (recording := next(folder.glob("*.rec"), None)):
-            raise InputError(
-                f"{folder} holds the live run of {recording.name}, which is never replaced; choose another --out"
-            )
-        super().__init__(folder, _FILES, overwrite, inputs, live)
+def staged_run(folder: Path, overwrite: bool, inputs: Collection[Path]) -> StagedFiles:
+    if overwrite and (recording := next(folder.glob("*.rec"), None)):
+        raise InputError(
+            f"{folder} holds the live run of {recording.name}, which is never replaced; choose another --out"
+        )
+    return StagedFiles(folder, RUN_FILES, overwrite, inputs)
+
+
+class Files(Protocol):
+    def write(self, name: str, data: bytes, header: bytes = b"") -> object: ...
+
+    def commit(self) -> None: ...
+
+
+class RunWriter:
+    def __init__(self, files: Files, truth: Truth | None) -> None:
+        self._files = files
         self.truth, self.figures = truth, Figures()
         self._sampler = ChannelSampler()
         self._approach: Approach | None = None
 
     def write_messages(self, messages: TimedBlocks) -> None:
-        self.write("messages.log", log_records(messages), LOG_HEADER)
+        self._files.write("messages.log", log_records(messages), LOG_HEADER)
 
     def write_events(self, events: list[Event]) -> None:
         self.figures.add_events(events)
         in_order = sorted(events, key=lambda event: event.time_ns)
-        self.write("alerts.jsonl", "".join(json.dumps(event_fields(event)) + "\n" for event in in_order).encode())
+        self._files.write(
+            "alerts.jsonl", "".join(json.dumps(event_fields(event)) + "\n" for event in in_order).encode()
+        )
 
     def _write_table(self, name: str, columns: dict[str, TextColumn]) -> None:
-        self.write(name, join_rows(list(columns.values()), ","), ",".join(columns).encode() + b"\n")
+        self._files.write(name, join_rows(list(columns.values()), ","), ",".join(columns).encode() + b"\n")
 
     def write_channels(self, channels: Iterable[Channels]) -> None:
         if columns := self._sampler.columns(channels):
@@ -109,15 +119,15 @@ class RunWriter(StagedFiles):
         true_time_ns = solutions.time_ns - (zero_nan(fix.clock_offset_s) * SECOND_NS).astype(np.int64)
         quality = np.where(solutions.status == Status.AVAILABLE, DGPS, SINGLE)
         rows = pos_rows(true_time_ns, fix.position_m, quality, fix.satellites)
-        self.write("solution.pos", rows, _SOLUTION_POS_HEADER)
+        self._files.write("solution.pos", rows, _SOLUTION_POS_HEADER)
         if comparison is not None:
-            self.write("truth.pos", pos_rows(solutions.time_ns, comparison.true_m, FIXED, 0), TRUTH_HEADER)
+            self._files.write("truth.pos", pos_rows(solutions.time_ns, comparison.true_m, FIXED, 0), TRUTH_HEADER)
 
     def finish(self, kind: str, trial: Trial, **content: Any) -> dict[str, Any]:
         """Returns the summary as it reads back from the file."""
         summary = {"format": RUN_FORMAT, "software": SOFTWARE, "kind": kind, "settings": trial.on_record(), **content}
         summary["approach"] = approach_fields(self._approach)
         text = json.dumps(summary, indent=2, default=str, allow_nan=False) + "\n"
-        self.write("summary.json", text.encode())
-        self.commit()
+        self._files.write("summary.json", text.encode())
+        self._files.commit()
         return json.loads(text)

@@ -18,6 +18,7 @@ from airborne.alerts import Alert, Status
 from dfgbas.injection import load_faults
 from dfgbas.live.recording import Kind, Record, Recorder, Recording
 from dfgbas.live.sessions import AirborneSide, GroundSide
+from dfgbas.live.storage import LiveFiles
 from dfgbas.trial import load_trial
 from gnss_models.gps_time import SECOND_NS, to_ns
 from gnss_models.signals import Band, System
@@ -75,7 +76,7 @@ def flight(epochs, payloads, seconds):
 @pytest.fixture
 def flying(trial, epochs, payloads):
     def fly(seconds=30, **changes):
-        air = AirborneSide(replace(trial, **changes), None, Faults(), print)
+        air = AirborneSide(replace(trial, **changes), Faults(), print)
         updates = [air.handle(record) for record in flight(epochs, payloads, range(seconds + 1))]
         assert updates[-1].solutions[-1].status[-1] == Status.AVAILABLE
         return air
@@ -113,7 +114,7 @@ def test_the_carrier_filter_runs_when_a_broadcast_comes_and_gives_what_a_delayed
     payloads = [payload for messages in sent for _, payload in frame_payloads(messages)]
     rows = []
     for works_early in (True, False):
-        air, updates = AirborneSide(trial, None, Faults(), print), []
+        air, updates = AirborneSide(trial, Faults(), print), []
         for second, payload in enumerate(payloads):
             updates.append(air.handle(bytes_at(second, epochs[2][second])))
             # Behind a stray message, a broadcast waits for the next epoch.
@@ -261,12 +262,17 @@ def test_the_link_model_loses_whole_frames_at_its_rate():
     assert first.mean() == pytest.approx(0.8, abs=0.03)
 
 
+def recorded(folder, trial, faults, records):
+    with LiveFiles(folder, ["airborne.rec"], print) as files:
+        recorder = Recorder(files, "airborne", trial, faults)
+        for record in records:
+            recorder.append(record)
+    return folder / "airborne.rec"
+
+
 @pytest.fixture
 def recording(trial, epochs, payloads, tmp_path):
-    with Recorder(tmp_path / "airborne.rec", "airborne", trial, Faults()) as recorder:
-        for record in flight(epochs, payloads, range(20)):
-            recorder.append(record)
-    return tmp_path / "airborne.rec"
+    return recorded(tmp_path, trial, Faults(), flight(epochs, payloads, range(20)))
 
 
 @pytest.mark.parametrize("lost", [1, 5, 300])
@@ -280,9 +286,7 @@ def test_a_cut_recording_loses_only_its_last_record(recording, tmp_path, lost):
 def test_live_faults_are_those_of_replay_and_a_recording_keeps_them(trial, epochs, payloads, tmp_path):
     text = '[[iono_ramp]]\nreceiver = "rover"\nsatellite = "G05"\nstart_s = 15\nrate_m_s = 0.028\n'
     (tmp_path / "faults.toml").write_text(f"origin = 2026-03-02 12:00:00\n{text}")
-    with Recorder(tmp_path / "airborne.rec", "airborne", trial, load_faults(tmp_path / "faults.toml")) as recorder:
-        for record in flight(epochs, payloads, range(30)):
-            recorder.append(record)
+    recorded(tmp_path, trial, load_faults(tmp_path / "faults.toml"), flight(epochs, payloads, range(30)))
     dfgbas.replay(rover=tmp_path / "airborne.rec", out=tmp_path / "live")
     dfgbas.replay(
         config=trial.replay.truth.with_name("trial.toml"), inject=tmp_path / "faults.toml", out=tmp_path / "files"
@@ -317,7 +321,7 @@ def test_a_recording_laid_out_as_the_manual_says_opens(tmp_path):
 def test_a_recording_is_guarded(recording, short, tmp_path, cli):
     assert "--reference cannot take" in cli("replay", "--reference", recording, "--out", tmp_path / "out")[2]
     assert "never replaced" in cli("replay", "--rover", recording, "--out", tmp_path, "--overwrite")[2]
-    assert "never replaced" in cli("airborne", "--config", short / "trial.toml", "--out", tmp_path)[2]
+    assert "replaces nothing" in cli("airborne", "--config", short / "trial.toml", "--out", tmp_path)[2]
     recording.write_bytes(recording.read_bytes().replace(b"recording 1", b"recording 2", 1))
     with pytest.raises(dfgbas.InputError, match="format version"):
         Recording(recording, print)

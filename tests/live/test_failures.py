@@ -2,6 +2,7 @@
 
 import json
 import random
+import resource
 import signal
 import socket
 import time
@@ -143,6 +144,38 @@ def test_corrupt_bytes_from_receivers_and_on_the_link(system):
     assert all(map(is_available, system.listener.on("solution", started_s)))
 
 
+def test_a_flood_of_broadcasts_is_cut_short(system):
+    size = (system.air / "airborne.rec").stat().st_size
+    for _ in range(60):
+        for _ in range(50):
+            system.listener.client.publish("dfgbas/GBAS/broadcast", bytes(1000))
+        time.sleep(0.02)
+    health = system.listener.next("aircraft/health", lambda each: "flood" in each["refused_messages"], "the refusal")
+    assert health["refused_messages"]["flood"] > 0
+    assert (system.air / "airborne.rec").stat().st_size - size < 3000 * 1000
+
+
+@pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="needs Linux, to stop a running process's files")
+def test_a_full_disk_is_announced_and_guidance_goes_on(system):
+    def stop_files_at(size):
+        for name in ("ground", "airborne"):
+            resource.prlimit(system.running[name].pid, resource.RLIMIT_FSIZE, (size, resource.RLIM_INFINITY))
+
+    def notices(topic):
+        events = [event for message in system.listener.on(topic, full_s) for event in message["events"]]
+        return [event["state"] for event in events if event["reason"] == "disk_full"]
+
+    full_s = time.monotonic()
+    for size, problem, states in [(1, "the disk is full", ["raised"]), (-1, None, ["raised", "cleared"])]:
+        stop_files_at(size)
+        for side in ("ground", "aircraft"):
+            system.listener.next(f"{side}/health", lambda each, said=problem: each["disk_problem"] == said, "health")
+            wait_for(lambda side=side, states=states: notices(f"{side}/alerts") == states, "the notice")
+    solutions = system.listener.on("solution", full_s)
+    assert len(solutions) > 4
+    assert all(map(is_available, solutions))
+
+
 def test_after_sigkill_the_recording_replays_to_all_that_was_written(system):
     system.running["airborne"].send_signal(signal.SIGKILL)
     system.running["airborne"].wait()
@@ -150,7 +183,8 @@ def test_after_sigkill_the_recording_replays_to_all_that_was_written(system):
     again = system.folder / "again"
     summary = dfgbas.replay(rover=system.air / "airborne.rec", truth=system.folder / "truth.pos", out=again)
     for name in ("solution.csv", "alerts.jsonl", "satellites.csv", "messages.log"):
-        assert (again / name).read_bytes().startswith((system.air / name).read_bytes())
+        lines = (system.air / name).read_bytes().splitlines(keepends=True)
+        assert (again / name).read_bytes().startswith(b"".join(line for line in lines if b"disk_full" not in line))
     assert float(read_csv(again / "solution.csv")[-1]["tow_s"]) >= system.listener.on("solution")[-1]["tow_s"]
     assert summary["figures"]["errors"]["beyond_vpl"] == 0
 

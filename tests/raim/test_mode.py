@@ -148,7 +148,7 @@ def test_blocks_change_nothing_and_a_trial_with_references_compares_the_modes(sh
 
 
 def test_live_it_needs_no_broadcast_and_its_nmea_claims_no_corrections(short):
-    air = AirborneSide(replace(load_trial(short / "trial.toml", {"mode": "raim"}), reference=()), None, Faults(), print)
+    air = AirborneSide(replace(load_trial(short / "trial.toml", {"mode": "raim"}), reference=()), Faults(), print)
     ephemerides = load_navigation([short / "broadcast.nav"], print).ephemerides
     for second, (_, data) in enumerate(
         receiver_output(ObservationStream([short / "aircraft.obs"], print), ephemerides, "sbf")

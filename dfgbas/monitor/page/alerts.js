@@ -1,7 +1,7 @@
 // The alert list, and the sound that lasts until someone acknowledges.
 import { $, html, post, rebuild, setText } from "./elements.js";
 
-const SIGNS = { alert: "✕ ", stale: "? ", receiver: "✕ ", notice: "", exclusion: "" };
+const SIGNS = { alert: "✕ ", stale: "? ", receiver: "✕ ", disk: "✕ ", notice: "", exclusion: "" };
 const BEEP_EVERY_MS = 1000;
 
 let waiting = [];

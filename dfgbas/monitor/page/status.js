@@ -21,6 +21,7 @@ export function showAircraftStatus(aircraft, view, others) {
     state === "available" ? gaps.length && `Not covered: ${gaps.join("; ")}.` : state === "alert" ? "Do not use the guidance." : "Whether guidance is usable is not known.",
     state !== "stale" && (health?.has_faults || view.ground.health?.has_faults) && "Faults are being injected.",
     ...(view.ground.state === "stale" ? [] : receiverRows(view.ground).filter((row) => row.at(-1)).map(([name, trouble]) => `✕ ${name}: ${trouble.slice(2)}.`)),
+    ...[["The aircraft", aircraft], ["The ground", view.ground]].map(([who, each]) => each.state !== "stale" && each.health?.disk_problem && `✕ ${who} is not recording: ${each.health.disk_problem}.`),
     state === "available" && aircraft.solution_age_s > 2 && `This solution is ${fixed(aircraft.solution_age_s, 0, " s")} old.`,
   ];
   const reason = state === "available" ? `Within the ${(!["carrier", "raim"].includes(health?.mode) && CATEGORIES[health?.category]) || "alert"} limits` : aircraft.reason;
