@@ -1,6 +1,7 @@
 """TOML tables to the cores' settings dataclasses, with errors that name the key and the fix."""
 
 import json
+import os
 import re
 import tomllib
 from collections.abc import Callable, Iterable, Mapping
@@ -101,6 +102,17 @@ def _suggestion(key: str, known: list[str]) -> str:
     return f"did you mean {anywhere[close[0]]}?" if close else f"the keys here are {', '.join(beside)}"
 
 
+def _path(text: str, key: str) -> Path:
+    try:
+        if b"\0" not in os.fsencode(text):
+            return Path(text).expanduser()
+    except UnicodeError:
+        pass
+    except RuntimeError:
+        raise InputError(f"{key} begins with ~ and no user's name; write ./{text} for a file of that name") from None
+    raise InputError(f"{key} cannot be the name of a file: {text!a}")
+
+
 class _Builder:
     def __init__(self, root: Any) -> None:
         self._root = root
@@ -141,7 +153,7 @@ class _Builder:
                     return choice
             raise InputError(f"{key} must be one of {', '.join(map(repr, arguments))}, not {value!r}")
         if kind is Path:
-            return value if isinstance(value, Path) else Path(self.value(str, value, key, info)).expanduser()
+            return value if isinstance(value, Path) else _path(self.value(str, value, key, info), key)
         return self._scalar(kind, value, key, info)
 
     @staticmethod

@@ -93,13 +93,16 @@ def _ephemeris(where: str, fields: Fields, near_ns: int) -> Ephemeris:
     if missing := [name for name in _YUMA_LABELS.values() if name not in fields]:
         raise InputError(f"{where}: the record lacks its {missing[0]}")
     prn, week, toa_s, health = (fields.pop(name) for name in ("prn", "week", "toa_s", "health"))
+    no_orbit = InputError(f"{where}: this is not the orbit of a GPS satellite")
+    if not (1 <= prn <= MAX_PRN and prn.is_integer() and 0 <= week < 7000 and 0 <= toa_s < WEEK_S):
+        raise no_orbit
     toe_ns = int(week) * WEEK_NS + to_ns(toa_s)
     toe_ns = nearest_with_remainder(toe_ns, _WEEK_ROLLOVER_NS, near_ns) if week < 1024 else toe_ns
     record = Ephemeris(
         int(prn) - 1, 0, not health, toe_ns, toe_ns, None, iodc=0, **dict.fromkeys(_UNUSED, 0.0), **fields
     )
-    if not (1 <= prn <= MAX_PRN and 0 <= week < 7000 and 0 <= toa_s < WEEK_S and (record.is_plausible or health)):
-        raise InputError(f"{where}: this is not the orbit of a GPS satellite")
+    if not (record.is_plausible or health):
+        raise no_orbit
     return record
 
 

@@ -6,6 +6,7 @@ import time
 import zlib
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
+from datetime import datetime
 from enum import IntEnum
 from pathlib import Path
 from typing import IO, Any, Self
@@ -13,6 +14,7 @@ from typing import IO, Any, Self
 from dfgbas.injection import FAULTS_FORMAT
 from dfgbas.live.storage import LiveFiles
 from dfgbas.run_folder.writer import SOFTWARE
+from dfgbas.toml_settings import parse_document
 from dfgbas.trial import TRIAL_FORMAT, Trial
 from gnss_models.errors import InputError
 from gnss_models.input_limits import RECORD
@@ -77,7 +79,15 @@ class Recording:
         start = next(self.records(), None)
         if start is None or start.kind != Kind.START:
             raise InputError(f"{path}: the recording ends before its settings")
-        content = json.loads(start.data)
+        content = parse_document(json.loads, start.data.decode(errors="replace"), path, "JSON")
+        for key, kind in (("service", str), ("settings", dict), ("faults", dict)):
+            if not (isinstance(content, dict) and isinstance(content.get(key), kind)):
+                raise InputError(f"{path}: the recording's first record lacks `{key}`")
+        try:
+            if (origin := content["faults"].setdefault("origin", None)) is not None:
+                datetime.fromisoformat(origin)
+        except (TypeError, ValueError):
+            raise InputError(f"{path}: the origin of the recording's faults is no date and time") from None
         self.service: str = content["service"]
         self.settings: dict[str, Any] = content["settings"]
         self.faults: dict[str, Any] = content["faults"]

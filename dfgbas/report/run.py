@@ -89,7 +89,19 @@ def _read_summary(folder: Path) -> dict[str, Any]:
     for key, kind in _SUMMARY_KINDS.items():
         if not (isinstance(summary, dict) and isinstance(summary.get(key), kind)):
             raise InputError(f"{path} is not the summary of a run: it lacks `{key}`")
+    if type(summary["figures"].get("epochs", 0)) is not int:
+        raise InputError(f"{path} is not the summary of a run: its count of epochs is no whole number")
     return summary
+
+
+def _approach_path(approach: Any, file: Path) -> ApproachPath | None:
+    if not approach:
+        return None
+    given = [approach.get(field.name) if isinstance(approach, dict) else None for field in fields(ApproachPath)]
+    numbers = [float(each) for each in given if isinstance(each, int | float) and abs(each) < 1e6]
+    if len(numbers) < len(given) or not (path := ApproachPath(*numbers)).is_flyable:
+        raise InputError(f"{file} is not the summary of a run: its `approach` describes no path")
+    return path
 
 
 def _track(table: Table, prefix: str, true_m: FloatArray, path: ApproachPath | None, on_path: BoolArray) -> Track:
@@ -130,8 +142,7 @@ def load_run(folder: Path, truth: Path | Sequence[float] | None = None) -> Run:
     """`truth` takes the place of the run's own."""
     summary = _read_summary(folder)
     trial = build_settings(Trial, summary["settings"], folder / "summary.json")
-    approach, epochs = summary.get("approach"), summary["figures"].get("epochs", 0)
-    path = ApproachPath(**{field.name: approach[field.name] for field in fields(ApproachPath)}) if approach else None
+    path, epochs = _approach_path(summary.get("approach"), folder / "summary.json"), summary["figures"].get("epochs", 0)
     if truth is not None and summary["figures"].get("epochs_with_moving_reference"):
         raise InputError(f"the reference of {folder} moves, so replay it with both --truth and --reference-truth")
     names = (*MODE_FIELDS[1:], *_DETAIL, *_FLIGHT, *VPL_PARTS, *ADDED_PARTS, *_CARRIER * (trial.mode == "carrier"))

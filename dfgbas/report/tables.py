@@ -18,6 +18,7 @@ Table = NDArray[Any]  # structured, with a field for each column
 EMPTY_LABEL = b"nan"
 
 _CHUNK_BYTES = 4 << 20
+_LARGEST_NUMBER = 1e30
 _TIME = ("gps_week", "tow_s")
 
 
@@ -49,6 +50,8 @@ def table_chunks(path: Path, numbers: Sequence[str], labels: Sequence[str] = ())
                 raise _damaged(path, f"a row near line {first_line + int(row[1] if row else 0)} is damaged") from error
             if not ((np.abs(rows["gps_week"]) < 7000) & (np.abs(rows["tow_s"]) < 1e7)).all():
                 raise _damaged(path, "a row has no time")
+            if huge := [name for name in numbers if (np.abs(rows[name]) > _LARGEST_NUMBER).any()]:
+                raise _damaged(path, f"a value of {huge[0]} is impossibly large")
             first_line += len(rows)
             yield rows
 

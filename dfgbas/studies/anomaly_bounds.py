@@ -22,6 +22,7 @@ from receiver.files import read_text
 
 _COLUMNS = ("height_m", "pressure_hpa", "temperature_c", "humidity_percent")
 _DEFAULTS = AnomalyBounds()
+_THINNEST_LAYER_M = 1e-6
 _SCALE_HEIGHT_M = 7600.0  # Zhang's, to the step of Type 2
 _HEIGHTS_M = np.arange(1.0, _DEFAULTS.duct_height_m + 1)
 _ELEVATIONS_DEG = np.arange(5.0, 90.5, 0.5)
@@ -67,7 +68,7 @@ def read_profile(path: Path) -> Profile:
         if any(cell.strip() for cell in cells[len(header) :]):
             raise InputError(f"{path}, line {number}: it has more cells than the header")
         levels.append(_level(path, number, cells, [header.index(name) for name in _COLUMNS]))
-        if len(levels) > 1 and levels[-1][0] <= levels[-2][0]:
+        if len(levels) > 1 and levels[-1][0] - levels[-2][0] < _THINNEST_LAYER_M:
             raise InputError(f"{path}, line {number}: heights must rise from row to row")
         if levels[-1][0] - levels[0][0] > 2000:
             break

@@ -12,6 +12,7 @@ ALL_SYSTEMS = "*"  # RINEX 2 has one list of observation types for every system
 Triple = tuple[float, float, float]
 
 _NAVIGATION_LETTERS = "NGHEL"
+_FARTHEST_M = 1e9
 _SECONDS_TO_GPS = {"": 0, "GPS": 0, "GAL": 0, "QZS": 0, "IRN": 0, "BDT": 14}
 
 
@@ -66,6 +67,8 @@ class Header:
             if text[0] != " ":
                 self._continued = (text[0], int(text[1:6]) or 1)
             system, factor = self._continued
+            if factor not in (1, 10, 100, 1000):
+                raise ValueError("no scale factor")
             self.scale.update({(system, name): factor for name in text[10:].split() or [""]})
         elif label == "TIME OF FIRST OBS":
             time_system = "".join(filter(str.isalpha, text))
@@ -80,6 +83,8 @@ def _triple(text: str) -> Triple:
         x, y, z = map(float, text.split())
     except ValueError:
         x, y, z = (float(text[start : start + 14].strip() or 0) for start in (0, 14, 28))
+    if not all(abs(value_m) < _FARTHEST_M for value_m in (x, y, z)):
+        raise ValueError("no place")
     return x, y, z
 
 
