@@ -86,5 +86,5 @@ def decode_file(path: Path) -> Iterator[dict[str, Any]]:
     failures = 0
     for fields in _messages(path):
         if (failures := failures + 1 if "error" in fields else 0) > UNDECODABLE.most:
-            raise UNDECODABLE.error(path, f"the rest is not read, as in one message after another {fields['error']}")
+            raise UNDECODABLE.error(path, f"nothing decodes any more ({fields['error']})")
         yield fields

@@ -8,9 +8,7 @@ import numpy as np
 from dfgbas.toml_settings import build_settings, read_toml
 from gnss_models.arrays import FloatArray
 from gnss_models.errors import InputError
-from gnss_models.input_limits import SETTINGS_FILE
 from receiver.ephemeris_store import EphemerisStore
-from receiver.files import read_text
 from receiver.observations import ObservationBlock
 from sim_hw.faults import Faults
 from sim_hw.injector import ROVER, Injector
@@ -21,10 +19,7 @@ FAULTS_FORMAT = 1
 def load_faults(path: Path | None) -> Faults:
     if path is None:
         return Faults()
-    table = read_toml(path, FAULTS_FORMAT)
-    if not read_text(path, SETTINGS_FILE).strip():
-        raise InputError(f"{path}: the fault file is empty. To inject nothing, write `format = 1` in it")
-    return build_settings(Faults, table, path)
+    return build_settings(Faults, read_toml(path, FAULTS_FORMAT), path)
 
 
 class Injection(Injector):

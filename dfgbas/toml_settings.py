@@ -42,6 +42,19 @@ def _check_document(value: Any, path: Path, depth: int = 0) -> None:
         raise InputError(f"{path}: a whole number has more than 64 bits")
 
 
+def _toml_hint(error: str, text: str) -> str:
+    """The line itself is not shown, as a start-up command may hold a password."""
+    if "\\" in error or "hex" in error:
+        return "; write a Windows path in single quotes"
+    place = re.search(r"line (\d+), column (\d+)", error)
+    found = text.split("\n")[int(place[1]) - 1][int(place[2]) - 1 :][:1] if place else ""
+    if not found.isascii():
+        from unicodedata import name
+
+        return f"; type the {name(found, 'character').lower()} there again as plain text"
+    return {"`": "; remove the Markdown fence", ",": "; decimals take a point, not a comma"}.get(found, "")
+
+
 def parse_document(parse: Callable[[str], Any], text: str, path: Path, language: str) -> Any:
     """`parse` is the standard library's, for TOML or JSON."""
     try:
@@ -49,8 +62,7 @@ def parse_document(parse: Callable[[str], Any], text: str, path: Path, language:
     except RecursionError:
         raise NESTING.error(path, _TOO_DEEP) from None
     except ValueError as error:
-        is_escape = language == "TOML" and ("\\" in str(error) or "hex" in str(error))
-        hint = "; write a Windows path in single quotes" if is_escape else ""
+        hint = _toml_hint(str(error), text) if language == "TOML" else ""
         raise InputError(f"{path}: not valid {language}: {error}{hint}") from error
     _check_document(document, path)
     return document
@@ -58,6 +70,9 @@ def parse_document(parse: Callable[[str], Any], text: str, path: Path, language:
 
 def read_toml(path: Path, newest_format: int) -> dict[str, Any]:
     text = read_text(path, SETTINGS_FILE).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    # A failed save must not pass for the defaults.
+    if not text.strip():
+        raise InputError(f"{path}: the file is empty. To set nothing, write `format = 1` in it")
     if re.search(_DEEP_KEY, text):
         raise NESTING.error(path, _TOO_DEEP)
     return checked_format(parse_document(tomllib.loads, text, path, "TOML"), newest_format, path)
@@ -65,7 +80,9 @@ def read_toml(path: Path, newest_format: int) -> dict[str, Any]:
 
 def checked_format(table: dict[str, Any], newest_format: int, path: Path) -> dict[str, Any]:
     version = table.pop("format", 1)
-    if type(version) is not int or not 1 <= version <= newest_format:
+    if type(version) is not int:
+        raise InputError(f"{path}: format must be a whole number without quotes, not {version!r}")
+    if not 1 <= version <= newest_format:
         raise InputError(f"{path}: format = {version!r}, but this release reads formats up to {newest_format}")
     return table
 

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
+from dfgbas.csv_cells import cell_numbers, column_names, delimiter_of, is_content
 from dfgbas.replay_inputs import three_numbers
 from dfgbas.run_folder.pos_format import FIXED
 from dfgbas.truth import Truth
@@ -109,9 +110,8 @@ def _read_pos(path: Path, lines: NumberedLines) -> Truth:
     return rows.track(has_own_clock=False)[0]
 
 
-def _csv_places(path: Path, header: Sequence[str]) -> tuple[list[int], list[int], bool]:
+def _csv_places(path: Path, names: Sequence[str]) -> tuple[list[int], list[int], bool]:
     """The places of the time's and of the position's columns, and whether the position is ECEF."""
-    names = ["_".join(re.findall(r"[^\W_]+", name.lower())) for name in header]
     time = next((each for each in (("gps_week", "tow_s"), ("time",)) if set(each) <= set(names)), ())
     position = next((each for each in (_ECEF, _GEODETIC) if set(each) <= set(names)), ())
     if not position:
@@ -124,27 +124,39 @@ def _csv_places(path: Path, header: Sequence[str]) -> tuple[list[int], list[int]
     return [names.index(name) for name in time], [names.index(name) for name in position], position == _ECEF
 
 
+def _csv_row(
+    names: Sequence[str], cells: Sequence[str], time_places: list[int], places: list[int]
+) -> tuple[int, list[float]]:
+    """Raises ValueError with the cause."""
+    is_calendar = len(time_places) == 1
+    numbers = cell_numbers(names, cells, places if is_calendar else time_places + places)
+    stamp = [cells[place].strip().replace(",", ".") for place in time_places if place < len(cells)]
+    try:
+        return _time_ns(stamp) if time_places else 0, numbers[-3:]
+    except _BAD_ROW:
+        expected = "a GPS time (2026-03-02 12:00:00.5, or week and seconds)"
+        raise ValueError(f"expected {expected}, not {' '.join(stamp)[:40]!a}") from None
+
+
 def _read_csv(path: Path, lines: NumberedLines) -> Truth:
     _, title = next(lines)
-    delimiter, rows = max(",;\t", key=title.count), _Rows()
+    delimiter, rows = delimiter_of(title), _Rows()
 
     def cells_of(line: str) -> list[str]:
         return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
 
-    header = cells_of(title)
-    time_places, places, is_ecef = _csv_places(path, header)
+    names = column_names(cells_of(title))
+    time_places, places, is_ecef = _csv_places(path, names)
     for number, line in lines:
         try:
-            cells = [cell.strip().replace(",", ".") for cell in cells_of(line)]
-            if any(cells[len(header) :]):
+            cells = cells_of(line)
+            if any(map(str.strip, cells[len(names) :])):
                 raise ValueError("it has more cells than the header")
-            if all(cells[place].lower() in ("", "nan") for place in places if place < len(cells)):
+            if all(cells[place].strip().lower() in ("", "nan") for place in places if place < len(cells)):
                 continue
-            time_ns = _time_ns([cells[place] for place in time_places]) if time_places else 0
-            numbers = [float(cells[place]) for place in places]
-        except (*_BAD_ROW, csv.Error) as error:
-            expected = "a GPS time (2026-03-02 12:00:00.5, or week and seconds) and three numbers"
-            raise InputError(f"{path}, line {number}: expected {expected}, not {line[:80]!a}") from error
+            time_ns, numbers = _csv_row(names, cells, time_places, places)
+        except (ValueError, csv.Error) as error:
+            raise InputError(f"{path}, line {number}: {error}") from error
         if not (_is_ecef if is_ecef else _is_geodetic)(numbers):
             raise InputError(f"{path}, line {number}: {numbers} is no place near the Earth, in these columns' units")
         rows.add(number, time_ns, numbers)
@@ -164,14 +176,16 @@ def _content_lines(path: Path) -> NumberedLines:
     for number, line in enumerate(map(decode_text, lines), start=1):
         if number > TRUTH_LINES.most:
             raise TRUTH_LINES.error(path, "it has too many lines")
-        if line.replace(",", "").replace(";", "").strip() and not line.startswith(("#", "sep=")):
+        if is_content(line):
             yield number, line
 
 
 def _read_file(path: Path) -> Truth:
     rest = _content_lines(path)
     top = list(islice(rest, _TITLE_LINES))
-    if not top or top[0][1].lstrip().startswith("%") or not re.search("[A-Za-z]", top[0][1]):
+    if not top:
+        raise InputError(f"{path}: the file is empty")
+    if top[0][1].lstrip().startswith("%") or not re.search("[A-Za-z]", top[0][1]):
         return _read_pos(path, chain(top, rest))
     # Exports often have a title above their header.
     start = next((place for place, (_, line) in enumerate(top) if _POSITION_NAME.search(line)), 0)

@@ -52,7 +52,7 @@ def _members(file: _Source, new_decoder: Callable[[], Any]) -> Iterator[bytes]:
             part = decoder.decompress(data, PIECE_BYTES)
             yield part
             if decoder.eof:
-                decoder, data = None, decoder.unused_data
+                data, decoder = decoder.unused_data, None
             elif len(part) < PIECE_BYTES:
                 break
             else:
@@ -75,7 +75,7 @@ def _unzip(file: _Source) -> Iterator[bytes]:
         if members[0].compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
             raise InputError(f"{file.path}: the archive is packed by another method than deflate; unpack it first")
         member = archive.open(members[0])
-        yield from iter(partial(member.read1, 4 * _STEP_BYTES), b"")  # type: ignore[attr-defined]
+        yield from iter(partial(member.read1, _STEP_BYTES), b"")  # type: ignore[attr-defined]
     except (zipfile.BadZipFile, RuntimeError, OverflowError) as error:
         raise InputError(f"{file.path}: the zip archive is cut off, damaged or locked ({error})") from error
 

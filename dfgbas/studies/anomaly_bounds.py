@@ -4,11 +4,13 @@ import csv
 import math
 from collections.abc import Sequence
 from dataclasses import asdict
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from dfgbas.csv_cells import cell_numbers, column_names, delimiter_of, is_content
 from dfgbas.studies.tables import markdown_table
 from dfgbas.toml_settings import build_settings
 from gnss_models.arrays import FloatArray
@@ -22,6 +24,7 @@ from receiver.files import read_text
 
 _COLUMNS = ("height_m", "pressure_hpa", "temperature_c", "humidity_percent")
 _DEFAULTS = AnomalyBounds()
+_TITLE_LINES = 100
 _THINNEST_LAYER_M = 1e-6
 _SCALE_HEIGHT_M = 7600.0  # Zhang's, to the step of Type 2
 _HEIGHTS_M = np.arange(1.0, _DEFAULTS.duct_height_m + 1)
@@ -38,36 +41,42 @@ _WALL_CAUTION = (
 )
 
 
-def _level(path: Path, number: int, cells: Sequence[str], places: Sequence[int]) -> tuple[float, float]:
+def _level(path: Path, number: int, names: Sequence[str], cells: Sequence[str]) -> tuple[float, float]:
     try:
-        height_m, *values = (float(cells[place].strip().replace(",", ".")) for place in places)
+        height_m, *values = cell_numbers(names, cells, [names.index(name) for name in _COLUMNS])
         if not abs(height_m) < 1e5:
-            raise ValueError(height_m)
+            raise ValueError(f"height_m must be under 100 km, not {height_m}")
         weather = build_settings(Weather, dict(zip(_COLUMNS[1:], values, strict=True)))
-    except InputError as error:
+    except ValueError as error:
         raise InputError(f"{path}, line {number}: {error}") from error
-    except (ValueError, IndexError) as error:
-        raise InputError(f"{path}, line {number}: expected a number for each of {', '.join(_COLUMNS)}") from error
     return height_m, refractivity(weather.pressure_hpa, weather.temperature_c + 273.15, weather.vapour_hpa)
+
+
+def _header(line: str) -> list[str]:
+    return column_names(next(csv.reader([line[: csv.field_size_limit()]], delimiter=delimiter_of(line))))
 
 
 def read_profile(path: Path) -> Profile:
     """The lowest level stands for the antenna. Levels above 2 km are not read, as soundings leave gaps there."""
     numbered = enumerate(read_text(path, PROFILE_FILE).rstrip("\x1a").splitlines(), start=1)
-    lines = [(number, line) for number, line in numbered if line.strip(" \t,;") and not line.startswith(("#", "sep="))]
-    delimiter = max(",;\t", key=lines[0][1].count) if lines else ","
-    try:
-        rows = [(number, next(csv.reader([line], delimiter=delimiter))) for number, line in lines]
-    except csv.Error as error:
-        raise InputError(f"{path}: not a CSV file: {error}") from error
-    header = [name.strip().lower() for name in rows[0][1]] if rows else []
+    lines = ((number, line) for number, line in numbered if is_content(line))
+    top = list(islice(lines, _TITLE_LINES))
+    if not top:
+        raise InputError(f"{path}: the file is empty")
+    # Soundings often have a title above their header.
+    start = next((place for place, (_, line) in enumerate(top) if set(_COLUMNS) <= set(_header(line))), 0)
+    header, delimiter = _header(top[start][1]), delimiter_of(top[start][1])
     if missing := [name for name in _COLUMNS if header.count(name) != 1]:
         raise InputError(f"{path}: a profile needs the columns {', '.join(_COLUMNS)}, once each; check {missing[0]}")
     levels: list[tuple[float, float]] = []
-    for number, cells in rows[1:]:
+    for number, line in chain(top[start + 1 :], lines):
+        try:
+            cells = next(csv.reader([line], delimiter=delimiter))
+        except csv.Error as error:
+            raise InputError(f"{path}: not a CSV file: {error}") from error
         if any(cell.strip() for cell in cells[len(header) :]):
             raise InputError(f"{path}, line {number}: it has more cells than the header")
-        levels.append(_level(path, number, cells, [header.index(name) for name in _COLUMNS]))
+        levels.append(_level(path, number, header, cells))
         if len(levels) > 1 and levels[-1][0] - levels[-2][0] < _THINNEST_LAYER_M:
             raise InputError(f"{path}, line {number}: heights must rise from row to row")
         if levels[-1][0] - levels[0][0] > 2000:

@@ -13,12 +13,15 @@ def _is_filler(line: bytes) -> bool:
     return line.lstrip()[:1] in (b"", b"%", b"#") or line[60:].strip() == b"COMMENT"
 
 
-def _has_long_line(text: bytes) -> bool:
+def _long_line_start(text: bytes) -> int | None:
     """Such a line covers one of these windows, so nearly all text is cleared by a few short searches."""
     window = LINE.most // 2
-    if all(text.find(b"\n", start, start + window) >= 0 for start in range(0, len(text) - window, window)):
-        return False
-    return max(map(len, text.splitlines())) > LINE.most
+    for place in range(0, len(text) - window, window):
+        if text.find(b"\n", place, place + window) < 0 and text.find(b"\r", place, place + window) < 0:
+            start = max(text.rfind(b"\n", 0, place), text.rfind(b"\r", 0, place)) + 1
+            if len(text[start : start + LINE.most + 1].splitlines()[0]) > LINE.most:
+                return start
+    return None
 
 
 class Lines:
@@ -36,6 +39,7 @@ class Lines:
         self._partial = b""
         self._kind = kind
         self._size_limit: Limit | None = None
+        self._refusal: InputError | None = None
         self._bytes_read = self._lines_read = self._last_data_line = 0
 
     def limit_size(self, limit: Limit) -> None:
@@ -73,7 +77,10 @@ class Lines:
         return InputError(f"{self.where(number)}: {cause}")
 
     def _read_more(self) -> bool:
-        piece = next(self._pieces, None)
+        # A refusal waits its turn, so that the lines before it can show what the file is.
+        if self._refusal:
+            raise self._refusal
+        piece, long_start = next(self._pieces, None), None
         if piece is None:
             # DOS editors end a file with Ctrl-Z, and a logger that lost power leaves zero bytes.
             last, self._partial = self._partial.rstrip(b"\x1a\0"), b""
@@ -86,25 +93,36 @@ class Lines:
             if self._size_limit and self._bytes_read > self._size_limit.most:
                 raise self._size_limit.error(self.path, "the file unpacks to too much")
             text = self._partial + piece
-            if _has_long_line(text):
-                raise LINE.error(self.path, f"not a {self._kind}: a line is too long")
-            # A final CR stays behind, as its LF may open the next piece.
-            cut = max(text.rfind(b"\n"), text.rfind(b"\r", 0, -1)) + 1
+            # Final CRs stay behind, as their LF may open the next piece.
+            cut = max(text.rfind(b"\n"), text.rfind(b"\r", 0, -2 if text.endswith(b"\r") else -1)) + 1
+            cut = cut if (long_start := _long_line_start(text)) is None else long_start
             fresh, self._partial = text[:cut].replace(b"\r\r\n", b"\n").splitlines(), text[cut:]
-        self._check_filler(fresh)
+        if not self._count_filler(fresh):
+            self._refuse(FILLER, self._last_data_line + 1, "no data follows")
+        elif long_start is not None:
+            self._refuse(LINE, self._lines_read + 1, "the line is too long")
         self._lines = self._lines[self._next :] + fresh
         self._next = 0
         return True
 
-    def _check_filler(self, fresh: list[bytes]) -> None:
-        """Looks back from the first line that could be one too many, so nearly all lines of data go unseen."""
+    def _refuse(self, limit: Limit, number: int, cause: str) -> None:
+        where = self.where(number) if self._last_data_line else f"{self.path}: not a {self._kind}"
+        self._refusal = limit.error(where, cause)
+
+    def _count_filler(self, fresh: list[bytes]) -> bool:
+        """False, with `fresh` cut short, if there is too much.
+
+        It looks back from the first line that could be one too many, so nearly all lines of data go unseen.
+        """
         before = self._lines_read
         while self._lines_read < before + len(fresh):
             end = min(self._last_data_line + FILLER.most + 1, before + len(fresh))
             data_lines = (n for n in range(end, self._lines_read, -1) if not _is_filler(fresh[n - before - 1]))
             self._last_data_line, self._lines_read = next(data_lines, self._last_data_line), end
             if end - self._last_data_line > FILLER.most:
-                raise FILLER.error(self.where(self._last_data_line + 1), f"not a {self._kind}: no data follows")
+                del fresh[end - before - 1 :]
+                return False
+        return True
 
 
 def shown(line: bytes) -> str:

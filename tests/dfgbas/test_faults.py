@@ -92,7 +92,7 @@ def test_a_fault_that_touches_nothing_is_reported(cli, short, tmp_path):
     (tmp_path / "f.toml").write_text('[[cycle_slip]]\nreceiver = "rover"\nsatellite = "G5"\nstart_s = 5\n')
     assert cli(*replay)[0] == 2
     (tmp_path / "f.toml").write_text("\n")
-    assert "the fault file is empty" in cli(*replay)[2]
+    assert "the file is empty" in cli(*replay)[2]
 
 
 @pytest.mark.parametrize(
