@@ -46,6 +46,11 @@ class Lines:
         """It can wait until a header has shown what the file is."""
         check_file(self.path, limit)
         self._size_limit = limit
+        self._check_size()
+
+    def _check_size(self) -> None:
+        if self._size_limit and self._bytes_read > self._size_limit.most:
+            raise self._size_limit.error(self.path, "the file unpacks to too much")
 
     def __iter__(self) -> Iterator[bytes]:
         return iter(self.next, None)
@@ -90,8 +95,7 @@ class Lines:
             fresh = last.splitlines()
         else:
             self._bytes_read += len(piece)
-            if self._size_limit and self._bytes_read > self._size_limit.most:
-                raise self._size_limit.error(self.path, "the file unpacks to too much")
+            self._check_size()
             text = self._partial + piece
             # Final CRs stay behind, as their LF may open the next piece.
             cut = max(text.rfind(b"\n"), text.rfind(b"\r", 0, -2 if text.endswith(b"\r") else -1)) + 1

@@ -86,7 +86,7 @@ def zipped(content, method=zipfile.ZIP_DEFLATED):
 PACKERS = {
     "gzip": lambda content: gzip.compress(content, mtime=0),
     "bzip2": bz2.compress,
-    "compress": ncompress.compress,
+    "compress": lambda content: ncompress.compress(content),
     "zip": zipped,
     "utf-16": lambda content: content.decode("latin-1").encode("utf-16"),
 }

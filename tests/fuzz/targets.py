@@ -214,7 +214,7 @@ def _truth(data):
 
 
 def _profile(data):
-    json.dumps(from_profile(read_profile(_file(data)), None, None), allow_nan=False)
+    return json.dumps(from_profile(read_profile(_file(data)), None, None), allow_nan=False)
 
 
 def _port_text(data):
