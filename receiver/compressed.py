@@ -75,7 +75,9 @@ def _unzip(file: _Source) -> Iterator[bytes]:
         if members[0].compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
             raise InputError(f"{file.path}: the archive is packed by another method than deflate; unpack it first")
         member = archive.open(members[0])
-        yield from iter(partial(member.read1, _STEP_BYTES), b"")  # type: ignore[attr-defined]
+        # Its steps are slow, so they grow once they are a small share of what was read.
+        while part := member.read1(min(_STEP_BYTES + file.tell() // 8, PIECE_BYTES // 4)):  # type: ignore[attr-defined]
+            yield part
     except (zipfile.BadZipFile, RuntimeError, OverflowError) as error:
         raise InputError(f"{file.path}: the zip archive is cut off, damaged or locked ({error})") from error
 
@@ -88,13 +90,12 @@ def _uncompress(file: _Source) -> Iterator[bytes]:
 
     with tempfile.TemporaryFile() as content:
 
-        def write(part: bytes) -> int:
-            file.unanswered_bytes = 0
+        def read(size: int) -> bytes:
             if content.tell() > EXPANSION.most * file.tell() + FREE_EXPANSION_BYTES:
                 raise _expansion_error(file.path)
-            return content.write(part)
+            return file.read1(size)
 
-        ncompress.decompress(SimpleNamespace(read=file.read), SimpleNamespace(write=write))
+        ncompress.decompress(SimpleNamespace(read=read), SimpleNamespace(write=content.write))
         content.seek(0)
         yield from iter(partial(content.read, PIECE_BYTES), b"")
 
