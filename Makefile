@@ -2,6 +2,8 @@ PYTHON ?= python3
 BIN := .venv/bin
 # The matrices are small, and threads that wait for them only take time from the other tests.
 export OPENBLAS_NUM_THREADS ?= 1
+# The tests start many processes, which would each compile every module again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test lint bench
 
@@ -19,9 +21,9 @@ lint: .venv/.has-lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: .venv/.has-base
-	$(BIN)/python benchmarks/replay_against_rtklib.py
-	$(BIN)/python benchmarks/live_latency.py
+BENCHMARKS ?= replay_speed refusals live_latency many_aircraft long_trial
+bench: .venv/.has-test
+	for name in $(BENCHMARKS); do $(BIN)/python -m benchmarks.$$name || exit; done
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -32,7 +32,7 @@ def position_sigma_m(s: FloatArray, variance_m2: FloatArray) -> FloatArray:
 
 
 def _size(vectors: FloatArray) -> FloatArray:
-    return np.sqrt(np.sum(vectors**2, axis=-2))
+    return np.abs(vectors[..., 0, :]) if vectors.shape[-2] == 1 else np.sqrt(np.sum(vectors**2, axis=-2))
 
 
 def level_h0_m(sigma_m: FloatArray, k_ffmd: FloatArray | float) -> FloatArray:

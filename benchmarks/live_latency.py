@@ -11,7 +11,6 @@ leaves them to the scheduler, which may wake both on one core, as their bytes co
 import asyncio
 import json
 import logging
-import socket
 import sys
 import tempfile
 import time
@@ -32,6 +31,7 @@ from messages.mqtt_client import MqttConnection
 from messages.topics import Topics
 from sim_hw.scenario import Scenario
 from sim_hw.simulation import Simulation
+from tests.live.rig import free_port
 
 DURATION_S, WARM_UP_S, SATELLITES = 90, 15, 20
 SCENARIOS = {"hybrid": Scenario(), "carrier": SHIP_SCENARIO}
@@ -47,8 +47,7 @@ def with_enough_satellites(base: Scenario) -> Scenario:
 
 
 async def measure(base: Scenario, folder: Path, cores: list[int]) -> None:
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        settings = {"mqtt": {"port": probe.getsockname()[1]}, "receiver": {"mask_deg": 3}}
+    settings = {"mqtt": {"port": free_port()}, "receiver": {"mask_deg": 3}}
     trial = load_trial(write_scenario(with_enough_satellites(base), folder, False, lambda _: None), settings)
     written_s, solved, echoes_s = [], [], []
     handlers = {

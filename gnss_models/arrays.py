@@ -18,7 +18,11 @@ class Rows:
     """A table whose fields are arrays of one length."""
 
     def take(self, rows: IntArray | BoolArray | slice | int) -> Self:
-        return type(self)(*(getattr(self, field.name)[rows] for field in fields(self)))
+        columns = [getattr(self, field.name) for field in fields(self)]
+        if not isinstance(rows, np.ndarray):
+            return type(self)(*(column[rows] for column in columns))
+        index = np.flatnonzero(rows) if rows.dtype == bool else rows
+        return type(self)(*(column.take(index, axis=0) for column in columns))
 
     @classmethod
     def concatenate(cls, parts: Sequence[Self]) -> Self:

@@ -7,7 +7,7 @@ top bit of the first byte. Inside, each byte is mirrored so that fields are litt
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
-from itertools import compress, pairwise
+from itertools import chain, compress, pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -55,8 +55,10 @@ def _crc_by_distance() -> NDArray[np.uint32]:
 def _crcs(data: ByteArray, lengths: IntArray) -> NDArray[np.uint32]:
     """The CRC of each of the pieces that lie end to end in `data`."""
     ends = np.cumsum(lengths)
-    distance = np.repeat(ends - 1, lengths) - np.arange(data.size)
-    return np.bitwise_xor.reduceat(_crc_by_distance().take(distance << 8 | data), ends - lengths)
+    cell = np.repeat(ends - 1 << 8, lengths)
+    cell -= np.arange(0, data.size << 8, 256)
+    cell += data
+    return np.bitwise_xor.reduceat(_crc_by_distance().take(cell), ends - lengths)
 
 
 def crc_bytes(mirrored: bytes) -> bytes:
@@ -74,10 +76,10 @@ def frame_many(
     fields = {"mbi": mbi, "gbas_id": encode_name(station_id, 6), "type": message_type}
     header = HEADER.pack({**fields, "length": covered + CRC_BYTES}, count)
     rows = np.concatenate([header, bodies, np.zeros((count, CRC_BYTES), dtype=np.uint8)], axis=1)
-    column = np.arange(rows.shape[1])
-    crcs = _crcs(rows[column < covered[:, None]], covered).astype("<u4").view(np.uint8).reshape(count, CRC_BYTES)
+    column, lengths = np.arange(rows.shape[1], dtype=np.int16), covered.astype(np.int16)[:, None]
+    crcs = _crcs(rows[column < lengths], covered).astype("<u4").view(np.uint8).reshape(count, CRC_BYTES)
     np.put_along_axis(rows, covered[:, None] + np.arange(CRC_BYTES), crcs, axis=1)
-    wire = mirror(rows[column < (covered + CRC_BYTES)[:, None]].tobytes())
+    wire = mirror(rows[column < lengths + CRC_BYTES].tobytes())
     return [wire[start:end] for start, end in pairwise([0, *np.cumsum(covered + CRC_BYTES).tolist()])]
 
 
@@ -103,17 +105,24 @@ class Frames:
         return self.data[start : start + self.body_length[index]].tobytes()
 
     def records(self, starts: IntArray, size: int) -> ByteArray:
-        return self.data.take(starts[:, None] + np.arange(size))
+        return _pieces(self.data, starts, size)
+
+
+def _pieces(data: ByteArray, starts: IntArray, size: int) -> ByteArray:
+    """Shape (len(starts), size). Each piece is copied as one item, which is far quicker than byte by byte."""
+    everywhere = np.ndarray(max(len(data) - size + 1, 0), f"V{size}", data, strides=(1,))
+    return everywhere[starts].view(np.uint8).reshape(-1, size)
 
 
 def open_frames(blocks: Sequence[bytes]) -> Frames:
     """Check the length and CRC of each wire-order block."""
+    sized, lengths = list(blocks), np.fromiter(map(len, blocks), dtype=np.int64, count=len(blocks))
     # A stand-in for a block of impossible size keeps the rows aligned; its length field fails below.
-    sized = [block if OVERHEAD_BYTES <= len(block) <= MAX_BLOCK_BYTES else bytes(OVERHEAD_BYTES) for block in blocks]
-    lengths = np.fromiter(map(len, sized), dtype=np.int64, count=len(sized))
+    for place in np.flatnonzero((lengths < OVERHEAD_BYTES) | (lengths > MAX_BLOCK_BYTES)).tolist():
+        sized[place], lengths[place] = bytes(OVERHEAD_BYTES), OVERHEAD_BYTES
     data = np.frombuffer(mirror(b"".join(sized)), dtype=np.uint8)
     starts = np.cumsum(lengths) - lengths
-    header = HEADER.unpack(data.take(starts[:, None] + np.arange(HEADER.size)))
+    header = HEADER.unpack(_pieces(data, starts, HEADER.size))
     intact = (header["length"] == lengths) & (_crcs(data, lengths) == 0)
     body_start, body_length = starts + HEADER.size, lengths - OVERHEAD_BYTES
     return Frames(intact, header["mbi"], header["gbas_id"], header["type"], body_start, body_length, data)
@@ -134,9 +143,9 @@ class TimedBlocks:
     def merge(parts: Sequence["TimedBlocks"]) -> "TimedBlocks":
         """Blocks of one time keep the order of `parts`."""
         time_ns = np.concatenate([part.time_ns for part in parts])
-        blocks = [block for part in parts for block in part.blocks]
+        blocks = np.fromiter(chain.from_iterable(part.blocks for part in parts), dtype=object, count=len(time_ns))
         order = np.argsort(time_ns, kind="stable")
-        return TimedBlocks(time_ns[order], [blocks[index] for index in order.tolist()])
+        return TimedBlocks(time_ns[order], blocks[order].tolist())
 
     def select(self, keep: BoolArray) -> "TimedBlocks":
         return TimedBlocks(self.time_ns[keep], list(compress(self.blocks, keep.tolist())))

@@ -7,6 +7,7 @@ a little-endian integer.
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -56,46 +57,67 @@ class Layout:
         ends = np.cumsum([field.bits for field in fields]).tolist()
         assert ends[-1] % 8 == 0, "a layout fills whole bytes"
         self.size = ends[-1] // 8
-        # A piece is the part of one field that lies in one byte. Pieces are in order of both.
-        starts = [end - field.bits for field, end in zip(fields, ends, strict=True)]
-        pieces = [(n, at) for n, start in enumerate(starts) for at in range(start // 8, (ends[n] + 7) // 8)]
-        self._piece_field, self._piece_byte = np.transpose(pieces)
-        self._piece_shift = np.array([[8 * (at - starts[number] // 8)] for number, at in pieces])
-        self._shift = np.array(starts)[:, None] % 8
+        # A field starts in one 64-bit word, and may spill into the next.
+        starts = np.array([end - field.bits for field, end in zip(fields, ends, strict=True)])
+        self._word, self._shift = starts // 64, (starts % 64).astype(np.uint64)[:, None]
+        self._words = -(-self.size // 8)
+        self._first_of_word = np.searchsorted(self._word, np.arange(self._words + 1)).tolist()
+        room = (64 - starts % 64).tolist()
+        self._spills = [(number, room[number]) for number, field in enumerate(fields) if field.bits > room[number]]
 
         def column(of: Callable[[Field], float]) -> NDArray[Any]:
             return np.array([[of(field)] for field in fields])
 
         self._offset, self._step = column(lambda f: f.offset), column(lambda f: f.step or 1)
-        self._low, self._high = column(lambda f: f.raw_span[0]), column(lambda f: f.raw_span[1])
-        self._null, self._round_up = (
-            column(lambda f: math.nan if f.null is None else f.null),
-            column(lambda f: f.round_up),
-        )
+        self._low, self._high = np.transpose([field.raw_span for field in fields])
+        self._null = column(lambda f: math.nan if f.null is None else f.null)
+        self._rounded_up = [number for number, field in enumerate(fields) if field.round_up]
         self._mask, self._sign = column(lambda f: (1 << f.bits) - 1), column(lambda f: f.signed << f.bits - 1)
-        self._first_of_field = np.flatnonzero(np.diff(self._piece_field, prepend=-1))
-        self._first_of_byte = np.flatnonzero(np.diff(self._piece_byte, prepend=-1))
+
+    def _raw(self, values: Mapping[str, ArrayLike], count: int) -> IntArray:
+        raw = np.empty((len(self.fields), count))
+        for row, name in enumerate(self.fields):
+            raw[row] = values[name]
+        raw -= self._offset
+        raw /= self._step
+        for row in self._rounded_up:
+            raw[row] = np.ceil(raw[row] - 1e-9)
+        np.rint(raw, out=raw)
+        refused = np.fmin.reduce(raw, axis=1, initial=np.inf) < self._low
+        refused |= np.fmax.reduce(raw, axis=1, initial=-np.inf) > self._high
+        missing = np.isnan(raw)
+        if (refused := refused | (missing.any(axis=1) & np.isnan(self._null[:, 0]))).any():
+            row = int(refused.argmax())
+            name, outside = list(self.fields)[row], (raw[row] < self._low[row]) | (raw[row] > self._high[row])
+            value = np.broadcast_to(values[name], count)[(outside if outside.any() else missing[row]).argmax()]
+            raise MessageError(f"{name} = {float(value)} does not fit its field")
+        np.copyto(raw, self._null, where=missing)
+        return raw.astype(np.int64)
 
     def pack(self, values: Mapping[str, ArrayLike], count: int) -> ByteArray:
         """Shape (count, size). A scalar value serves every record."""
-        given = np.empty((len(self.fields), count))
-        for row, name in enumerate(self.fields):
-            given[row] = values[name]
-        steps = (given - self._offset) / self._step
-        raw = np.where(self._round_up, np.ceil(steps - 1e-9), np.rint(steps))
-        refused = (raw < self._low) | (raw > self._high)
-        raw = np.where(np.isnan(raw), self._null, raw)
-        if (refused := refused | np.isnan(raw)).any():
-            row, record = np.argwhere(refused)[0]
-            raise MessageError(f"{list(self.fields)[row]} = {given[row, record]} does not fit its field")
-        bits = (raw.astype(np.int64) & self._mask) << self._shift
-        pieces = (bits[self._piece_field] >> self._piece_shift).astype(np.uint8)
-        return np.bitwise_or.reduceat(pieces.T, self._first_of_byte, axis=1)
+        raw = self._raw(values, count)
+        raw &= self._mask
+        bits, words = raw.view(np.uint64), np.zeros((count, self._words), dtype="<u8")
+        for row, kept in self._spills:
+            words[:, self._word[row] + 1] = bits[row] >> kept
+        bits <<= self._shift
+        for word, (first, end) in enumerate(pairwise(self._first_of_word)):
+            words[:, word] |= np.bitwise_or.reduce(bits[first:end])
+        return words.view(np.uint8)[:, : self.size]
 
     def unpack(self, records: ByteArray) -> dict[str, NDArray[Any]]:
-        pieces = records[:, self._piece_byte].astype(np.int64) << self._piece_shift.T
-        bits = np.add.reduceat(pieces, self._first_of_field, axis=1).T >> self._shift & self._mask
-        raw = bits - 2 * (bits & self._sign)
+        padded = np.zeros((len(records), self._words), dtype="<u8")
+        padded.view(np.uint8)[:, : self.size] = records
+        words = padded.T.astype(np.uint64, order="C")
+        bits = words.take(self._word, axis=0)
+        bits >>= self._shift
+        for row, kept in self._spills:
+            bits[row] |= words[self._word[row] + 1] << kept
+        raw = bits.view(np.int64)
+        raw &= self._mask
+        raw ^= self._sign
+        raw -= self._sign
         return {name: field.from_raw(row) for (name, field), row in zip(self.fields.items(), raw, strict=True)}
 
     def pack_one(self, values: Mapping[str, Any]) -> bytes:

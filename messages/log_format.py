@@ -12,9 +12,10 @@ _RECORD_HEAD = struct.Struct("<qH")
 
 
 def log_records(messages: TimedBlocks) -> bytes:
-    pack = _RECORD_HEAD.pack
-    timed = zip(messages.time_ns.tolist(), messages.blocks, strict=True)
-    return b"".join([pack(time_ns, len(block)) + block for time_ns, block in timed])
+    pieces = 2 * messages.blocks
+    pieces[::2] = map(_RECORD_HEAD.pack, messages.time_ns.tolist(), map(len, messages.blocks))
+    pieces[1::2] = messages.blocks
+    return b"".join(pieces)
 
 
 def parse_log(log: bytes) -> Iterator[tuple[int, bytes]]:

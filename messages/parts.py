@@ -36,10 +36,11 @@ class Parts:
         self, station_id: str, message_type: int, heads: Mapping[str, ArrayLike], records: Mapping[str, ArrayLike]
     ) -> list[bytes]:
         messages, widest = len(self.count), int(self.count.max(initial=0))
-        packed = np.zeros((messages, widest, self._record.size), dtype=np.uint8)
-        packed[np.arange(widest) < self.count[:, None]] = self._record.pack(records, int(self.count.sum()))
+        rows = self._record.pack(records, int(self.count.sum())).view(f"V{self._record.size}")[:, 0]
+        packed = np.zeros((messages, widest), dtype=rows.dtype)
+        packed[np.arange(widest) < self.count[:, None]] = rows
         head = self._head.pack({**heads, "n": self.count}, messages)
-        bodies = np.concatenate([head, packed.reshape(messages, widest * self._record.size)], axis=1)
+        bodies = np.concatenate([head, packed.view(np.uint8)], axis=1)
         return frame_many(station_id, message_type, bodies, self._head.size + self.count * self._record.size)
 
 

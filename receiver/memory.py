@@ -16,6 +16,8 @@ from gnss_models.signals import SAT_COUNT
 NEVER_NS = -(2**62)
 ONE_COLUMN = np.zeros(1, dtype=np.int64)  # stands for the satellites where a state belongs to none
 
+_STRIDE = 32
+
 
 def previous_rows(first: NDArray[Any] | float, values: NDArray[Any], axis: int = 0) -> NDArray[Any]:
     """`values` moved one epoch later, with `first` in front."""
@@ -25,45 +27,60 @@ def previous_rows(first: NDArray[Any] | float, values: NDArray[Any], axis: int =
     return previous
 
 
-class _Memory:
+class Previous:
+    """Gives each value's predecessor in time, for arrays with at most one leading axis."""
+
     def __init__(self, absent: float) -> None:
         self._absent = absent
         self._last: NDArray[Any] | None = None
 
-    def _recall(self, like: NDArray[Any], sats: IntArray) -> NDArray[Any]:
-        if self._last is None:
-            return np.full((*like.shape[:-2], len(sats)), self._absent, dtype=like.dtype)
-        return self._last.take(sats, axis=-1)
-
-    def _keep(self, values: NDArray[Any], sats: IntArray) -> None:
+    def __call__(self, values: NDArray[Any], sats: IntArray) -> NDArray[Any]:
+        previous = previous_rows(self._absent if self._last is None else self._last.take(sats, axis=-1), values, -2)
         self._last = np.full((*values.shape[:-2], SAT_COUNT), self._absent, dtype=values.dtype)
         self._last[..., sats] = values[..., -1, :]
-
-
-class Previous(_Memory):
-    """Gives each value's predecessor in time, for arrays with at most one leading axis."""
-
-    def __call__(self, values: NDArray[Any], sats: IntArray) -> NDArray[Any]:
-        previous = previous_rows(self._recall(values, sats), values, axis=-2)
-        self._keep(values, sats)
         return previous
 
 
-class Recurrence(_Memory):
-    """x[k] = decay[k] x[k-1] + drive[k]: the one loop over time that every filter shares."""
+def _accumulate(gains: FloatArray, sums: FloatArray, gain: FloatArray | float, total: FloatArray | float) -> None:
+    """Turns each step's decay and drive into those of all steps up to it, in place, along the first axis."""
+    for next_gain, next_total in zip(gains, sums, strict=True):
+        next_total += next_gain * total
+        next_gain *= gain
+        gain, total = next_gain, next_total
+
+
+class Recurrence:
+    """x[k] = decay[k] x[k-1] + drive[k]: the one loop over time that every filter shares.
+
+    Within a stride of epochs, x is a gain times x at the stride's start, plus a sum. So all strides of a block advance
+    together. They are counted from the first epoch, and not from the block's, so that no cut changes the rounding.
+    """
 
     def __init__(self) -> None:
-        super().__init__(0.0)
+        self._last: FloatArray | None = None
+        self._to_go = 0  # epochs left in the stride under way
 
     def __call__(self, decay: FloatArray, drive: FloatArray, sats: IntArray) -> FloatArray:
-        state = self._recall(drive, sats)
-        by_epoch = drive.swapaxes(0, -2).copy()
-        for row, factor in zip(by_epoch, np.ascontiguousarray(decay.swapaxes(0, -2)), strict=True):
-            row += factor * state
-            state = row
-        result = by_epoch.swapaxes(0, -2)
-        self._keep(result, sats)
-        return result
+        count, cells = drive.shape[-2], (*drive.shape[:-2], len(sats))
+        head = min(self._to_go, count)
+        strides = -(-(count - head) // _STRIDE)
+        gains, sums = both = np.empty((2, head + strides * _STRIDE, *cells))
+        gains[:count].swapaxes(0, -2)[...], sums[:count].swapaxes(0, -2)[...], both[:, count:] = decay, drive, 0.0
+        gain, total, start = np.zeros((3, *cells)) if self._last is None else self._last.take(sats, axis=-1)
+        _accumulate(gains[:head], sums[:head], gain, total)
+        result = np.empty_like(sums)
+        result[:head] = gains[:head] * start + sums[:head]
+        if strides:
+            end = result[head - 1] if head else gain * start + total
+            by_stride = [each[head:].reshape(strides, _STRIDE, *cells) for each in (gains, sums, result)]
+            _accumulate(by_stride[0].swapaxes(0, 1), by_stride[1].swapaxes(0, 1), 1.0, 0.0)
+            for stride_gains, stride_sums, values in zip(*by_stride, strict=True):
+                start = end
+                end = np.add(stride_gains * start, stride_sums, out=values)[-1]
+        self._to_go = len(sums) - count if strides else self._to_go - count
+        self._last = np.zeros((3, *cells[:-1], SAT_COUNT))
+        self._last[..., sats] = gains[count - 1], sums[count - 1], start
+        return result[:count].swapaxes(0, -2)
 
 
 class RunningSum:

@@ -76,10 +76,10 @@ def choose_signals(table: ObservationTable) -> ObservationBlock:
     sats = {system: system * MAX_PRN + rows.prn[known[system]] - 1 for system, rows in present.items()}
     block = ObservationBlock.blank(table.time_ns, union_of(list(sats.values())))
     for system, rows in present.items():
-        epoch, column = rows.epoch[known[system]], np.searchsorted(block.sats, sats[system])
+        cell = rows.epoch[known[system]] * len(block.sats) + np.searchsorted(block.sats, sats[system])
         digits = {name[1:2] for name in rows.types}
         for band in (band for band in _ATTRIBUTES[system] if BAND_DIGIT[band] in digits):
             for target, values in zip(block.arrays, _best_signal(rows, system, band), strict=True):
-                target[band, epoch, column] = values[known[system]]
+                target[band].reshape(-1)[cell] = values[known[system]]
     block.flags[:, table.power_failed] |= LOSS_OF_LOCK
     return block

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gnss_models.arrays import ByteArray, FloatArray, IntArray
 
@@ -11,6 +12,21 @@ TextColumn = ByteArray
 
 _LARGEST = 1e15
 _FEW = 64  # up to here, as in a live run, Python formats faster than numpy starts
+
+
+def _digits(whole: NDArray[np.unsignedinteger], count: int, decimals: int, width: int) -> TextColumn:
+    """With the point, with no leading zeros, and with a free row on top for a sign."""
+    text = np.zeros((max(count + 1 + (decimals > 0), width), len(whole)), dtype=np.uint8)
+    rows = iter(text[::-1])
+    for place in range(count):
+        if place == decimals > 0:
+            next(rows)[:] = ord(".")
+        row, higher = next(rows), whole // 10
+        row[:] = whole - 10 * higher + ord("0")
+        if place > decimals:
+            row *= whole > 0
+        whole = higher
+    return text
 
 
 def number_column(values: FloatArray | IntArray, decimals: int = 0, width: int = 0) -> TextColumn:
@@ -22,21 +38,18 @@ def number_column(values: FloatArray | IntArray, decimals: int = 0, width: int =
         cells = np.array([form % value if abs(value) < limit else b" " * width for value in rounded])
         return cells.view(np.uint8).reshape(len(cells), -1).T
     shown = scaled < _LARGEST
-    rest = np.where(shown, scaled, 0).astype(np.int64)
-    digits = max(len(str(rest.max(initial=0))), decimals + 1)
-    text = np.zeros((max(digits + 1 + (decimals > 0), width), len(rest)), dtype=np.uint8)
-    sign_due = (values < 0) & (rest > 0)
-    row = len(text) - 1
-    for place in range(digits + 1):
-        if place == decimals > 0:
-            text[row], row = ord("."), row - 1
-        higher = rest // 10
-        text[row] = rest - 10 * higher + ord("0")
-        if place > decimals:
-            ended = rest == 0
-            text[row] = np.where(ended, sign_due * np.uint8(ord("-")), text[row])
-            sign_due &= ~ended
-        rest, row = higher, row - 1
+    if not shown.any():
+        return np.full((width, len(values)), ord(" "), dtype=np.uint8)
+    scaled[~shown] = 0
+    largest = int(scaled.max())
+    text = _digits(scaled.astype(np.min_scalar_type(largest)), max(len(str(largest)), decimals + 1), decimals, width)
+    negative = (values < 0) & (scaled > 0)
+    if width:
+        text[len(text) - 1 - np.count_nonzero(text[:, negative], axis=0), negative] = ord("-")
+    elif negative.any():
+        text[0] = negative * np.uint8(ord("-"))
+    else:
+        text = text[1:]
     text *= shown
     if width:
         np.maximum(text[-width:], ord(" "), out=text[-width:])

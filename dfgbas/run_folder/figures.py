@@ -1,5 +1,6 @@
 """The figures of summary.json, gathered block by block."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable
 from typing import Any
@@ -18,12 +19,30 @@ from receiver.events import Event
 from receiver.exclusions import FIRST_FAULT, Exclusion
 
 
-def _spread_m(packed: bytearray) -> dict[str, float] | None:
-    values_m = np.sort(np.frombuffer(packed, dtype=np.float32))
-    if not len(values_m):
-        return None
-    shares = {"median": 0.5, "p95": 0.95, "max": 1.0}
-    return {name: round(float(values_m[int(np.ceil(share * len(values_m))) - 1]), 3) for name, share in shares.items()}
+class _Spread:
+    """Percentiles in a fixed room, however long the run: to the millimetre up to 100 m, and to 0.1% beyond."""
+
+    _EXACT_MM, _COARSE_BINS, _GROWTH = 100_000, 20_000, math.log(1.001)
+
+    def __init__(self) -> None:
+        self._counts, self._largest_m = np.zeros(self._EXACT_MM + self._COARSE_BINS + 1, dtype=np.int32), 0.0
+
+    def add(self, values_m: FloatArray) -> None:
+        values_mm = np.rint(1000 * values_m)
+        beyond = np.ceil(np.log(np.maximum(values_mm / self._EXACT_MM, 1)) / self._GROWTH)
+        np.add.at(
+            self._counts, (np.fmin(values_mm, self._EXACT_MM) + np.fmin(beyond, self._COARSE_BINS)).astype(int), 1
+        )
+        self._largest_m = float(values_m.max(initial=self._largest_m))
+
+    def result_m(self) -> dict[str, float] | None:
+        totals = np.cumsum(self._counts)
+        if not totals[-1]:
+            return None
+        bins = np.searchsorted(totals, np.ceil(np.array([0.5, 0.95]) * totals[-1]))
+        values_mm = np.minimum(bins, self._EXACT_MM) * np.exp(np.maximum(bins - self._EXACT_MM, 0) * self._GROWTH)
+        median_m, p95_m = (round(min(each / 1000, self._largest_m), 3) for each in values_mm.tolist())
+        return {"median": median_m, "p95": p95_m, "max": round(self._largest_m, 3)}
 
 
 def receiver_figures(core: Airborne | GroundReceiver) -> dict[str, int]:
@@ -50,7 +69,7 @@ class Figures:
         self._counts: Counter[str] = Counter()
         self._fault_exclusions: Counter[str] = Counter()
         self._span_ns: list[int] = []
-        self._values_m = {name: bytearray() for name in ("vpl", "lpl", "horizontal", "vertical")}
+        self._spreads = {name: _Spread() for name in ("vpl", "lpl", "horizontal", "vertical")}
         self._b_count, self._b_square_m2 = np.zeros(MAX_RECEIVERS), np.zeros(MAX_RECEIVERS)
 
     @property
@@ -70,8 +89,8 @@ class Figures:
         self._mode_counts += np.bincount(chosen.method[solved], minlength=len(METHODS))
         self.alert_counts.update({alert: int(np.count_nonzero(chosen.alerts & alert.value)) for alert in Alert})
         self._counts["without_h1"] += int(np.count_nonzero(solved & ~chosen.fix.h1_protected))
-        self._keep("vpl", chosen.fix.vertical.largest_m[solved])
-        self._keep("lpl", chosen.fix.lateral.largest_m[solved])
+        self._spreads["vpl"].add(chosen.fix.vertical.largest_m[solved])
+        self._spreads["lpl"].add(chosen.fix.lateral.largest_m[solved])
         b_m = chosen.corrections.values.b_m[chosen.exclusion == Exclusion.NONE]
         self._b_count += np.count_nonzero(~np.isnan(b_m), axis=0)
         self._b_square_m2 += np.sum(zero_nan(b_m) ** 2, axis=0)
@@ -81,16 +100,13 @@ class Figures:
         if comparison is not None:
             self._add_errors(solutions, comparison)
 
-    def _keep(self, name: str, values_m: FloatArray) -> None:
-        self._values_m[name] += values_m.astype(np.float32).tobytes()
-
     def _add_errors(self, solutions: Solutions, comparison: Comparison) -> None:
         fix, guidance = solutions.chosen.fix, solutions.chosen.guidance
         east_m, north_m, up_m = comparison.east_north_up_m[~np.isnan(comparison.vertical_m)].T
         self.has_truth = True
         self.compared += len(up_m)
-        self._keep("horizontal", np.hypot(east_m, north_m))
-        self._keep("vertical", np.abs(up_m))
+        self._spreads["horizontal"].add(np.hypot(east_m, north_m))
+        self._spreads["vertical"].add(np.abs(up_m))
         vertical_m, lateral_m = np.abs(comparison.vertical_m), np.abs(comparison.lateral_m)
         hazardous = (solutions.status == Status.AVAILABLE) & (
             (vertical_m > guidance.val_m) | (lateral_m > guidance.lal_m)
@@ -102,8 +118,8 @@ class Figures:
     def result(self) -> dict[str, Any]:
         errors = {
             "epochs": self.compared,
-            "horizontal_m": _spread_m(self._values_m["horizontal"]),
-            "vertical_m": _spread_m(self._values_m["vertical"]),
+            "horizontal_m": self._spreads["horizontal"].result_m(),
+            "vertical_m": self._spreads["vertical"].result_m(),
             **{name: self._counts[name] for name in ("beyond_vpl", "beyond_lpl", "hazardously_misleading")},
         }
         excluded = {reason.label: int(self.exclusion_counts[reason]) for reason in list(Exclusion)[2:]}
@@ -118,8 +134,8 @@ class Figures:
             "epochs_with_moving_reference": self._counts["relative"],
             "alerts": {flag_labels(alert)[0]: count for alert, count in self.alert_counts.items() if count},
             "epochs_without_h1": self._counts["without_h1"],
-            "vpl_m": _spread_m(self._values_m["vpl"]),
-            "lpl_m": _spread_m(self._values_m["lpl"]),
+            "vpl_m": self._spreads["vpl"].result_m(),
+            "lpl_m": self._spreads["lpl"].result_m(),
             "satellite_epochs_used": int(self.exclusion_counts[Exclusion.NONE]),
             "satellite_epochs_excluded": {label: count for label, count in excluded.items() if count},
             "fault_exclusions": dict(sorted(self._fault_exclusions.items())),

@@ -191,8 +191,10 @@ class ObservationFile:
         name: str,
     ) -> tuple[FloatArray, ByteArray]:
         column, scale = columns[name]
+        # As one item each, the fields are picked out far quicker than byte by byte.
+        picked = fields.view(f"V{FIELD_WIDTH}")[:, column][rows]
         try:
-            values, loss_of_lock = parse_field(fields[rows, column * FIELD_WIDTH : (column + 1) * FIELD_WIDTH])
+            values, loss_of_lock = parse_field(picked.view(np.uint8).reshape(-1, FIELD_WIDTH))
         except FieldError as error:
             number = int(line_numbers[rows[error.row]]) + (column // _RINEX2_FIELDS_PER_LINE if wraps else 0)
             raise self._lines.error(f"the {name} value {shown(error.text)} is not a number", number) from error

@@ -101,7 +101,8 @@ def test_the_demos_page_follows_faults_and_losses(tmp_path, page, record_propert
         expect(page.locator("#sky")).to_contain_text("iono rate: G10 E23")
         assert page.locator("#iono rect.over").count() >= 2
         page.click("#acknowledge")
-        expect(page.locator("#acknowledge")).to_be_disabled()
+        # Not the button's state: on a busy computer another alert may come meanwhile.
+        expect(page.locator("#alerts li.new", has_text="VPL over limit")).to_have_count(0)
 
         pressed_s = time.monotonic()
         page.click("text=Link outage")

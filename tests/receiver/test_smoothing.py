@@ -2,10 +2,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from gnss_models.gps_time import SECOND_NS, WEEK_NS
 from gnss_models.signals import GAMMA, SPEED_OF_LIGHT_M_S, WAVELENGTH_M, Band, Smoothing
 from receiver.iono_monitor import IonoRateMonitor
+from receiver.memory import Recurrence
 from receiver.observations import HALF_CYCLE, LOSS_OF_LOCK, ObservationBlock
 from receiver.pairing import choose_pairings
 from receiver.settings import IonoMonitorSettings, ReceiverSettings
@@ -219,3 +222,16 @@ def test_pairing_goes_by_coverage_at_both_ends():
     assert gps_bands(half_l5, half_l5, gps_second="L5") == [Band.L5, Band.L5]
     assert gps_bands(half_l5, no_l2) == [Band.L5, Band.L5]
     assert gps_bands(no_l5, no_l2) == [Band.L2, Band.L5]
+
+
+@given(st.integers(0, 2**32), st.lists(st.integers(1, 199), max_size=8))
+def test_the_recurrence_is_the_plain_loop_and_no_cut_changes_a_bit(seed, cuts):
+    rng, sats = np.random.default_rng(seed), np.array([3, 7, 40])
+    decay, drive = rng.random((2, 200, 3)) ** 0.1 * (rng.random((2, 200, 3)) > 0.01), rng.normal(size=(2, 200, 3))
+    plain = drive.copy()
+    for epoch in range(1, 200):
+        plain[:, epoch] += decay[:, epoch] * plain[:, epoch - 1]
+    whole, in_parts = Recurrence()(decay, drive, sats), Recurrence()
+    parts = zip(*(np.split(each, sorted(set(cuts)), axis=1) for each in (decay, drive)), strict=True)
+    np.testing.assert_allclose(whole, plain, rtol=0, atol=1e-13)
+    np.testing.assert_array_equal(np.concatenate([in_parts(*part, sats) for part in parts], axis=1), whole)
