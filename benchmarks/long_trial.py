@@ -23,7 +23,7 @@ from dfgbas.trial import load_trial
 from receiver.sources import load_navigation
 from tests.live.rig import Bench, Processes, free_port, wait_for_port
 
-SPEED, REFERENCES, SEED = 100, 2, 1
+SPEED, REFERENCES, SEED = 80, 2, 1
 MEAN_GAP_S = 1800  # between outages of each kind, in the data's time
 
 

@@ -61,7 +61,11 @@ def _is_cancelled() -> bool:
 class _Inbox(asyncio.Queue[aiomqtt.Message]):
     """The client's queue of received messages, which we bound, and empty in one go."""
 
-    def take_all(self) -> list[aiomqtt.Message]:
+    def take_all(self, client: aiomqtt.Client) -> list[aiomqtt.Message]:
+        # By itself the client reads one message in each turn of the loop, so a busy service would fall behind for good.
+        count = -1
+        while count < (count := self.qsize()) < self.maxsize:
+            vars(client)["_client"].loop_read()
         return [self.get_nowait() for _ in range(self.qsize())]
 
 
@@ -174,7 +178,7 @@ class MqttConnection:
 
     async def _receive(self, client: aiomqtt.Client) -> None:
         async for first in client.messages:
-            for message in (first, *self._inbox.take_all()):
+            for message in (first, *self._inbox.take_all(client)):
                 # The embedded broker also delivers retained messages to clients that never asked for them.
                 if handler := self._handlers.get(message.topic.value):
                     handler(bytes(message.payload))

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from gnss_models.gps_time import SECOND_NS
+from gnss_models.gps_time import SECOND_NS, to_ns
 from receiver.ephemeris_store import EphemerisStore
 from receiver.logs.decoder import LogDecoder
 from receiver.navigation import NavigationData
@@ -26,13 +26,14 @@ class LiveInput:
         settings: ReceiverSettings,
         hold_s: float,
         timeout_s: float,
+        stall_s: float,
         now_ns: int,
         tag_ns: int | None,
         tamper: Tamper,
     ) -> None:
         self.store = EphemerisStore(NavigationData(), hold_s)
         self.gate, self.pairing = (
-            TimeGate(receivers, None if tag_ns is None else (tag_ns, now_ns)),
+            TimeGate(receivers, None if tag_ns is None else (tag_ns, now_ns), to_ns(stall_s)),
             LivePairing(settings),
         )
         self._decoders = [LogDecoder(settings.gps_week) for _ in range(receivers)]

@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import os
+import time
 from collections.abc import Awaitable, Callable, Sequence
 from urllib.parse import urlsplit
 
@@ -13,6 +14,7 @@ _FIRST_RETRY_S, _LAST_RETRY_S = 0.1, 1.0
 _CONNECT_TIMEOUT_S = 3.0
 _COMMAND_GAP_S = 0.1  # receivers drop a command that comes while they work on the last
 _READ_BYTES = 65_536
+_BUSY_S = 0.004
 # A cable pulled at the far end of a TCP link sends no word, so a long silence counts as a loss.
 _TCP_SILENCE_S = 65.0
 
@@ -98,7 +100,12 @@ async def read_port(name: str, port: str, baud: int, startup: Sequence[str], on_
         commands, timeout_s = asyncio.create_task(send_commands(writer)), _TCP_SILENCE_S if tcp_address(port) else None
         try:
             while data := await read_or_nothing(reader, timeout_s):
+                start_s = time.monotonic()
                 on_bytes(data)
+                # A message takes several turns of the loop to pass the MQTT client. With fast data and no pause,
+                # each of those turns would last as long as this one.
+                if (busy_s := time.monotonic() - start_s) > _BUSY_S:
+                    await asyncio.sleep(busy_s / 2)
         finally:
             commands.cancel()
 

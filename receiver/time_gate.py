@@ -21,9 +21,11 @@ class TimeGate:
     """One wild time tag must not lock out all that follow.
 
     So a new time is believed only when the old one stops, or when more receivers give the new one.
+    `stall_ns` allows for sped-up data, in which a computer's short pause is a long time.
     """
 
-    def __init__(self, receivers: int, anchor: tuple[int, int] | None = None) -> None:
+    def __init__(self, receivers: int, anchor: tuple[int, int] | None, stall_ns: int) -> None:
+        self._tolerance_ns, self._patience_ns = _TOLERANCE_NS + stall_ns, _PATIENCE_NS + stall_ns
         self._anchor = anchor  # the last believed tag, and when it came
         self._last_tag_ns = [-1] * receivers
         self._claims: dict[int, tuple[int, int]] = {}  # each receiver's latest tag, and when it came
@@ -33,31 +35,30 @@ class TimeGate:
 
     def time_error_s(self, receiver: int) -> float | None:
         """How far off a receiver is, if that keeps its epochs out."""
-        if self._anchor is None or receiver not in self._claims or _agree(self._claims[receiver], self._anchor):
+        if self._anchor is None or receiver not in self._claims or self._agree(self._claims[receiver], self._anchor):
             return None
         tag_ns, at_ns = self._claims[receiver]
         return (tag_ns - at_ns - self._anchor[0] + self._anchor[1]) / SECOND_NS
 
     def _votes(self, claim: tuple[int, int], now_ns: int) -> int:
-        return sum(_agree(each, claim) for each in self._claims.values() if now_ns - each[1] <= _PATIENCE_NS)
+        return sum(self._agree(each, claim) for each in self._claims.values() if now_ns - each[1] <= self._patience_ns)
 
     def admit(self, receiver: int, block: ObservationBlock, now_ns: int) -> ObservationBlock:
         keep = np.zeros(len(block), dtype=bool)
         for epoch, tag_ns in enumerate(block.time_ns.tolist()):
             claim = self._claims[receiver] = (tag_ns, now_ns)
-            if self._anchor is not None and not _agree(claim, self._anchor):
+            if self._anchor is not None and not self._agree(claim, self._anchor):
                 outvoted = self._votes(claim, now_ns) > max(self._votes(self._anchor, now_ns), 1)
-                if now_ns - self._anchor[1] <= _PATIENCE_NS and not outvoted:
+                if now_ns - self._anchor[1] <= self._patience_ns and not outvoted:
                     continue
-                if tag_ns < self._anchor[0] - _TOLERANCE_NS:
+                if tag_ns < self._anchor[0] - self._tolerance_ns:
                     raise TimeChangedError(tag_ns)
             if tag_ns > self._last_tag_ns[receiver]:
                 keep[epoch], self._last_tag_ns[receiver], self._anchor = True, tag_ns, claim
         return block.select(keep)
 
-
-def _agree(first: tuple[int, int], second: tuple[int, int]) -> bool:
-    return abs(first[0] - first[1] - second[0] + second[1]) <= _TOLERANCE_NS
+    def _agree(self, first: tuple[int, int], second: tuple[int, int]) -> bool:
+        return abs(first[0] - first[1] - second[0] + second[1]) <= self._tolerance_ns
 
 
 class Lateness:

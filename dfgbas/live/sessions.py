@@ -25,6 +25,7 @@ from receiver.time_gate import TimeChangedError
 from sim_hw.faults import Faults
 
 _JITTER_S = 0.05  # of a busy computer, in real time; sped-up data makes it look like a late receiver
+_STALL_S = 1.0  # the same for a rare long pause, which would look like a jump of the receiver's time
 _RESTART = "the receiver's time went back, so all filters and ephemerides start afresh"
 
 
@@ -39,7 +40,8 @@ def _live_input(
         return block
 
     hold_s, timeout_s = trial.ground.ephemeris_hold_s, trial.live.receiver_timeout_s
-    return LiveInput(receivers or 1, trial.receiver, hold_s, timeout_s, now_ns, tag_ns, tamper)
+    stall_s = _STALL_S * max(trial.live.speed - 1, 0)
+    return LiveInput(receivers or 1, trial.receiver, hold_s, timeout_s, stall_s, now_ns, tag_ns, tamper)
 
 
 def _check_live(faults: Faults) -> Faults:
