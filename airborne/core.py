@@ -12,11 +12,11 @@ from airborne import gast_d
 from airborne.alerts import Alert, FlagEvents, Notice, Status
 from airborne.assembly import Assembly
 from airborne.carrier.navigator import CarrierNavigator
-from airborne.carrier.track import Track
+from airborne.carrier.track import FilterTrack
 from airborne.code_modes import CodeNavigator
 from airborne.inbox import Inbox, Stretch
 from airborne.raim.checker import Checker
-from airborne.raim.history import History
+from airborne.raim.history import RangeHistory
 from airborne.raim.navigator import RaimNavigator
 from airborne.solutions import Candidate, Navigated, Solutions
 from gnss_models.arrays import IntArray
@@ -43,15 +43,15 @@ class Airborne:
         self._satellites = SatelliteTracker(store.orbits)
         self._motion = MotionTracker(channel.iono_monitor.min_turn_speed_m_s)
         self._alert_events, self._notice_events = FlagEvents("alert", Alert), FlagEvents("notice", Notice)
-        self._track: Track | None = None
+        self._track: FilterTrack | None = None
         self._navigator: CarrierNavigator | CodeNavigator | RaimNavigator
         if given.mode == "carrier":
-            self._track = Track(
+            self._track = FilterTrack(
                 self.inbox.listen_for_raw_ranges(), store, settings, given.carrier, channel, troposphere
             )
             self._navigator = CarrierNavigator(self._track, settings, given.carrier, given.category)
         elif given.mode == "raim":
-            history, approach = History(store.orbits, given.raim, troposphere), given.own_approach
+            history, approach = RangeHistory(store.orbits, given.raim, troposphere), given.own_approach
             checker = Checker(history, given.raim, channel.monitors, approach.path if approach else None)
             self._navigator = RaimNavigator(checker, settings, given.raim, given.category, approach)
         else:

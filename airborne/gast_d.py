@@ -6,7 +6,7 @@ import numpy as np
 
 from airborne.alerts import Alert, as_flags
 from airborne.correction_stream import CurrentCorrections
-from airborne.inbox import Service
+from airborne.inbox import StationOffer
 from airborne.positioning import Fix
 from airborne.ranges import Ranges
 from airborne.settings import AirborneSettings
@@ -54,7 +54,7 @@ def geometry_ratio(fix: Fix, monitors: MonitorSettings) -> FloatArray:
     return np.maximum(largest[:, 0] / monitors.max_s_vertical, largest.sum(axis=1) / monitors.max_s_vertical_pair)
 
 
-def _is_offered(service: Service, settings: AirborneSettings) -> bool:
+def _is_offered(service: StationOffer, settings: AirborneSettings) -> bool:
     station, path = service.station, service.path
     if station is None or station.gast_d is None:
         return False
@@ -62,7 +62,7 @@ def _is_offered(service: Service, settings: AirborneSettings) -> bool:
     return station.gast_d.y_eig_m + station.gast_d.m_eig_m_per_m * distance_m <= settings.max_e_ig_m
 
 
-def judge(fix: Fix, service: Service, settings: AirborneSettings, monitors: MonitorSettings) -> IntArray:
+def judge(fix: Fix, service: StationOffer, settings: AirborneSettings, monitors: MonitorSettings) -> IntArray:
     tests: dict[Alert, BoolArray | bool] = {
         Alert.GAST_D_UNAVAILABLE: not _is_offered(service, settings),
         Alert.DSIGMA: monitors.enabled & (position_difference_m(fix) > monitors.dsigma_position_m),

@@ -6,7 +6,8 @@ import numpy as np
 
 from gnss_models.arrays import FloatArray
 from gnss_models.categories import Category
-from messages.station import FOOT_M, Approach
+from gnss_models.frames import FOOT_M
+from messages.station import Approach
 
 _GARP_BEYOND_FPAP_M = 305.0
 _LATERAL_FULL_SCALE_DDM = 0.155

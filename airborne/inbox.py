@@ -33,7 +33,7 @@ _anomalies_of = lru_cache(maxsize=8)(decode_anomalies)
 
 
 @dataclass(frozen=True)
-class Service:
+class StationOffer:
     """What the station has said about itself so far."""
 
     needs_anomalies: bool
@@ -55,7 +55,7 @@ class Stretch:
     """Consecutive epochs under one Service."""
 
     epochs: slice
-    service: Service
+    service: StationOffer
     station_data_age_s: FloatArray
 
 
@@ -67,7 +67,7 @@ class Inbox:
         self._standard: dict[Smoothing, CorrectionStream] = {}
         self._raw: RawStream | None = None
         self._pending = TimedBlocks.empty()
-        self._service, self._station_heard_ns = Service(needs_anomalies), NEVER_NS
+        self._service, self._station_heard_ns = StationOffer(needs_anomalies), NEVER_NS
 
     def listen_for_corrections(self, smoothings: Sequence[Smoothing]) -> None:
         for smoothing in smoothings:

@@ -181,5 +181,5 @@ class Positioner:
             k_md_e=station.k_md_e,
             k_iono=normal_quantile(self._settings.iono_risk),
             undetected_satellites=np.array(UNDETECTED_SATELLITES)[systems] if undetected is None else undetected,
-            k_range_fault=self._monitors.k_range_fault * self._monitors.enabled,
+            range_fault_k=self._monitors.range_fault_k * self._monitors.enabled,
         )

@@ -123,7 +123,7 @@ class Multipliers:
     k_md_e: float
     k_iono: float
     undetected_satellites: IntArray | int
-    k_range_fault: float = 0.0
+    range_fault_k: float = 0.0
 
 
 def protection_levels(
@@ -145,8 +145,8 @@ def protection_levels(
         iono_m = level_iono_m(sigma_m, bias_max_m(s, errors.front_m, k.undetected_satellites), k.k_iono)
     if errors.ephemeris_m is not None:
         ephemeris_m = level_ephemeris_m(s, sigma_m, errors.ephemeris_m, k.k_md_e)
-    if errors.miss is not None and k.k_range_fault:
-        range_fault_m = level_range_fault_m(s, sigma_m, *errors.miss, k.k_range_fault)
+    if errors.miss is not None and k.range_fault_k:
+        range_fault_m = level_range_fault_m(s, sigma_m, *errors.miss, k.range_fault_k)
     if range_difference_m is not None:
         difference_m = _size(s @ range_difference_m[..., None])[..., 0]
     if errors.anomalies_m is not None:

@@ -136,6 +136,11 @@ def antenna_position_m(
     return position_m
 
 
+def surveyed_antennas_m(trial: Trial, warn: Warn) -> list[FloatArray]:
+    surveyed = [each for each in trial.reference if each.ecef_m or each.llh]
+    return [antenna_position_m(each.ecef_m, each.llh, None, "a reference", warn) for each in surveyed]
+
+
 def check_station_size(antennas_m: Sequence[FloatArray], warn: Warn) -> None:
     widest_m = max((float(norm(a - b)) for a, b in combinations(antennas_m, 2)), default=0.0)
     if widest_m > _STATION_SIZE_M:

@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from gnss_models.arrays import FloatArray
 
+FOOT_M = 0.3048
 SEMI_MAJOR_AXIS_M = 6_378_137.0
 FLATTENING = 1 / 298.257223563
 _E2 = FLATTENING * (2 - FLATTENING)

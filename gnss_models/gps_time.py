@@ -9,7 +9,10 @@ from gnss_models.arrays import FloatArray, IntArray
 
 SECOND_NS = 1_000_000_000
 WEEK_S = 604_800
+MILLISECOND_NS = SECOND_NS // 1000
+DAY_NS = 86_400 * SECOND_NS
 WEEK_NS = WEEK_S * SECOND_NS
+GAP_INTERVALS = 1.5  # a step of more than this many of the usual intervals is a gap
 GPS_EPOCH = datetime(1980, 1, 6)
 
 Time = TypeVar("Time", int, IntArray)
@@ -46,7 +49,7 @@ def week_and_tow(time_ns: IntArray) -> tuple[IntArray, FloatArray]:
 
 def day_of_year(time_ns: IntArray) -> IntArray:
     """From 1, by the GPS clock."""
-    days = np.datetime64(GPS_EPOCH, "D") + time_ns // (86_400 * SECOND_NS)
+    days = np.datetime64(GPS_EPOCH, "D") + time_ns // DAY_NS
     return (days - days.astype("datetime64[Y]")).astype(np.int64) + 1
 
 

@@ -4,11 +4,11 @@ import numpy as np
 
 from gnss_models.arrays import FloatArray, IntArray, norm
 from gnss_models.frames import component
+from gnss_models.gps_time import DAY_NS
 
 EARTH_RADIUS_M = 6_378_136.3
 SHELL_HEIGHT_M = 350_000.0
 SEGMENT_M = 750_000.0  # over which the vertical delay is taken to be linear (Joerger et al., section III.B)
-_DAY_NS = 86_400 * 10**9
 
 
 def obliquity(elevation_rad: FloatArray) -> FloatArray:
@@ -25,5 +25,5 @@ def pierce_point_m(receiver_m: FloatArray, line_of_sight: FloatArray, shell_radi
 
 def sun_fixed_m(ecef_m: FloatArray, time_ns: IntArray | int) -> FloatArray:
     """In a frame that turns with the mean sun. It stands for GSM, without the rocking of the magnetic axis."""
-    turned = (ecef_m[..., 0] + 1j * ecef_m[..., 1]) * np.exp(2j * np.pi * (time_ns % _DAY_NS / _DAY_NS))
+    turned = (ecef_m[..., 0] + 1j * ecef_m[..., 1]) * np.exp(2j * np.pi * (time_ns % DAY_NS / DAY_NS))
     return np.stack([turned.real, turned.imag, ecef_m[..., 2]], axis=-1)

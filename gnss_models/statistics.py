@@ -6,7 +6,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from gnss_models.arrays import FloatArray
+from gnss_models.arrays import BoolArray, FloatArray
 
 _CORE_SHARE = 0.5  # of samples; no protection level rests on errors so small
 
@@ -63,3 +63,8 @@ def noncentral_chi_square_quantile(tail_probability: float, freedom: int, root_n
         tail = 1 - noncentral_chi_square_below(middle, freedom, np.array([root_noncentrality]))[0]
         low, high = (middle, high) if tail > tail_probability else (low, middle)
     return high
+
+
+def is_beyond(error_m: FloatArray, bound_m: FloatArray) -> BoolArray:
+    """An error with no bound counts as beyond it. An unknown error does not."""
+    return ~np.isnan(error_m) & ~(np.abs(error_m) <= bound_m)

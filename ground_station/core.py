@@ -117,7 +117,7 @@ class GroundStation:
         enough = working >= max(self._settings.min_receivers, 2)
         last_enough_ns = np.maximum.accumulate(np.maximum(np.where(enough, time_ns, NEVER_NS), self._last_enough_ns))
         self._last_enough_ns = int(last_enough_ns[-1])
-        return enough | (time_ns - last_enough_ns > to_ns(self._settings.receiver_wait_s))
+        return enough | (time_ns - last_enough_ns > to_ns(self._settings.few_receivers_hold_s))
 
     def _correction_messages(
         self, aligned: Aligned, range_m: FloatArray, iono_flag: BoolArray, combined: Combined

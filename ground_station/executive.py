@@ -15,7 +15,7 @@ from ground_station.sigma_mean import SigmaMeanMonitor, worst_receiver_only
 from receiver.events import Event, ExclusionEvents
 from receiver.exclusions import Exclusion, ExclusionArray
 from receiver.memory import ONE_COLUMN, LastTime
-from receiver.monitoring import Check, Faults, Readmission
+from receiver.monitoring import Check, Readmission, Verdicts
 from receiver.settings import MonitorSettings
 
 
@@ -79,7 +79,7 @@ class Executive:
 
     def _check(
         self, combined: Combined, combine_without: Callable[[BoolArray], Combined], time_ns: IntArray, sats: IntArray
-    ) -> Faults:
+    ) -> Verdicts:
         b_m, sigma_m = self._b_values(combined, sats)
         worst_m, limit_m = worst_receiver_only(b_m), self._settings.b_value_k * sigma_m
         failed = np.abs(worst_m) > limit_m
@@ -99,7 +99,7 @@ class Executive:
 
     def _events(
         self,
-        faults: Faults,
+        faults: Verdicts,
         receivers: BoolArray,
         satellites: BoolArray,
         tracked: BoolArray,

@@ -46,7 +46,7 @@ class GroundSettings:
     name: str = setting("", "Any text, as a title for the monitor page and the report")
     healthy: bool = setting(True, "Off, the station broadcasts that it must not be used")
     min_receivers: int = setting(1, "Fewer make a correction invalid, or the station unhealthy", "Ours", 1, 4)
-    receiver_wait_s: float = setting(1.5, "How long frames with too few receivers are left out", "Ours", 0, 30)
+    few_receivers_hold_s: float = setting(1.5, "How long frames with too few receivers are left out", "Ours", 0, 30)
     gad: Gad = setting("B", "Ground accuracy designator; B suits a site with no calibration", "Annex 10")
     sigma_vig_m_per_km: float = setting(0.004, "Nominal vertical ionosphere gradient", "Konno 2.2.3", 0, 0.0255)
     refractivity: float | None = setting(

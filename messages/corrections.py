@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from gnss_models.arrays import BoolArray, FloatArray, IntArray, Rows
-from gnss_models.gps_time import SECOND_NS, nearest_with_remainder, week_and_tow
+from gnss_models.gps_time import MILLISECOND_NS, SECOND_NS, nearest_with_remainder, week_and_tow
 from gnss_models.signals import MAX_PRN, Band, Smoothing, System, prn_of, system_of
 from messages import tables
 from messages.framing import Frames, TimedBlocks
 from messages.layout import Layout
-from messages.parts import MILLISECOND_NS, Parts, full_time_ns, open_heads, open_records, places
+from messages.parts import Parts, full_time_ns, open_heads, open_records, places
 
 Z_COUNT_PERIOD_NS = 1200 * SECOND_NS
 NO_CRC = -1

@@ -63,9 +63,12 @@ class _Inbox(asyncio.Queue[aiomqtt.Message]):
 
     def take_all(self, client: aiomqtt.Client) -> list[aiomqtt.Message]:
         # By itself the client reads one message in each turn of the loop, so a busy service would fall behind for good.
-        count = -1
-        while count < (count := self.qsize()) < self.maxsize:
-            vars(client)["_client"].loop_read()
+        connection, count = vars(client).get("_client"), -1
+        while connection and count < (count := self.qsize()) < self.maxsize:
+            try:
+                connection.loop_read()
+            except Exception as error:  # of a damaged packet, for which the client itself would disconnect too
+                raise aiomqtt.MqttError(str(error)) from error
         return [self.get_nowait() for _ in range(self.qsize())]
 
 

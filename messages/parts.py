@@ -7,11 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from gnss_models.arrays import BoolArray, IntArray
-from gnss_models.gps_time import SECOND_NS, WEEK_NS
+from gnss_models.gps_time import MILLISECOND_NS, WEEK_NS
 from messages.framing import MAX_BODY_BYTES, Frames, frame_many
 from messages.layout import Layout
 
-MILLISECOND_NS = SECOND_NS // 1000
 _LAST_WEEK = 6700  # later weeks would overflow the ephemeris store's keys
 
 

@@ -5,14 +5,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from gnss_models.arrays import FloatArray
-from gnss_models.frames import ecef_from_degrees, enu_axes
+from gnss_models.frames import FOOT_M, ecef_from_degrees, enu_axes
 from gnss_models.runway import ApproachPath
 from gnss_models.troposphere.anomalies import AnomalyBounds
 from messages import tables
 from messages.codec import decode_body
 from messages.layout import MessageError
-
-FOOT_M = 0.3048
 
 
 @dataclass(frozen=True)

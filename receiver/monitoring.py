@@ -25,7 +25,7 @@ class Check:
 
 
 @dataclass(frozen=True)
-class Faults:
+class Verdicts:
     reason: ExclusionArray
     failures: dict[Exclusion, tuple[FloatArray, FloatArray]]  # value and threshold where a check failed just then
 
@@ -50,10 +50,12 @@ class Readmission:
         self._failed: dict[Exclusion, LastTime] = defaultdict(lambda: LastTime(leading))
         self._latest_ns: dict[Exclusion, int] = defaultdict(lambda: NEVER_NS)
 
-    def process(self, checks: Sequence[Check], time_ns: IntArray, sats: IntArray, watched: BoolArray | bool) -> Faults:
+    def process(
+        self, checks: Sequence[Check], time_ns: IntArray, sats: IntArray, watched: BoolArray | bool
+    ) -> Verdicts:
         """Where several checks hold a channel out, the first gives the reason."""
         shape = (*self._leading, len(time_ns), len(sats))
-        faults = Faults(np.zeros(shape, dtype=np.uint8), {})
+        faults = Verdicts(np.zeros(shape, dtype=np.uint8), {})
         for check in reversed(checks):
             fails = (np.abs(check.value) > check.threshold) & check.applies & watched
             if fails.any():

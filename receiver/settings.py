@@ -62,7 +62,7 @@ class MonitorSettings:
     receiver_fault_satellites: int = setting(3, "A receiver that alone flags this many is excluded", "Ours", 1, 72)
     residual_false_alarm: float = setting(1e-7, "Airborne: for each epoch's residual test", "Ours", 1e-15, 0.1)
     max_residual_exclusions: int = setting(2, "Airborne: satellites that it may exclude in one epoch", "Ours", 0, 10)
-    k_range_fault: float = setting(3.7, "Airborne: K of the level for one bad range; 0 drops it", "As K_md", 0, 10)
+    range_fault_k: float = setting(3.7, "Airborne: K of the level for one bad range; 0 drops it", "As K_md", 0, 10)
     dsigma_range_m: float = setting(0.976, "GAST D: 30 s less 100 s range", "Unchecked", 0, 1e6)
     dsigma_position_m: float = setting(2.0, "GAST D: largest D_V and D_L", "Unchecked", 0, 1e6)
     max_s_vertical: float = setting(4.0, "GAST D: largest vertical projection of one satellite", "Unchecked", 0.1, 1e6)

@@ -47,11 +47,13 @@ class TimeGate:
         keep = np.zeros(len(block), dtype=bool)
         for epoch, tag_ns in enumerate(block.time_ns.tolist()):
             claim = self._claims[receiver] = (tag_ns, now_ns)
-            if self._anchor is not None and not self._agree(claim, self._anchor):
+            # No pause turns a receiver's own tags back.
+            went_back = tag_ns < self._last_tag_ns[receiver] - _TOLERANCE_NS
+            if self._anchor is not None and (went_back or not self._agree(claim, self._anchor)):
                 outvoted = self._votes(claim, now_ns) > max(self._votes(self._anchor, now_ns), 1)
                 if now_ns - self._anchor[1] <= self._patience_ns and not outvoted:
                     continue
-                if tag_ns < self._anchor[0] - self._tolerance_ns:
+                if went_back or tag_ns < self._anchor[0] - self._tolerance_ns:
                     raise TimeChangedError(tag_ns)
             if tag_ns > self._last_tag_ns[receiver]:
                 keep[epoch], self._last_tag_ns[receiver], self._anchor = True, tag_ns, claim

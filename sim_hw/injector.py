@@ -26,12 +26,12 @@ _FORGED_ISSUE_SHIFT = 77  # any change that the next real issue is unlikely to m
 
 
 @dataclass(frozen=True)
-class Sight:
+class FaultGeometry:
     position_m: FloatArray  # (epoch, 1, 3)
     direction: FloatArray  # (epoch, satellite, 3); NaN without an ephemeris
 
 
-def sight_of(block: ObservationBlock, store: EphemerisStore, antenna_m: FloatArray | None) -> Sight:
+def sight_of(block: ObservationBlock, store: EphemerisStore, antenna_m: FloatArray | None) -> FaultGeometry:
     """A moving antenna is found from its own ranges. Their tens of metres of error are millimetres of delay."""
     index, code_m = store.preferred(block.time_ns, block.sats), block.code_m[Band.L1]
     known = (index >= 0) & ~np.isnan(code_m)
@@ -39,7 +39,7 @@ def sight_of(block: ObservationBlock, store: EphemerisStore, antenna_m: FloatArr
     tag_ns = block.time_ns[np.nonzero(known)[0]]
     satellite_m[known], clock_m[known] = store.orbits.at_transmission(index[known], tag_ns, code_m[known])
     position_m = closed_form_position_m(satellite_m, code_m + clock_m, known) if antenna_m is None else antenna_m[None]
-    return Sight(position_m[:, None], range_and_direction(satellite_m, position_m[:, None])[1])
+    return FaultGeometry(position_m[:, None], range_and_direction(satellite_m, position_m[:, None])[1])
 
 
 def add_iono_delay(block: ObservationBlock, l1_delay_m: FloatArray) -> None:
@@ -124,7 +124,7 @@ class Injector:
 
 
 def _inject(
-    fault: kinds.Fault, block: ObservationBlock, begun: BoolArray, elapsed_s: FloatArray, sight: Sight | None
+    fault: kinds.Fault, block: ObservationBlock, begun: BoolArray, elapsed_s: FloatArray, sight: FaultGeometry | None
 ) -> None:
     lasting, grown_s = begun & (elapsed_s < fault.duration_s), np.minimum(elapsed_s, fault.duration_s)
     match fault:

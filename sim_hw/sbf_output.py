@@ -6,8 +6,17 @@ import numpy as np
 
 from gnss_models.arrays import BoolArray, FloatArray, IntArray, median_or_zero
 from gnss_models.ephemeris import Ephemeris
-from gnss_models.gps_time import SECOND_NS, WEEK_NS
-from gnss_models.signals import SAT_COUNT, SPEED_OF_LIGHT_M_S, WAVELENGTH_M, Band, System, prn_of, system_of
+from gnss_models.gps_time import MILLISECOND_NS, SECOND_NS, WEEK_NS
+from gnss_models.signals import (
+    MILLISECOND_M,
+    SAT_COUNT,
+    SPEED_OF_LIGHT_M_S,
+    WAVELENGTH_M,
+    Band,
+    System,
+    prn_of,
+    system_of,
+)
 from receiver.logs import sbf
 from receiver.logs.broadcast import GALILEO_WEEKS, GPS_WEEKS, Broadcast, Message
 from receiver.memory import Previous
@@ -46,7 +55,6 @@ _OTHER = np.dtype(
 )
 _OTHER_BYTES = 12
 _REVISION_1 = 1 << 13
-_MILLISECOND_NS, _MILLISECOND_M = SECOND_NS // 1000, SPEED_OF_LIGHT_M_S / 1000
 _FURTHEST_CARRIER_CYCLES, _FURTHEST_CODE_MM, _LONGEST_CODE_MM = 8388, 4 << 16, 1 << 36
 _NO_DOPPLER_OFFSET_TOP = 16 << 3
 
@@ -54,7 +62,7 @@ _NO_DOPPLER_OFFSET_TOP = 16 << 3
 def _frame(number: int, time_ns: int, body: bytes) -> bytes:
     week, tow_ns = divmod(time_ns, WEEK_NS)
     body += bytes(-(len(body) + 4 + sbf.HEADER.size) % 4)
-    covered = sbf.HEADER.pack(number, 4 + sbf.HEADER.size + len(body), tow_ns // _MILLISECOND_NS, week) + body
+    covered = sbf.HEADER.pack(number, 4 + sbf.HEADER.size + len(body), tow_ns // MILLISECOND_NS, week) + body
     return sbf.SYNC + crc_hqx(covered, 0).to_bytes(2, "little") + covered
 
 
@@ -68,10 +76,10 @@ class _CarrierAlignment:
     def fit(self, lead_m: FloatArray, sats: IntArray) -> tuple[FloatArray, BoolArray]:
         """The lead in cycles, and where an ambiguity had to change, which is a loss of lock."""
         # A clock step in the code alone goes into the carriers too. A millisecond is whole cycles on every band.
-        steps = np.rint((lead_m[Band.L1] - self._lead_m(lead_m[Band.L1], sats)) / _MILLISECOND_M)
+        steps = np.rint((lead_m[Band.L1] - self._lead_m(lead_m[Band.L1], sats)) / MILLISECOND_M)
         clock_steps = self._clock_steps + np.cumsum(np.rint(median_or_zero(steps)))
         self._clock_steps = clock_steps[-1]
-        cycles = (lead_m - clock_steps[:, None] * _MILLISECOND_M) / WAVELENGTH_M[:, None, None]
+        cycles = (lead_m - clock_steps[:, None] * MILLISECOND_M) / WAVELENGTH_M[:, None, None]
         is_new = np.isnan(self._taken_cycles[:, sats])
         taken = np.where(is_new, 0, self._taken_cycles[:, sats])
         cycles -= taken[:, None]
@@ -100,7 +108,7 @@ class SbfOutput:
         if not len(block):
             return []
         # Tags are whole milliseconds. Moving one is a change of the receiver's clock, which the ranges must follow.
-        time_ns = (block.time_ns + _MILLISECOND_NS // 2) // _MILLISECOND_NS * _MILLISECOND_NS
+        time_ns = (block.time_ns + MILLISECOND_NS // 2) // MILLISECOND_NS * MILLISECOND_NS
         shift_m = ((time_ns - block.time_ns) / SECOND_NS * SPEED_OF_LIGHT_M_S)[:, None]
         code_mm = np.rint((block.code_m + shift_m) * 1000)
         lead_cycles, moved = self._alignment.fit(block.carrier_m + shift_m - code_mm / 1000, block.sats)

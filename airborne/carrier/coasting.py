@@ -44,9 +44,9 @@ class Coaster:
     def _variance_m2(self, elevation_rad: FloatArray, age_s: float) -> FloatArray:
         """The drift stands for the satellite's clock and the atmosphere, which the station no longer cancels."""
         settings = self._settings
-        share = 2 * (settings.carrier_white_share**2 - np.expm1(-age_s / settings.air_multipath_s))
+        share = 2 * (settings.carrier_white_share**2 - np.expm1(-age_s / settings.air_multipath_time_s))
         return (
-            share * (settings.carrier_sigma_m * noise_growth(elevation_rad, settings.carrier_growth)) ** 2
+            share * (settings.carrier_multipath_m * noise_growth(elevation_rad, settings.carrier_growth)) ** 2
             + (self._drift_sigma_m_s * age_s) ** 2
         )
 

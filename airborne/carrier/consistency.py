@@ -45,4 +45,4 @@ class Consistency:
         """
         shown = _unexplained(self.hidden_slip_m * misses_per_m, misses[:, 1:], 2.0)
         is_wanted = self.monitors.enabled and self.hidden_slip_m > 0
-        return (shown < self._limit(freedom) + self.monitors.k_range_fault) & is_wanted
+        return (shown < self._limit(freedom) + self.monitors.range_fault_k) & is_wanted

@@ -70,24 +70,24 @@ def inflation_m(duct_m: FloatArray, lowest_m: float, settings: CarrierSettings) 
 
 def carrier_states(settings: CarrierSettings) -> tuple[FloatArray, FloatArray]:
     """Sigma and correlation time of each state, in the order of `ErrorModel.carrier_coefficients`."""
-    ground_s, air_s, slow_s = settings.ground_multipath_s, settings.air_multipath_s, settings.gradient_time_s
+    ground_s, air_s, slow_s = settings.ground_multipath_time_s, settings.air_multipath_time_s, settings.gradient_time_s
     times_s = np.array([slow_s, np.inf, np.inf, ground_s, air_s, ground_s, air_s, slow_s, slow_s, slow_s])
     return np.where(np.isinf(times_s), AMBIGUITY_SIGMA_M, 1.0), times_s
 
 
 def widelane_states(settings: CarrierSettings) -> tuple[FloatArray, FloatArray]:
     """The same for `ErrorModel.widelane_coefficients`."""
-    times_s = np.array([np.inf, settings.ground_multipath_s, settings.air_multipath_s])
+    times_s = np.array([np.inf, settings.ground_multipath_time_s, settings.air_multipath_time_s])
     return np.array([AMBIGUITY_SIGMA_M, 1.0, 1.0]), times_s
 
 
-class ErrorModel:
+class CarrierErrorModel:
     def __init__(self, epoch: Differences, conditions: Conditions, settings: CarrierSettings, mask_rad: float) -> None:
         self._epoch, self._conditions, self._settings = epoch, conditions, settings
         self.biases_m = conditions.anomalies.biases_m(epoch.baseline_enu_m, epoch.elevation_rad, epoch.azimuth_rad)
         self._growth = noise_growth(epoch.elevation_rad, settings.carrier_growth)
         self._code_growth = noise_growth(epoch.elevation_rad, settings.code_growth)
-        self.carrier_sigma_m = settings.carrier_sigma_m * self._growth
+        self.carrier_sigma_m = settings.carrier_multipath_m * self._growth
         if settings.duct_protection != "bias":
             lowest_m = float(conditions.anomalies.duct_m(height_above_m(epoch.baseline_enu_m), np.array(mask_rad)))
             self.carrier_sigma_m += inflation_m(self.biases_m[epoch.use, DUCT], lowest_m, settings)
@@ -106,7 +106,7 @@ class ErrorModel:
         """
         epoch, conditions, settings = self._epoch, self._conditions, self._settings
         slant, (east_m, north_m, up_m) = mapping(epoch.elevation_rad), epoch.baseline_enu_m
-        gradient_m = settings.gradient_m_per_km / 1000 * np.hypot(east_m, north_m)
+        gradient_m = settings.tropo_gradient_m_per_km / 1000 * np.hypot(east_m, north_m)
         # From higher up, a ray meets the ionosphere sooner.
         back_m = up_m / np.tan(epoch.elevation_rad)
         apart_m = [east_m - back_m * np.sin(epoch.azimuth_rad), north_m - back_m * np.cos(epoch.azimuth_rad)]
@@ -131,8 +131,8 @@ class ErrorModel:
     def _widelane_m2(self, carrier_share: float, code_share: float) -> FloatArray:
         """One receiver's variance of the widelane carrier less the narrowlane code."""
         (wide, narrow), settings = self.lanes, self._settings
-        carrier_m = carrier_share * settings.carrier_sigma_m * self._growth
-        code_m = code_share * settings.code_sigma_m * self._code_growth
+        carrier_m = carrier_share * settings.carrier_multipath_m * self._growth
+        code_m = code_share * settings.code_multipath_m * self._code_growth
         return np.sum((wide * carrier_m) ** 2 + (narrow * code_m) ** 2, axis=0)
 
     def widelane_coefficients(self) -> FloatArray:

@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from airborne.carrier.consistency import Consistency
-from airborne.carrier.error_model import Conditions, Differences, ErrorModel, carrier_states, widelane_states
+from airborne.carrier.error_model import CarrierErrorModel, Conditions, Differences, carrier_states, widelane_states
 from airborne.carrier.fixing import bootstrap, k_ffmd
-from airborne.carrier.kalman import Estimate, MarkovStates, Update
+from airborne.carrier.kalman import Estimate, KalmanUpdate, MarkovStates
 from airborne.carrier.lattice import Lattice
 from airborne.carrier.settings import CarrierSettings
 from gnss_models.arrays import BoolArray, FloatArray
@@ -38,7 +38,7 @@ class Baseline:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class FilterOutcome:
     baseline: Baseline | None
     blamed: dict[int, float]  # satellites, with the excess that each caused
     sigma_m: FloatArray  # of each single-difference carrier
@@ -74,17 +74,17 @@ class Estimator:
         """With no test, so for studies alone."""
         self._wait_until(epoch.time_s)
         self._prefilter.follow(epoch.sats, epoch.continued)
-        model = ErrorModel(epoch, conditions, self._settings, self._mask_rad)
+        model = CarrierErrorModel(epoch, conditions, self._settings, self._mask_rad)
         self._prefilter.estimate = self._prefilter_update(epoch, model).posterior()
 
-    def process(self, epoch: Differences, conditions: Conditions, is_tainted: bool = False) -> Outcome:
+    def process(self, epoch: Differences, conditions: Conditions, is_tainted: bool = False) -> FilterOutcome:
         """What a faulty satellite did before it was caught is in every ambiguity, but not in the others' widelanes.
 
         So the carrier filter restarts if it `is_tainted` by one, or if a test here fails.
         """
         interval_s, blamed, has_failed = self._wait_until(epoch.time_s), dict[int, float](), False
         while True:
-            model = ErrorModel(epoch, conditions, self._settings, self._mask_rad)
+            model = CarrierErrorModel(epoch, conditions, self._settings, self._mask_rad)
             sigma_m = np.sqrt(2 * model.carrier_sigma_m**2 + model.carrier_white_m2)
             try:
                 epoch, update = (epoch, None) if has_failed else self._without_hidden_slips(epoch, model)
@@ -92,17 +92,19 @@ class Estimator:
                     self._test(update, epoch, 2)
                     self._carriers.restart()
                     update = self._carrier_update(epoch, model)
-                return Outcome(self._solve(epoch, model, update, interval_s), blamed, sigma_m)
+                return FilterOutcome(self._solve(epoch, model, update, interval_s), blamed, sigma_m)
             except _Failure as failure:
                 if not failure.suspects or len(blamed) >= self._monitors.max_residual_exclusions:
                     self._carriers.restart()
                     self._prefilter.restart()
-                    return Outcome(None, blamed, sigma_m, failure.excess)
+                    return FilterOutcome(None, blamed, sigma_m, failure.excess)
                 worst, has_failed = failure.suspects[0], True
                 blamed[int(epoch.sats[worst])] = failure.excess
                 epoch = _restarted(replace(epoch, use=epoch.use & (epoch.sats != epoch.sats[worst])), failure.suspects)
 
-    def _without_hidden_slips(self, epoch: Differences, model: ErrorModel) -> tuple[Differences, Update | None]:
+    def _without_hidden_slips(
+        self, epoch: Differences, model: CarrierErrorModel
+    ) -> tuple[Differences, KalmanUpdate | None]:
         """A satellite that the others cannot check restarts, which may leave others unchecked in turn."""
         while True:
             unchecked, update = epoch.continued & epoch.use, self._carrier_update(epoch, model)
@@ -113,7 +115,7 @@ class Estimator:
                 return epoch, update
             epoch = _restarted(epoch, unchecked)
 
-    def _test(self, update: Update | None, epoch: Differences, bands: int) -> float:
+    def _test(self, update: KalmanUpdate | None, epoch: Differences, bands: int) -> float:
         """A satellite is suspect if leaving it out passes, and enough others remain to tell."""
         if (found := self._tests.excess(update.misses, update.freedom) if update else 0.0) <= 1 or not update:
             return found
@@ -127,7 +129,7 @@ class Estimator:
         raise _Failure(found, suspects if len(epoch.differences) >= 5 else [])
 
     def _solve(
-        self, epoch: Differences, model: ErrorModel, update: Update | None, interval_s: float
+        self, epoch: Differences, model: CarrierErrorModel, update: KalmanUpdate | None, interval_s: float
     ) -> Baseline | None:
         """No state changes unless every test passes."""
         self._prefilter.follow(epoch.sats, epoch.continued)
@@ -142,14 +144,14 @@ class Estimator:
         self._prefilter.estimate, self._carriers.estimate = widelanes, carriers
         return baseline
 
-    def _prefilter_update(self, epoch: Differences, model: ErrorModel) -> Update:
+    def _prefilter_update(self, epoch: Differences, model: CarrierErrorModel) -> KalmanUpdate:
         (wide, narrow), differences = model.lanes, epoch.differences
         free_m = np.sum(wide * epoch.carrier_m - narrow * epoch.code_m, axis=0)
         noise_m2 = differences * model.widelane_white_m2() @ differences.T
         design = self._prefilter.design(differences, model.widelane_coefficients())
-        return Update(self._prefilter.estimate, design, Estimate(differences @ free_m[:, None], noise_m2))
+        return KalmanUpdate(self._prefilter.estimate, design, Estimate(differences @ free_m[:, None], noise_m2))
 
-    def _carrier_update(self, epoch: Differences, model: ErrorModel) -> Update | None:
+    def _carrier_update(self, epoch: Differences, model: CarrierErrorModel) -> KalmanUpdate | None:
         """None if the satellites give no position."""
         self._carriers.follow(epoch.sats, epoch.continued)
         if len(differences := epoch.differences) < 3:
@@ -158,12 +160,17 @@ class Estimator:
         measured_m = np.vstack([differences @ np.column_stack([each_m, model.biases_m]) for each_m in epoch.carrier_m])
         noise_m2 = _for_each_band(differences * model.carrier_white_m2 @ differences.T, 2)
         geometry = np.tile(differences @ epoch.geometry, (2, 1))
-        update = Update(self._carriers.estimate, design, Estimate(measured_m, noise_m2), geometry)
+        update = KalmanUpdate(self._carriers.estimate, design, Estimate(measured_m, noise_m2), geometry)
         return update if update.unknowns else None
 
     def _join(
-        self, update: Update, carriers: Estimate, widelanes: Estimate, model: ErrorModel, differences: FloatArray
-    ) -> Update:
+        self,
+        update: KalmanUpdate,
+        carriers: Estimate,
+        widelanes: Estimate,
+        model: CarrierErrorModel,
+        differences: FloatArray,
+    ) -> KalmanUpdate:
         """On the position, the first band's ambiguities and the second's. The troposphere is in no widelane."""
         assert update.unknowns is not None
         places, wide = np.append(self._carriers.place(0), self._carriers.place(1)), model.lanes[0]
@@ -177,7 +184,7 @@ class Estimator:
         measured_m = np.zeros((len(own), _COLUMNS))
         measured_m[:, 0] = widelanes.values[own, 0]
         noise_m2 = widelanes.covariance[np.ix_(own, own)] + np.diag(model.widelane_floor_m2())
-        return Update(prior, design, Estimate(measured_m, noise_m2).of(differences))
+        return KalmanUpdate(prior, design, Estimate(measured_m, noise_m2).of(differences))
 
     def _fix(self, floats: Estimate, epoch: Differences, interval_s: float, differences: int, found: float) -> Baseline:
         settings, position = self._settings, Estimate(floats.values[:3], floats.covariance[:3, :3])

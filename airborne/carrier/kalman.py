@@ -33,7 +33,7 @@ class Estimate:
         return Estimate(rows @ self.values, rows @ self.covariance @ rows.T)
 
 
-class Update:
+class KalmanUpdate:
     """One measurement update, which can be tested before it is taken.
 
     Unknowns in `geometry` have no prior at all, as the position has none from one epoch to the next. If the

@@ -7,10 +7,10 @@ import numpy as np
 from airborne.alerts import Alert, Notice, judge
 from airborne.carrier.differencing import OwnEpoch, OwnRanges
 from airborne.carrier.settings import CarrierSettings
-from airborne.carrier.track import Row, Track
+from airborne.carrier.track import FilterTrack, Row
 from airborne.correction_stream import CurrentCorrections
 from airborne.guidance import Guidance, guidance
-from airborne.inbox import Service, Stretch
+from airborne.inbox import StationOffer, Stretch
 from airborne.positioning import Fix, clock_offset_s
 from airborne.protection import Levels, filter_levels, vertical_projection
 from airborne.settings import AirborneSettings
@@ -40,7 +40,9 @@ def _own_epochs(own: Measurements, exclusion: ExclusionArray) -> list[OwnEpoch]:
 
 
 class CarrierNavigator:
-    def __init__(self, track: Track, settings: AirborneSettings, carrier: CarrierSettings, category: Category) -> None:
+    def __init__(
+        self, track: FilterTrack, settings: AirborneSettings, carrier: CarrierSettings, category: Category
+    ) -> None:
         self._track, self._settings, self._carrier, self._category = track, settings, carrier, category
         self._events = ExclusionEvents("airborne", "carrier")
 
@@ -79,7 +81,7 @@ class CarrierNavigator:
         )
 
     def _fix(
-        self, own: Measurements, rows: dict[str, np.ndarray], use: BoolArray, service: Service
+        self, own: Measurements, rows: dict[str, np.ndarray], use: BoolArray, service: StationOffer
     ) -> tuple[Fix, FloatArray]:
         path, position_m, unknown = service.path, rows["position_m"], np.full(use.shape, np.nan)
         # A ship's approach turns with its own east, north and up; a runway's axes are fixed to the Earth.
@@ -113,7 +115,7 @@ class CarrierNavigator:
         )
         return fix, (vertical @ rows["biases_m"])[:, 0]
 
-    def _guidance(self, fix: Fix, antenna_m: FloatArray, moves: BoolArray, service: Service) -> Guidance:
+    def _guidance(self, fix: Fix, antenna_m: FloatArray, moves: BoolArray, service: StationOffer) -> Guidance:
         """An approach is given as it lies while the antenna is at the station's reference point."""
         position_m = fix.position_m
         if service.station is not None and moves.any():

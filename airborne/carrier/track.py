@@ -8,11 +8,11 @@ import numpy as np
 from airborne.carrier.coasting import Coaster
 from airborne.carrier.differencing import Differencer, Matched, OwnEpoch
 from airborne.carrier.error_model import Conditions
-from airborne.carrier.estimator import Baseline, Estimator, Outcome
+from airborne.carrier.estimator import Baseline, Estimator, FilterOutcome
 from airborne.carrier.range_model import RangeModel
 from airborne.carrier.raw_stream import RawStream, StationEpoch
 from airborne.carrier.settings import CarrierSettings
-from airborne.inbox import Service
+from airborne.inbox import StationOffer
 from airborne.settings import AirborneSettings
 from gnss_models.arrays import FloatArray, IntArray
 from gnss_models.gps_time import SECOND_NS, to_ns
@@ -64,10 +64,10 @@ class _Anchor:
     model: RangeModel
     exclusion: ExclusionArray
     matched: Matched | None
-    outcome: Outcome | None
+    outcome: FilterOutcome | None
 
 
-class Track:
+class FilterTrack:
     def __init__(
         self,
         stream: RawStream,
@@ -85,14 +85,14 @@ class Track:
         self._anchor: _Anchor | None = None
         self._blamed_ns, self._blamed_at = np.full(SAT_COUNT, NEVER_NS), np.full(SAT_COUNT, np.nan)
 
-    def advance(self, own: OwnEpoch, service: Service) -> Row:
+    def advance(self, own: OwnEpoch, service: StationOffer) -> Row:
         self._unmatched.append(own)
         while own.tag_ns - self._unmatched[0].tag_ns > to_ns(self._settings.max_correction_age_s) + TAG_TOLERANCE_NS:
             self._unmatched.popleft()
         self.catch_up(own.tag_ns, service)
         return Row() if self._anchor is None else self._row(own, self._anchor)
 
-    def catch_up(self, time_ns: int, service: Service) -> None:
+    def catch_up(self, time_ns: int, service: StationOffer) -> None:
         """Filter the latest epoch that both ends have by this time."""
         heard = self._stream.take(time_ns, lambda sent_ns: self._own_epoch_at(sent_ns) is not None)
         if heard and (then := self._own_epoch_at(int(heard.antenna.time_ns))):

@@ -7,7 +7,7 @@ import numpy as np
 from airborne.protection import major_sigma_m, vertical_projection
 from airborne.raim.batch import Batch
 from airborne.raim.error_model import common_errors_m, covariance_m2
-from airborne.raim.history import History, Ranges, Sample
+from airborne.raim.history import BatchRanges, RangeHistory, Sample
 from airborne.raim.risk import ResidualTest, allocate
 from airborne.raim.settings import RaimSettings
 from gnss_models.arrays import BoolArray, FloatArray, IntArray, norm
@@ -49,14 +49,14 @@ def _spare(sats: IntArray) -> int:
 
 class Checker:
     def __init__(
-        self, history: History, settings: RaimSettings, monitors: MonitorSettings, path: ApproachPath | None
+        self, history: RangeHistory, settings: RaimSettings, monitors: MonitorSettings, path: ApproachPath | None
     ) -> None:
         self._history, self._settings, self._monitors, self._path = history, settings, monitors, path
         self._wave_m = settings.tid_bound_m * (settings.frequencies == 1)
         self._blamed_ns, self._blamed = np.full(SAT_COUNT, NEVER_NS), np.full((2, SAT_COUNT), np.nan)
         self._rough_error_m = np.zeros(3)
 
-    def advance(self, tag_ns: int, ranges: Ranges, rough_m: FloatArray) -> Checked:
+    def advance(self, tag_ns: int, ranges: BatchRanges, rough_m: FloatArray) -> Checked:
         self._blamed[:, tag_ns - self._blamed_ns > to_ns(self._monitors.readmission_s)] = np.nan
         ranges = ranges.take(np.isnan(self._blamed[0, ranges.sat]))
         spare, position_m = _spare(ranges.sat), rough_m - self._rough_error_m
@@ -96,7 +96,7 @@ class Checker:
         )
         leeway = batch.wave_bounds(self._wave_m, np.eye(3))[1] if self._wave_m else 0.0
         step_m, square = batch.solve(ranges_m)
-        test = ResidualTest.of(max(batch.freedom, 1), settings.false_alarm, leeway)
+        test = ResidualTest.of(max(batch.freedom, 1), settings.residual_false_alarm, leeway)
         return _Tested(batch, ranges_m, step_m[:3], square, test.threshold if self._monitors.enabled else np.inf)
 
     def _levels_m(self, tested: _Tested, position_m: FloatArray) -> FloatArray:

@@ -77,7 +77,7 @@ def covariance_m2(window: Window, settings: RaimSettings) -> FloatArray:
     """(satellite, 2 x sample, 2 x sample): the carriers, then the codes. Only the ambiguity is not in it."""
     shared_m2 = _satellite_m2(window, settings)
     iono_m2 = _ionosphere_m2(window, settings) if settings.frequencies == 1 else 0.0
-    memory = np.exp(-np.abs(window.time_s[:, None] - window.time_s) / settings.multipath_s)
+    memory = np.exp(-np.abs(window.time_s[:, None] - window.time_s) / settings.multipath_time_s)
 
     def own_m2(white_m: float, multipath_m: float) -> FloatArray:
         noise_m2 = white_m**2 * np.eye(len(memory)) + multipath_m**2 * memory

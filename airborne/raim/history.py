@@ -22,7 +22,7 @@ _FEWEST = 5  # satellites in a past sample; with four it tests nothing
 
 
 @dataclass(frozen=True)
-class Ranges(Rows):
+class BatchRanges(Rows):
     """One epoch's satellites in use, in order."""
 
     sat: IntArray
@@ -40,14 +40,14 @@ class Sample:
     tag_ns: int
     position_m: FloatArray  # about which it is linear
     height_m: float
-    ranges: Ranges
+    ranges: BatchRanges
     range_m: FloatArray  # of orbit and clock, as modelled; rewritten when an ephemeris changes
     ephemeris: IntArray  # that it is by
     tropo_m: FloatArray
     table: FloatArray  # (satellite, 10): geometry, the line of sight on the orbit's axes, pierce point, elevation
 
 
-class History:
+class RangeHistory:
     def __init__(self, orbits: OrbitTable, settings: RaimSettings, troposphere: TroposphereSettings) -> None:
         self._orbits, self._settings, self._troposphere = orbits, settings, troposphere
         self._samples: deque[Sample] = deque()
@@ -61,7 +61,7 @@ class History:
         group_delay_m = self._orbits.group_delay_m(ephemeris) * (self._settings.frequencies == 2)
         return range_m - clock_m - group_delay_m, direction, satellite_m
 
-    def sample(self, tag_ns: int, ranges: Ranges, position_m: FloatArray) -> Sample:
+    def sample(self, tag_ns: int, ranges: BatchRanges, position_m: FloatArray) -> Sample:
         range_m, direction, satellite_m = self._modelled(ranges.ephemeris, tag_ns, ranges.first_code_m, position_m)
         (lat_rad, _, height_m), axes = geodetic_from_ecef(position_m), enu_axes(position_m)
         elevation = np.maximum(elevation_rad(direction, axes[2]), _LOWEST_RAD)

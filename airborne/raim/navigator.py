@@ -12,7 +12,7 @@ from airborne.inbox import Stretch
 from airborne.positioning import Fix, clock_offset_s
 from airborne.protection import Levels
 from airborne.raim.checker import Checker
-from airborne.raim.history import Ranges
+from airborne.raim.history import BatchRanges
 from airborne.raim.settings import RaimSettings
 from airborne.settings import AirborneSettings
 from airborne.solutions import RAIM, Candidate, Navigated
@@ -58,14 +58,14 @@ class RaimNavigator:
         shape = (len(time_ns), len(sats))
         return np.full(shape, -1), np.ones(shape, dtype=bool)
 
-    def _ranges(self, own: Measurements, ephemeris: IntArray, use: BoolArray) -> list[Ranges]:
+    def _ranges(self, own: Measurements, ephemeris: IntArray, use: BoolArray) -> list[BatchRanges]:
         block, states, smoothing = own.block, own.states, self._smoothing
         first_m, second_m = block.tracks.code_m
         code_m = (
             ionosphere_free_m(first_m, second_m, GAMMA[block.second_band]) if self._raim.frequencies == 2 else first_m
         )
         epoch, column = cell = np.nonzero(use)
-        rows = Ranges(
+        rows = BatchRanges(
             sat=block.sats[column],
             ephemeris=ephemeris[cell],
             lock_s=block.age_s[smoothing][cell],

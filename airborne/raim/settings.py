@@ -19,7 +19,7 @@ class RaimSettings:
     code_multipath_m: float = setting(1.0, "Gauss-Markov, on one frequency", _PAPER, 0, 10)
     carrier_noise_m: float = setting(0.003, "White, on one frequency", _PAPER, 0.001, 1)
     carrier_multipath_m: float = setting(0.01, "Gauss-Markov, on one frequency", _PAPER, 0, 1)
-    multipath_s: float = setting(60.0, "Correlation time of both", _PAPER, 0.1, 10_000)
+    multipath_time_s: float = setting(60.0, "Correlation time of both", _PAPER, 0.1, 10_000)
     orbit_m: float = setting(1.5, "Of a broadcast orbit, on each of its axes", "Ours; 1.1 with corrections", 0, 100)
     orbit_rate_m_s: float = setting(0.001, "Its drift", "Ours; 4.73e-4 with corrections", 0, 1)
     clock_m: float = setting(2.0, "Of a broadcast clock, code biases included", "Ours; 1.7 with corrections", 0, 100)
@@ -40,7 +40,7 @@ class RaimSettings:
     fault_lasts_s: float = setting(
         3600.0, "Until its operator warns; the paper counts the window alone", "Ours", 0, 1e6
     )
-    false_alarm: float = setting(8e-6, "Of each epoch's residual test", "Joerger VI.C", 1e-12, 0.5)
+    residual_false_alarm: float = setting(8e-6, "Of each epoch's residual test", "Joerger VI.C", 1e-12, 0.5)
     val_m: float = setting(35.0, "Vertical alert limit; the paper's is 10 m, with Iridium", "LPV-200", 0.1, 1e4)
     lal_m: float = setting(40.0, "Lateral alert limit", "LPV-200", 0.1, 1e4)
 

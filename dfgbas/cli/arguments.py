@@ -110,7 +110,7 @@ def _add_live_commands(command: Callable[[str, str], argparse.ArgumentParser]) -
         _add_inject(service)
         _add_speed(service, "pace of simulated or paced data, in times real time")
     airborne.add_argument("--mode", choices=_MODES, help="what to navigate with (default: hybrid)")
-    airborne.add_argument("--name", help="this aircraft's name in topics (default: aircraft)")
+    airborne.add_argument("--aircraft", metavar="NAME", help="this aircraft's name in topics (default: aircraft)")
 
     broker = command("broker", "run an MQTT broker with no accounts")
     broker.add_argument("--config", type=Path, metavar="TRIAL.toml", help="gives the port (default: 1883)")

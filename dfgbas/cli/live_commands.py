@@ -21,7 +21,7 @@ def _trial(config: Path | None, arguments: Namespace) -> Trial:
 
     return load_trial(
         config,
-        {**given(mode="mode"), "live": given(speed="speed", aircraft="name")}
+        {**given(mode="mode"), "live": given(speed="speed", aircraft="aircraft")}
         | (given(inject="inject") if arguments.command != "simulate" else {}),
     )
 

@@ -56,7 +56,7 @@ def _add_availability(command: argparse.ArgumentParser) -> None:
 def _add_troposphere(command: argparse.ArgumentParser) -> None:
     add, where = command.add_argument, command.add_mutually_exclusive_group()
     _add_site(where, "that of --config, or St. John's")
-    where.add_argument("--flight", type=Path, metavar="DIR", help="a run folder, in place of a nominal climb")
+    where.add_argument("--run", type=Path, metavar="DIR", help="a run folder, in place of a nominal climb")
     add("--day", type=int, choices=range(1, 367), metavar="N", help="of the year (default: 69, or the flight's)")
     add("--weather", type=numbers(3, 3), metavar="HPA,C,RH", help="measured on the ground, as the benchmark")
 

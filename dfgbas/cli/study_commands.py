@@ -5,6 +5,7 @@ import sys
 from argparse import Namespace
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from dfgbas.cli.progress import progress_bar
@@ -20,7 +21,7 @@ from dfgbas.staging import StagedFiles
 from dfgbas.studies import fault_table, threat, undetectable
 from dfgbas.studies.anomaly_bounds import anomalies_text
 from dfgbas.studies.availability_output import availability_page, availability_rows, availability_text
-from dfgbas.studies.campaign import JOURNAL, Campaign
+from dfgbas.studies.campaign import Campaign
 from dfgbas.studies.raim import raim_page, raim_rows, raim_text
 from dfgbas.studies.shipboard_output import shipboard_page, shipboard_rows, shipboard_text
 from dfgbas.studies.tables import csv_text
@@ -69,9 +70,15 @@ def tell(text: str) -> None:
     print(f"dfgbas: {text}", file=sys.stderr)
 
 
+def _journal(arguments: Namespace) -> Path:
+    return arguments.out / f"{arguments.study}.campaign.jsonl"
+
+
 def _run(kind: _Study, arguments: Namespace) -> Result:
     with progress_bar("Studying") as on_progress:
-        campaign = Campaign(arguments.workers, arguments.scheduler, arguments.out, on_progress, tell)
+        campaign = Campaign(
+            arguments.workers, arguments.scheduler, arguments.out and _journal(arguments), on_progress, tell
+        )
         try:
             return {"format": STUDY_FORMAT, "study": arguments.study, **kind.run(arguments, campaign)}
         except KeyboardInterrupt:
@@ -95,7 +102,7 @@ def study(arguments: Namespace) -> None:
             for form, name in names.items():
                 files.write(name, forms[form](result).encode())
             files.commit()
-        (out / JOURNAL).unlink(missing_ok=True)
+        _journal(arguments).unlink(missing_ok=True)
         tell(f"wrote {', '.join(str(out / name) for name in names.values())}")
     printed = next((form for form in ("json", "csv") if getattr(arguments, form, False)), None)
     print(forms[printed](result) if printed else kind.text(result) + "\n", end="")

@@ -168,9 +168,9 @@ def _weather(given: tuple[float, ...] | None) -> dict[str, float]:
 def troposphere_result(arguments: Namespace, campaign: Campaign) -> dict[str, Any]:
     weather = _weather(arguments.weather)
     trial = load_trial(arguments.config, {"troposphere": {"weather": weather}} if weather else {})
-    if arguments.flight:
+    if arguments.run:
         is_given = trial.troposphere != TroposphereSettings()
-        place, flight = troposphere.recorded_flight(arguments.flight, trial.troposphere if is_given else None)
+        place, flight = troposphere.recorded_flight(arguments.run, trial.troposphere if is_given else None)
         place = replace(place, day=arguments.day or place.day)
     else:
         site = _site(arguments.site, trial) or _COLLINS_SITE

@@ -41,7 +41,7 @@ class AirborneService:
             self._read = port_reader("airborne", trial.rover, self._on_bytes)
         else:
             self._read = partial(self._play, FilePlayer(trial, [trial.replay.rover], "sbf", self._warn))
-        self._nmea = outlet("NMEA", trial.nmea.port, trial.nmea.baud) if trial.nmea.port else None
+        self._nmea = outlet("NMEA", trial.nmea.port, trial.nmea.baud, newest_only=True) if trial.nmea.port else None
         handlers = {topics.broadcast: self._on_broadcast}
         self._mqtt = MqttConnection(trial.mqtt, trial.mqtt.airborne_user, self._topic("health"), handlers)
 
@@ -108,15 +108,18 @@ class AirborneService:
 
     def _on_input(self, kind: Kind, data: bytes) -> None:
         record = Record(kind, 0, self._clock.now_ns(), data)
-        self._out.recorder.append(record)
-        if update := self._side.handle(record):
-            self._publish(update)
+        # The disk comes last: if it stalls, a solution that has yet to be made would go out looking fresh.
+        try:
+            if update := self._side.handle(record):
+                self._publish(update)
+        finally:
+            self._out.recorder.append(record)
 
     def _on_tick(self) -> None:
         record = Record(Kind.TICK, 0, self._clock.now_ns())
         if update := self._side.handle(record):
-            self._out.recorder.append(record)
             self._publish(update)
+            self._out.recorder.append(record)
 
     def _rows(self, update: Update) -> list[dict[str, Any]]:
         if watchdog := update.watchdog:

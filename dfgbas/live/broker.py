@@ -1,20 +1,15 @@
 """`dfgbas broker`: an embedded MQTT broker, with no accounts, for one computer or a trusted cable."""
 
 import asyncio
-import ipaddress
 
 from amqtt.broker import Broker
 from amqtt.errors import BrokerError
 
-from dfgbas.live.runtime import log
-from gnss_models.errors import InputError
+from dfgbas.live.runtime import listen_address, log
 
 
 async def serve_broker(address: str, port: int, stop: asyncio.Event) -> None:
-    try:
-        host = ipaddress.ip_address(address)
-    except ValueError as error:
-        raise InputError(f"--listen needs an IP address of this computer, not {address!r}") from error
+    host = listen_address(address)
     bind = f"[{host}]:{port}" if host.version == 6 else f"{host}:{port}"
     anyone = {"amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}}
     broker = Broker({"listeners": {"default": {"type": "tcp", "bind": bind}}, "plugins": anyone})

@@ -33,7 +33,7 @@ class Outputs:
     ) -> None:
         self._service, self._mqtt, self._topic, self._warn = service, mqtt, topic, warn
         folder = out or new_folder(trial.live.runs or Path("runs"), service)
-        self.files = LiveFiles(folder, [recording_name(service), *RUN_FILES], warn)
+        self.files = LiveFiles(folder, [*map(recording_name, ("ground", "airborne")), *RUN_FILES], warn)
         self.recorder, self.writer = Recorder(self.files, service, trial, faults), RunWriter(self.files, truth)
         self._facts = {
             "state": "online",

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import gc
+import ipaddress
 import logging
 import queue
 import signal
@@ -11,6 +12,7 @@ from collections.abc import Awaitable, Callable, Coroutine, Iterable, Iterator, 
 from logging.handlers import QueueHandler, QueueListener
 from typing import Any, TypeVar
 
+from gnss_models.errors import InputError
 from receiver.events import Event
 
 T = TypeVar("T")
@@ -63,6 +65,13 @@ class Warnings(list[str]):
         for name, health in receivers.items():
             if health["problem"]:
                 self(f"{name}: {health['problem']}")
+
+
+def listen_address(text: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address:
+    try:
+        return ipaddress.ip_address(text)
+    except ValueError as error:
+        raise InputError(f"--listen needs an IP address of this computer, not {text!r}") from error
 
 
 async def until_one_ends(*work: Awaitable[Any]) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 from airborne.session import AirborneSession, Update
 from dfgbas.injection import Injection
 from dfgbas.live.recording import Kind, Record
-from dfgbas.replay_inputs import antenna_position_m
+from dfgbas.replay_inputs import surveyed_antennas_m
 from dfgbas.run_folder.figures import receiver_figures
 from dfgbas.run_folder.writer import RunWriter, pairing_names
 from dfgbas.trial import Trial
@@ -93,9 +93,7 @@ def store(writer: RunWriter, update: Update) -> None:
 class AirborneSide:
     def __init__(self, trial: Trial, faults: Faults, warn: Warn) -> None:
         self._trial, self._warn = trial, warn
-        surveyed = [each for each in trial.reference if each.ecef_m or each.llh]
-        antennas_m = [antenna_position_m(each.ecef_m, each.llh, None, "a reference", warn) for each in surveyed]
-        self._faults, self._injection = faults, Injection(_check_live(faults), antennas_m)
+        self._faults, self._injection = faults, Injection(_check_live(faults), surveyed_antennas_m(trial, warn))
         self.refused_outside: Counter[str] = Counter()  # by an earlier session, or before any
         self.session = self._start(0)
 

@@ -1,4 +1,4 @@
-"""A live service's files. They grow as it runs, and no trouble with the disk reaches the guidance."""
+"""A live service's files. They grow as it runs, and a disk that refuses them does not stop the guidance."""
 
 import contextlib
 import errno

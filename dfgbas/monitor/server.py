@@ -11,12 +11,11 @@ from typing import Any, Protocol
 
 from aiohttp import web
 
-from dfgbas.live.runtime import every, log, until_one_ends
+from dfgbas.live.runtime import every, listen_address, log, until_one_ends
 from dfgbas.monitor.access import TOKEN_VARIABLE, choose_token, guard
 from dfgbas.monitor.board import Board
 from dfgbas.monitor.history import COLUMNS
 from dfgbas.trial import Trial
-from gnss_models.errors import InputError
 from messages.mqtt_client import MqttConnection
 from messages.topics import EVERY_TOPIC
 
@@ -103,10 +102,7 @@ class Monitor:
     @contextlib.asynccontextmanager
     async def serving(self, address: str, port: int) -> AsyncIterator[str]:
         """Gives the page's address, with any token that was made for it. Port 0 takes a free one."""
-        try:
-            host = ipaddress.ip_address(address)
-        except ValueError as error:
-            raise InputError(f"--listen needs an IP address of this computer, not {address!r}") from error
+        host = listen_address(address)
         token, is_made = choose_token(host.is_loopback)
         app = web.Application(middlewares=[guard(token)], client_max_size=1 << 16)
         app.add_routes(web.get(path, self._file) for path in ("/", *self._files))

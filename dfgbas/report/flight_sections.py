@@ -4,10 +4,10 @@ import numpy as np
 
 from dfgbas.pages.markup import Markup, number, table, tag
 from dfgbas.report import error_plots, place_plots
-from dfgbas.report.history_plots import History
+from dfgbas.report.history_plots import TimePlots
 from dfgbas.report.run import Run
 from dfgbas.report.scores import Span, accuracy, integrity, service, span_of
-from dfgbas.report.sky import Sky
+from dfgbas.report.sky import SkyRecord
 from dfgbas.report.verdict import Outcome, availability_text, findings
 from dfgbas.wording import count_list, not_covered, share, words
 from gnss_models.categories import CATEGORIES
@@ -81,7 +81,7 @@ def stanford(run: Run) -> list[Markup]:
     return [tag("div", vertical, error_plots.stanford(_axes(run), "L", track.lateral, track.available), class_="pair")]
 
 
-def over_time(run: Run, history: History) -> list[Markup]:
+def over_time(run: Run, history: TimePlots) -> list[Markup]:
     parts = [history.bounds("Vertical", "V", run.track.vertical), history.bounds(_axes(run), "L", run.track.lateral)]
     parts += [history.errors()] * (not np.isnan(run.track.vertical.error_m).all()) + [history.vpl_parts()]
     return [*parts, history.fix_state()] if run.trial.mode == "carrier" else parts
@@ -96,14 +96,14 @@ def histograms(run: Run, span: Span) -> list[Markup]:
     return [tag("p", "Over the judged span."), tag("div", vertical, lateral, class_="pair")]
 
 
-def modes(run: Run, span: Span, history: History) -> list[Markup]:
+def modes(run: Run, span: Span, history: TimePlots) -> list[Markup]:
     if len(run.tracks) < 2:
         how = "A replay of both ends' files or recordings compares them all, unless it has --no-report."
         how = "A moving station serves no other." if run.summary["figures"]["epochs_with_moving_reference"] else how
         return [tag("p", f"This run has mode {run.trial.mode} alone. {how}", class_="lacking")]
     rows = []
     for mode, track in run.tracks.items():
-        errors, bounding, guidance = accuracy(run, track, span), integrity(run, track, span), service(run, track, span)
+        errors, bounding, guidance = accuracy(run, track, span), integrity(track, span), service(run, track, span)
         counts = (bounding.beyond_vpl, bounding.beyond_lpl, bounding.hazardous)
         rows.append(
             (
@@ -127,7 +127,7 @@ def track(run: Run) -> list[Markup]:
     return [tag("div", place_plots.plan(run), place_plots.profile(run), class_="pair")]
 
 
-def sky(found: Sky) -> list[Markup]:
+def sky(found: SkyRecord) -> list[Markup]:
     if found.marks is None:
         return [tag("p", "No satellite was tracked.", class_="lacking")]
     rows = []

@@ -27,7 +27,7 @@ from dfgbas.pages.plot import (
 from dfgbas.pages.thinning import BUCKETS, merged_intervals
 from dfgbas.report.run import ADDED_PARTS, VPL_PARTS, Bounded, Run
 from dfgbas.report.scores import missing_epochs, outages_s, percentile
-from dfgbas.report.sky import Sky
+from dfgbas.report.sky import SkyRecord
 from dfgbas.wording import words
 from gnss_models.arrays import FloatArray
 from gnss_models.gps_time import SECOND_NS
@@ -41,7 +41,7 @@ def _close_gaps(intervals_s: list[tuple[float, float]], length_s: float) -> list
     return merged_intervals(intervals_s, length_s / BUCKETS if len(intervals_s) > BUCKETS else 0)
 
 
-class History:
+class TimePlots:
     """Each plot is shaded where there was no guidance, and its lines break where the receiver gave no epoch."""
 
     def __init__(self, run: Run) -> None:
@@ -124,7 +124,7 @@ class History:
             errors
         )
 
-    def monitors(self, sky: Sky) -> list[Markup]:
+    def monitors(self, sky: SkyRecord) -> list[Markup]:
         detail = self._run.detail
         counts = self._series("In use", detail["n_sats"], BLUE)
         plots = [self._figure("satellites", "Satellites in use.", counts, axis("Count", rangemode="tozero"))]

@@ -7,7 +7,7 @@ from typing import Any
 from dfgbas.pages.document import document
 from dfgbas.pages.markup import Markup, tag
 from dfgbas.report import flight_sections, record_sections
-from dfgbas.report.history_plots import History
+from dfgbas.report.history_plots import TimePlots
 from dfgbas.report.run import Run
 from dfgbas.report.scores import Span
 from dfgbas.report.site_section import site_section
@@ -19,7 +19,7 @@ from gnss_models.gps_time import time_text
 def _sections(run: Run, span: Span, truth: Mapping[str, Any] | None) -> dict[str, list[Markup]]:
     sections, monitors = {}, record_sections.monitor_tables(run)
     if len(run.time_ns):
-        history, sky = History(run), read_sky(run)
+        history, sky = TimePlots(run), read_sky(run)
         monitors += history.monitors(sky)
         sections = {
             "Verdict": flight_sections.verdict(run, span),

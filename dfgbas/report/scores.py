@@ -8,13 +8,13 @@ import numpy as np
 from dfgbas.report.run import Run, Track
 from gnss_models.arrays import BoolArray, FloatArray
 from gnss_models.errors import InputError
-from gnss_models.gps_time import SECOND_NS, usual_interval_s
+from gnss_models.gps_time import GAP_INTERVALS, SECOND_NS, usual_interval_s
+from gnss_models.statistics import is_beyond
 from receiver.observations import TAG_TOLERANCE_NS
 
 SETTLING_S = 100.0  # the smoothing time
 
 _TOLERANCE_S = TAG_TOLERANCE_NS / SECOND_NS
-_GAP_INTERVALS = 1.5
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ def missing_epochs(run: Run) -> FloatArray:
     """How many the receiver left out after each epoch. A silence that live would pass unnoticed does not count."""
     interval_s = _interval_s(run)
     step_s = np.diff(run.elapsed_s, append=run.elapsed_s[-1:])
-    is_gap = step_s > max(_GAP_INTERVALS * interval_s, run.trial.live.receiver_timeout_s)
+    is_gap = step_s > max(GAP_INTERVALS * interval_s, run.trial.live.receiver_timeout_s)
     return np.where(is_gap, np.rint(step_s / interval_s) - 1, 0)
 
 
@@ -125,11 +125,10 @@ def _count(*conditions: BoolArray | Sequence[BoolArray]) -> int:
     return int(np.count_nonzero(np.all([np.atleast_2d(each).any(axis=0) for each in conditions], axis=0)))
 
 
-def integrity(run: Run, track: Track, span: Span) -> Integrity:
+def integrity(track: Track, span: Span) -> Integrity:
     axes, compared = (track.vertical, track.lateral), ~np.isnan(track.vertical.error_m)
-    # Written so that an error with no level counts as beyond it.
-    beyond = [compared & ~(np.abs(axis.error_m) <= axis.level_m) for axis in axes]
-    hazardous = [compared & ~(np.abs(axis.error_m) <= axis.limit_m) for axis in axes]
+    beyond = [is_beyond(axis.error_m, axis.level_m) for axis in axes]
+    hazardous = [is_beyond(axis.error_m, axis.limit_m) for axis in axes]
     return Integrity(
         compared=_count(compared),
         checked=_count(track.available, span.epochs, compared),
@@ -143,7 +142,7 @@ def integrity(run: Run, track: Track, span: Span) -> Integrity:
 
 
 @dataclass(frozen=True)
-class Service:
+class GuidanceScore:
     epochs: int  # with those that the receiver left out
     available: int
     available_s: float
@@ -163,11 +162,11 @@ def _missing_in(run: Run, span: Span) -> int:
     return int(np.maximum(last - first + 1, 0).sum())
 
 
-def service(run: Run, track: Track, span: Span) -> Service:
+def service(run: Run, track: Track, span: Span) -> GuidanceScore:
     elapsed_s, available = run.elapsed_s[span.epochs], track.available[span.epochs]
     broken = broken_after(run, track)[span.epochs] & (elapsed_s < span.end_s - _TOLERANCE_S)
     lost = available & (broken | np.append(~available[1:], False))
-    return Service(
+    return GuidanceScore(
         epochs=len(available) + _missing_in(run, span),
         available=int(np.count_nonzero(available)),
         available_s=float(np.abs(np.diff(elapsed_s))[(available & ~lost)[:-1]].sum()),

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from dfgbas.report.run import Run
-from dfgbas.report.site import AIRBORNE, BAND_EDGES_DEG, Band, Samples, Site, bands, model_sigma_m
+from dfgbas.report.site import AIRBORNE, BAND_EDGES_DEG, ElevationBand, Samples, Site, bands, model_sigma_m
 from gnss_models.statistics import chi_square_quantile
 from ground_station.settings import SIGMA_RANGE_M
 
@@ -30,7 +30,7 @@ def sampling_margin(independent: int) -> float:
     return (freedom / chi_square_quantile(_CONFIDENCE, freedom)) ** 0.5
 
 
-def _by_band(sets: list[Samples]) -> dict[tuple[str, int], Band]:
+def _by_band(sets: list[Samples]) -> dict[tuple[str, int], ElevationBand]:
     return {(samples.receiver, band.number): band for samples in sets for band in bands(samples)}
 
 

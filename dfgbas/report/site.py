@@ -36,7 +36,7 @@ class Samples:
 
 
 @dataclass(frozen=True)
-class Band:
+class ElevationBand:
     number: int
     elevation_deg: float
     independent: int
@@ -145,14 +145,14 @@ def read_site(run: Run) -> Site:
     return site
 
 
-def bands(samples: Samples) -> list[Band]:
+def bands(samples: Samples) -> list[ElevationBand]:
     place, result = np.searchsorted(BAND_EDGES_DEG[1:-1], samples.elevation_deg, side="right"), []
     for number in np.unique(place).tolist():
         inside = place == number
         error_m, independent = samples.error_m[inside], len(np.unique(samples.stretch[inside]))
         rms_m = float(np.sqrt(np.mean(error_m**2)))
         middle_deg = float(samples.elevation_deg[inside].mean())
-        result.append(Band(number, middle_deg, independent, rms_m, max(overbound_sigma(error_m), rms_m)))
+        result.append(ElevationBand(number, middle_deg, independent, rms_m, max(overbound_sigma(error_m), rms_m)))
     return result
 
 

@@ -16,7 +16,7 @@ _CELL_DEG = 2.0
 
 
 @dataclass(frozen=True)
-class Sky:
+class SkyRecord:
     marks: Table | None  # a satellite's first row in each cell of the sky, for each exclusion
     epochs: dict[str, Counter[str]]  # by satellite, then by exclusion, which is empty while it is in use
     iono_ratio: FloatArray  # each epoch's largest rate over its threshold
@@ -35,7 +35,7 @@ def _one_for_each_cell(rows: Table, kinds: IntArray) -> Table:
     return rows[placed[np.unique(kinds[placed] * 10**6 + cell, return_index=True)[1]]]
 
 
-def read_sky(run: Run) -> Sky:
+def read_sky(run: Run) -> SkyRecord:
     marks, peaks = [], np.full((1 + MAX_RECEIVERS, len(run.time_ns)), np.nan)
     order, epochs = np.argsort(run.time_ns, kind="stable"), defaultdict[str, Counter[str]](Counter)
     for rows in table_chunks(run.folder / "satellites.csv", _NUMBERS, ("satellite", "exclusion")):
@@ -50,4 +50,6 @@ def read_sky(run: Run) -> Sky:
             known = ~np.isnan(values)
             np.fmax.at(peak, epoch[known], np.abs(values[known]))
     joined = np.concatenate(marks) if marks else None
-    return Sky(None if joined is None else _one_for_each_cell(joined, _kinds(joined)), epochs, peaks[0], peaks[1:])
+    return SkyRecord(
+        None if joined is None else _one_for_each_cell(joined, _kinds(joined)), epochs, peaks[0], peaks[1:]
+    )

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from enum import Enum
 
 from dfgbas.report.run import Run
-from dfgbas.report.scores import Accuracy, Integrity, Service, Span, accuracy, integrity, service
+from dfgbas.report.scores import Accuracy, GuidanceScore, Integrity, Span, accuracy, integrity, service
 from dfgbas.wording import counted
 from gnss_models.categories import CATEGORIES, CONTINUITY_PERIOD_S, LEAST_AVAILABILITY, Category
 
@@ -29,7 +29,7 @@ class Finding:
     remark: str = ""
 
 
-def availability_text(figures: Service) -> str:
+def availability_text(figures: GuidanceScore) -> str:
     """Rounded down, so that it never reads as more than it is."""
     return f"{figures.available * 10_000 // figures.epochs / 100:.2f}%"
 
@@ -87,7 +87,7 @@ def _integrity(figures: Integrity, category: Category, lacking: str, guided_s: f
     return Finding(Outcome.MET, "No error beyond its level", required, f"{remark} {shown}")
 
 
-def _continuity(figures: Service, category: Category) -> Finding:
+def _continuity(figures: GuidanceScore, category: Category) -> Finding:
     required = f"a risk of {_risk(category.continuity_risk)} in {CONTINUITY_PERIOD_S:g} s"
     guided = f"{figures.available_s:,.0f} s of guidance"
     if figures.losses:
@@ -101,7 +101,7 @@ def _continuity(figures: Service, category: Category) -> Finding:
     return Finding(Outcome.MET, f"No loss in {guided}", required, remark)
 
 
-def _availability(figures: Service) -> Finding:
+def _availability(figures: GuidanceScore) -> Finding:
     outcome = Outcome.MET if figures.availability >= LEAST_AVAILABILITY else Outcome.FAILED
     remark = f"{figures.available:,} of {counted(figures.epochs, 'epoch')}."
     remark += " The silence after the last is not counted." * figures.ends_in_loss
@@ -116,7 +116,7 @@ def findings(run: Run, span: Span) -> dict[str, Finding]:
     guidance = service(run, track, span)
     return {
         "Accuracy": _accuracy(accuracy(run, track, span), category, lacking, run.path is not None),
-        "Integrity": _integrity(integrity(run, track, span), category, lacking, guidance.available_s),
+        "Integrity": _integrity(integrity(track, span), category, lacking, guidance.available_s),
         "Continuity": _continuity(guidance, category),
         "Availability": _availability(guidance),
     }

@@ -13,6 +13,7 @@ from airborne.solutions import METHODS, FixState, Solutions
 from dfgbas.truth import Comparison
 from gnss_models.arrays import FloatArray, zero_nan
 from gnss_models.gps_time import time_text
+from gnss_models.statistics import is_beyond
 from ground_station.reference import GroundReceiver
 from messages.tables import MAX_RECEIVERS
 from receiver.events import Event
@@ -28,6 +29,7 @@ class _Spread:
         self._counts, self._largest_m = np.zeros(self._EXACT_MM + self._COARSE_BINS + 1, dtype=np.int32), 0.0
 
     def add(self, values_m: FloatArray) -> None:
+        values_m = values_m[np.isfinite(values_m)]
         values_mm = np.rint(1000 * values_m)
         beyond = np.ceil(np.log(np.maximum(values_mm / self._EXACT_MM, 1)) / self._GROWTH)
         np.add.at(
@@ -107,13 +109,10 @@ class Figures:
         self.compared += len(up_m)
         self._spreads["horizontal"].add(np.hypot(east_m, north_m))
         self._spreads["vertical"].add(np.abs(up_m))
-        vertical_m, lateral_m = np.abs(comparison.vertical_m), np.abs(comparison.lateral_m)
-        hazardous = (solutions.status == Status.AVAILABLE) & (
-            (vertical_m > guidance.val_m) | (lateral_m > guidance.lal_m)
-        )
-        self._counts["beyond_vpl"] += int(np.count_nonzero(vertical_m > fix.vertical.largest_m))
-        self._counts["beyond_lpl"] += int(np.count_nonzero(lateral_m > fix.lateral.largest_m))
-        self._counts["hazardously_misleading"] += int(np.count_nonzero(hazardous))
+        hazardous = is_beyond(comparison.vertical_m, guidance.val_m) | is_beyond(comparison.lateral_m, guidance.lal_m)
+        self._counts["beyond_vpl"] += int(is_beyond(comparison.vertical_m, fix.vertical.largest_m).sum())
+        self._counts["beyond_lpl"] += int(is_beyond(comparison.lateral_m, fix.lateral.largest_m).sum())
+        self._counts["hazardously_misleading"] += int(np.sum(hazardous & (solutions.status == Status.AVAILABLE)))
 
     def result(self) -> dict[str, Any]:
         errors = {

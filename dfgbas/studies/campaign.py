@@ -14,7 +14,7 @@ from dfgbas import __version__
 from dfgbas.studies.workers import on_cluster, on_this_computer
 from gnss_models.errors import InputError
 
-JOURNAL, JOURNAL_FORMAT = "campaign.jsonl", 1
+JOURNAL_FORMAT = 1
 
 
 def _plain(value: Any) -> Any:
@@ -46,27 +46,27 @@ _HEADER = json.dumps({"format": JOURNAL_FORMAT, "kind": "campaign"}).encode()
 
 @dataclass(frozen=True)
 class Campaign:
-    """With a `folder`, finished tasks are kept in its journal until the study's own files are written."""
+    """With a `journal`, finished tasks are kept there until the study's own files are written."""
 
     workers: int | None = None
     scheduler: str | None = None
-    folder: Path | None = None
+    journal: Path | None = None
     on_progress: Callable[[float], None] = lambda _: None
     tell: Callable[[str], None] = lambda _: None
 
     @contextlib.contextmanager
     def _journal(self) -> Iterator[Callable[[bytes], object]]:
-        if self.folder is None:
+        if self.journal is None:
             yield lambda _: None
             return
-        with (self.folder / JOURNAL).open("ab", buffering=0) as file:
+        with self.journal.open("ab", buffering=0) as file:
             file.write(b"" if file.tell() else _HEADER)
             yield lambda line: file.write(b"\n" + line)
 
     def run(self, work: Callable[[Any], Any], tasks: Sequence[Any]) -> list[Any]:
         """Results are plain JSON values in the order of the tasks, so where and when each ran changes nothing."""
         keys = [task_key(work.__module__, work.__name__, task) for task in tasks]
-        done = _read_journal(self.folder / JOURNAL) if self.folder else {}
+        done = _read_journal(self.journal) if self.journal else {}
         pending = {key: task for key, task in zip(keys, tasks, strict=True) if key not in done}
         if resumed := sum(key in done for key in keys):
             self.tell(f"resuming: {resumed:,} of {len(tasks):,} tasks were done")

@@ -11,7 +11,7 @@ import numpy as np
 from gnss_models.arrays import BoolArray, FloatArray, IntArray
 from gnss_models.ephemeris import Ephemeris
 from gnss_models.errors import InputError
-from gnss_models.gps_time import SECOND_NS, WEEK_NS, from_datetime, time_text
+from gnss_models.gps_time import DAY_NS, SECOND_NS, WEEK_NS, from_datetime, time_text
 from gnss_models.orbits import OrbitTable
 from gnss_models.signals import System, system_of
 from receiver.almanac import read_almanac
@@ -42,7 +42,6 @@ NOMINAL = {
     "galileo": (GALILEO_24, KONNO_GREENWICH_DEG),
 }
 
-_DAY_NS = 86_400 * SECOND_NS
 _PAST_NS = 510 * WEEK_NS  # nearest to this long ago, a 10-bit week is the latest that has come
 _STALE_DAYS = 14
 
@@ -81,7 +80,7 @@ def _follow(records: Sequence[Ephemeris], time_ns: IntArray) -> tuple[IntArray, 
 def _oldest_days(records: Sequence[Ephemeris], ends_ns: IntArray) -> int:
     """How far any satellite's nearest record is from either end of the span."""
     sats, apart_ns = np.array([r.sat for r in records]), np.abs(np.array([[r.toe_ns] for r in records]) - ends_ns)
-    return max(int(apart_ns[sats == sat].min(axis=0).max()) for sat in set(sats.tolist())) // _DAY_NS
+    return max(int(apart_ns[sats == sat].min(axis=0).max()) for sat in set(sats.tolist())) // DAY_NS
 
 
 def load_sky(
@@ -98,7 +97,7 @@ def load_sky(
         parts.append(_follow(orbits, orbits[0].toe_ns + offset_ns))
     if records:
         toes_ns = np.sort([record.toe_ns for record in records])
-        start_ns = int(toes_ns[len(toes_ns) // 2]) // _DAY_NS * _DAY_NS if start_ns is None else start_ns
+        start_ns = int(toes_ns[len(toes_ns) // 2]) // DAY_NS * DAY_NS if start_ns is None else start_ns
         if (days := _oldest_days(records, start_ns + offset_ns[[0, -1]])) > _STALE_DAYS:
             warn(f"some orbits are {days:,} days from the time predicted, so satellites may have moved or failed")
         parts.append(_follow(records, start_ns + offset_ns))

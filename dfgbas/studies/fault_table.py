@@ -114,7 +114,7 @@ def _run_case(task: tuple[FaultCase, float, Mapping[str, Any]]) -> dict[str, Any
             row["worst_ratio"] = max(
                 row["worst_ratio"], float(zero_nan(each.vertical_error_m / each.vpl_m)[each.available].max(initial=0))
             )
-            row["unannounced_s"] = max(row["unannounced_s"], longest_run(each.misleading) * INTERVAL_S)
+            row["unannounced_s"] = max(row["unannounced_s"], longest_run(each.hazardous) * INTERVAL_S)
         if sky == SKIES[0]:
             start_ns = int(flight.aircraft.time_ns[0]) + START_S * SECOND_NS
             clean = flight.fly(trial, flight.store(trial), ["hybrid"])["hybrid"]

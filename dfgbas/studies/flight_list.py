@@ -65,7 +65,12 @@ def _replay(flight: _Flight) -> dict[str, Any]:
                 raise InputError(f"{flight.out} holds another run; choose another --out, or pass --overwrite")
             flight.out.mkdir(parents=True, exist_ok=True)
             mark.write_bytes(_mark(flight, None))
-            replay(settings=flight.settings, out=flight.out, report=flight.report, overwrite=True)
+            try:
+                replay(settings=flight.settings, out=flight.out, report=flight.report, overwrite=True)
+            except InputError:
+                # Nothing was written, and a run made here later is not ours to replace.
+                mark.unlink()
+                raise
             mark.write_bytes(_mark(flight, summary))
         return json.loads(summary.read_text())
     except (InputError, NoSolutionError, OSError) as error:

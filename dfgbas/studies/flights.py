@@ -42,7 +42,7 @@ class Flown:
     events: list[Event]
 
     @property
-    def misleading(self) -> BoolArray:
+    def hazardous(self) -> BoolArray:
         return self.available & self.beyond_limit
 
 

@@ -120,7 +120,7 @@ def predict(view: View, smoothing: str, subsets: Subsets, given: Assumptions) ->
         k_md_e=trial.ground.k_md_e,
         k_iono=normal_quantile(trial.airborne.iono_risk),
         undetected_satellites=np.array(UNDETECTED_SATELLITES)[systems] if undetected is None else undetected,
-        k_range_fault=trial.monitors.k_range_fault,
+        range_fault_k=trial.monitors.range_fault_k,
     )
     shared = (errors, np.array(given.receivers), multipliers)
     vpl_m = protection_levels(vertical_projection(s, given.slope), *shared).largest_m

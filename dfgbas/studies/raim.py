@@ -13,7 +13,7 @@ from dfgbas.pages.outlines import CREDIT
 from dfgbas.studies.availability import Site
 from dfgbas.studies.availability_output import map_sections
 from dfgbas.studies.campaign import Campaign
-from dfgbas.studies.raim_approach import Approach
+from dfgbas.studies.raim_approach import RaimApproach
 from dfgbas.studies.tables import markdown_table
 from dfgbas.wording import counted
 
@@ -44,7 +44,7 @@ class _Task:
 
 
 def _fly(task: _Task) -> list[int]:
-    each = (Approach(task.site, task.names, at_s, task.settings, task.mask_deg) for at_s in task.touchdowns_s)
+    each = (RaimApproach(task.site, task.names, at_s, task.settings, task.mask_deg) for at_s in task.touchdowns_s)
     return np.sum([[*approach.judge(task.methods).values()] for approach in each], axis=0).tolist()
 
 

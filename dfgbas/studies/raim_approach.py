@@ -26,7 +26,7 @@ from sim_hw.constellation import Slots, circular_orbits
 PAPER = {"sample_s": 30.0, "orbit_m": 1.1, "orbit_rate_m_s": 4.73e-4, "clock_m": 1.7, "clock_rate_m_s": 4.44e-4}
 PAPER |= {"clock_walk_m": 0.0, "iono_m": 1.5, "iono_common_m": 0.0, "iono_gradient_m_per_km": 0.004, "val_m": 10.0}
 PAPER |= {"code_drift_m_s": 0.0, "faults_per_h": 1e-4, "fault_lasts_s": 0.0}
-_IRIDIUM_ERRORS: dict[str, Any] = {"orbit_m": 0.1, "orbit_rate_m_s": 4.57e-4, "clock_m": 0.1, "multipath_s": 2.0}
+_IRIDIUM_ERRORS: dict[str, Any] = {"orbit_m": 0.1, "orbit_rate_m_s": 4.57e-4, "clock_m": 0.1, "multipath_time_s": 2.0}
 
 # The paper gives the planes. Iridium's inclination and both phasings are the usual ones.
 _IRIDIUM = {31.6 * plane: tuple((slot + plane % 2 / 2) * 360 / 11 for slot in range(11)) for plane in range(6)}
@@ -59,7 +59,7 @@ def _cut(window: Window, samples: slice) -> Window:
 
 
 @dataclass(frozen=True)
-class Approach:
+class RaimApproach:
     site: Site
     names: Sequence[str]
     touchdown_s: float
@@ -112,7 +112,7 @@ class Approach:
         sigma_m = float(np.sqrt(batch.covariance_m2[2, 2]))
         if allocation is None or batch.freedom < 1:
             return np.inf
-        test = ResidualTest(batch.freedom, self.settings.false_alarm)
+        test = ResidualTest(batch.freedom, self.settings.residual_false_alarm)
         faulted_m = 0.0 if slope_m is None else test.level_m(slope_m, sigma_m, allocation.missed_detection)
         return max(allocation.k_fault_free * sigma_m + bias_m, faulted_m)
 

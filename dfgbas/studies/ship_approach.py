@@ -57,7 +57,7 @@ def _baseline_enu_m(to_go_m: float) -> FloatArray:
 
 
 @dataclass(frozen=True)
-class Approach:
+class ShipApproach:
     """From the west, level until the descent. Only the prefilter runs before `filter_from_m`, as in the papers."""
 
     lat_deg: float
@@ -107,7 +107,7 @@ class Approach:
 
 
 def vertical_levels(
-    approach: Approach, sky: Sequence[Differences], settings: CarrierSettings, bounds: AnomalyBounds
+    approach: ShipApproach, sky: Sequence[Differences], settings: CarrierSettings, bounds: AnomalyBounds
 ) -> Levels:
     """At each epoch of the filter. NaN with no solution."""
     estimator, count = Estimator(settings, MonitorSettings(enabled=False), approach.mask_deg), len(approach.to_go_m)

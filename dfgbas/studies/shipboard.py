@@ -9,7 +9,7 @@ import numpy as np
 from airborne.carrier.settings import CarrierSettings, DuctProtection
 from airborne.protection import Levels
 from dfgbas.studies.campaign import Campaign
-from dfgbas.studies.ship_approach import PAPER_ERRORS, Approach, vertical_levels
+from dfgbas.studies.ship_approach import PAPER_ERRORS, ShipApproach, vertical_levels
 from dfgbas.toml_settings import build_settings
 from gnss_models.arrays import FloatArray
 from gnss_models.troposphere.anomalies import AnomalyBounds
@@ -20,8 +20,8 @@ SKIES = {"GPS": ("GPS",), "BeiDou": ("BeiDou",), "GPS + BeiDou": ("GPS", "BeiDou
 CASES = ("nominal", "duct", "wall", "both")
 
 # Khanafseh's prefilter starts with the approach, taken to be at 20 NM. Zhang's start is not given.
-KHANAFSEH = Approach(37.0, -74.0, mask_deg=7.0, filter_from_m=7000.0, prefilter_s=420.0)
-ZHANG = Approach(39.9, 120.3, mask_deg=7.5, filter_from_m=17_500.0, prefilter_s=1800.0)
+KHANAFSEH = ShipApproach(37.0, -74.0, mask_deg=7.0, filter_from_m=7000.0, prefilter_s=420.0)
+ZHANG = ShipApproach(39.9, 120.3, mask_deg=7.5, filter_from_m=17_500.0, prefilter_s=1800.0)
 _KHANAFSEH_RISK, _KHANAFSEH_HEIGHT_M = 6e-7, 200.0
 _PAPER = PAPER_ERRORS | {"fixing": False, "val_distance_m": [0.0], "val_m": [1.8]}
 _DAY_S = 86_400
@@ -30,15 +30,15 @@ _DAY_S = 86_400
 @dataclass(frozen=True)
 class _Task:
     touchdown_s: float
-    ducts: tuple[Approach, CarrierSettings]
-    anomalies: tuple[Approach, CarrierSettings, AnomalyBounds]
+    ducts: tuple[ShipApproach, CarrierSettings]
+    anomalies: tuple[ShipApproach, CarrierSettings, AnomalyBounds]
 
 
-def _passes(vpl_m: FloatArray, approach: Approach, settings: CarrierSettings) -> list[bool]:
+def _passes(vpl_m: FloatArray, approach: ShipApproach, settings: CarrierSettings) -> list[bool]:
     return (vpl_m <= settings.val_at_m(approach.to_go_m)).tolist()
 
 
-def _against_ducts(touchdown_s: float, approach: Approach, settings: CarrierSettings) -> dict[str, list[bool]]:
+def _against_ducts(touchdown_s: float, approach: ShipApproach, settings: CarrierSettings) -> dict[str, list[bool]]:
     sky = approach.sky(SKIES["GPS"], touchdown_s)
 
     def levels(method: DuctProtection, duct_mm: float) -> Levels:
@@ -50,7 +50,11 @@ def _against_ducts(touchdown_s: float, approach: Approach, settings: CarrierSett
 
 
 def _with_anomalies(
-    touchdown_s: float, approach: Approach, settings: CarrierSettings, bounds: AnomalyBounds, systems: tuple[str, ...]
+    touchdown_s: float,
+    approach: ShipApproach,
+    settings: CarrierSettings,
+    bounds: AnomalyBounds,
+    systems: tuple[str, ...],
 ) -> dict[str, Any]:
     sky, no_wall = approach.sky(systems, touchdown_s), {"wall_amplitude_m": 0.0, "wall_floor_m": 0.0}
     if settings.fixing or settings.wall_share or settings.duct_protection != "bias":

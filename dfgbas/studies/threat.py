@@ -47,8 +47,8 @@ def _judge(flown: Flown, delay_m: FloatArray) -> dict[str, Any]:
         "worst_error_m": float(error_m[available].max(initial=0)),
         "worst_ratio": float(ratio.max()),
         "beyond_vpl_epochs": int((ratio > 1).sum()),
-        "misleading_epochs": int(flown.misleading[final].sum()),
-        "time_to_alert_s": longest_run(flown.misleading[final]),
+        "hazardously_misleading_epochs": int(flown.hazardous[final].sum()),
+        "time_to_alert_s": longest_run(flown.hazardous[final]),
         "satellites_hit_unseen": int(harmful[final].sum(axis=1).max()),
         "worst_epoch": {
             "to_threshold_s": -1 - worst,
@@ -97,9 +97,9 @@ def _totals(cases: list[dict[str, Any]], mode: str) -> dict[str, Any]:
         "availability": sum(each["available_epochs"] for each in results) / (FINAL_S * len(results)),
         "approaches_always_available": sum(each["available_epochs"] == FINAL_S for each in results),
         **{key: max(each[key] for each in results) for key in ("worst_error_m", "worst_ratio", "time_to_alert_s")},
-        **{key: sum(each[key] for each in results) for key in ("beyond_vpl_epochs", "misleading_epochs")},
+        **{key: sum(each[key] for each in results) for key in ("beyond_vpl_epochs", "hazardously_misleading_epochs")},
         "beyond_vpl_approaches": len(beyond),
-        "misleading_approaches": sum(each["misleading_epochs"] > 0 for each in results),
+        "hazardously_misleading_approaches": sum(each["hazardously_misleading_epochs"] > 0 for each in results),
         "approaches_by_satellites_hit_unseen": np.bincount(
             [each["satellites_hit_unseen"] for each in results]
         ).tolist(),
@@ -140,7 +140,7 @@ def threat_text(result: dict[str, Any]) -> str:
             f"{totals['worst_error_m']:.1f} m",
             f"{totals['worst_ratio']:.2f}",
             "{beyond_vpl_approaches:,} ({beyond_vpl_epochs:,})".format(**totals),
-            "{misleading_approaches:,} ({misleading_epochs:,})".format(**totals),
+            "{hazardously_misleading_approaches:,} ({hazardously_misleading_epochs:,})".format(**totals),
             f"{totals['time_to_alert_s']} s",
         )
         for mode, totals in result["modes"].items()

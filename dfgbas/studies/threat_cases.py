@@ -29,18 +29,18 @@ _ABREAST_KM, _IN_STEP_KM_S = 2.5, 0.015
 
 
 @dataclass(frozen=True)
-class Sky:
+class ThreatSky:
     scenario: Scenario
     target: int | None = None  # the satellite that aimed fronts move with
 
 
-def sampled_sky(rng: np.random.Generator, constellations: tuple[str, ...]) -> Sky:
+def sampled_sky(rng: np.random.Generator, constellations: tuple[str, ...]) -> ThreatSky:
     lat_deg, lon_deg = list(AIRPORTS.values())[rng.integers(len(AIRPORTS))]
     airport = AirportSettings(lat_deg, lon_deg, 0.0, rng.uniform(0, 360), station_along_m=rng.uniform(500, 5000))
     flight = FlightSettings(final_m=70.0 * FINAL_S, turn_deg=rng.uniform(-90, 90))
     start = _FIRST_DAY + timedelta(seconds=int(rng.integers(86_400)))
     scenario = Scenario(int(rng.integers(2**32)), start, DURATION_S, 1.0, airport=airport, flight=flight)
-    return Sky(replace(scenario, constellations=constellations))  # type: ignore[arg-type]
+    return ThreatSky(replace(scenario, constellations=constellations))  # type: ignore[arg-type]
 
 
 def _worst_line(scenario: Scenario, rng: np.random.Generator) -> tuple[float, float, int]:
@@ -66,13 +66,13 @@ def _worst_line(scenario: Scenario, rng: np.random.Generator) -> tuple[float, fl
     return float(harm.max()), float(_BEARINGS_DEG[bearing]), int(sats[target])
 
 
-def aimed_sky(rng: np.random.Generator, constellations: tuple[str, ...]) -> Sky:
+def aimed_sky(rng: np.random.Generator, constellations: tuple[str, ...]) -> ThreatSky:
     """The worst of many moments, with the runway square to the front and the station 5 km from its threshold."""
     scenarios = [sampled_sky(rng, constellations).scenario for _ in range(_SKIES_TRIED)]
     (_, bearing_deg, target), scenario = max(((_worst_line(each, rng), each) for each in scenarios), key=lambda x: x[0])
     heading_deg = bearing_deg + 180 * int(rng.integers(2))
     airport = replace(scenario.airport, runway_heading_deg=heading_deg, station_along_m=5000.0, station_left_m=0.0)
-    return Sky(replace(scenario, airport=airport, flight=replace(scenario.flight, turn_deg=0.0)), target)
+    return ThreatSky(replace(scenario, airport=airport, flight=replace(scenario.flight, turn_deg=0.0)), target)
 
 
 class PiercePoints:
@@ -104,7 +104,7 @@ def sampled_front(rng: np.random.Generator, points: PiercePoints) -> FrontSettin
     return _front(gradient, width_km, speed_m_s, bearing_deg, edge_km, second)
 
 
-def aimed_front(rng: np.random.Generator, points: PiercePoints, sky: Sky) -> FrontSettings:
+def aimed_front(rng: np.random.Generator, points: PiercePoints, sky: ThreatSky) -> FrontSettings:
     """Konno's figure 6.9: it moves with one end's pierce point, and reaches the other's only at the last moment.
 
     One in three covers both ends instead, as in figure 4.2: the largest error, but one that a monitor can see.

@@ -3,8 +3,8 @@
 import numpy as np
 
 from gnss_models.arrays import FloatArray
+from gnss_models.frames import FOOT_M
 
-_FOOT_M = 0.3048
 _NATO_REFRACTIVITY = 324.8
 WAAS_SEAM_M = 1500.0
 
@@ -18,13 +18,13 @@ def altshuler_elevation_factor(elevation_deg: FloatArray) -> FloatArray:
 
 def altshuler_m(lat_deg: float, day: float, height_m: FloatArray, elevation_rad: FloatArray) -> FloatArray:
     """With the surface refractivity that it predicts for sea level, and the seasons turned round in the south."""
-    angle_rad, height_kft = np.pi * ((day / 365.25 + 0.5 * (lat_deg < 0)) % 1), height_m / _FOOT_M / 1000
+    angle_rad, height_kft = np.pi * ((day / 365.25 + 0.5 * (lat_deg < 0)) % 1), height_m / FOOT_M / 1000
     surface = 369.03 + abs(lat_deg) * (-0.92442 + 0.19361 * np.sin(angle_rad) ** 2 - 0.05958 * np.cos(angle_rad))
     of_height = np.polyval((-703.82166, 122.73592, -2.08809, 0.00970), 1 / (height_kft + 8.6286))
     shifted_kft = height_kft + 3.28084
     of_both = 3.28084 * (6.81758 / shifted_kft + 0.30480 * shifted_kft + 0.00423 * surface - 1.33333)
     of_both *= 1 - 1.41723e-6 * (surface - 315) ** 2
-    return _FOOT_M * altshuler_elevation_factor(np.degrees(elevation_rad)) * of_height * of_both
+    return FOOT_M * altshuler_elevation_factor(np.degrees(elevation_rad)) * of_height * of_both
 
 
 def initial_waas_m(lat_deg: float, day: float, height_m: FloatArray, elevation_rad: FloatArray) -> FloatArray:

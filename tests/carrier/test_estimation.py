@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from airborne.carrier.error_model import Conditions, ErrorModel, carrier_states, inflation_m, widelane_states
+from airborne.carrier.error_model import CarrierErrorModel, Conditions, carrier_states, inflation_m, widelane_states
 from airborne.carrier.estimator import Estimator
 from airborne.carrier.fixing import bootstrap, k_ffmd
 from airborne.carrier.kalman import Estimate
@@ -78,7 +78,7 @@ def test_the_recursion_equals_one_batch_over_all_epochs_whichever_satellite_is_t
     estimator = Estimator(settings, MonitorSettings(enabled=False), 5)
     found = [estimator.process(epoch, CONDITIONS) for epoch in epochs][-1].baseline.step
 
-    models = [ErrorModel(epoch, CONDITIONS, settings, 0.1) for epoch in epochs]
+    models = [CarrierErrorModel(epoch, CONDITIONS, settings, 0.1) for epoch in epochs]
     minus_first = [np.eye(len(epoch.sats))[1:] - np.eye(len(epoch.sats))[0] for epoch in epochs]
     last, (wide, narrow) = epochs[-1], models[-1].lanes
 

@@ -19,9 +19,9 @@ from tests.support import at_epochs, keep_messages, lose
 NEAR = {
     "mode": "carrier",
     "anomalies": {"wall_amplitude_m": 0, "wall_floor_m": 0},
-    "carrier": {"carrier_sigma_m": 0.003},
+    "carrier": {"carrier_multipath_m": 0.003},
 }
-FLOAT = NEAR | {"carrier": {"fixing": False, "carrier_sigma_m": 0.003}}
+FLOAT = NEAR | {"carrier": {"fixing": False, "carrier_multipath_m": 0.003}}
 BANDS = [Band.L1, Band.L5]
 
 

@@ -197,7 +197,7 @@ def test_a_slow_airborne_ramp_in_a_weak_geometry_passes_the_residual_test_but_no
     )
     beyond = []
     for k in (0, 3.7):
-        trial = sim.trial({"monitors": {"k_range_fault": k}})
+        trial = sim.trial({"monitors": {"range_fault_k": k}})
         flown = sim.fly(trial, sim.store(trial), MODES, faults).values()
         beyond.append(any((each.available & (each.vertical_error_m > each.vpl_m)).any() for each in flown))
     assert beyond == [True, False]
@@ -229,5 +229,5 @@ def test_the_threat_study_finds_misleading_approaches_only_without_protection(cl
     )
     assert [protected[mode]["beyond_vpl_epochs"] for mode in ("dfree", "ifree", "hybrid")] == [0, 0, 0]
     assert len(protected["dfree"]["approaches_by_satellites_hit_unseen"]) > 1
-    assert bare["sfcs"]["misleading_approaches"] > 0
+    assert bare["sfcs"]["hazardously_misleading_approaches"] > 0
     assert bare["dfree"]["beyond_vpl_approaches"] > 0

@@ -24,11 +24,13 @@ from gnss_models.gps_time import SECOND_NS, to_ns
 from gnss_models.signals import Band, System
 from messages.codec import decode_block, encode_block
 from messages.payloads import frame_payloads, open_payload, split_blocks
+from receiver.observations import ObservationBlock
 from receiver.outlets import PtyOutlet
 from receiver.pairing import LivePairing
 from receiver.ports import read_port
 from receiver.settings import ReceiverSettings
 from receiver.sources import ObservationStream, load_navigation
+from receiver.time_gate import TimeChangedError, TimeGate
 from sim_hw.faults import Faults, SignalFade
 from sim_hw.link import LinkModel, LinkSettings, OutageSettings
 from sim_hw.playback import receiver_output
@@ -90,7 +92,7 @@ def receivers_in(broadcast):
 
 
 def test_the_ground_waits_a_bounded_time_for_a_late_receiver(trial, epochs):
-    ground = new_ground(replace(trial, ground=replace(trial.ground, receiver_wait_s=0)))
+    ground = new_ground(replace(trial, ground=replace(trial.ground, few_receivers_hold_s=0)))
     for second in range(20):
         assert not ground.handle(bytes_at(second, epochs[0][second], 0)).messages.blocks
         assert receivers_in(ground.handle(bytes_at(second + 0.15, epochs[1][second], 1))) == 2
@@ -380,3 +382,16 @@ def test_an_independent_parser_reads_the_nmea(lat_deg, lon_deg):
     assert (gga.latitude, gga.longitude, gga.altitude) == pytest.approx((lat_deg, lon_deg, -12.5), abs=1e-8)
     assert (rmc.datetime.isoformat(), rmc.spd_over_grnd) == ("2026-02-28T23:59:52+00:00", 136.07)
     assert [each.is_valid for each in (gga, rmc, *parsed(status="alert"))] == [True, True, False, False]
+
+
+def test_with_sped_up_data_a_backlog_is_no_jump_of_time_but_a_restart_still_is():
+    gate = TimeGate(2, None, stall_ns=400 * SECOND_NS)
+
+    def admitted(receiver, tag_s, now_s):
+        block = ObservationBlock.blank(np.array([(1000 + tag_s) * SECOND_NS]), np.zeros(0, dtype=np.int64))
+        return len(gate.admit(receiver, block, now_s * SECOND_NS))
+
+    assert [admitted(0, 100, 100), admitted(1, 20, 100), admitted(1, 100, 100)] == [1, 1, 1]
+    assert admitted(0, 0, 101) == 0
+    with pytest.raises(TimeChangedError):
+        admitted(0, 1, 511)

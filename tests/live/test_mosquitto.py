@@ -114,7 +114,7 @@ def test_paced_files_over_tls_through_a_lossy_link(mosquitto, processes, short, 
     mqtt |= {"ca_file": tmp_path / "crt", "password_file": tmp_path / "password"}
     link = {"delay_s": 1.2, "outage": [{"start_s": 30, "duration_s": 10}]}
     config = write_config(tmp_path, short / "trial.toml", mqtt=mqtt, link=link, live={"speed": 8})
-    command = [sys.executable, "-m", "dfgbas", "airborne", *config, "--name", "D-ATRA"]
+    command = [sys.executable, "-m", "dfgbas", "airborne", *config, "--aircraft", "D-ATRA"]
     airborne = processes.start("airborne", command)
     wait_for(lambda: "connected" in processes.log("airborne"), "the aircraft")
     assert [processes.dfgbas("ground", *config).wait(40), airborne.wait(40)] == [0, 0]

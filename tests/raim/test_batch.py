@@ -13,7 +13,7 @@ from airborne.raim.batch import Batch, canonical_faults
 from airborne.raim.error_model import common_errors_m, covariance_m2
 from airborne.raim.risk import ResidualTest, allocate
 from airborne.raim.settings import RaimSettings
-from dfgbas.studies.raim_approach import PAPER, Approach, _cut
+from dfgbas.studies.raim_approach import PAPER, RaimApproach, _cut
 from gnss_models.ionosphere import obliquity
 from gnss_models.statistics import noncentral_chi_square_below, noncentral_chi_square_quantile
 
@@ -37,7 +37,7 @@ class Dense:
             orbit = np.hstack([s.orbit_m * sight, s.orbit_rate_m_s * since_s[:, None] * sight])
             alike = np.column_stack([orbit, s.clock_m * one, s.clock_rate_m_s * since_s])
             own.append(np.block([[one[:, None], -iono, alike], [0 * one[:, None], iono, alike]]))
-            memory = np.exp(-np.abs(since_s[:, None] - since_s) / s.multipath_s)
+            memory = np.exp(-np.abs(since_s[:, None] - since_s) / s.multipath_time_s)
             for white_m, multipath_m in (
                 (s.carrier_noise_m, s.carrier_multipath_m),
                 (s.code_noise_m, s.code_multipath_m),
@@ -67,7 +67,9 @@ class Dense:
 
 def both_forms(touchdown_s, frequencies, sample_s=100):
     settings = RaimSettings(**PAPER | {"frequencies": frequencies, "sample_s": sample_s})
-    window = _cut(Approach((25.78, -80.22, 0), ("gps", "iridium"), touchdown_s, settings, 5)._sky[0], slice(-7, None))
+    window = _cut(
+        RaimApproach((25.78, -80.22, 0), ("gps", "iridium"), touchdown_s, settings, 5)._sky[0], slice(-7, None)
+    )
     window = window.select(window.present.any(axis=1))
     batch = Batch(window.geometry, window.present, covariance_m2(window, settings), common_errors_m(window, settings))
     return batch, Dense(window, settings), window, settings

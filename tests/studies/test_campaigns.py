@@ -22,7 +22,7 @@ def expected(tmp_path_factory):
 
 
 def tasks_done(folder):
-    journal = folder / "campaign.jsonl"
+    journal = folder / "availability.campaign.jsonl"
     return journal.read_bytes().count(b"\n") if journal.exists() else 0
 
 
@@ -42,18 +42,18 @@ def test_an_interrupted_campaign_resumes_to_the_same_result(tmp_path, expected, 
         wait_for(lambda: group_has_ended(first), "the workers to end", 10)
         assert not (tmp_path / "out/availability.json").exists()
         done = tasks_done(tmp_path / "out")
-        with (tmp_path / "out/campaign.jsonl").open("ab") as journal:
+        with (tmp_path / "out/availability.campaign.jsonl").open("ab") as journal:
             journal.write(b'\n["cut sho')
         assert processes.dfgbas(*MAP, "--out", "out").wait(100) == 0
         assert f"resuming: {done} of 27 tasks" in processes.log("study")
         assert "Traceback" not in processes.log("study")
     assert (tmp_path / "out/availability.json").read_bytes() == expected
-    assert not (tmp_path / "out/campaign.jsonl").exists()
+    assert not (tmp_path / "out/availability.campaign.jsonl").exists()
 
 
 def test_a_journal_serves_only_the_tasks_that_made_it(cli, tmp_path, monkeypatch):
     flags = ("study", "availability", "--site=35,-90", "--hours", 1, "--json", "--out", tmp_path, "--overwrite")
-    monkeypatch.setattr("dfgbas.cli.study_commands.JOURNAL", "another")
+    monkeypatch.setattr("pathlib.Path.unlink", lambda *_, **__: None)  # so the journal stays
     first, again, other = cli(*flags), cli(*flags), cli(*flags, "--kappa", 0.5)
     assert ("resuming" in again[2], "resuming" in other[2]) == (True, False)
     assert first[1] == again[1] != other[1]

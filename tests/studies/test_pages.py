@@ -52,9 +52,7 @@ def test_the_initial_waas_model_steps_at_1500_m_and_unb3_does_not(cli, tmp_path,
 
 def test_along_a_recorded_flight_the_difference_is_what_a_wrong_model_does(cli, short, tmp_path):
     dfgbas.replay(config=short / "trial.toml", out=tmp_path, report=False)
-    status, out, _ = cli(
-        "study", "troposphere", "--flight", tmp_path, "--weather", "990,5,70", "--json", "--workers", 1
-    )
+    status, out, _ = cli("study", "troposphere", "--run", tmp_path, "--weather", "990,5,70", "--json", "--workers", 1)
     result = json.loads(out)
     assert (status, result["day"], result["benchmark"]) == (0, 61, "measured")
     assert result["flight"]["height_m"] == pytest.approx(
