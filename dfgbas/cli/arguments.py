@@ -131,7 +131,7 @@ def _add_live_commands(command: Callable[[str, str], argparse.ArgumentParser]) -
     demo.add_argument("--out", type=Path, metavar="DIR", help="a new run folder (default: one under runs)")
 
 
-def _parser() -> argparse.ArgumentParser:
+def command_parser() -> argparse.ArgumentParser:
     description = "An open dual-frequency GBAS for research and flight test. Not certified for navigation."
     parser = argparse.ArgumentParser(prog="dfgbas", description=description, allow_abbrev=False)
     parser.add_argument("--version", action="version", version=f"dfgbas {__version__}")
@@ -172,4 +172,4 @@ def parse_arguments(words: Sequence[str]) -> argparse.Namespace:
             joined[-1] += f"={word}"
         else:
             joined.append(word)
-    return _parser().parse_args(joined)
+    return command_parser().parse_args(joined)

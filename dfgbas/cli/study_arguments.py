@@ -57,7 +57,8 @@ def _add_troposphere(command: argparse.ArgumentParser) -> None:
     add, where = command.add_argument, command.add_mutually_exclusive_group()
     _add_site(where, "that of --config, or St. John's")
     where.add_argument("--run", type=Path, metavar="DIR", help="a run folder, in place of a nominal climb")
-    add("--day", type=int, choices=range(1, 367), metavar="N", help="of the year (default: 69, or the flight's)")
+    day = whole(1, 366, "a day from 1 to 366")
+    add("--day", type=day, metavar="N", help="of the year (default: 69, or the flight's)")
     add("--weather", type=numbers(3, 3), metavar="HPA,C,RH", help="measured on the ground, as the benchmark")
 
 

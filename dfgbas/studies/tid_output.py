@@ -1,6 +1,7 @@
 """The study of ionospheric waves as text, rows and a page."""
 
 import math
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -76,4 +77,4 @@ def _folded(span: str, found: dict[str, Any]) -> Markup:
 def tid_page(result: Result) -> str:
     plots = tag("div", *(_folded(*each) for each in result["spans"].items()), class_="pair")
     sections = {"Summary": [table(*_table(result), class_="figures")], "Folded distributions": [plots]}
-    return document(f"Ionospheric waves in {result['file']}", [tag("p", _ABOUT)], sections)
+    return document(f"Ionospheric waves in {Path(result['file']).name}", [tag("p", _ABOUT)], sections)
