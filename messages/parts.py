@@ -7,11 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from gnss_models.arrays import BoolArray, IntArray
-from gnss_models.gps_time import SECOND_NS, WEEK_NS
+from gnss_models.gps_time import MILLISECOND_NS, WEEK_NS
 from messages.framing import MAX_BODY_BYTES, Frames, frame_many
 from messages.layout import Layout
 
-MILLISECOND_NS = SECOND_NS // 1000
 _LAST_WEEK = 6700  # later weeks would overflow the ephemeris store's keys
 
 
@@ -36,10 +35,11 @@ class Parts:
         self, station_id: str, message_type: int, heads: Mapping[str, ArrayLike], records: Mapping[str, ArrayLike]
     ) -> list[bytes]:
         messages, widest = len(self.count), int(self.count.max(initial=0))
-        packed = np.zeros((messages, widest, self._record.size), dtype=np.uint8)
-        packed[np.arange(widest) < self.count[:, None]] = self._record.pack(records, int(self.count.sum()))
+        rows = self._record.pack(records, int(self.count.sum())).view(f"V{self._record.size}")[:, 0]
+        packed = np.zeros((messages, widest), dtype=rows.dtype)
+        packed[np.arange(widest) < self.count[:, None]] = rows
         head = self._head.pack({**heads, "n": self.count}, messages)
-        bodies = np.concatenate([head, packed.reshape(messages, widest * self._record.size)], axis=1)
+        bodies = np.concatenate([head, packed.view(np.uint8)], axis=1)
         return frame_many(station_id, message_type, bodies, self._head.size + self.count * self._record.size)
 
 

@@ -8,7 +8,7 @@ from typing import Any
 from airborne.session import AirborneSession, Update
 from dfgbas.injection import Injection
 from dfgbas.live.recording import Kind, Record
-from dfgbas.replay_inputs import antenna_position_m
+from dfgbas.replay_inputs import surveyed_antennas_m
 from dfgbas.run_folder.figures import receiver_figures
 from dfgbas.run_folder.writer import RunWriter, pairing_names
 from dfgbas.trial import Trial
@@ -25,6 +25,7 @@ from receiver.time_gate import TimeChangedError
 from sim_hw.faults import Faults
 
 _JITTER_S = 0.05  # of a busy computer, in real time; sped-up data makes it look like a late receiver
+_STALL_S = 1.0  # the same for a rare long pause, which would look like a jump of the receiver's time
 _RESTART = "the receiver's time went back, so all filters and ephemerides start afresh"
 
 
@@ -39,7 +40,8 @@ def _live_input(
         return block
 
     hold_s, timeout_s = trial.ground.ephemeris_hold_s, trial.live.receiver_timeout_s
-    return LiveInput(receivers or 1, trial.receiver, hold_s, timeout_s, now_ns, tag_ns, tamper)
+    stall_s = _STALL_S * max(trial.live.speed - 1, 0)
+    return LiveInput(receivers or 1, trial.receiver, hold_s, timeout_s, stall_s, now_ns, tag_ns, tamper)
 
 
 def _check_live(faults: Faults) -> Faults:
@@ -91,9 +93,7 @@ def store(writer: RunWriter, update: Update) -> None:
 class AirborneSide:
     def __init__(self, trial: Trial, faults: Faults, warn: Warn) -> None:
         self._trial, self._warn = trial, warn
-        surveyed = [each for each in trial.reference if each.ecef_m or each.llh]
-        antennas_m = [antenna_position_m(each.ecef_m, each.llh, None, "a reference", warn) for each in surveyed]
-        self._faults, self._injection = faults, Injection(_check_live(faults), antennas_m)
+        self._faults, self._injection = faults, Injection(_check_live(faults), surveyed_antennas_m(trial, warn))
         self.refused_outside: Counter[str] = Counter()  # by an earlier session, or before any
         self.session = self._start(0)
 
