@@ -344,7 +344,7 @@ def test_a_recording_is_guarded(recording, short, tmp_path, cli):
     ],
 )
 def test_a_service_names_a_mistake_before_it_starts(cli, tmp_path, command, text, message):
-    (tmp_path / "trial.toml").write_text(text)
+    (tmp_path / "trial.toml").write_text(f"format = 1\n{text}")
     status, _, err = cli(command, "--config", tmp_path / "trial.toml", "--out", tmp_path / "out")
     assert (status, message in err, "secret" in err) == (2, True, False), err
     assert not (tmp_path / "out").exists()

@@ -121,9 +121,9 @@ def test_ephemeris_crc_sees_one_step_but_not_the_rounding_of_a_file(which):
 
 def test_log_keeps_times_and_says_when_it_is_cut():
     log = LOG_HEADER + log_records(TimedBlocks(np.array([START_NS, START_NS + 1]), [b"one", b"three"]))
-    assert list(parse_log(log)) == [(START_NS, b"one"), (START_NS + 1, b"three")]
+    assert list(parse_log([log])) == [(START_NS, b"one"), (START_NS + 1, b"three")]
     for size in (1, 6, 14):
         with pytest.raises(MessageError, match="cut off"):
-            list(parse_log(log[:-size]))
+            list(parse_log([log[:-size]]))
     with pytest.raises(MessageError, match="version"):
-        list(parse_log(log.replace(b" 1\n", b" 2\n")))
+        list(parse_log([log.replace(b" 1\n", b" 2\n")]))
