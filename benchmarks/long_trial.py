@@ -23,7 +23,7 @@ from dfgbas.trial import load_trial
 from receiver.sources import load_navigation
 from tests.live.rig import Bench, Processes, free_port, wait_for_port
 
-SPEED, REFERENCES, SEED = 80, 2, 1
+SPEED, REFERENCES, SEED = 60, 2, 1
 MEAN_GAP_S = 1800  # between outages of each kind, in the data's time
 
 
@@ -78,7 +78,7 @@ def fly(folder, trial, receivers, rng):
             time.sleep(1)
             for name, process in services.items():
                 sizes_mb[name].append(psutil.Process(process.pid).memory_info().rss / 1e6)
-            if rng.random() < SPEED / MEAN_GAP_S / 10:
+            if rng.random() < SPEED / MEAN_GAP_S / 5:
                 broker.kill()
                 broker.wait()
                 broker, kills = start("broker"), kills + 1

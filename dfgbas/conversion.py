@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from dfgbas.staging import StagedFiles
-from gnss_models.errors import InputError
-from receiver.compressed import Warn, read_pieces
+from gnss_models.errors import InputError, Warn
+from receiver.compressed import read_pieces
 from receiver.logs.log_file import LogFile
 from receiver.logs.measurements import KINDS
 from receiver.rinex.writer import navigation_text, table_header, table_records

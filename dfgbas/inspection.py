@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gnss_models.arrays import IntArray
-from gnss_models.gps_time import SECOND_NS, time_text, usual_interval_s
+from gnss_models.errors import Warn
+from gnss_models.gps_time import GAP_INTERVALS, SECOND_NS, time_text, usual_interval_s
 from gnss_models.signals import SAT_NAMES
-from receiver.compressed import Warn
 from receiver.rinex.header import Header, read_header
 from receiver.rinex.lines import Lines
 from receiver.rinex.navigation_file import read_navigation
@@ -23,13 +23,11 @@ if TYPE_CHECKING:
 
 SYSTEM_NAMES = {"G": "GPS", "E": "Galileo", "R": "GLONASS", "C": "BeiDou", "J": "QZSS", "I": "NavIC", "S": "SBAS"}
 
-_GAP_INTERVALS = 1.5
-
 
 def _timing(time_ns: IntArray) -> dict[str, Any]:
     interval_s = usual_interval_s(time_ns)
     steps_s = np.diff(time_ns) / SECOND_NS
-    gaps = np.flatnonzero(steps_s > _GAP_INTERVALS * interval_s)
+    gaps = np.flatnonzero(steps_s > GAP_INTERVALS * interval_s)
     return {
         "epochs": len(time_ns),
         "first_epoch": time_text(time_ns[0]) if len(time_ns) else None,

@@ -11,12 +11,11 @@ import numpy as np
 
 from dfgbas.trial import Trial
 from gnss_models.arrays import FloatArray, norm
-from gnss_models.errors import InputError
+from gnss_models.errors import InputError, Warn
 from gnss_models.frames import ecef_from_degrees, geodetic_from_ecef
 from gnss_models.gps_time import SECOND_NS
 from gnss_models.signals import Band, System, system_of
 from messages.tables import MAX_RECEIVERS
-from receiver.compressed import Warn
 from receiver.observations import ObservationBlock, is_p_code
 from receiver.pairing import Pairing, choose_pairings, dual_frequency_count
 from receiver.sources import ObservationStream, Source, is_receiver_log

@@ -9,9 +9,9 @@ from dfgbas.run_folder.pos_format import FIXED, TRUTH_HEADER, pos_rows
 from dfgbas.staging import StagedFiles
 from dfgbas.toml_settings import build_settings, read_toml
 from dfgbas.trial import TRIAL_FORMAT
+from gnss_models.errors import Warn
 from gnss_models.gps_time import SECOND_NS
 from messages.tables import MAX_RECEIVERS
-from receiver.compressed import Warn
 from receiver.ephemeris_store import EphemerisStore
 from receiver.navigation import NavigationData
 from receiver.rinex.writer import navigation_text, observation_header, observation_records

@@ -7,6 +7,7 @@ import logging
 import os
 import socket
 import ssl
+import stat
 import time
 from collections import deque
 from collections.abc import Callable, Mapping
@@ -15,6 +16,7 @@ from typing import Any, cast
 import aiomqtt
 
 from gnss_models.errors import InputError
+from gnss_models.input_limits import PASSWORD_FILE
 from messages.topics import JSON_FORMAT, MqttSettings
 
 PASSWORD_VARIABLE = "DFGBAS_MQTT_PASSWORD"
@@ -38,8 +40,13 @@ def to_json(fields: Mapping[str, Any]) -> bytes:
 def _password(settings: MqttSettings) -> str | None:
     if os.environ.get(PASSWORD_VARIABLE) or settings.password_file is None:
         return os.environ.get(PASSWORD_VARIABLE) or None
+    path = settings.password_file
     try:
-        return settings.password_file.read_text(encoding="utf-8-sig").strip("\r\n")
+        if not stat.S_ISREG(path.stat().st_mode):
+            raise InputError(f"mqtt.password_file {path}: only a regular file can be read")
+        if path.stat().st_size > PASSWORD_FILE.most:
+            raise PASSWORD_FILE.error(f"mqtt.password_file {path}", "the file is too large")
+        return path.read_text(encoding="utf-8-sig").strip("\r\n")
     except (OSError, UnicodeError) as error:
         cause = error.strerror if isinstance(error, OSError) else "it is not UTF-8 text"
         raise InputError(f"mqtt.password_file {settings.password_file}: {cause}") from None

@@ -5,11 +5,11 @@ import re
 from pathlib import Path
 
 from gnss_models.ephemeris import Ephemeris
-from gnss_models.errors import InputError
+from gnss_models.errors import InputError, Warn
 from gnss_models.gps_time import WEEK_NS, WEEK_S, nearest_with_remainder, to_ns
 from gnss_models.input_limits import ALMANAC_FILE
 from gnss_models.signals import MAX_PRN
-from receiver.compressed import Warn, read_pieces
+from receiver.compressed import read_pieces
 
 Fields = dict[str, float]
 

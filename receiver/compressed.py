@@ -11,11 +11,9 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
-from gnss_models.errors import InputError
+from gnss_models.errors import InputError, Warn
 from gnss_models.input_limits import EXPANSION, FREE_EXPANSION_BYTES, LINE, PACKED_STRETCH, Limit
 from receiver.files import open_file
-
-Warn = Callable[[str], None]
 
 PIECE_BYTES = 1 << 20
 # Small, so that the place in the packed file shows at once how far it expands.

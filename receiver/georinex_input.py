@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 
 from gnss_models.arrays import BoolArray, ByteArray, FloatArray, IntArray, zero_nan
-from gnss_models.errors import InputError
+from gnss_models.errors import InputError, Warn
 from gnss_models.gps_time import GPS_EPOCH, time_text
 from gnss_models.signals import SAT_BY_NAME
-from receiver.compressed import Warn
 from receiver.navigation import NavigationData, ephemeris_from_record
 from receiver.signal_choice import ObservationTable, SystemRows
 

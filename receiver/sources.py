@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 
 from gnss_models.arrays import FloatArray
-from gnss_models.errors import InputError
+from gnss_models.errors import InputError, Warn
 from gnss_models.frames import enu_axes
 from gnss_models.gps_time import usual_interval_s
 from receiver import georinex_input
-from receiver.compressed import Warn, read_pieces
+from receiver.compressed import read_pieces
 from receiver.navigation import NavigationData
 from receiver.observations import ObservationBlock
 from receiver.rinex.header import VERSION_LABEL

@@ -8,7 +8,7 @@ import numpy as np
 
 from airborne.raim.settings import RaimSettings
 from dfgbas.cli.study_arguments import RAIM_METHODS
-from dfgbas.replay_inputs import antenna_position_m
+from dfgbas.replay_inputs import surveyed_antennas_m
 from dfgbas.studies import anomaly_bounds, availability, raim_approach, troposphere
 from dfgbas.studies.campaign import Campaign
 from dfgbas.studies.constellations import NOMINAL, load_sky
@@ -22,7 +22,7 @@ from dfgbas.studies.tid_segments import read_arcs
 from dfgbas.toml_settings import build_settings
 from dfgbas.trial import Trial, load_trial, read_trial_table
 from dfgbas.wording import counted
-from gnss_models.arrays import FloatArray, norm
+from gnss_models.arrays import norm
 from gnss_models.categories import CATEGORIES
 from gnss_models.errors import InputError
 from gnss_models.frames import ecef_from_degrees, enu_axes, geodetic_from_ecef
@@ -41,11 +41,6 @@ _MOST_EPOCHS = 100_000
 _KONNO_DISTANCE_KM = 5.0
 
 
-def _surveyed_m(trial: Trial) -> list[FloatArray]:
-    surveyed = [each for each in trial.reference if each.ecef_m or each.llh]
-    return [antenna_position_m(each.ecef_m, each.llh, None, "a reference", print) for each in surveyed]
-
-
 def _site(given: tuple[float, ...] | None, trial: Trial) -> availability.Site | None:
     if given:
         lat_deg, lon_deg, height_m = (*given, 0.0)[:3]
@@ -54,7 +49,7 @@ def _site(given: tuple[float, ...] | None, trial: Trial) -> availability.Site | 
                 f"--site must be latitude and longitude in degrees, then any height in metres, not {given}"
             )
         return lat_deg, lon_deg, height_m
-    if antennas_m := _surveyed_m(trial):
+    if antennas_m := surveyed_antennas_m(trial, tell):
         lat_rad, lon_rad, up_m = geodetic_from_ecef(antennas_m[0])
         return round(float(np.degrees(lat_rad)), 6), round(float(np.degrees(lon_rad)), 6), round(float(up_m), 1)
     return next(((each.ltp_lat_deg, each.ltp_lon_deg, each.ltp_height_m) for each in trial.approach), None)
@@ -68,7 +63,7 @@ def _sources(given: list[str] | None) -> list[str]:
 
 def _distance_m(given_km: float | None, trial: Trial) -> float:
     """From the station to the decision point, or to the threshold if that is further."""
-    antennas_m, approach = _surveyed_m(trial), trial.chosen_approach
+    antennas_m, approach = surveyed_antennas_m(trial, tell), trial.chosen_approach
     if given_km is not None or not (antennas_m and approach):
         return 1000 * (_KONNO_DISTANCE_KM if given_km is None else given_km)
     path = approach.path

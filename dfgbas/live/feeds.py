@@ -9,8 +9,7 @@ from pathlib import Path
 from dfgbas.live.runtime import Clock, Work
 from dfgbas.live.settings import PortSettings
 from dfgbas.trial import Trial
-from gnss_models.errors import InputError
-from receiver.compressed import Warn
+from gnss_models.errors import InputError, Warn
 from receiver.observations import TAG_TOLERANCE_NS, ObservationBlock
 from receiver.ports import command_bytes, read_port, tcp_address
 from receiver.sources import ObservationStream, is_receiver_log, load_navigation

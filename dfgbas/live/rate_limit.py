@@ -1,7 +1,7 @@
 """How fast a live service takes input. Without a limit, a flood would fill the disk and hold up the watchdog."""
 
+from gnss_models.errors import Warn
 from gnss_models.gps_time import SECOND_NS
-from receiver.compressed import Warn
 
 BROADCASTS_PER_S = 50  # a station sends 2
 RECEIVER_BYTES_PER_S = 2_000_000  # the fastest serial port gives 1.2 million

@@ -27,7 +27,7 @@ def recorded_settings(airborne: Recording | None, ground: Recording | None) -> d
     table: dict[str, Any] = {}
     for recording in filter(None, (ground, airborne)):
         table |= checked_format(dict(recording.settings), TRIAL_FORMAT, recording.path)
-    table |= {key: ground.settings[key] for key in _GROUND_TABLES} if ground else {}
+    table |= {key: ground.settings[key] for key in _GROUND_TABLES if key in ground.settings} if ground else {}
     return {key: value for key, value in table.items() if key not in _LOCAL_TABLES}
 
 

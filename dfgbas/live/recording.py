@@ -16,9 +16,8 @@ from dfgbas.live.storage import LiveFiles
 from dfgbas.run_folder.writer import SOFTWARE
 from dfgbas.toml_settings import parse_document
 from dfgbas.trial import TRIAL_FORMAT, Trial
-from gnss_models.errors import InputError
+from gnss_models.errors import InputError, Warn
 from gnss_models.input_limits import RECORD
-from receiver.compressed import Warn
 from sim_hw.faults import Faults
 
 _SIGNATURE = b"dfgbas recording "

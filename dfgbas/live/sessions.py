@@ -13,11 +13,10 @@ from dfgbas.run_folder.figures import receiver_figures
 from dfgbas.run_folder.writer import RunWriter, pairing_names
 from dfgbas.trial import Trial
 from gnss_models.arrays import FloatArray
-from gnss_models.errors import InputError
+from gnss_models.errors import InputError, Warn
 from ground_station.core import Broadcast
 from ground_station.session import GroundSession
 from messages.framing import TimedBlocks
-from receiver.compressed import Warn
 from receiver.ephemeris_store import EphemerisStore
 from receiver.live_input import LiveInput
 from receiver.observations import ObservationBlock

@@ -11,8 +11,7 @@ from pathlib import Path
 from typing import Self
 
 from dfgbas.staging import earlier_files
-from gnss_models.errors import InputError
-from receiver.compressed import Warn
+from gnss_models.errors import InputError, Warn
 from receiver.events import Event
 
 BACKLOG_BYTES = 32 << 20  # for each file: some ten minutes of four receivers at 10 Hz

@@ -10,12 +10,11 @@ import numpy as np
 
 from gnss_models.arrays import BoolArray, FloatArray, IntArray
 from gnss_models.ephemeris import Ephemeris
-from gnss_models.errors import InputError
+from gnss_models.errors import InputError, Warn
 from gnss_models.gps_time import DAY_NS, SECOND_NS, WEEK_NS, from_datetime, time_text
 from gnss_models.orbits import OrbitTable
 from gnss_models.signals import System, system_of
 from receiver.almanac import read_almanac
-from receiver.compressed import Warn
 from receiver.sources import load_navigation
 from sim_hw.constellation import GALILEO_24, GPS_24, KONNO_GREENWICH_DEG, Slots, circular_orbits
 

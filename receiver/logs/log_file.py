@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from gnss_models.arrays import BoolArray, ByteArray, FloatArray
-from gnss_models.errors import InputError
+from gnss_models.errors import InputError, Warn
 from gnss_models.gps_time import time_text
 from gnss_models.input_limits import FALSE_STARTS, FRAMELESS
-from receiver.compressed import Warn, read_pieces
+from receiver.compressed import read_pieces
 from receiver.logs.decoder import Decoded, LogDecoder
 from receiver.logs.framing import Framer
 from receiver.navigation import NavigationData

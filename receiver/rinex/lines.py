@@ -3,9 +3,9 @@
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from gnss_models.errors import InputError
+from gnss_models.errors import InputError, Warn
 from gnss_models.input_limits import FILLER, LINE, Limit
-from receiver.compressed import Warn, read_pieces
+from receiver.compressed import read_pieces
 from receiver.files import check_file
 
 
@@ -100,7 +100,9 @@ class Lines:
             # Final CRs stay behind, as their LF may open the next piece.
             cut = max(text.rfind(b"\n"), text.rfind(b"\r", 0, -2 if text.endswith(b"\r") else -1)) + 1
             cut = cut if (long_start := _long_line_start(text)) is None else long_start
-            fresh, self._partial = text[:cut].replace(b"\r\r\n", b"\n").splitlines(), text[cut:]
+            whole, self._partial = text[:cut], text[cut:]
+            # With no CR to mind, the plain split is twice as quick.
+            fresh = whole.replace(b"\r\r\n", b"\n").splitlines() if b"\r" in whole else whole.split(b"\n")[:-1]
         if not self._count_filler(fresh):
             self._refuse(FILLER, self._last_data_line + 1, "no data follows")
         elif long_start is not None:

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from gnss_models.ephemeris import L5Health
+from gnss_models.errors import Warn
 from gnss_models.gps_time import from_calendar
 from gnss_models.input_limits import NAVIGATION_FILE
 from gnss_models.signals import SAT_BY_NAME
-from receiver.compressed import Warn
 from receiver.navigation import NavigationData, ephemeris_from_record, transmit_time_ns
 from receiver.rinex.header import VERSION_LABEL, Header, expect_kind, read_header
 from receiver.rinex.lines import Lines, shown

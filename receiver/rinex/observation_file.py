@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from gnss_models.arrays import ByteArray, FloatArray, IntArray
+from gnss_models.errors import Warn
 from gnss_models.gps_time import SECOND_NS, from_calendar, time_text, to_ns
-from receiver.compressed import Warn
 from receiver.rinex.fields import FIELD_WIDTH, VALUE_WIDTH, FieldError, as_matrix, parse_field, parse_satellites
 from receiver.rinex.header import ALL_SYSTEMS, VERSION_LABEL, expect_kind, read_header
 from receiver.rinex.lines import Lines, shown
@@ -22,8 +22,8 @@ _RINEX2_SATS_PER_LINE = 12
 _POWER_FAILURE, _SLIP_REPORT = 1, 6
 
 # Groups: date with hour and minute (blank in an undated event), second, flag, count.
-_EPOCH_2 = re.compile(rb"((?: [ \d]\d){5}| {15})([ \d.]{11})  ([0-6 ])([ \d]{2}\d)")
-_EPOCH_3 = re.compile(rb">( \d{4}(?: [ \d]\d){4}| {17})([ \d.]{11})  ([0-6 ])([ \d]{2}\d|[ \d]\d(?!\S))")
+_EPOCH_2 = re.compile(rb"((?: [ \d]\d){5}| {15})([ \d.]{11})  ([0-6 ])(  \d|[ \d]\d\d)")
+_EPOCH_3 = re.compile(rb">( \d{4}(?: [ \d]\d){4}| {17})([ \d.]{11})  ([0-6 ])(  \d|[ \d]\d\d|[ \d]\d(?!\S))")
 
 
 @lru_cache(maxsize=16)

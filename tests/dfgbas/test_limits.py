@@ -20,6 +20,8 @@ from gnss_models import input_limits as limits
 from gnss_models.errors import InputError
 from gnss_models.gps_time import SECOND_NS, WEEK_NS
 from messages.log_format import LOG_HEADER
+from messages.mqtt_client import PASSWORD_VARIABLE, _password
+from messages.topics import MqttSettings
 from receiver import compressed
 from receiver.compressed import read_pieces
 from receiver.logs.framing import Framer
@@ -179,6 +181,15 @@ def test_observation_types_are_limited(saved):
     more = (b" " * 6 + b"    C1" * 9 + b"# / TYPES OF OBSERV\n") * (limits.OBSERVATION_TYPES.most // 9)
     with refused(limits.OBSERVATION_TYPES):
         inspect_file(saved(seeds.observations()[1].replace(b"OF OBSERV\n", b"OF OBSERV\n" + more)))
+
+
+def test_a_password_file_is_limited(saved, monkeypatch):
+    monkeypatch.delenv(PASSWORD_VARIABLE, raising=False)
+    assert _password(MqttSettings(password_file=saved(b"word\r\n"))) == "word"
+    with refused(limits.PASSWORD_FILE):
+        _password(MqttSettings(password_file=saved(b"word", 10**10)))
+    with pytest.raises(InputError, match="only a regular file"):
+        _password(MqttSettings(password_file=saved(b"").parent))
 
 
 def test_the_longest_ubx_frame():
