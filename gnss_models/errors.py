@@ -1,4 +1,4 @@
-"""The error that every layer raises for bad input."""
+"""The error that every layer raises for bad input, and where it sends a warning."""
 
 from collections.abc import Callable
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from dfgbas.api import Reference, replay
-from dfgbas.cli.progress import progress_bar
+from dfgbas.cli.progress import progress_bar, tell
 from dfgbas.cli.text import inspection_text, summary_text
 from gnss_models.errors import InputError
 
@@ -34,7 +34,6 @@ def _references(flags: list[tuple[str, Any]]) -> list[Reference]:
 
 
 def _replay_flights(arguments: Namespace, settings: dict[str, Any]) -> None:
-    from dfgbas.cli.study_commands import tell
     from dfgbas.studies.campaign import Campaign
     from dfgbas.studies.flight_list import flights_text, replay_flights
 

@@ -1,4 +1,4 @@
-"""A progress bar, where there is a terminal to show it."""
+"""What a command says while it works: remarks, and a progress bar where there is a terminal to show it."""
 
 import sys
 from collections.abc import Callable, Iterator
@@ -16,3 +16,7 @@ def progress_bar(title: str) -> Iterator[Callable[[float], None]]:
     with Progress(console=Console(stderr=True), transient=True) as bar:
         task = bar.add_task(title, total=1.0)
         yield lambda share: bar.update(task, completed=share)
+
+
+def tell(text: str) -> None:
+    print(f"dfgbas: {text}", file=sys.stderr)

@@ -1,14 +1,13 @@
 """`dfgbas study ...`."""
 
 import json
-import sys
 from argparse import Namespace
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from dfgbas.cli.progress import progress_bar
+from dfgbas.cli.progress import progress_bar, tell
 from dfgbas.cli.study_inputs import (
     anomalies_result,
     availability_result,
@@ -64,10 +63,6 @@ _STUDIES = {
     "faults": _Study(lambda a, on: fault_table.study_faults(_settings(a), on), fault_table.faults_text),
     "undetectable": _Study(lambda a, on: undetectable.search_undetectable(a.step, on), undetectable.undetectable_text),
 }
-
-
-def tell(text: str) -> None:
-    print(f"dfgbas: {text}", file=sys.stderr)
 
 
 def _journal(arguments: Namespace) -> Path:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from airborne.raim.settings import RaimSettings
+from dfgbas.cli.progress import tell
 from dfgbas.cli.study_arguments import RAIM_METHODS
 from dfgbas.replay_inputs import surveyed_antennas_m
 from dfgbas.studies import anomaly_bounds, availability, raim_approach, troposphere
