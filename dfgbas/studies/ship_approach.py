@@ -28,7 +28,7 @@ _REFRACTIVITY_SIGMA, _SCALE_HEIGHT_M = 29.5, 7583.9
 # The papers' multipath, and none of the margins that real data needs.
 PAPER_ERRORS = {
     **dict.fromkeys(("code_growth", "carrier_growth", "code_floor_m", "site_sigma_m"), 0.0),
-    **dict.fromkeys(("gradient_m_per_km", "wall_share"), 0.0),
+    **dict.fromkeys(("tropo_gradient_m_per_km", "wall_share"), 0.0),
     **dict.fromkeys(("code_white_share", "carrier_white_share"), 0.01),
 }
 

@@ -75,7 +75,7 @@ def test_the_study_prints_settings_that_bound_the_profile_and_the_wall(cli):
         (("humidity_percent", "rh"), "check humidity_percent"),
         (("150,992.7", "90,992.7"), "line 6: heights must rise"),
         (("25.0,62", "298.15,62"), "line 6: temperature_c"),
-        (("25.0,62", "25.0,"), "line 6: expected a number"),
+        (("25.0,62", "25.0,"), "line 6: humidity_percent must be a plain number"),
         (("25.0,62", "25,0,62"), "line 6: it has more cells"),
         (("\n500,953.8,24.6,42\n600,942.9,23.9,41", ""), "must reach 500 m"),
     ],
