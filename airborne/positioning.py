@@ -12,7 +12,7 @@ from gnss_models.arrays import BoolArray, FloatArray, IntArray, median_or_zero, 
 from gnss_models.categories import Category
 from gnss_models.frames import geodetic_from_ecef, in_axes
 from gnss_models.least_squares import apply, geometry_matrix, projection
-from gnss_models.orbits import range_and_direction
+from gnss_models.orbits import geometric_range_m
 from gnss_models.runway import ApproachPath
 from gnss_models.signals import SPEED_OF_LIGHT_M_S, System, system_of
 from gnss_models.statistics import chi_square_quantile, normal_quantile
@@ -53,7 +53,7 @@ class Fix:
 
 def clock_offset_s(own: Measurements, position_m: FloatArray, use: BoolArray) -> FloatArray:
     """To a tenth of a microsecond, as the atmosphere is left in."""
-    range_m, _ = range_and_direction(own.states.position_m, position_m[:, None])
+    range_m = geometric_range_m(own.states.position_m, position_m[:, None])
     miss_m = np.where(use, own.block.raw_code_m + own.states.clock_m - range_m, np.nan)
     return np.where(np.isnan(position_m[:, 0]), np.nan, median_or_zero(miss_m) / SPEED_OF_LIGHT_M_S)
 
@@ -88,7 +88,7 @@ class _Fit:
         self.distance_m = norm(position_m - station.point_m)[:, None]
         tropo_m, self.tropo_sigma_m = self._tropo.at(geodetic_from_ecef(position_m)[2][:, None])
         self.variance_m2 = np.where(self.use, self._model.variance_m2(self.distance_m, self.tropo_sigma_m), np.inf)
-        geometric_m, _ = range_and_direction(own.states.position_m, position_m[:, None])
+        geometric_m = geometric_range_m(own.states.position_m, position_m[:, None])
         return np.where(self.use, self._ranges.corrected_m + tropo_m - geometric_m, 0.0)
 
 

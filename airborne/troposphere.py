@@ -7,7 +7,7 @@ from gnss_models.arrays import FloatArray
 from gnss_models.frames import elevation_rad
 from gnss_models.gps_time import day_of_year
 from gnss_models.orbits import range_and_direction
-from gnss_models.troposphere.standard import differential_delay_m
+from gnss_models.troposphere.standard import mapping, zenith_delay_m
 from gnss_models.troposphere.unb import TroposphereSettings
 from messages.station import StationData
 from receiver.motion import Measurements
@@ -17,12 +17,8 @@ class TroposphereTerm:
     def __init__(
         self, kind: TroposphereCorrection, settings: TroposphereSettings, own: Measurements, station: StationData
     ) -> None:
-        self._kind, self._settings, self._station, self._elevation_rad = (
-            kind,
-            settings,
-            station,
-            own.motion.elevation_rad,
-        )
+        self._kind, self._settings, self._station = kind, settings, station
+        self._elevation_rad, self._mapping = own.motion.elevation_rad, mapping(own.motion.elevation_rad)
         if kind == "unb3":
             # Each end has its own elevation. At 20 km that is worth 0.7 m on a low satellite.
             seen_rad = elevation_rad(range_and_direction(own.states.position_m, station.point_m)[1], station.axes[2])
@@ -34,7 +30,7 @@ class TroposphereTerm:
         station = self._station
         # Below a few scale heights the model overflows; no receiver is there.
         above_m = np.maximum(height_m - station.height_m, -3 * station.scale_height_m)
-        unit_m = differential_delay_m(1.0, station.scale_height_m, above_m, self._elevation_rad)
+        unit_m = zenith_delay_m(1.0, station.scale_height_m, above_m) * self._mapping
         standard_m, sigma_m = station.refractivity * unit_m, station.refractivity_sigma * unit_m
         if self._kind == "off":
             # What is not corrected must still be bounded.

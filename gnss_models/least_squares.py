@@ -18,6 +18,24 @@ def geometry_matrix(line_of_sight: FloatArray, clock_index: IntArray, clocks: in
     return matrix
 
 
+def _inverse_and_determinant(normal: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Gauss-Jordan on all epochs together, several times quicker than LAPACK on each.
+
+    A normal matrix needs no pivoting. A pivot that is not positive shows it singular.
+    """
+    size = normal.shape[-1]
+    swept = normal.reshape(-1, size, size).transpose(1, 2, 0).copy()
+    determinant = np.ones(swept.shape[-1])
+    for k in range(size):
+        column = swept[:, k].copy()
+        determinant *= np.maximum(column[k], 0.0)
+        swept[:, k], swept[k, k] = 0.0, 1.0
+        row = swept[k] / column[k]
+        swept -= column[:, None] * row
+        swept[k] = row
+    return swept.transpose(2, 0, 1).copy().reshape(normal.shape), determinant.reshape(normal.shape[:-2])
+
+
 def projection(geometry: FloatArray, weight: FloatArray) -> tuple[FloatArray, IntArray]:
     """S = (G'WG)^-1 G'W (eq. 2-28), and each epoch's count of satellites beyond the unknowns.
 
@@ -30,9 +48,10 @@ def projection(geometry: FloatArray, weight: FloatArray) -> tuple[FloatArray, In
     diagonal[unseen] = 1.0
     spare = np.count_nonzero(weight, axis=-1) - np.maximum(np.count_nonzero(~unseen[..., 3:], axis=-1), 1) - 3
     solvable = (spare >= 0) & ~unseen[..., :3].any(axis=-1)
-    solvable &= np.linalg.det(normal) > _SINGULAR * diagonal.prod(axis=-1)
-    normal[~solvable] = np.eye(normal.shape[-1])
-    matrix = np.linalg.inv(normal) @ weighted
+    with np.errstate(all="ignore"):
+        inverse, determinant = _inverse_and_determinant(normal)
+        matrix = inverse @ weighted
+    solvable &= determinant > _SINGULAR * diagonal.prod(axis=-1)
     matrix[~solvable] = np.nan
     return matrix, np.where(solvable, spare, np.minimum(spare, -1))
 

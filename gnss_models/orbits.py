@@ -86,9 +86,19 @@ class OrbitTable:
         return af0 + (af1 + af2 * since_toc_s) * since_toc_s - group_delay_s
 
 
+def _earth_turn_m(satellite_m: FloatArray, receiver_m: FloatArray) -> FloatArray:
+    swept_m2 = satellite_m[..., 0] * receiver_m[..., 1] - satellite_m[..., 1] * receiver_m[..., 0]
+    return EARTH_ROTATION_RAD_S / SPEED_OF_LIGHT_M_S * swept_m2
+
+
+def geometric_range_m(satellite_m: FloatArray, receiver_m: FloatArray) -> FloatArray:
+    """With the Earth's turn during the signal's flight."""
+    x_m, y_m, z_m = (satellite_m[..., axis] - receiver_m[..., axis] for axis in range(3))
+    return np.sqrt(x_m**2 + y_m**2 + z_m**2) + _earth_turn_m(satellite_m, receiver_m)
+
+
 def range_and_direction(satellite_m: FloatArray, receiver_m: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Range, with the Earth's turn during the signal's flight, and the unit vector to the satellite."""
+    """The geometric range, and the unit vector to the satellite."""
     vector_m = satellite_m - receiver_m
     distance_m = norm(vector_m)
-    swept_m2 = satellite_m[..., 0] * receiver_m[..., 1] - satellite_m[..., 1] * receiver_m[..., 0]
-    return distance_m + EARTH_ROTATION_RAD_S / SPEED_OF_LIGHT_M_S * swept_m2, vector_m / distance_m[..., None]
+    return distance_m + _earth_turn_m(satellite_m, receiver_m), vector_m / distance_m[..., None]

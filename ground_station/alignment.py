@@ -36,5 +36,7 @@ class Aligned:
         like = getattr(next(iter(self._parts.values())), name)
         grid = np.full((self._receivers, *like.shape[:-2], len(self._kept), len(self.sats)), absent, like.dtype)
         for number, part in self._parts.items():
-            grid[number][..., self._rows[number][:, None], np.searchsorted(self.sats, part.sats)] = getattr(part, name)
-        return grid.compress(self._kept, axis=-2)
+            rows, columns = self._rows[number], np.searchsorted(self.sats, part.sats)
+            fills_grid = (len(rows), len(columns)) == grid.shape[-2:] and np.diff(rows).all()
+            grid[number][... if fills_grid else (..., rows[:, None], columns)] = getattr(part, name)
+        return grid if self._kept.all() else grid.compress(self._kept, axis=-2)

@@ -7,7 +7,7 @@ import numpy as np
 from gnss_models.arrays import BoolArray, FloatArray, IntArray
 from gnss_models.error_models import ground_receiver_sigma_m
 from gnss_models.frames import elevation_rad, enu_axes, geodetic_from_ecef
-from gnss_models.orbits import range_and_direction
+from gnss_models.orbits import geometric_range_m, range_and_direction
 from gnss_models.signals import Smoothing, less_system_median
 from ground_station.carrier_monitor import CarrierMonitor, RateFilter
 from ground_station.ephemeris_monitor import EphemerisMonitor
@@ -112,7 +112,7 @@ class ReferenceReceiver(GroundReceiver):
         # Konno 2007, eq. 2-20, moved to the height of the station's reference point.
         tropo_m = self._station.tropo_below_m(self._height_m, frames * FRAME_NS, elevation)
         correction_m = range_m - states.clock_m - tropo_m - block.range_m
-        previous_range_m, _ = range_and_direction(states.previous_position_m, self._antenna_m)
+        previous_range_m = geometric_range_m(states.previous_position_m, self._antenna_m)
         geometric_step_m = (range_m - previous_range_m) - (states.clock_m - states.previous_clock_m)
         step_m = np.where(block.doubtful, np.nan, geometric_step_m - block.range_step_m)
         # Filtered, because with fast data a single step is mostly noise.

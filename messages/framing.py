@@ -40,6 +40,9 @@ def decode_name(value: int, bits_per_character: int) -> str:
     return "".join(chr(code if code >= 32 else code + 64) for code in codes)
 
 
+_PLACES = np.arange(256, dtype=np.uint16) << 8
+
+
 @cache
 def _crc_by_distance() -> NDArray[np.uint32]:
     """The CRC of each byte followed by 0, 1, 2... zero bytes. The CRC is linear, so a message's is their XOR."""
@@ -55,8 +58,9 @@ def _crc_by_distance() -> NDArray[np.uint32]:
 def _crcs(data: ByteArray, lengths: IntArray) -> NDArray[np.uint32]:
     """The CRC of each of the pieces that lie end to end in `data`."""
     ends = np.cumsum(lengths)
-    cell = np.repeat(ends - 1 << 8, lengths)
-    cell -= np.arange(0, data.size << 8, 256)
+    # No piece has 256 bytes, so 16 bits hold distance and byte, and what wraps around cancels.
+    cell = np.repeat((ends - 1 << 8).astype(np.uint16), lengths)
+    cell -= np.tile(_PLACES, data.size // 256 + 1)[: data.size]
     cell += data
     return np.bitwise_xor.reduceat(_crc_by_distance().take(cell), ends - lengths)
 

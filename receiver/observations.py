@@ -72,8 +72,9 @@ class ObservationBlock:
         joined = ObservationBlock.blank(np.concatenate([block.time_ns for block in blocks]), sats)
         start = 0
         for block in blocks:
+            columns = slice(None) if len(block.sats) == len(sats) else np.searchsorted(sats, block.sats)
             for target, source in zip(joined.arrays, block.arrays, strict=True):
-                target[:, start : start + len(block), np.searchsorted(sats, block.sats)] = source
+                target[:, start : start + len(block), columns] = source
             start += len(block)
         return joined
 

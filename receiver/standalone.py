@@ -7,7 +7,7 @@ from gnss_models.frames import geodetic_from_ecef
 from gnss_models.gps_time import day_of_year
 from gnss_models.ionosphere import obliquity
 from gnss_models.least_squares import apply, geometry_matrix, projection
-from gnss_models.orbits import range_and_direction
+from gnss_models.orbits import geometric_range_m
 from gnss_models.signals import Smoothing, system_of
 from gnss_models.troposphere.unb import TroposphereSettings, Unb
 from receiver.exclusions import Exclusion, ExclusionArray
@@ -49,7 +49,7 @@ def standalone_position_m(
     weight = np.where(use, 1 / (variance_m2 + air.sigma_m(0.0, elevation_rad) ** 2), 0.0)
     matrix, _ = projection(geometry_matrix(own.motion.direction[epochs], system_of(block.sats)), weight)
     for _ in range(2):
-        geometric_m, _ = range_and_direction(own.states.position_m[epochs], position_m[:, None])
+        geometric_m = geometric_range_m(own.states.position_m[epochs], position_m[:, None])
         miss_m = range_m - air.slant_m(settings.above_sea_m(height_m), elevation_rad) - geometric_m
         step_m = apply(matrix[:, :3], zero_nan(miss_m) * use)
         position_m = position_m + step_m

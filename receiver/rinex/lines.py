@@ -65,8 +65,11 @@ class Lines:
         return taken
 
     def next(self) -> bytes | None:
-        taken = self.take(1)
-        return taken[0] if taken else None
+        if self._next >= len(self._lines) and self.at_end:
+            return None
+        self._next += 1
+        self.number += 1
+        return self._lines[self._next - 1]
 
     @property
     def at_end(self) -> bool:

@@ -32,6 +32,13 @@ def _minute_ns(text: bytes) -> int:
     return from_calendar(full_year(year), month, day, hour, minute)
 
 
+@lru_cache(maxsize=8192)
+def _second_ns(text: bytes) -> int:
+    if not 0 <= (second := float(text)) < 61:
+        raise ValueError("second out of range")
+    return to_ns(second)
+
+
 def full_year(year: int) -> int:
     return year if year >= 100 else year + (1900 if year >= 80 else 2000)
 
@@ -104,24 +111,21 @@ class ObservationFile:
 
     def _epoch_time_ns(self, match: re.Match[bytes], number: int) -> int:
         try:
-            second = float(match[2])
-            if not 0 <= second < 61:
-                raise ValueError("second out of range")
-            return _minute_ns(match[1]) + to_ns(second) + self.header.seconds_to_gps * SECOND_NS
+            return _minute_ns(match[1]) + _second_ns(match[2]) + self.header.seconds_to_gps * SECOND_NS
         except ValueError as error:
             raise self._lines.error(f"impossible epoch time {shown(match[0])}", number) from error
 
     def _read_records(self, line: bytes, count: int) -> tuple[bytes, list[bytes]] | None:
         """RINEX 2 satellite identifiers and the observation lines of one epoch, or None if the file ends in it."""
-        ids, indent = b"", 3
+        ids, indent, wanted = b"", 3, count
         if self.header.version < 3:
             more = self._lines.take((count - 1) // _RINEX2_SATS_PER_LINE) if count > _RINEX2_SATS_PER_LINE else ()
             ids, indent = b"".join([each[32:68].ljust(36) for each in (line, *more)])[: 3 * count], 0
-        wanted = count * self._lines_per_sat
+            wanted *= self._lines_per_sat
         records = self._lines.take(wanted)
         if len(records) < wanted:
             return None
-        if records and self._lines.at_end and self._lines.ends_unterminated:
+        if records and self._lines.ends_unterminated and self._lines.at_end:
             into_field = (len(records[-1].rstrip()) - indent) % FIELD_WIDTH
             if 0 < into_field < VALUE_WIDTH or len(records[-1].rstrip()) <= indent:
                 return None
