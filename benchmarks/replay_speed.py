@@ -19,7 +19,6 @@ from receiver.sources import ObservationStream
 from tests.support import DATA
 
 DFGBAS = [sys.executable, "-m", "dfgbas"]
-GEORINEX_EPOCHS = 300
 # A child's peak counts its parent's at the fork, so a small process does the starting.
 LAUNCHER = """
 import os, subprocess, sys, time
@@ -56,26 +55,27 @@ def against_rtklib(title, reference, rover, nav, ecef_m, out, rounds):
     print(f"  {theirs_s / ours_s:.2f} times as fast")
 
 
-def against_georinex(file, folder):
-    """georinex slows as a file grows, so it gets a short one. Both are timed after their imports."""
+def against_georinex(title, file):
+    """Both read GPS and Galileo from the whole file, and are timed after their imports."""
     import georinex
 
-    def read_ours(path):
-        stream, epochs = ObservationStream([path], print), 0
+    def read_ours():
+        stream, epochs = ObservationStream([file], lambda _: None), 0
         while (last_ns := stream.upcoming_ns(1000)) is not None:
             epochs += len(stream.take_before(last_ns + 1))
         return epochs
 
+    def read_theirs():
+        with warnings.catch_warnings(action="ignore"):
+            return georinex.load(file, use={"G", "E"}, useindicators=True).sizes["time"]
+
     def epochs_per_s(read):
         start_s = time.perf_counter()
-        return read(short) / (time.perf_counter() - start_s)
+        return read() / (time.perf_counter() - start_s)
 
-    short = folder / "short.obs"
-    short.write_bytes(b"\n>".join(file.read_bytes().split(b"\n>")[: GEORINEX_EPOCHS + 1]) + b"\n")
-    ours_hz = statistics.median(epochs_per_s(read_ours) for _ in range(9))
-    with warnings.catch_warnings(action="ignore"):
-        theirs_hz = epochs_per_s(lambda path: georinex.load(path, use={"G", "E"}, useindicators=True).sizes["time"])
-    print(f"Reading {GEORINEX_EPOCHS} epochs of upc: dfgbas {ours_hz:,.0f} a second, georinex {theirs_hz:,.0f}")
+    rounds = [(epochs_per_s(read_ours), epochs_per_s(read_theirs)) for _ in range(3)]
+    ours_hz, theirs_hz = map(statistics.median, zip(*rounds, strict=True))
+    print(f"Reading {title}: dfgbas {ours_hz:,.0f} epochs a second, georinex {theirs_hz:,.0f}")
     print(f"  {ours_hz / theirs_hz:,.0f} times as fast")
 
 
@@ -105,13 +105,16 @@ def main(folder):
     print(f"dfgbas --help: {help_s:.3f} s, bare Python {bare_s:.3f} s")
 
     # Both programs get plain files, as RTKLIB would otherwise unpack next to the original.
-    upc, out = tomllib.loads((DATA / "sets.toml").read_text())["upc"], folder / "run"
+    sets, out = tomllib.loads((DATA / "sets.toml").read_text()), folder / "run"
+    upc = sets["upc"]
     files = [folder / name for name in ("upc_reference.obs", "upc_rover.obs", "upc.nav")]
     for key, file in zip(("reference", "rover", "nav"), files, strict=True):
         data = (DATA / upc[key]).read_bytes()
         file.write_bytes(gzip.decompress(data) if upc[key].endswith(".gz") else data)
     against_rtklib("upc, an hour", *files, upc["reference_ecef"], out, 9)
-    against_georinex(files[1], folder)
+    # georinex has a reader for each version, and they differ greatly in speed.
+    against_georinex("RINEX 2, the upc rover", files[1])
+    against_georinex("RINEX 3, the fujisawa rover", DATA / sets["fujisawa"]["rover"])
 
     tenth, day = simulated(folder / "tenth", DAY_S // 10), simulated(folder / "day", DAY_S)
     against_rtklib("A simulated day at 1 Hz", *day, out, 3)

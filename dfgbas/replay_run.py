@@ -24,6 +24,8 @@ from sim_hw.link import LinkModel
 
 # Reference data from before this is not needed to settle any filter, and may be a whole day's.
 _LEAD_IN_NS = 3600 * SECOND_NS
+# Shared among the receivers, as memory goes with their count. Longer blocks are hardly quicker.
+_BLOCK_EPOCHS = 4000
 
 
 def _block_ends_ns(rover: ObservationStream, references: Sequence[ObservationStream], epochs: int) -> Iterator[int]:
@@ -69,7 +71,8 @@ def run_replay(
         writer = RunWriter(files, truth)
         for stream in references:
             stream.skip_before(rover.first_ns - max(_LEAD_IN_NS, to_ns(10 * trial.receiver.time_constant_s)))
-        for end_ns in _block_ends_ns(rover, references, trial.replay.block_epochs):
+        epochs = trial.replay.block_epochs or _BLOCK_EPOCHS // (1 + max(len(references), 1))
+        for end_ns in _block_ends_ns(rover, references, epochs):
             store.add(injection.forged_ephemerides(store, end_ns))
             reference_blocks = injection.into_references([stream.take_before(end_ns) for stream in references], store)
             rover_block = injection.into_rover(rover.take_before(end_ns), store)

@@ -48,7 +48,9 @@ class ReplaySettings:
     nav: tuple[Path, ...] = setting((), "Navigation files for both ends; receiver logs bring their own")
     truth: Path | None = setting(None, "The true track: an RTKLIB .pos file or a CSV file")
     reference_truth: Path | None = setting(None, "The same for a moving reference antenna")
-    block_epochs: int = setting(2000, "Epochs processed at once; it changes speed, never results", "", 1, 100_000)
+    block_epochs: int | None = setting(
+        None, "Epochs processed at once; it changes speed and memory, never results", "", 1, 100_000
+    )
 
 
 @dataclass(frozen=True)

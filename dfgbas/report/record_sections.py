@@ -104,7 +104,7 @@ def settings(run: Run, truth: Mapping[str, Any] | None) -> list[Markup]:
         parts += [tag("h3", "Inputs"), table(("Role", "File", "SHA-256"), cells, id="inputs", class_="wraps")]
     used, defaults = dict(_flat(summary["settings"])), dict(_flat(Trial().on_record()))
     # Block size changes no result, and so no report.
-    del used["replay.block_epochs"]
+    used.pop("replay.block_epochs", None)
     facts = {key: summary.get(key) for key in ("reference_ecef_m", "second_frequency", "faults")}
     chosen = {key: text for key, text in used.items() if defaults.get(key) != text} | dict(_flat(facts))
     parts += [tag("h3", "Particular to this run"), table(("Key", "Value"), chosen.items(), class_="wraps")]
