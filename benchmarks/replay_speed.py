@@ -117,7 +117,7 @@ def main(folder):
     against_georinex("RINEX 3, the fujisawa rover", DATA / sets["fujisawa"]["rover"])
 
     tenth, day = simulated(folder / "tenth", DAY_S // 10), simulated(folder / "day", DAY_S)
-    against_rtklib("A simulated day at 1 Hz", *day, out, 3)
+    against_rtklib("A simulated day at 1 Hz", *day, out, 5)
     growth("plain", tenth, day, out)
     growth("gzipped", gzipped(*tenth), gzipped(*day), out)
 

@@ -14,26 +14,32 @@ EARTH_ROTATION_RAD_S = 7.2921151467e-5
 GRAVITY_M3_S2 = (3.986005e14, 3.986004418e14)  # by System
 
 _CLOCK = attrgetter("af0", "af1", "af2", "group_delay_s")
-_KEPLER = attrgetter("sqrt_a", "eccentricity", "m0", "delta_n", "omega0", "omega_dot", "i0", "i_dot", "omega")
+_KEPLER = attrgetter("sqrt_a", "eccentricity", "m0", "delta_n", "omega0", "omega_dot", "i0", "i_dot")
 _HARMONICS = attrgetter("cuc", "cus", "crc", "crs", "cic", "cis")
 
 
-def eccentric_anomaly_rad(mean_anomaly_rad: FloatArray, eccentricity: FloatArray) -> FloatArray:
-    """A fixed count of Newton steps, exact to rounding for any navigation orbit."""
-    anomaly = mean_anomaly_rad + eccentricity * np.sin(mean_anomaly_rad)
+def _eccentric_anomaly(mean_anomaly_rad: FloatArray, eccentricity: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Sine and cosine, by a fixed count of Newton steps that is exact to rounding for any navigation orbit."""
+    anomaly_rad = mean_anomaly_rad + eccentricity * np.sin(mean_anomaly_rad)
     for _ in range(3):
-        miss = anomaly - eccentricity * np.sin(anomaly) - mean_anomaly_rad
-        anomaly = anomaly - miss / (1 - eccentricity * np.cos(anomaly))
-    return anomaly
+        sine, cosine = np.sin(anomaly_rad), np.cos(anomaly_rad)
+        step_rad = (mean_anomaly_rad + eccentricity * sine - anomaly_rad) / (1 - eccentricity * cosine)
+        anomaly_rad = anomaly_rad + step_rad
+    return sine + cosine * step_rad, cosine - sine * step_rad
+
+
+def _turned(x: FloatArray, y: FloatArray, angle_rad: FloatArray) -> tuple[FloatArray, FloatArray]:
+    sine, cosine = np.sin(angle_rad), np.cos(angle_rad)
+    return x * cosine - y * sine, x * sine + y * cosine
 
 
 class OrbitTable:
     """Ephemerides as columns, so that many satellites and epochs are evaluated at once."""
 
     def __init__(self, records: Sequence[Ephemeris] = ()) -> None:
-        self._clock, self._kepler, self._harmonics = np.zeros((4, 0)), np.zeros((9, 0)), np.zeros((6, 0))
+        self._clock, self._kepler, self._harmonics = np.zeros((4, 0)), np.zeros((8, 0)), np.zeros((6, 0))
         self._toc_ns = self._toe_ns = np.zeros(0, dtype=np.int64)
-        self._gravity = np.zeros(0)
+        self._gravity, self._perigee = np.zeros(0), np.zeros((2, 0))
         self.extend(records)
 
     def extend(self, records: Sequence[Ephemeris]) -> None:
@@ -43,6 +49,8 @@ class OrbitTable:
         self._clock = np.hstack([self._clock, np.transpose([*map(_CLOCK, records)])])
         self._kepler = np.hstack([self._kepler, np.transpose([*map(_KEPLER, records)])])
         self._harmonics = np.hstack([self._harmonics, np.transpose([*map(_HARMONICS, records)])])
+        omega = [record.omega for record in records]
+        self._perigee = np.hstack([self._perigee, [np.sin(omega), np.cos(omega)]])
         self._toc_ns = np.append(self._toc_ns, [record.toc_ns for record in records])
         self._toe_ns = np.append(self._toe_ns, [record.toe_ns for record in records])
         self._gravity = np.append(self._gravity, [GRAVITY_M3_S2[record.system] for record in records])
@@ -54,24 +62,25 @@ class OrbitTable:
 
     def at(self, index: IntArray, time_ns: IntArray, offset_s: FloatArray) -> tuple[FloatArray, FloatArray]:
         """ECEF position and L1 clock error, both in metres, at GPS time `time_ns` + `offset_s`."""
-        sqrt_a, eccentricity, m0, delta_n, omega0, omega_dot, i0, i_dot, omega = self._kepler.take(index, axis=1)
+        sqrt_a, eccentricity, m0, delta_n, omega0, omega_dot, i0, i_dot = self._kepler.take(index, axis=1)
         cuc, cus, crc, crs, cic, cis = self._harmonics.take(index, axis=1)
         toe_ns, root_gravity = self._toe_ns[index], np.sqrt(self._gravity[index])
         since_toe_s = (time_ns - toe_ns) / SECOND_NS + offset_s
 
         motion_rad_s = root_gravity / (sqrt_a * sqrt_a * sqrt_a) + delta_n
-        anomaly = eccentric_anomaly_rad(m0 + motion_rad_s * since_toe_s, eccentricity)
-        sin_e, cos_e = np.sin(anomaly), np.cos(anomaly)
-        latitude = np.arctan2(np.sqrt(1 - eccentricity**2) * sin_e, cos_e - eccentricity) + omega
-        sin_2, cos_2 = np.sin(2 * latitude), np.cos(2 * latitude)
-        latitude = latitude + cus * sin_2 + cuc * cos_2
-        radius_m = sqrt_a**2 * (1 - eccentricity * cos_e) + crs * sin_2 + crc * cos_2
+        sin_e, cos_e = _eccentric_anomaly(m0 + motion_rad_s * since_toe_s, eccentricity)
+        # Angles are carried as sine and cosine, since trigonometry is most of the cost.
+        nearness = 1 - eccentricity * cos_e
+        cos_true, sin_true = (cos_e - eccentricity) / nearness, np.sqrt(1 - eccentricity**2) * sin_e / nearness
+        sin_omega, cos_omega = self._perigee.take(index, axis=1)
+        cos_u, sin_u = cos_true * cos_omega - sin_true * sin_omega, cos_true * sin_omega + sin_true * cos_omega
+        sin_2, cos_2 = 2 * sin_u * cos_u, cos_u**2 - sin_u**2
+        radius_m = sqrt_a**2 * nearness + crs * sin_2 + crc * cos_2
         inclination = i0 + i_dot * since_toe_s + cis * sin_2 + cic * cos_2
         node = omega0 + omega_dot * since_toe_s - EARTH_ROTATION_RAD_S * (since_toe_s + toe_ns % WEEK_NS / SECOND_NS)
 
-        along_m, across_m = radius_m * np.cos(latitude), radius_m * np.sin(latitude)
-        flat_m, sin_node, cos_node = across_m * np.cos(inclination), np.sin(node), np.cos(node)
-        x_m, y_m = along_m * cos_node - flat_m * sin_node, along_m * sin_node + flat_m * cos_node
+        along_m, across_m = _turned(radius_m * cos_u, radius_m * sin_u, cus * sin_2 + cuc * cos_2)
+        x_m, y_m = _turned(along_m, across_m * np.cos(inclination), node)
         relativity_m = -2 * root_gravity * eccentricity * sqrt_a * sin_e / SPEED_OF_LIGHT_M_S
         clock_m = self._clock_s(index, time_ns, offset_s) * SPEED_OF_LIGHT_M_S + relativity_m
         return np.stack([x_m, y_m, across_m * np.sin(inclination)], axis=-1), clock_m
