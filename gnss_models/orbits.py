@@ -14,7 +14,7 @@ EARTH_ROTATION_RAD_S = 7.2921151467e-5
 GRAVITY_M3_S2 = (3.986005e14, 3.986004418e14)  # by System
 
 _CLOCK = attrgetter("af0", "af1", "af2", "group_delay_s")
-_KEPLER = attrgetter("sqrt_a", "eccentricity", "m0", "delta_n", "omega0", "omega_dot", "i0", "i_dot")
+_KEPLER = attrgetter("sqrt_a", "eccentricity", "m0", "delta_n", "omega0", "omega_dot", "i0", "i_dot", "omega")
 _HARMONICS = attrgetter("cuc", "cus", "crc", "crs", "cic", "cis")
 
 
@@ -37,9 +37,9 @@ class OrbitTable:
     """Ephemerides as columns, so that many satellites and epochs are evaluated at once."""
 
     def __init__(self, records: Sequence[Ephemeris] = ()) -> None:
-        self._clock, self._kepler, self._harmonics = np.zeros((4, 0)), np.zeros((8, 0)), np.zeros((6, 0))
+        self._clock, self._kepler, self._harmonics = np.zeros((4, 0)), np.zeros((9, 0)), np.zeros((6, 0))
         self._toc_ns = self._toe_ns = np.zeros(0, dtype=np.int64)
-        self._gravity, self._perigee = np.zeros(0), np.zeros((2, 0))
+        self._gravity = np.zeros(0)
         self.extend(records)
 
     def extend(self, records: Sequence[Ephemeris]) -> None:
@@ -49,8 +49,6 @@ class OrbitTable:
         self._clock = np.hstack([self._clock, np.transpose([*map(_CLOCK, records)])])
         self._kepler = np.hstack([self._kepler, np.transpose([*map(_KEPLER, records)])])
         self._harmonics = np.hstack([self._harmonics, np.transpose([*map(_HARMONICS, records)])])
-        omega = [record.omega for record in records]
-        self._perigee = np.hstack([self._perigee, [np.sin(omega), np.cos(omega)]])
         self._toc_ns = np.append(self._toc_ns, [record.toc_ns for record in records])
         self._toe_ns = np.append(self._toe_ns, [record.toe_ns for record in records])
         self._gravity = np.append(self._gravity, [GRAVITY_M3_S2[record.system] for record in records])
@@ -62,7 +60,7 @@ class OrbitTable:
 
     def at(self, index: IntArray, time_ns: IntArray, offset_s: FloatArray) -> tuple[FloatArray, FloatArray]:
         """ECEF position and L1 clock error, both in metres, at GPS time `time_ns` + `offset_s`."""
-        sqrt_a, eccentricity, m0, delta_n, omega0, omega_dot, i0, i_dot = self._kepler.take(index, axis=1)
+        sqrt_a, eccentricity, m0, delta_n, omega0, omega_dot, i0, i_dot, omega = self._kepler.take(index, axis=1)
         cuc, cus, crc, crs, cic, cis = self._harmonics.take(index, axis=1)
         toe_ns, root_gravity = self._toe_ns[index], np.sqrt(self._gravity[index])
         since_toe_s = (time_ns - toe_ns) / SECOND_NS + offset_s
@@ -72,8 +70,7 @@ class OrbitTable:
         # Angles are carried as sine and cosine, since trigonometry is most of the cost.
         nearness = 1 - eccentricity * cos_e
         cos_true, sin_true = (cos_e - eccentricity) / nearness, np.sqrt(1 - eccentricity**2) * sin_e / nearness
-        sin_omega, cos_omega = self._perigee.take(index, axis=1)
-        cos_u, sin_u = cos_true * cos_omega - sin_true * sin_omega, cos_true * sin_omega + sin_true * cos_omega
+        cos_u, sin_u = _turned(cos_true, sin_true, omega)
         sin_2, cos_2 = 2 * sin_u * cos_u, cos_u**2 - sin_u**2
         radius_m = sqrt_a**2 * nearness + crs * sin_2 + crc * cos_2
         inclination = i0 + i_dot * since_toe_s + cis * sin_2 + cic * cos_2
@@ -102,8 +99,7 @@ def _earth_turn_m(satellite_m: FloatArray, receiver_m: FloatArray) -> FloatArray
 
 def geometric_range_m(satellite_m: FloatArray, receiver_m: FloatArray) -> FloatArray:
     """With the Earth's turn during the signal's flight."""
-    x_m, y_m, z_m = (satellite_m[..., axis] - receiver_m[..., axis] for axis in range(3))
-    return np.sqrt(x_m**2 + y_m**2 + z_m**2) + _earth_turn_m(satellite_m, receiver_m)
+    return norm(satellite_m - receiver_m) + _earth_turn_m(satellite_m, receiver_m)
 
 
 def range_and_direction(satellite_m: FloatArray, receiver_m: FloatArray) -> tuple[FloatArray, FloatArray]:

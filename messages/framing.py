@@ -21,6 +21,7 @@ MAX_BODY_BYTES = MAX_BLOCK_BYTES - OVERHEAD_BYTES
 
 _MIRRORED_POLYNOMIAL = 0xD5828281
 _MIRROR = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
+_PLACES = np.arange(256, dtype=np.uint16) << 8
 
 
 def mirror(data: bytes) -> bytes:
@@ -38,9 +39,6 @@ def encode_name(name: str, bits_per_character: int) -> int:
 def decode_name(value: int, bits_per_character: int) -> str:
     codes = (value >> bits_per_character * i & 0x3F for i in (3, 2, 1, 0))
     return "".join(chr(code if code >= 32 else code + 64) for code in codes)
-
-
-_PLACES = np.arange(256, dtype=np.uint16) << 8
 
 
 @cache
