@@ -11,9 +11,9 @@ demo: .venv/.has-base
 	$(BIN)/dfgbas demo --exit-when-done
 
 test: .venv/.has-test
-	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal --ignore tests/live
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal -m "not real_time"
 	@# These keep real time, so they get the computer to themselves.
-	$(BIN)/python -m pytest tests/live
+	$(BIN)/python -m pytest -m real_time
 
 lint: .venv/.has-lint
 	$(BIN)/ruff check .

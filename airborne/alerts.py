@@ -6,9 +6,9 @@ from typing import Literal
 
 import numpy as np
 
+from airborne.fix import Fix
 from airborne.guidance import Guidance
-from airborne.inbox import Stretch
-from airborne.positioning import Fix
+from airborne.link.inbox import Stretch
 from airborne.settings import AirborneSettings
 from gnss_models.arrays import BoolArray, FloatArray, IntArray
 from receiver.events import NO_EVIDENCE, STATES, Event, Evidence, evidence_at

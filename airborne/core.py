@@ -8,13 +8,13 @@ from operator import or_
 
 import numpy as np
 
-from airborne import gast_d
 from airborne.alerts import Alert, FlagEvents, Notice, Status
 from airborne.assembly import Assembly
 from airborne.carrier.navigator import CarrierNavigator
 from airborne.carrier.track import FilterTrack
-from airborne.code_modes import CodeNavigator
-from airborne.inbox import Inbox, Stretch
+from airborne.code import gast_d
+from airborne.code.navigator import CodeNavigator
+from airborne.link.inbox import Inbox, Stretch
 from airborne.raim.checker import Checker
 from airborne.raim.history import RangeHistory
 from airborne.raim.navigator import RaimNavigator
@@ -22,16 +22,16 @@ from airborne.solutions import Candidate, Navigated, Solutions
 from gnss_models.arrays import IntArray
 from gnss_models.error_models import airborne_sigma_m
 from messages.framing import TimedBlocks
-from receiver.channels import channels_of
 from receiver.ephemeris_store import EphemerisStore
 from receiver.events import Event, Evidence
-from receiver.motion import Measurements, MotionTracker
+from receiver.monitors.channels import channels_of
+from receiver.monitors.screening import ChannelScreen
 from receiver.observations import ObservationBlock
-from receiver.pairing import Pairing
-from receiver.satellite_states import SatelliteTracker
-from receiver.screening import ChannelScreen
-from receiver.smoothing import Smoother
-from receiver.standalone import standalone_position_m
+from receiver.tracking.motion import Measurements, MotionTracker
+from receiver.tracking.pairing import Pairing
+from receiver.tracking.satellite_states import SatelliteTracker
+from receiver.tracking.smoothing import Smoother
+from receiver.tracking.standalone import standalone_position_m
 
 
 class Airborne:

@@ -15,9 +15,9 @@ from gnss_models.signals import Band, System, system_of
 from messages.framing import TimedBlocks
 from messages.payloads import Payload, open_payload
 from receiver.events import Event, Evidence
-from receiver.live_input import LiveInput
 from receiver.observations import TAG_TOLERANCE_NS
-from receiver.time_gate import Lateness
+from receiver.streams.live_input import LiveInput
+from receiver.streams.time_gate import Lateness
 
 _WAITING_PAYLOADS = 64  # half a minute of frames
 _CREDIBLE_LEAD_NS = 600 * SECOND_NS

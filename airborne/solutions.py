@@ -3,18 +3,18 @@
 from dataclasses import dataclass
 from enum import IntEnum, IntFlag
 
-from airborne.correction_stream import CurrentCorrections
+from airborne.fix import Fix
 from airborne.guidance import Guidance
-from airborne.positioning import Fix
+from airborne.link.correction_stream import CurrentCorrections
 from gnss_models.arrays import BoolArray, FloatArray, IntArray
 from gnss_models.runway import ApproachPath
 from gnss_models.signals import Smoothing
 from messages.station import Approach
-from receiver.channels import Channels
 from receiver.events import Event, Evidence
 from receiver.exclusions import ExclusionArray
-from receiver.iono_monitor import IonoRates
-from receiver.motion import Motion
+from receiver.monitors.channels import Channels
+from receiver.monitors.iono_rate import IonoRates
+from receiver.tracking.motion import Motion
 
 # What an epoch was solved with. The smoothings keep their own numbers.
 METHODS = [*(smoothing.label for smoothing in Smoothing), "carrier", "raim"]

@@ -2,7 +2,7 @@
 
 from datetime import datetime
 
-from dfgbas.simulation import write_scenario
+from dfgbas.file_tools.simulation import write_scenario
 from sim_hw.scenario import AirportSettings, FlightSettings, Scenario
 
 DAY_S = 86_400

@@ -21,17 +21,17 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from dfgbas.live.demo import SHIP_SCENARIO
+from dfgbas.demo.run import SHIP_SCENARIO
+from dfgbas.file_tools.simulation import write_scenario
 from dfgbas.live.feeds import pace
 from dfgbas.live.hardware import open_hardware
+from dfgbas.live.mqtt_client import MqttConnection
 from dfgbas.live.runtime import Clock, every, until_one_ends
-from dfgbas.simulation import write_scenario
-from dfgbas.trial import load_trial
-from messages.mqtt_client import MqttConnection
+from dfgbas.settings.trial import load_trial
 from messages.topics import Topics
 from sim_hw.scenario import Scenario
 from sim_hw.simulation import Simulation
-from tests.live.rig import free_port
+from tests.dfgbas.live.rig import free_port
 
 DURATION_S, WARM_UP_S, SATELLITES = 90, 15, 20
 SCENARIOS = {"hybrid": Scenario(), "carrier": SHIP_SCENARIO}

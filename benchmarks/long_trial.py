@@ -19,9 +19,9 @@ import psutil
 
 from benchmarks.days import DAY_S, write_day
 from dfgbas.live.recording import Kind, Recording
-from dfgbas.trial import load_trial
-from receiver.sources import load_navigation
-from tests.live.rig import Bench, Processes, free_port, wait_for_port
+from dfgbas.settings.trial import load_trial
+from receiver.formats.sources import load_navigation
+from tests.dfgbas.live.rig import Bench, Processes, free_port, wait_for_port
 
 SPEED, REFERENCES, SEED = 60, 2, 1
 MEAN_GAP_S = 1800  # between outages of each kind, in the data's time

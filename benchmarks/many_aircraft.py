@@ -18,12 +18,12 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.days import write_day
+from dfgbas.live.mqtt_client import PASSWORD_VARIABLE, MqttConnection
 from dfgbas.live.recording import Kind, Recording
 from dfgbas.live.runtime import until_one_ends
-from dfgbas.trial import load_trial
-from messages.mqtt_client import PASSWORD_VARIABLE, MqttConnection
+from dfgbas.settings.trial import load_trial
 from messages.topics import Topics
-from tests.live.rig import ACCOUNTS, PASSWORDS, Bench, Processes, free_port
+from tests.dfgbas.live.rig import ACCOUNTS, PASSWORDS, Bench, Processes, free_port
 
 AIRCRAFT, DURATION_S = 50, 120
 

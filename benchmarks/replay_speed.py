@@ -15,7 +15,7 @@ import warnings
 from pathlib import Path
 
 from benchmarks.days import DAY_S, write_day
-from receiver.sources import ObservationStream
+from receiver.formats.sources import ObservationStream
 from tests.support import DATA
 
 DFGBAS = [sys.executable, "-m", "dfgbas"]

@@ -6,20 +6,24 @@ The names in `__all__` are the whole Python API. Every other module and package 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from dfgbas.shadowing import refuse_shadowed_packages
+from dfgbas.version import __version__ as __version__
+
 if TYPE_CHECKING:
     from dfgbas.api import Reference, replay
-    from dfgbas.diagnosis import NoSolutionError
+    from dfgbas.replaying.diagnosis import NoSolutionError
     from gnss_models.errors import InputError
 
-__version__ = "0.1.0"
 __all__ = ["InputError", "NoSolutionError", "Reference", "replay"]
 
 _HOMES = {
     "InputError": "gnss_models.errors",
-    "NoSolutionError": "dfgbas.diagnosis",
+    "NoSolutionError": "dfgbas.replaying.diagnosis",
     "Reference": "dfgbas.api",
     "replay": "dfgbas.api",
 }
+
+refuse_shadowed_packages()
 
 
 def __getattr__(name: str) -> Any:

@@ -7,14 +7,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from dfgbas.diagnosis import NoSolutionError
-from dfgbas.injection import load_faults
 from dfgbas.live.recorded_runs import receiver_logs, recorded_faults, recorded_settings, replay_as_flown
 from dfgbas.live.recording import Recording, is_recording
-from dfgbas.replay_inputs import ReferenceInput, ReplayInputs
-from dfgbas.replay_run import run_replay
-from dfgbas.toml_settings import merged
-from dfgbas.trial import load_trial
+from dfgbas.replaying.diagnosis import NoSolutionError
+from dfgbas.replaying.inputs import ReferenceInput, ReplayInputs
+from dfgbas.replaying.run import run_replay
+from dfgbas.settings.injection import load_faults
+from dfgbas.settings.toml_tables import merged
+from dfgbas.settings.trial import load_trial
 from gnss_models.errors import InputError
 
 PathLike = str | os.PathLike[str]

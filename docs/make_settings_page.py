@@ -7,8 +7,8 @@ from datetime import datetime
 from pathlib import Path
 from typing import Literal, get_args, get_origin
 
-from dfgbas.toml_settings import table_kind
-from dfgbas.trial import Trial
+from dfgbas.settings.toml_tables import table_kind
+from dfgbas.settings.trial import Trial
 from sim_hw.faults import Faults
 from sim_hw.scenario import Scenario
 

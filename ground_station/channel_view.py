@@ -11,8 +11,8 @@ from ground_station.alignment import Aligned
 from ground_station.combining import Combined
 from ground_station.reference import ReceiverCorrections
 from ground_station.schedule import FRAME_NS
-from receiver.channels import B_SMOOTHINGS, Channels
 from receiver.exclusions import FIRST_FAULT, Exclusion, ExclusionArray
+from receiver.monitors.channels import B_SMOOTHINGS, Channels
 
 
 def _b_value_factors(combined: Combined, aligned: Aligned) -> FloatArray:

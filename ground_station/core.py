@@ -10,27 +10,27 @@ from gnss_models.error_models import GAD_FLOOR_M
 from gnss_models.gps_time import to_ns
 from gnss_models.signals import Smoothing, System, system_of
 from ground_station.alignment import Aligned
+from ground_station.broadcast.raw_ranges import fixed_antenna, raw_blocks
+from ground_station.broadcast.station_data import StationBroadcast
 from ground_station.channel_view import station_channels
 from ground_station.combining import Combined, combine
-from ground_station.executive import Executive
-from ground_station.raw_broadcast import fixed_antenna, raw_blocks
+from ground_station.monitors.executive import Executive
 from ground_station.reference import ReceiverCorrections, ReferenceReceiver
 from ground_station.schedule import FRAME_NS
 from ground_station.settings import GroundSettings
-from ground_station.station_data import StationBroadcast
 from messages import tables
 from messages.corrections import Corrections, encode_extended, encode_standard, measurement_of
 from messages.framing import TimedBlocks
-from receiver.channels import Channels
 from receiver.ephemeris_store import EphemerisStore
 from receiver.events import Event
 from receiver.exclusions import ExclusionArray
 from receiver.memory import NEVER_NS
+from receiver.monitors.channels import Channels
+from receiver.monitors.screening import SINGLE_FREQUENCY
 from receiver.observations import ObservationBlock
-from receiver.pairing import Pairing, second_bands
-from receiver.screening import SINGLE_FREQUENCY
 from receiver.settings import ChannelSettings
-from receiver.smoothing import code_bias_variance_m2
+from receiver.tracking.pairing import Pairing, second_bands
+from receiver.tracking.smoothing import code_bias_variance_m2
 
 
 @dataclass(frozen=True)

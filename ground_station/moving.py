@@ -8,21 +8,21 @@ from gnss_models.arrays import FloatArray, IntArray, norm
 from gnss_models.error_models import ground_receiver_sigma_m
 from gnss_models.gps_time import SECOND_NS
 from gnss_models.troposphere.unb import TroposphereSettings
+from ground_station.broadcast.raw_ranges import raw_blocks
+from ground_station.broadcast.station_data import StationBroadcast
 from ground_station.core import Broadcast
-from ground_station.raw_broadcast import raw_blocks
 from ground_station.reference import GroundReceiver
 from ground_station.schedule import nominal_time_ns
 from ground_station.settings import GroundSettings
-from ground_station.station_data import StationBroadcast
 from messages.framing import TimedBlocks
 from messages.raw_ranges import Antenna
 from receiver.ephemeris_store import EphemerisStore
 from receiver.memory import previous_rows
-from receiver.motion import Measurements, MotionTracker
 from receiver.observations import ObservationBlock
-from receiver.pairing import Pairing
 from receiver.settings import ChannelSettings
-from receiver.standalone import standalone_position_m
+from receiver.tracking.motion import Measurements, MotionTracker
+from receiver.tracking.pairing import Pairing
+from receiver.tracking.standalone import standalone_position_m
 
 _VELOCITY_NOISE_M_S, _STEP_NOISE_M = 0.02, 0.02  # bounds on a velocity from carrier steps
 _PEAK_MEMORY_S, _PEAK_MARGIN = 60.0, 1.25  # several waves

@@ -9,23 +9,23 @@ from gnss_models.error_models import ground_receiver_sigma_m
 from gnss_models.frames import elevation_rad, enu_axes, geodetic_from_ecef
 from gnss_models.orbits import geometric_range_m, range_and_direction
 from gnss_models.signals import Smoothing, less_system_median
-from ground_station.carrier_monitor import CarrierMonitor, RateFilter
-from ground_station.ephemeris_monitor import EphemerisMonitor
+from ground_station.broadcast.station_data import DailyStationData
+from ground_station.monitors.carrier import CarrierMonitor, RateFilter
+from ground_station.monitors.ephemeris import EphemerisMonitor
 from ground_station.schedule import FRAME_NS, frame_of, nominal_time_ns
 from ground_station.settings import GroundSettings
-from ground_station.station_data import DailyStationData
-from receiver.channels import Channels, channels_of
 from receiver.ephemeris_store import EphemerisStore
 from receiver.events import Event, ExclusionEvents
 from receiver.exclusions import FIRST_FAULT, Exclusion
 from receiver.memory import Previous, previous_rows
-from receiver.monitoring import Check
+from receiver.monitors.channels import Channels, channels_of
+from receiver.monitors.readmission import Check
+from receiver.monitors.screening import ChannelScreen, Screened
 from receiver.observations import ObservationBlock
-from receiver.pairing import Pairing
-from receiver.satellite_states import SatelliteStates, SatelliteTracker
-from receiver.screening import ChannelScreen, Screened
 from receiver.settings import ChannelSettings
-from receiver.smoothing import SmoothedBlock, Smoother
+from receiver.tracking.pairing import Pairing
+from receiver.tracking.satellite_states import SatelliteStates, SatelliteTracker
+from receiver.tracking.smoothing import SmoothedBlock, Smoother
 
 
 @dataclass(frozen=True)

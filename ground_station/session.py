@@ -11,8 +11,8 @@ from ground_station.moving import MovingStation
 from ground_station.schedule import frame_of
 from messages.framing import TimedBlocks
 from receiver.events import STATES, Event
-from receiver.live_input import LiveInput
 from receiver.observations import ObservationBlock
+from receiver.streams.live_input import LiveInput
 
 _LONE_WAITS = 5
 _LATE_FOR_GOOD = 10  # frames in a row

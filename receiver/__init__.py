@@ -1,1 +1,1 @@
-"""One receiver's data: sources and decoders, the ephemeris store, slips, smoothing and channel monitors."""
+"""One receiver's data, from bytes to smoothed and screened ranges. The files here are what its folders share."""

@@ -10,7 +10,6 @@ import numpy as np
 from gnss_models.arrays import FloatArray, IntArray
 from gnss_models.signals import SAT_COUNT, SAT_NAMES
 from receiver.exclusions import Exclusion, ExclusionArray
-from receiver.iono_monitor import IonoRates
 
 Evidence = tuple[FloatArray | IntArray | float, FloatArray | IntArray | float]  # value and threshold
 State = Literal["raised", "cleared"]
@@ -38,13 +37,6 @@ def evidence_at(evidence: Evidence, *place: int) -> tuple[float, float]:
     return value, threshold
 
 
-def channel_evidence(iono: IonoRates, elevation_rad: FloatArray, mask_deg: float) -> dict[Exclusion, Evidence]:
-    return {
-        Exclusion.IONO_RATE: (iono.rate_m_s, iono.threshold_m_s),
-        Exclusion.BELOW_MASK: (np.degrees(elevation_rad), mask_deg),
-    }
-
-
 class ExclusionEvents:
     """Turns one mode's exclusions into events. While a satellite is not tracked its last state stands."""
 
@@ -65,12 +57,17 @@ class ExclusionEvents:
         for epoch, column in np.argwhere(history[1:] != history[:-1]).tolist():
             for state, code in zip(STATES, history[epoch : epoch + 2, column].tolist(), strict=True):
                 if reason := Exclusion(code):
-                    figures = evidence_at(evidence.get(reason, NO_EVIDENCE), epoch, column)
-                    what = (
-                        reason.label,
-                        SAT_NAMES[sats[column]] if self._of_satellites else None,
-                        self._mode,
-                        *figures,
+                    value, threshold = evidence_at(evidence.get(reason, NO_EVIDENCE), epoch, column)
+                    event = Event(
+                        time_ns=int(time_ns[epoch]),
+                        source=self._source,
+                        kind="exclusion",
+                        state=state,
+                        reason=reason.label,
+                        satellite=SAT_NAMES[sats[column]] if self._of_satellites else None,
+                        mode=self._mode,
+                        value=value,
+                        threshold=threshold,
                     )
-                    events.append(Event(int(time_ns[epoch]), self._source, "exclusion", state, *what))
+                    events.append(event)
         return events

@@ -9,8 +9,8 @@ import numpy as np
 
 from gnss_models.ephemeris import FNAV_ISSUE, Ephemeris
 from gnss_models.gps_time import SECOND_NS
+from receiver.formats.sources import ObservationStream
 from receiver.observations import ObservationBlock
-from receiver.sources import ObservationStream
 from sim_hw.sbf_output import SbfOutput
 from sim_hw.ubx_output import UbxOutput
 

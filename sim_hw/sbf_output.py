@@ -17,8 +17,8 @@ from gnss_models.signals import (
     prn_of,
     system_of,
 )
-from receiver.logs import sbf
-from receiver.logs.broadcast import GALILEO_WEEKS, GPS_WEEKS, Broadcast, Message
+from receiver.formats.binary import sbf
+from receiver.formats.binary.broadcast import GALILEO_WEEKS, GPS_WEEKS, Broadcast, Message
 from receiver.memory import Previous
 from receiver.observations import HALF_CYCLE, ObservationBlock
 from sim_hw.channels import NOT_SENT, LockTimes, SignalNumbers, cn0_db_hz, split_by_epoch

@@ -7,8 +7,8 @@ import numpy as np
 from gnss_models.ephemeris import Ephemeris
 from gnss_models.gps_time import SECOND_NS, WEEK_NS
 from gnss_models.signals import WAVELENGTH_M, Band, System, prn_of, system_of
-from receiver.logs import pages, ubx
-from receiver.logs.broadcast import Broadcast, Message
+from receiver.formats.binary import pages, ubx
+from receiver.formats.binary.broadcast import Broadcast, Message
 from receiver.observations import HALF_CYCLE, ObservationBlock
 from sim_hw.channels import NOT_SENT, LockTimes, SignalNumbers, cn0_db_hz, split_by_epoch
 

@@ -11,16 +11,16 @@ from pathlib import Path
 import numpy as np
 
 from airborne.alerts import Status
-from dfgbas.toml_settings import build_settings
-from dfgbas.trial import Trial
-from dfgbas.truth import Truth
+from dfgbas.settings.toml_tables import build_settings
+from dfgbas.settings.trial import Trial
+from dfgbas.truth.track import Truth
 from gnss_models.gps_time import SECOND_NS
 from gnss_models.signals import Band
 from messages.framing import TimedBlocks
 from receiver.ephemeris_store import EphemerisStore
+from receiver.formats.sources import ObservationStream
 from receiver.navigation import NavigationData
 from receiver.observations import ObservationBlock
-from receiver.sources import ObservationStream
 from sim_hw.scenario import Scenario
 from sim_hw.simulation import Simulation
 

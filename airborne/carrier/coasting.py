@@ -12,7 +12,7 @@ from airborne.carrier.differencing import LINEAR_M, Matched, OwnEpoch
 from airborne.carrier.error_model import noise_growth
 from airborne.carrier.range_model import RangeModel, satellites_at
 from airborne.carrier.settings import CarrierSettings
-from airborne.positioning import LEAST_REDUNDANCY
+from airborne.fix import LEAST_REDUNDANCY
 from gnss_models.arrays import FloatArray, norm
 from gnss_models.gps_time import SECOND_NS
 from gnss_models.least_squares import geometry_matrix, projection

@@ -6,7 +6,7 @@ import numpy as np
 
 from airborne.carrier.error_model import Differences
 from airborne.carrier.range_model import RangeModel, Sight, satellites_at
-from airborne.carrier.raw_stream import StationEpoch
+from airborne.link.raw_stream import StationEpoch
 from gnss_models.arrays import BoolArray, ByteArray, FloatArray, IntArray, Rows, norm
 from gnss_models.frames import in_axes
 from gnss_models.gps_time import SECOND_NS

@@ -8,10 +8,10 @@ from airborne.alerts import Alert, Notice, judge
 from airborne.carrier.differencing import OwnEpoch, OwnRanges
 from airborne.carrier.settings import CarrierSettings
 from airborne.carrier.track import FilterTrack, Row
-from airborne.correction_stream import CurrentCorrections
+from airborne.fix import Fix, clock_offset_s
 from airborne.guidance import Guidance, guidance
-from airborne.inbox import StationOffer, Stretch
-from airborne.positioning import Fix, clock_offset_s
+from airborne.link.correction_stream import CurrentCorrections
+from airborne.link.inbox import StationOffer, Stretch
 from airborne.protection import Levels, filter_levels, vertical_projection
 from airborne.settings import AirborneSettings
 from airborne.solutions import CARRIER, Candidate, FixState, Navigated, Relative
@@ -21,8 +21,8 @@ from gnss_models.frames import carried_m, in_axes
 from gnss_models.signals import Smoothing
 from receiver.events import NO_EVIDENCE, ExclusionEvents
 from receiver.exclusions import Exclusion, ExclusionArray
-from receiver.motion import Measurements
-from receiver.screening import Screened
+from receiver.monitors.screening import Screened
+from receiver.tracking.motion import Measurements
 
 
 def _own_epochs(own: Measurements, exclusion: ExclusionArray) -> list[OwnEpoch]:

@@ -10,9 +10,9 @@ from airborne.carrier.differencing import Differencer, Matched, OwnEpoch
 from airborne.carrier.error_model import Conditions
 from airborne.carrier.estimator import Baseline, Estimator, FilterOutcome
 from airborne.carrier.range_model import RangeModel
-from airborne.carrier.raw_stream import RawStream, StationEpoch
 from airborne.carrier.settings import CarrierSettings
-from airborne.inbox import StationOffer
+from airborne.link.inbox import StationOffer
+from airborne.link.raw_stream import RawStream, StationEpoch
 from airborne.settings import AirborneSettings
 from gnss_models.arrays import FloatArray, IntArray
 from gnss_models.gps_time import SECOND_NS, to_ns

@@ -6,10 +6,10 @@ from itertools import pairwise
 import numpy as np
 
 from airborne.alerts import Alert, as_flags, judge_solution
-from airborne.correction_stream import CurrentCorrections
+from airborne.fix import Fix, clock_offset_s
 from airborne.guidance import Guidance, guidance
-from airborne.inbox import Stretch
-from airborne.positioning import Fix, clock_offset_s
+from airborne.link.correction_stream import CurrentCorrections
+from airborne.link.inbox import Stretch
 from airborne.protection import Levels
 from airborne.raim.checker import Checker
 from airborne.raim.history import BatchRanges
@@ -22,8 +22,8 @@ from gnss_models.signals import GAMMA, Smoothing, ionosphere_free_m
 from messages.station import Approach
 from receiver.events import ExclusionEvents
 from receiver.exclusions import Exclusion, add_reasons
-from receiver.motion import Measurements
-from receiver.screening import Screened
+from receiver.monitors.screening import Screened
+from receiver.tracking.motion import Measurements
 
 _LARGEST_LEVEL_M = 1e5  # written for a level that is unbounded, so that a row with a position has a number
 

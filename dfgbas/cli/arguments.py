@@ -6,9 +6,9 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from dfgbas import __version__
 from dfgbas.cli.argument_types import numbers, whole
 from dfgbas.cli.study_arguments import add_studies, add_workers
+from dfgbas.version import __version__
 
 _MODES = ("sfcs", "gast-d", "dfree", "ifree", "hybrid", "carrier", "raim")
 _NEGATIVE_TRIPLE = re.compile(r"-[\d.]+\s*,")

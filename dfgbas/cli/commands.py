@@ -34,7 +34,7 @@ def _references(flags: list[tuple[str, Any]]) -> list[Reference]:
 
 
 def _replay_flights(arguments: Namespace, settings: dict[str, Any]) -> None:
-    from dfgbas.studies.campaign import Campaign
+    from dfgbas.studies.common.campaign import Campaign
     from dfgbas.studies.flight_list import flights_text, replay_flights
 
     if arguments.references or arguments.rover or arguments.nav or arguments.truth or arguments.reference_truth:
@@ -94,7 +94,7 @@ def _report(arguments: Namespace) -> None:
 
 
 def _inspect(arguments: Namespace) -> None:
-    from dfgbas.inspection import inspect_file
+    from dfgbas.file_tools.inspection import inspect_file
 
     found = inspect_file(arguments.file, arguments.week)
     _warn(found["warnings"])
@@ -102,7 +102,7 @@ def _inspect(arguments: Namespace) -> None:
 
 
 def _decode(arguments: Namespace) -> None:
-    from dfgbas.decoding import decode_file, decode_hex
+    from dfgbas.file_tools.decoding import decode_file, decode_hex
 
     errors = []
     for fields in decode_file(arguments.file) if arguments.hex is None else decode_hex(arguments.hex):
@@ -113,7 +113,7 @@ def _decode(arguments: Namespace) -> None:
 
 
 def _convert(arguments: Namespace) -> None:
-    from dfgbas.conversion import convert_log
+    from dfgbas.file_tools.conversion import convert_log
 
     warnings: list[str] = []
     paths = convert_log(arguments.log, arguments.out, arguments.week, arguments.overwrite, warnings.append)
@@ -122,8 +122,8 @@ def _convert(arguments: Namespace) -> None:
 
 
 def _simulate(arguments: Namespace) -> None:
-    from dfgbas.injection import load_faults
-    from dfgbas.simulation import load_scenario, write_scenario
+    from dfgbas.file_tools.simulation import load_scenario, write_scenario
+    from dfgbas.settings.injection import load_faults
 
     trial, out = arguments.config, arguments.out or Path((arguments.scenario or arguments.config).stem)
     if trial is None:

@@ -10,7 +10,7 @@ from typing import Any
 from dfgbas.cli.text import summary_text
 from dfgbas.live.runtime import run_live
 from dfgbas.live.storage import new_folder
-from dfgbas.trial import Trial, load_trial
+from dfgbas.settings.trial import Trial, load_trial
 
 _DEMO_SPEED = 4.0
 
@@ -52,7 +52,7 @@ def _monitor(arguments: Namespace) -> None:
 
 
 def _demo(arguments: Namespace) -> None:
-    from dfgbas.live.demo import GROUND_FOLDER, DemoOptions, demo_settings, run_demo
+    from dfgbas.demo.run import GROUND_FOLDER, DemoOptions, demo_settings, run_demo
     from dfgbas.report.writer import write_report
 
     speed = _DEMO_SPEED if arguments.speed is None else arguments.speed

@@ -13,7 +13,7 @@ def main(words: Sequence[str] | None = None) -> int:
     # The matrices are 5 by 5, so a pool of BLAS threads only costs time to start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     from dfgbas.cli.commands import run_command
-    from dfgbas.diagnosis import NoSolutionError
+    from dfgbas.replaying.diagnosis import NoSolutionError
 
     try:
         run_command(arguments)

@@ -16,18 +16,20 @@ from dfgbas.cli.study_inputs import (
     tid_result,
     troposphere_result,
 )
-from dfgbas.staging import StagedFiles
-from dfgbas.studies import fault_table, threat, undetectable
-from dfgbas.studies.anomaly_bounds import anomalies_text
-from dfgbas.studies.availability_output import availability_page, availability_rows, availability_text
-from dfgbas.studies.campaign import Campaign
-from dfgbas.studies.raim import raim_page, raim_rows, raim_text
-from dfgbas.studies.shipboard_output import shipboard_page, shipboard_rows, shipboard_text
-from dfgbas.studies.tables import csv_text
-from dfgbas.studies.tid_output import tid_page, tid_rows, tid_text
-from dfgbas.studies.troposphere_output import troposphere_page, troposphere_rows, troposphere_text
-from dfgbas.toml_settings import merged
-from dfgbas.trial import read_trial_table
+from dfgbas.run_folder.staging import StagedFiles
+from dfgbas.settings.toml_tables import merged
+from dfgbas.settings.trial import read_trial_table
+from dfgbas.studies.anomalies.study import anomalies_text
+from dfgbas.studies.availability.output import availability_page, availability_rows, availability_text
+from dfgbas.studies.common.campaign import Campaign
+from dfgbas.studies.common.tables import csv_text
+from dfgbas.studies.faults import study as fault_table
+from dfgbas.studies.raim.study import raim_page, raim_rows, raim_text
+from dfgbas.studies.shipboard.output import shipboard_page, shipboard_rows, shipboard_text
+from dfgbas.studies.threat import study as threat
+from dfgbas.studies.tid.output import tid_page, tid_rows, tid_text
+from dfgbas.studies.troposphere.output import troposphere_page, troposphere_rows, troposphere_text
+from dfgbas.studies.undetectable import study as undetectable
 
 STUDY_FORMAT = 1
 

@@ -9,20 +9,23 @@ import numpy as np
 from airborne.raim.settings import RaimSettings
 from dfgbas.cli.progress import tell
 from dfgbas.cli.study_arguments import RAIM_METHODS
-from dfgbas.replay_inputs import surveyed_antennas_m
-from dfgbas.studies import anomaly_bounds, availability, raim_approach, troposphere
-from dfgbas.studies.campaign import Campaign
-from dfgbas.studies.constellations import NOMINAL, load_sky
-from dfgbas.studies.outages import HISTORICAL_OUTAGES, joint_outages
-from dfgbas.studies.predicted_levels import DECISION_HEIGHT_M, Assumptions, second_bands
-from dfgbas.studies.raim import study_raim
-from dfgbas.studies.regions import grid_sites
-from dfgbas.studies.shipboard import study_shipboard
-from dfgbas.studies.tid import study_tid
-from dfgbas.studies.tid_segments import read_arcs
-from dfgbas.toml_settings import build_settings
-from dfgbas.trial import Trial, load_trial, read_trial_table
-from dfgbas.wording import counted
+from dfgbas.settings.antennas import surveyed_antennas_m
+from dfgbas.settings.toml_tables import build_settings
+from dfgbas.settings.trial import Trial, load_trial, read_trial_table
+from dfgbas.studies.anomalies import study as anomaly_bounds
+from dfgbas.studies.availability import study as availability
+from dfgbas.studies.availability.outages import HISTORICAL_OUTAGES, joint_outages
+from dfgbas.studies.availability.predicted_levels import DECISION_HEIGHT_M, Assumptions, second_bands
+from dfgbas.studies.common.campaign import Campaign
+from dfgbas.studies.common.constellations import NOMINAL, load_sky
+from dfgbas.studies.common.regions import grid_sites
+from dfgbas.studies.raim import approach as raim_approach
+from dfgbas.studies.raim.study import study_raim
+from dfgbas.studies.shipboard.study import study_shipboard
+from dfgbas.studies.tid.segments import read_arcs
+from dfgbas.studies.tid.study import study_tid
+from dfgbas.studies.troposphere import study as troposphere
+from dfgbas.text.wording import counted
 from gnss_models.arrays import norm
 from gnss_models.categories import CATEGORIES
 from gnss_models.errors import InputError
@@ -32,7 +35,7 @@ from gnss_models.signals import System, system_of
 from gnss_models.troposphere.ducts import Duct
 from gnss_models.troposphere.unb import TroposphereSettings, Weather
 from receiver.ephemeris_store import EphemerisStore
-from receiver.sources import ObservationStream, is_receiver_log, load_navigation
+from receiver.formats.sources import ObservationStream, is_receiver_log, load_navigation
 
 # Konno 2007, sections 5.3.1 and 6.4. Four satellites are enough there.
 _KONNO = {"ground": {"gad": "C"}, "airborne": {"aad": "B", "min_spare_satellites": 0}, "receiver": {"kappa": 0.5}}

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from dfgbas.wording import count_list, injected, not_covered, run_title, share
+from dfgbas.text.wording import count_list, injected, not_covered, run_title, share
 
 _LABEL_WIDTH = 18
 _GAPS_SHOWN = 5

@@ -10,9 +10,9 @@ from typing import Any
 from airborne import nmea
 from airborne.alerts import flag_labels
 from airborne.session import Update
-from dfgbas.injection import load_faults
 from dfgbas.live.channel_message import ChannelPublisher
 from dfgbas.live.feeds import FilePlayer, port_reader
+from dfgbas.live.mqtt_client import MqttConnection, to_json
 from dfgbas.live.outputs import HEALTH_INTERVAL_S, Outputs
 from dfgbas.live.rate_limit import broadcast_limit, receiver_limit
 from dfgbas.live.recording import Kind, Record
@@ -20,14 +20,14 @@ from dfgbas.live.runtime import Clock, Warnings, every, log, until_one_ends
 from dfgbas.live.sessions import AirborneSide, store
 from dfgbas.run_folder.solution_table import as_values, solution_fields
 from dfgbas.run_folder.writer import approach_fields, time_fields
-from dfgbas.trial import Trial
-from dfgbas.truth_files import load_truths
-from dfgbas.wording import not_monitored
+from dfgbas.settings.injection import load_faults
+from dfgbas.settings.trial import Trial
+from dfgbas.text.wording import not_monitored
+from dfgbas.truth.files import load_truths
 from gnss_models.errors import InputError
-from messages.mqtt_client import MqttConnection, to_json
 from messages.payloads import MAX_PAYLOAD_BYTES
 from messages.topics import Topics
-from receiver.outlets import outlet
+from receiver.streams.outlets import outlet
 
 
 class AirborneService:

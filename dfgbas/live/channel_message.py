@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from dfgbas.live.mqtt_client import MqttConnection, to_json
 from dfgbas.run_folder.satellite_table import EXCLUSIONS
 from dfgbas.run_folder.writer import time_fields
 from gnss_models.arrays import FloatArray
 from gnss_models.signals import SAT_NAMES
-from messages.mqtt_client import MqttConnection, to_json
-from receiver.channels import Channels
 from receiver.exclusions import Exclusion
+from receiver.monitors.channels import Channels
 
 _INTERVAL_S = 0.45  # of real time: every frame at 2 Hz, and no more however fast the data
 

@@ -7,12 +7,12 @@ from functools import partial
 from pathlib import Path
 
 from dfgbas.live.runtime import Clock, Work
-from dfgbas.live.settings import PortSettings
-from dfgbas.trial import Trial
+from dfgbas.settings.live import PortSettings
+from dfgbas.settings.trial import Trial
 from gnss_models.errors import InputError, Warn
+from receiver.formats.sources import ObservationStream, is_receiver_log, load_navigation
 from receiver.observations import TAG_TOLERANCE_NS, ObservationBlock
-from receiver.ports import command_bytes, read_port, tcp_address
-from receiver.sources import ObservationStream, is_receiver_log, load_navigation
+from receiver.streams.ports import command_bytes, read_port, tcp_address
 from sim_hw.playback import EPOCHS_AHEAD, Protocol, receiver_output
 
 

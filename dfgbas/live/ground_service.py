@@ -6,20 +6,20 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from dfgbas.injection import load_faults
 from dfgbas.live.channel_message import ChannelPublisher
 from dfgbas.live.feeds import FilePlayer, port_reader
+from dfgbas.live.mqtt_client import MqttConnection
 from dfgbas.live.outputs import HEALTH_INTERVAL_S, Outputs
 from dfgbas.live.rate_limit import receiver_limit
 from dfgbas.live.recording import Kind, Record
 from dfgbas.live.runtime import Clock, Warnings, every, log, until_one_ends
 from dfgbas.live.sessions import GroundSide
-from dfgbas.replay_inputs import antenna_position_m, check_station_size
 from dfgbas.run_folder.writer import pairing_names
-from dfgbas.trial import Trial
+from dfgbas.settings.antennas import antenna_position_m, check_station_size
+from dfgbas.settings.injection import load_faults
+from dfgbas.settings.trial import Trial
 from gnss_models.errors import InputError
 from gnss_models.gps_time import to_ns
-from messages.mqtt_client import MqttConnection
 from messages.payloads import frame_payloads
 from messages.tables import MAX_RECEIVERS
 from messages.topics import Topics

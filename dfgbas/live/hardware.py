@@ -9,11 +9,11 @@ from pathlib import Path
 
 from dfgbas.live.feeds import FilePlayer
 from dfgbas.live.runtime import Clock, Warnings, log, until_one_ends
-from dfgbas.replay_inputs import antenna_position_m
-from dfgbas.staging import StagedFiles
-from dfgbas.trial import Trial, trial_text
+from dfgbas.run_folder.staging import StagedFiles
+from dfgbas.settings.antennas import antenna_position_m
+from dfgbas.settings.trial import Trial, trial_text
 from gnss_models.errors import InputError
-from receiver.outlets import Outlet, PtyOutlet, outlet
+from receiver.streams.outlets import Outlet, PtyOutlet, outlet
 from sim_hw.playback import Protocol
 
 LIVE_TRIAL = "live.toml"

@@ -4,13 +4,13 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+from dfgbas.live.mqtt_client import MqttConnection, to_json
 from dfgbas.live.recording import Recorder, recording_name
 from dfgbas.live.runtime import Warnings, log_events
 from dfgbas.live.storage import LiveFiles, new_folder
 from dfgbas.run_folder.writer import RUN_FILES, RunWriter, event_fields, time_fields
-from dfgbas.trial import Trial
-from dfgbas.truth import Truth
-from messages.mqtt_client import MqttConnection, to_json
+from dfgbas.settings.trial import Trial
+from dfgbas.truth.track import Truth
 from receiver.events import Event
 from sim_hw.faults import Faults
 

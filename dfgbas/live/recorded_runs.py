@@ -7,14 +7,14 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from dfgbas.injection import FAULTS_FORMAT
 from dfgbas.live.recording import Kind, Recording
 from dfgbas.live.sessions import AirborneSide, store
-from dfgbas.replay_inputs import fingerprint
+from dfgbas.replaying.inputs import fingerprint
 from dfgbas.run_folder.writer import RunWriter, staged_run
-from dfgbas.toml_settings import build_settings, checked_format
-from dfgbas.trial import TRIAL_FORMAT, Trial
-from dfgbas.truth_files import load_truths
+from dfgbas.settings.injection import FAULTS_FORMAT
+from dfgbas.settings.toml_tables import build_settings, checked_format
+from dfgbas.settings.trial import TRIAL_FORMAT, Trial
+from dfgbas.truth.files import load_truths
 from sim_hw.faults import Faults
 
 # They name files and ports of the computer that made the recording.

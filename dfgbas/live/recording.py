@@ -11,11 +11,11 @@ from enum import IntEnum
 from pathlib import Path
 from typing import IO, Any, Self
 
-from dfgbas.injection import FAULTS_FORMAT
 from dfgbas.live.storage import LiveFiles
 from dfgbas.run_folder.writer import SOFTWARE
-from dfgbas.toml_settings import parse_document
-from dfgbas.trial import TRIAL_FORMAT, Trial
+from dfgbas.settings.injection import FAULTS_FORMAT
+from dfgbas.settings.toml_tables import parse_document
+from dfgbas.settings.trial import TRIAL_FORMAT, Trial
 from gnss_models.errors import InputError, Warn
 from gnss_models.input_limits import RECORD
 from sim_hw.faults import Faults

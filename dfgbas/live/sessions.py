@@ -6,21 +6,21 @@ from dataclasses import asdict
 from typing import Any
 
 from airborne.session import AirborneSession, Update
-from dfgbas.injection import Injection
 from dfgbas.live.recording import Kind, Record
-from dfgbas.replay_inputs import surveyed_antennas_m
 from dfgbas.run_folder.figures import receiver_figures
 from dfgbas.run_folder.writer import RunWriter, pairing_names
-from dfgbas.trial import Trial
+from dfgbas.settings.antennas import surveyed_antennas_m
+from dfgbas.settings.injection import Injection
+from dfgbas.settings.trial import Trial
 from gnss_models.arrays import FloatArray
 from gnss_models.errors import InputError, Warn
 from ground_station.core import Broadcast
 from ground_station.session import GroundSession
 from messages.framing import TimedBlocks
 from receiver.ephemeris_store import EphemerisStore
-from receiver.live_input import LiveInput
 from receiver.observations import ObservationBlock
-from receiver.time_gate import TimeChangedError
+from receiver.streams.live_input import LiveInput
+from receiver.streams.time_gate import TimeChangedError
 from sim_hw.faults import Faults
 
 _JITTER_S = 0.05  # of a busy computer, in real time; sped-up data makes it look like a late receiver

@@ -10,7 +10,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Self
 
-from dfgbas.staging import earlier_files
+from dfgbas.run_folder.staging import earlier_files
 from gnss_models.errors import InputError, Warn
 from receiver.events import Event
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from dfgbas.monitor.sender import Sender
-from dfgbas.wording import words
+from dfgbas.text.wording import words
 
 _LEAST_SILENCE_S, _SILENCE_MARGIN_S = 1.5, 0.5
 _MEANINGS = {

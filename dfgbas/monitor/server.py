@@ -11,12 +11,12 @@ from typing import Any, Protocol
 
 from aiohttp import web
 
+from dfgbas.live.mqtt_client import MqttConnection
 from dfgbas.live.runtime import every, listen_address, log, until_one_ends
 from dfgbas.monitor.access import TOKEN_VARIABLE, choose_token, guard
 from dfgbas.monitor.board import Board
 from dfgbas.monitor.history import COLUMNS
-from dfgbas.trial import Trial
-from messages.mqtt_client import MqttConnection
+from dfgbas.settings.trial import Trial
 from messages.topics import EVERY_TOPIC
 
 _PAGE = Path(__file__).with_name("page")

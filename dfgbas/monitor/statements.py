@@ -7,7 +7,7 @@ from typing import Any
 from dfgbas.monitor.alert_list import AlertList
 from dfgbas.monitor.headline import alert_text, alerts_in_force
 from dfgbas.monitor.sender import Sender
-from dfgbas.wording import words
+from dfgbas.text.wording import words
 from receiver.exclusions import FIRST_FAULT, Exclusion
 
 Message = Mapping[str, Any]

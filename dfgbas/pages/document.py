@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 from importlib.util import find_spec
 from pathlib import Path
 
-from dfgbas import __version__
 from dfgbas.pages.markup import Markup, tag
+from dfgbas.version import __version__
 
 _HERE = Path(__file__).parent
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from gnss_models.errors import InputError
 from gnss_models.gps_time import WEEK_NS, to_ns
 from gnss_models.input_limits import ALERTS_FILE
-from receiver.rinex.lines import Lines
+from receiver.formats.rinex.lines import Lines
 
 
 @dataclass

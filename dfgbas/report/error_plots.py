@@ -8,7 +8,7 @@ from dfgbas.pages.markup import Markup
 from dfgbas.pages.plot import BLUE, INK, Trace, axis, figure, line, values
 from dfgbas.report.run import Bounded
 from dfgbas.report.scores import percentile
-from dfgbas.wording import counted
+from dfgbas.text.wording import counted
 from gnss_models.arrays import BoolArray, FloatArray
 
 _CELLS = 100

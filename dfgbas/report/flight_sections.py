@@ -9,7 +9,7 @@ from dfgbas.report.run import Run
 from dfgbas.report.scores import Span, accuracy, integrity, service, span_of
 from dfgbas.report.sky import SkyRecord
 from dfgbas.report.verdict import Outcome, availability_text, findings
-from dfgbas.wording import count_list, not_covered, share, words
+from dfgbas.text.wording import count_list, not_covered, share, words
 from gnss_models.categories import CATEGORIES
 
 _MARKS = {Outcome.MET: "\N{CHECK MARK}", Outcome.FAILED: "\N{BALLOT X}", Outcome.UNJUDGED: "?"}

@@ -28,7 +28,7 @@ from dfgbas.pages.thinning import BUCKETS, merged_intervals
 from dfgbas.report.run import ADDED_PARTS, VPL_PARTS, Bounded, Run
 from dfgbas.report.scores import missing_epochs, outages_s, percentile
 from dfgbas.report.sky import SkyRecord
-from dfgbas.wording import words
+from dfgbas.text.wording import words
 from gnss_models.arrays import FloatArray
 from gnss_models.gps_time import SECOND_NS
 

@@ -5,10 +5,10 @@ import numpy as np
 from dfgbas.pages.markup import Markup, tag
 from dfgbas.report.run import Run
 from dfgbas.report.scores import missing_epochs
-from dfgbas.wording import words
+from dfgbas.text.wording import words
 from gnss_models.arrays import IntArray
 from gnss_models.gps_time import time_text
-from receiver.text_columns import join_rows, number_column
+from receiver.formats.text_columns import join_rows, number_column
 
 _COLOURS = {"available": "ffb27200", "alert": "ff005ed5"}  # alpha, blue, green, red
 _MOST_POINTS = 30_000  # in one line; Google Earth stops at 65,536

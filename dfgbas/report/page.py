@@ -12,7 +12,7 @@ from dfgbas.report.run import Run
 from dfgbas.report.scores import Span
 from dfgbas.report.site_section import site_section
 from dfgbas.report.sky import read_sky
-from dfgbas.wording import run_title
+from dfgbas.text.wording import run_title
 from gnss_models.gps_time import time_text
 
 

@@ -7,7 +7,7 @@ from dfgbas.pages.plot import BLUE, COLOURS, GREY, INK, RED, Trace, axis, figure
 from dfgbas.pages.thinning import peak_indices
 from dfgbas.report.run import Run
 from dfgbas.report.tables import EMPTY_LABEL, Table, label_text
-from dfgbas.wording import words
+from dfgbas.text.wording import words
 from gnss_models.arrays import FloatArray
 from gnss_models.frames import enu_axes, in_axes
 from gnss_models.runway import ApproachPath

@@ -8,8 +8,8 @@ from typing import Any
 from dfgbas.pages.markup import Markup, number, table, tag
 from dfgbas.report.history_plots import timeline
 from dfgbas.report.run import Run
-from dfgbas.trial import Trial
-from dfgbas.wording import counted, injected, share, words
+from dfgbas.settings.trial import Trial
+from dfgbas.text.wording import counted, injected, share, words
 from gnss_models.gps_time import SECOND_NS, time_text
 
 _ALERT_ROWS = 200

@@ -12,16 +12,16 @@ from dfgbas.report.episodes import Episode, read_episodes
 from dfgbas.report.tables import Table, read_table, times_ns
 from dfgbas.run_folder.mode_table import MODE_FIELDS, mode_prefix
 from dfgbas.run_folder.writer import RUN_FORMAT
-from dfgbas.toml_settings import build_settings, checked_format, parse_document
-from dfgbas.trial import Trial
-from dfgbas.truth import compare_positions
-from dfgbas.truth_files import load_truth
+from dfgbas.settings.toml_tables import build_settings, checked_format, parse_document
+from dfgbas.settings.trial import Trial
+from dfgbas.truth.files import load_truth
+from dfgbas.truth.track import compare_positions
 from gnss_models.arrays import BoolArray, FloatArray, IntArray
 from gnss_models.errors import InputError
 from gnss_models.gps_time import SECOND_NS
 from gnss_models.input_limits import LINE, SUMMARY_FILE
 from gnss_models.runway import ApproachPath
-from receiver.files import open_file, read_text
+from receiver.formats.files import open_file, read_text
 
 VPL_PARTS = {
     "vpl_h0_m": "Fault-free (H0)",

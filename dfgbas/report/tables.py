@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from gnss_models.arrays import IntArray
 from gnss_models.errors import InputError
 from gnss_models.gps_time import SECOND_NS, WEEK_NS
-from receiver.files import open_file
+from receiver.formats.files import open_file
 
 Table = NDArray[Any]  # structured, with a field for each column
 EMPTY_LABEL = b"nan"

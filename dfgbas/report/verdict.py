@@ -6,7 +6,7 @@ from enum import Enum
 
 from dfgbas.report.run import Run
 from dfgbas.report.scores import Accuracy, GuidanceScore, Integrity, Span, accuracy, integrity, service
-from dfgbas.wording import counted
+from dfgbas.text.wording import counted
 from gnss_models.categories import CATEGORIES, CONTINUITY_PERIOD_S, LEAST_AVAILABILITY, Category
 
 _LEAST_EPOCHS = 20  # fewer have no 95th percentile

@@ -5,13 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
-from dfgbas.replay_inputs import fingerprint
+from dfgbas.replaying.inputs import fingerprint
 from dfgbas.report.kml import track_kml
 from dfgbas.report.page import report_html, report_name
 from dfgbas.report.run import load_run
 from dfgbas.report.scores import span_of
+from dfgbas.run_folder.staging import StagedFiles
 from dfgbas.run_folder.writer import REPORT_FILES
-from dfgbas.staging import StagedFiles
 from gnss_models.errors import InputError
 
 _LARGEST_GEOID_HEIGHT_M = 110

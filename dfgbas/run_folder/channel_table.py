@@ -7,11 +7,11 @@ import numpy as np
 from dfgbas.run_folder.satellite_table import EXCLUSIONS
 from gnss_models.gps_time import SECOND_NS, week_and_tow
 from gnss_models.signals import SAT_NAMES
-from receiver.channels import Channels
 from receiver.exclusions import Exclusion
+from receiver.formats.text_columns import TextColumn, label_column, number_column
 from receiver.memory import previous_rows
+from receiver.monitors.channels import Channels
 from receiver.observations import TAG_TOLERANCE_NS
-from receiver.text_columns import TextColumn, label_column, number_column
 
 PREFIXES = ("", "ifree_")
 

@@ -10,7 +10,7 @@ import numpy as np
 from airborne.alerts import Alert, Status, flag_labels
 from airborne.core import Airborne
 from airborne.solutions import METHODS, FixState, Solutions
-from dfgbas.truth import Comparison
+from dfgbas.truth.track import Comparison
 from gnss_models.arrays import FloatArray, zero_nan
 from gnss_models.gps_time import time_text
 from gnss_models.statistics import is_beyond

@@ -7,7 +7,7 @@ import numpy as np
 
 from airborne.solutions import Solutions
 from dfgbas.run_folder.solution_table import as_columns, solution_fields
-from receiver.text_columns import TextColumn
+from receiver.formats.text_columns import TextColumn
 
 MODE_FIELDS = ("status", "x_m", "y_m", "z_m", "vpl_m", "lpl_m", "val_m", "lal_m")
 

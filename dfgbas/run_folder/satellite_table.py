@@ -7,7 +7,7 @@ from gnss_models.arrays import FloatArray
 from gnss_models.gps_time import week_and_tow
 from gnss_models.signals import SAT_NAMES
 from receiver.exclusions import Exclusion
-from receiver.text_columns import TextColumn, label_column, number_column
+from receiver.formats.text_columns import TextColumn, label_column, number_column
 
 EXCLUSIONS = ["" if reason == Exclusion.NONE else reason.label for reason in Exclusion]
 

@@ -8,13 +8,13 @@ import numpy as np
 from airborne.alerts import Alert, Status, flag_labels
 from airborne.protection import Levels
 from airborne.solutions import METHODS, FixState, Relative, Solutions
-from dfgbas.truth import Comparison
+from dfgbas.truth.track import Comparison
 from gnss_models.arrays import ByteArray, FloatArray, IntArray
 from gnss_models.frames import geodetic_from_ecef
 from gnss_models.gps_time import week_and_tow
 from gnss_models.signals import Smoothing
 from gnss_models.troposphere.anomalies import WALL_AZIMUTHS_RAD, WALLS
-from receiver.text_columns import TextColumn, label_column, number_column
+from receiver.formats.text_columns import TextColumn, label_column, number_column
 
 # Numbers with their count of decimals, or indices with the labels that they pick.
 Field = tuple[FloatArray | IntArray, int] | tuple[IntArray | ByteArray, list[str]]

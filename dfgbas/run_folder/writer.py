@@ -11,16 +11,16 @@ import numpy as np
 
 from airborne.alerts import Status
 from airborne.solutions import Solutions
-from dfgbas import __version__
 from dfgbas.run_folder.channel_table import ChannelSampler
 from dfgbas.run_folder.figures import Figures
 from dfgbas.run_folder.mode_table import mode_columns
-from dfgbas.run_folder.pos_format import DGPS, FIXED, SINGLE, TRUTH_HEADER, pos_header, pos_rows
 from dfgbas.run_folder.satellite_table import satellite_columns
 from dfgbas.run_folder.solution_table import as_columns, solution_fields
-from dfgbas.staging import StagedFiles
-from dfgbas.trial import Trial
-from dfgbas.truth import Truth
+from dfgbas.run_folder.staging import StagedFiles
+from dfgbas.settings.trial import Trial
+from dfgbas.truth.pos_format import DGPS, FIXED, SINGLE, TRUTH_HEADER, pos_header, pos_rows
+from dfgbas.truth.track import Truth
+from dfgbas.version import __version__
 from gnss_models.arrays import zero_nan
 from gnss_models.errors import InputError
 from gnss_models.gps_time import SECOND_NS, WEEK_NS, time_text
@@ -28,10 +28,10 @@ from gnss_models.signals import System
 from messages.framing import TimedBlocks
 from messages.log_format import LOG_HEADER, log_records
 from messages.station import Approach
-from receiver.channels import Channels
 from receiver.events import Event
-from receiver.pairing import Pairing
-from receiver.text_columns import TextColumn, join_rows
+from receiver.formats.text_columns import TextColumn, join_rows
+from receiver.monitors.channels import Channels
+from receiver.tracking.pairing import Pairing
 
 RUN_FORMAT = 1
 SOFTWARE = {"name": "dfgbas", "version": __version__}

@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from dfgbas.api import replay
-from dfgbas.diagnosis import NoSolutionError
-from dfgbas.studies.campaign import Campaign, task_key
-from dfgbas.studies.tables import markdown_table
-from dfgbas.toml_settings import merged
-from dfgbas.trial import load_trial, read_trial_table
-from dfgbas.wording import share
+from dfgbas.replaying.diagnosis import NoSolutionError
+from dfgbas.settings.toml_tables import merged
+from dfgbas.settings.trial import load_trial, read_trial_table
+from dfgbas.studies.common.campaign import Campaign, task_key
+from dfgbas.studies.common.tables import markdown_table
+from dfgbas.text.wording import share
 from gnss_models.errors import InputError
 
 _MARK, _MARK_FORMAT = "flight.json", 1

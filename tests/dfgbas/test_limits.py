@@ -11,24 +11,24 @@ import hatanaka
 import numpy as np
 import pytest
 
-from dfgbas import truth_files
-from dfgbas.inspection import inspect_file
+from dfgbas.file_tools.inspection import inspect_file
+from dfgbas.live.mqtt_client import PASSWORD_VARIABLE, _password
 from dfgbas.live.recording import Recording
-from dfgbas.run_folder.pos_format import FIXED, TRUTH_HEADER, pos_rows
-from dfgbas.truth_files import load_truth
+from dfgbas.settings.live import MqttSettings
+from dfgbas.truth import files as truth_files
+from dfgbas.truth.files import load_truth
+from dfgbas.truth.pos_format import FIXED, TRUTH_HEADER, pos_rows
 from gnss_models import input_limits as limits
 from gnss_models.errors import InputError
 from gnss_models.gps_time import SECOND_NS, WEEK_NS
 from messages.log_format import LOG_HEADER
-from messages.mqtt_client import PASSWORD_VARIABLE, _password
-from messages.topics import MqttSettings
-from receiver import compressed
-from receiver.compressed import read_pieces
-from receiver.logs.framing import Framer
-from receiver.rinex.lines import Lines
+from receiver.formats import compressed
+from receiver.formats.binary.framing import Framer
+from receiver.formats.compressed import read_pieces
+from receiver.formats.rinex.lines import Lines
 from tests.fuzz import seeds
 from tests.fuzz.framings import MARK, recording_of
-from tests.receiver.log_support import ubx_frame
+from tests.receiver.formats.binary.log_support import ubx_frame
 from tests.support import ROOT
 
 COMMENT = b" " * 60 + b"COMMENT\n"

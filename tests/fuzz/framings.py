@@ -5,11 +5,11 @@ from binascii import crc_hqx
 from zlib import crc32
 
 from messages.framing import MAX_BODY_BYTES, frame, open_frames
-from receiver.logs import pages
-from receiver.logs.broadcast import Message
-from receiver.logs.checksums import crc24q, novatel_crc, ubx_checksum
-from receiver.logs.framing import NOVATEL, RTCM3, SBF, UBX, Framer
-from tests.receiver.log_support import sbf_frame
+from receiver.formats.binary import pages
+from receiver.formats.binary.broadcast import Message
+from receiver.formats.binary.checksums import crc24q, novatel_crc, ubx_checksum
+from receiver.formats.binary.framing import NOVATEL, RTCM3, SBF, UBX, Framer
+from tests.receiver.formats.binary.log_support import sbf_frame
 
 # A mark, where a length would be, lets one frame's content grow without shifting the rest.
 MARK = b"\xfa\xce\xfe\xed"

@@ -15,25 +15,32 @@ import hatanaka
 import ncompress
 
 import dfgbas
-from dfgbas.run_folder.pos_format import FIXED, TRUTH_HEADER, pos_rows
-from dfgbas.simulation import write_scenario
-from dfgbas.toml_settings import build_settings
-from dfgbas.trial import Trial
+from dfgbas.file_tools.simulation import write_scenario
+from dfgbas.settings.toml_tables import build_settings
+from dfgbas.settings.trial import Trial
+from dfgbas.truth.pos_format import FIXED, TRUTH_HEADER, pos_rows
 from gnss_models.gps_time import SECOND_NS, WEEK_NS
 from gnss_models.signals import System
 from messages.framing import frame, mirror
 from messages.log_format import LOG_HEADER, log_records
-from receiver.logs import pages
-from receiver.logs.broadcast import Broadcast, Message
-from receiver.rinex.writer import navigation_text, observation_header, observation_records
+from receiver.formats.binary import pages
+from receiver.formats.binary.broadcast import Broadcast, Message
+from receiver.formats.rinex.writer import navigation_text, observation_header, observation_records
 from sim_hw.faults import Faults
 from sim_hw.sbf_output import SbfOutput
 from sim_hw.scenario import Scenario
 from sim_hw.simulated_receiver import SIGNALS
 from sim_hw.ubx_output import UbxOutput
+from tests.dfgbas.monitor.fakes import HEALTH, SOLUTION, event, payload
 from tests.fuzz.framings import MARK, bodies_of, unframed
-from tests.monitor.fakes import HEALTH, SOLUTION, event, payload
-from tests.receiver.log_support import WEEK, msm, novatel_frame, rtcm_ephemeris, rtcm_frame, three_ephemerides
+from tests.receiver.formats.binary.log_support import (
+    WEEK,
+    msm,
+    novatel_frame,
+    rtcm_ephemeris,
+    rtcm_frame,
+    three_ephemerides,
+)
 from tests.support import ROOT, world
 
 EVERY_TYPE = {"ground": {"gast_d": True, "carrier": True}}

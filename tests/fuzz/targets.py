@@ -9,20 +9,20 @@ from pathlib import Path
 
 import numpy as np
 
-from airborne.inbox import Inbox
+from airborne.link.inbox import Inbox
 from airborne.settings import AirborneSettings
-from dfgbas.decoding import decode_file
-from dfgbas.injection import load_faults
-from dfgbas.inspection import inspect_file
+from dfgbas.file_tools.decoding import decode_file
+from dfgbas.file_tools.inspection import inspect_file
+from dfgbas.file_tools.simulation import load_scenario
 from dfgbas.live.recorded_runs import recorded_faults, recorded_settings
 from dfgbas.live.recording import Recording
 from dfgbas.monitor.board import Board
 from dfgbas.monitor.reading import SHAPES
 from dfgbas.report.run import load_run
-from dfgbas.simulation import load_scenario
-from dfgbas.studies.anomaly_bounds import from_profile, read_profile
-from dfgbas.trial import load_trial, trial_text
-from dfgbas.truth_files import load_truth
+from dfgbas.settings.injection import load_faults
+from dfgbas.settings.trial import load_trial, trial_text
+from dfgbas.studies.anomalies.study import from_profile, read_profile
+from dfgbas.truth.files import load_truth
 from gnss_models.errors import InputError
 from gnss_models.gps_time import WEEK_NS
 from gnss_models.signals import Smoothing
@@ -30,19 +30,19 @@ from messages.codec import decode_block, encode_block
 from messages.framing import TimedBlocks
 from messages.layout import MessageError
 from messages.payloads import open_payload
-from receiver.almanac import read_almanac
-from receiver.compressed import read_pieces
 from receiver.ephemeris_store import EphemerisStore
-from receiver.logs.decoder import LogDecoder
-from receiver.logs.framing import NOVATEL, RTCM3, SBF, UBX
+from receiver.formats.almanac import read_almanac
+from receiver.formats.binary.decoder import LogDecoder
+from receiver.formats.binary.framing import NOVATEL, RTCM3, SBF, UBX
+from receiver.formats.compressed import read_pieces
+from receiver.formats.rinex.navigation_file import read_navigation
+from receiver.formats.rinex.writer import navigation_text, table_records
+from receiver.formats.signal_choice import choose_signals
 from receiver.navigation import NavigationData
-from receiver.ports import command_bytes, tcp_address
-from receiver.rinex.navigation_file import read_navigation
-from receiver.rinex.writer import navigation_text, table_records
-from receiver.signal_choice import choose_signals
+from receiver.streams.ports import command_bytes, tcp_address
 from tests.fuzz import seeds
 from tests.fuzz.framings import MARK, blocks_of, framed, page_frame, recording_of
-from tests.receiver.log_support import WEEK, content_of
+from tests.receiver.formats.binary.log_support import WEEK, content_of
 from tests.support import L5_PAIRING, read_all
 
 STATION_ID = "GBAS"

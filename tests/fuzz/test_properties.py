@@ -11,23 +11,23 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dfgbas.live.recording import Kind, Record, Recording
-from dfgbas.run_folder.pos_format import FIXED, TRUTH_HEADER, pos_rows
-from dfgbas.truth_files import load_truth
+from dfgbas.truth.files import load_truth
+from dfgbas.truth.pos_format import FIXED, TRUTH_HEADER, pos_rows
 from gnss_models.frames import ecef_from_degrees
 from gnss_models.gps_time import WEEK_NS
 from messages.framing import TimedBlocks
 from messages.log_format import LOG_HEADER, log_records, parse_log
-from receiver import compressed
-from receiver.logs import pages
-from receiver.logs.broadcast import Broadcast, Message
-from receiver.rinex.lines import Lines
-from receiver.rinex.navigation_file import read_navigation
-from receiver.rinex.writer import navigation_text
+from receiver.formats import compressed
+from receiver.formats.binary import pages
+from receiver.formats.binary.broadcast import Broadcast, Message
+from receiver.formats.rinex.lines import Lines
+from receiver.formats.rinex.navigation_file import read_navigation
+from receiver.formats.rinex.writer import navigation_text
 from tests.fuzz import seeds
 from tests.fuzz.framings import MARK, page_frame, recording_of
 from tests.fuzz.mutations import AWKWARD_BYTES, AWKWARD_TEXT, overwrite, replace_value, splice
 from tests.fuzz.targets import TARGETS
-from tests.receiver.log_support import decode, three_ephemerides
+from tests.receiver.formats.binary.log_support import decode, three_ephemerides
 
 FEWER_EXAMPLES = {"airborne": 10}
 PLACES = st.integers(0, 20_000)

@@ -4,7 +4,7 @@ import pytest
 from gnss_models.gps_time import from_calendar
 from gnss_models.signals import SAT_BY_NAME, SPEED_OF_LIGHT_M_S, System, system_of
 from receiver.ephemeris_store import EphemerisStore
-from receiver.sources import load_navigation
+from receiver.formats.sources import load_navigation
 
 
 def _precise(path):

@@ -19,7 +19,7 @@ from messages.ephemeris_crc import covered_bits, ephemeris_crc
 from messages.framing import TimedBlocks, frame, open_frames
 from messages.layout import MessageError
 from messages.log_format import LOG_HEADER, log_records, parse_log
-from receiver.sources import load_navigation
+from receiver.formats.sources import load_navigation
 from tests.support import world
 
 START_NS = 2400 * WEEK_NS - SECOND_NS

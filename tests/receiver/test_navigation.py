@@ -7,9 +7,9 @@ from gnss_models.ephemeris import FNAV_ISSUE, L5Health
 from gnss_models.errors import InputError
 from gnss_models.gps_time import SECOND_NS, WEEK_NS
 from receiver.ephemeris_store import MISSING, UNHEALTHY, EphemerisStore
+from receiver.formats.rinex.writer import navigation_text
+from receiver.formats.sources import load_navigation
 from receiver.navigation import NavigationData
-from receiver.rinex.writer import navigation_text
-from receiver.sources import load_navigation
 from tests.support import world
 
 TOE_NS = 2400 * WEEK_NS

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import dfgbas
 from dfgbas.cli.arguments import command_parser
-from dfgbas.toml_settings import all_keys
-from dfgbas.trial import Trial
+from dfgbas.settings.toml_tables import all_keys
+from dfgbas.settings.trial import Trial
 from sim_hw.faults import Faults
 from sim_hw.scenario import Scenario
 

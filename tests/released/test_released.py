@@ -10,9 +10,9 @@ import pytest
 
 import dfgbas
 from airborne.settings import Mode
-from dfgbas.injection import load_faults
-from dfgbas.simulation import load_scenario
-from dfgbas.trial import load_trial
+from dfgbas.file_tools.simulation import load_scenario
+from dfgbas.settings.injection import load_faults
+from dfgbas.settings.trial import load_trial
 from tests.released.surface import RELEASED, surface
 from tests.support import column, read_csv, read_events
 

@@ -9,15 +9,22 @@ from pyubx2 import ERR_RAISE, UBXReader
 
 from gnss_models.gps_time import SECOND_NS, WEEK_NS
 from gnss_models.signals import SPEED_OF_LIGHT_M_S, WAVELENGTH_M, Band, System, system_of
-from receiver.logs.decoder import LogDecoder
+from receiver.formats.binary.decoder import LogDecoder
+from receiver.formats.signal_choice import choose_signals
+from receiver.formats.sources import load_navigation
 from receiver.observations import HALF_CYCLE, LOSS_OF_LOCK, is_p_code
 from receiver.settings import ReceiverSettings
-from receiver.signal_choice import choose_signals
-from receiver.slips import SlipDetector
-from receiver.sources import load_navigation
+from receiver.tracking.slips import SlipDetector
 from sim_hw.sbf_output import SbfOutput
 from sim_hw.ubx_output import UbxOutput
-from tests.receiver.log_support import WEEK, assert_same_values, convbin, decode, identity, three_ephemerides
+from tests.receiver.formats.binary.log_support import (
+    WEEK,
+    assert_same_values,
+    convbin,
+    decode,
+    identity,
+    three_ephemerides,
+)
 from tests.support import lose, read_all, world
 
 both = pytest.mark.parametrize("output", [UbxOutput, SbfOutput])

@@ -5,8 +5,8 @@ from datetime import datetime
 import numpy as np
 import pytest
 
-from dfgbas.toml_settings import build_settings
-from dfgbas.truth_files import load_truth
+from dfgbas.settings.toml_tables import build_settings
+from dfgbas.truth.files import load_truth
 from gnss_models.runway import ApproachPath
 from gnss_models.signals import Band
 from receiver.observations import ObservationBlock

@@ -1,0 +1,1 @@
+"""The navigator of the code modes: sfcs, gast-d, dfree, ifree and hybrid."""

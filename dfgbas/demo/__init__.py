@@ -1,0 +1,1 @@
+"""`dfgbas demo`: every live service at once, on simulated receivers."""

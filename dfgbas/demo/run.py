@@ -1,0 +1,208 @@
+"""`dfgbas demo`: broker, ground and airborne as real processes, on five simulated receivers, with the page."""
+
+import asyncio
+import contextlib
+import json
+import os
+import socket
+import sys
+import threading
+import webbrowser
+from collections.abc import AsyncIterator, Awaitable
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from dfgbas.demo.faults import DemoFaults
+from dfgbas.demo.status_display import StatusDisplay
+from dfgbas.file_tools.simulation import write_scenario
+from dfgbas.live.hardware import Hardware, open_hardware
+from dfgbas.live.mqtt_client import MqttConnection
+from dfgbas.live.runtime import until_one_ends
+from dfgbas.monitor.server import Monitor
+from dfgbas.run_folder.staging import StagedFiles
+from dfgbas.settings.trial import load_trial
+from gnss_models.errors import InputError
+from messages.topics import Topics
+from sim_hw.front import FrontSettings
+from sim_hw.scenario import (
+    AirportSettings,
+    DuctSettings,
+    FlightSettings,
+    Scenario,
+    ShipSettings,
+    WallSettings,
+)
+
+DEMO_SCENARIO = Scenario(
+    front=FrontSettings(gradient_m_per_km=0.4, width_km=200, speed_m_s=750, direction_deg=90, start_km=-200)
+)
+SHIP_SCENARIO = Scenario(
+    duration_s=530,
+    airport=AirportSettings(39.9, 120.3, 20, 45, 500, station_along_m=100, station_left_m=-25, receivers=1),
+    flight=FlightSettings(final_m=9300, turn_deg=0, tch_m=4),
+    ship=ShipSettings(),
+    duct=DuctSettings(),
+    wall=WallSettings(azimuth_deg=220),
+)
+GROUND_FOLDER = "ground"
+
+_SETUP = "setup"
+_STOP_WAIT_S = 10.0
+
+
+def _free_port(wanted: int = 0) -> int:
+    try:
+        with socket.create_server(("127.0.0.1", wanted)) as probe:
+            return probe.getsockname()[1]
+    except OSError as error:
+        raise OSError(f"port {wanted} is not free; try another --port") from error
+
+
+class _Service:
+    def __init__(self, name: str, process: asyncio.subprocess.Process, log_file: Path) -> None:
+        self._name, self._process, self._log_file = name, process, log_file
+
+    def tell(self, value: float) -> None:
+        if self._process.stdin and not self._process.stdin.is_closing():
+            self._process.stdin.write(b"%f\n" % value)
+
+    async def end(self, stop: asyncio.Event) -> str | None:
+        """Waits for the process to end, and says so unless that was asked for."""
+        status = await self._process.wait()
+        # Ctrl-C reaches the services too, and they may answer it first.
+        with contextlib.suppress(TimeoutError):
+            await asyncio.wait_for(stop.wait(), 0.5)
+            return None
+        return f"the {self._name} service ended with status {status}; see {self._log_file}"
+
+
+@contextlib.asynccontextmanager
+async def _service(name: str, logs: Path, module: str, *words: str | Path) -> AsyncIterator[_Service]:
+    log_file, environment = logs / f"{name}.log", {"OPENBLAS_NUM_THREADS": "1", **os.environ}
+    with log_file.open("wb") as output:
+        streams: dict[str, Any] = {"stdin": asyncio.subprocess.PIPE, "stdout": output, "stderr": output}
+        # -P keeps the user's own files in the working folder from shadowing our packages.
+        command = (sys.executable, "-P", "-m", module, *words)
+        process = await asyncio.create_subprocess_exec(*command, env=environment, **streams)
+    try:
+        yield _Service(name, process, log_file)
+    finally:
+        with contextlib.suppress(ProcessLookupError):
+            process.terminate()
+        try:
+            await asyncio.wait_for(process.wait(), _STOP_WAIT_S)
+        except TimeoutError:
+            process.kill()
+            await process.wait()
+            raise OSError(f"the {name} service would not stop, and was killed; see {log_file}") from None
+
+
+def _open_browser(url: str) -> None:
+    """With no screen, Python would start a text browser in the demo's own terminal."""
+    if sys.platform in ("win32", "darwin") or {"DISPLAY", "WAYLAND_DISPLAY", "BROWSER"} & set(os.environ):
+        threading.Thread(target=webbrowser.open, args=[url], daemon=True).start()
+
+
+@dataclass(frozen=True)
+class DemoOptions:
+    speed: float
+    port: int  # of the page; 0 takes a free one
+    opens_browser: bool
+    exits_when_done: bool
+    is_ship: bool
+
+
+class _Demo:
+    """Once the aircraft is flying, the demo outlives any service, so that the page can show its loss."""
+
+    def __init__(self, out: Path, options: DemoOptions, stack: contextlib.AsyncExitStack, stop: asyncio.Event) -> None:
+        self._out, self._options, self._stack, self._stop = out, options, stack, stop
+        self._services: dict[str, _Service] = {}
+        self._has_landed = False
+        self.failures: list[str] = []
+
+    async def _start(self, name: str, module: str, *words: str | Path) -> None:
+        self._services[name] = await self._stack.enter_async_context(_service(name, self._out / _SETUP, module, *words))
+
+    async def _while_all_run(self, work: Awaitable[Any]) -> None:
+        async def fail(service: _Service) -> None:
+            if failure := await service.end(self._stop):
+                raise OSError(failure)
+            await asyncio.Future()
+
+        await until_one_ends(work, *map(fail, self._services.values()))
+
+    async def _note_end(self, service: _Service) -> None:
+        if failure := await service.end(self._stop):
+            self.failures.append(failure)
+            print(f"{failure[0].upper()}{failure[1:]}", flush=True)
+        await asyncio.Future()
+
+    async def _fly(self, hardware: Hardware, faults: DemoFaults) -> None:
+        faults.is_flying = True
+        await hardware.play()
+        faults.is_flying, self._has_landed = False, True
+        if not self._options.exits_when_done:
+            print("The aircraft is at the threshold and the receivers have stopped. Ctrl-C ends the demo.")
+            await asyncio.Future()
+
+    async def _start_and_fly(self, hardware: Hardware, faults: DemoFaults, watcher: MqttConnection) -> None:
+        config = hardware.trial_file
+        await self._start("broker", "dfgbas", "broker", "--config", config)
+        await self._while_all_run(watcher.connected.wait())
+        await self._start("ground", "dfgbas.demo.ground", config, self._out / GROUND_FOLDER)
+        await self._start("airborne", "dfgbas", "airborne", "--config", config, "--out", self._out)
+        await self._while_all_run(hardware.wait_for_readers())
+        await until_one_ends(self._fly(hardware, faults), *map(self._note_end, self._services.values()))
+
+    def _amend_summaries(self, faults: DemoFaults) -> None:
+        """Add the injected faults, and whether the flight ended as planned, to each summary.json."""
+        for path in (folder / "summary.json" for folder in (self._out, self._out / GROUND_FOLDER)):
+            if path.exists():
+                known = {"faults": asdict(faults.faults), "ended_as_planned": self._has_landed}
+                with StagedFiles(path.parent, [path.name], overwrite=True) as files:
+                    files.write(path.name, json.dumps(json.loads(path.read_text()) | known, indent=2).encode() + b"\n")
+                    files.commit()
+
+    async def run(self, overrides: dict[str, Any]) -> None:
+        setup, speed, is_ship = self._out / _SETUP, self._options.speed, self._options.is_ship
+        scenario = SHIP_SCENARIO if is_ship else DEMO_SCENARIO
+        what = "to a ship through a duct and a weather wall" if is_ship else "through an ionosphere front"
+        trial = load_trial(write_scenario(scenario, setup, False, lambda _: None), overrides)
+        hardware = await self._stack.enter_async_context(open_hardware(trial, setup, "ubx", ()))
+        faults = DemoFaults(trial, hardware.player, setup / "injected.toml", lambda s: self._services["ground"].tell(s))
+        self._stack.callback(self._amend_summaries, faults)
+        monitor = Monitor(trial, faults)
+        url = await self._stack.enter_async_context(monitor.serving("127.0.0.1", self._options.port))
+        print(f"The monitor page is at {url}", flush=True)
+        if self._options.opens_browser:
+            _open_browser(url)
+        display = StatusDisplay(f"dfgbas demo: an approach {what}, at {speed:g} times real time")
+        solutions = Topics(trial.ground.station_id).aircraft(trial.live.aircraft, "solution")
+        watcher = MqttConnection(trial.mqtt, None, handlers={solutions: display.on_solution})
+        with display:
+            flight = self._start_and_fly(hardware, faults, watcher)
+            await until_one_ends(self._stop.wait(), watcher.run(), monitor.run(), flight)
+
+
+def demo_settings(options: DemoOptions) -> dict[str, Any]:
+    """Refuses whatever can be refused before any file is made."""
+    _free_port(options.port)
+    overrides = {
+        "live": {"speed": options.speed},
+        "mqtt": {"port": _free_port()},
+        "ground": {"name": "Simulated ship" if options.is_ship else "Simulated airport"},
+    }
+    load_trial(None, overrides)
+    return overrides
+
+
+async def run_demo(out: Path, options: DemoOptions, overrides: dict[str, Any], stop: asyncio.Event) -> list[str]:
+    """Returns a line for each service that ended during the flight."""
+    if out.exists() and (not out.is_dir() or any(out.iterdir())):
+        raise InputError(f"{out} exists already and is not an empty folder; choose another --out")
+    async with contextlib.AsyncExitStack() as stack:
+        demo = _Demo(out, options, stack, stop)
+        await demo.run(overrides)
+    return demo.failures

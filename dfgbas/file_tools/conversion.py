@@ -1,0 +1,56 @@
+"""A receiver's log to RINEX 3 files."""
+
+from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+
+from dfgbas.run_folder.staging import StagedFiles
+from gnss_models.errors import InputError, Warn
+from receiver.formats.binary.log_file import LogFile
+from receiver.formats.binary.measurements import KINDS
+from receiver.formats.compressed import read_pieces
+from receiver.formats.rinex.writer import navigation_text, table_header, table_records
+from receiver.formats.sources import LOG_PROTOCOLS, is_receiver_log
+
+_PACKED_SUFFIXES = (".gz", ".bz2", ".z", ".zip")
+
+
+def _survey(file: LogFile) -> tuple[int | None, dict[str, list[str]]]:
+    """The first epoch and each system's observation types, which the header needs ahead of the data."""
+    first_ns, types = None, defaultdict[str, set[str]](set)
+    for table in file.tables():
+        first_ns = first_ns or int(table.time_ns[0])
+        for letter, rows in table.systems.items():
+            types[letter].update(rows.types)
+    return first_ns, {
+        letter: sorted(names, key=lambda name: (name[1:], KINDS.index(name[0]))) for letter, names in types.items()
+    }
+
+
+def convert_log(log: Path, out: Path, gps_week: int | None, overwrite: bool, warn: Warn) -> list[Path]:
+    """Returns the files written. A log with ephemerides alone gives no .obs."""
+    if not is_receiver_log(log):
+        # A file that cannot be read says why here.
+        next(read_pieces(log, warn))
+        raise InputError(f"{log}: this is no {LOG_PROTOCOLS} log")
+    stem = Path(log.stem).stem if log.suffix.lower() in _PACKED_SUFFIXES else log.stem
+    obs, nav = f"{stem}.obs", f"{stem}.nav"
+    with StagedFiles(out, [obs, nav], overwrite, [log]) as files:
+        survey = LogFile(log, warn, gps_week)
+        first_ns, types = _survey(survey)
+        ephemerides = survey.navigation.ephemerides
+        if first_ns is None and (survey.decoder.problem or not ephemerides):
+            raise survey.no_epochs_error()
+        if first_ns is not None and types:
+            position_m = np.zeros(3) if survey.antenna_m is None else survey.antenna_m
+            files.write(obs, table_header(stem, position_m, first_ns, types))
+            for table in LogFile(log, lambda _: None, gps_week).tables():
+                files.write(obs, table_records(table, types))
+        else:
+            warn(f"{log}: there is no GPS or Galileo measurement in the log, so no {obs} is written")
+        if not ephemerides:
+            warn(f"{log}: there is no GPS or Galileo ephemeris in the log, so {nav} has a header alone")
+        files.write(nav, navigation_text(ephemerides))
+        files.commit()
+    return [out / obs, out / nav] if types else [out / nav]

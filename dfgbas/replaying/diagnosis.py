@@ -1,0 +1,143 @@
+"""Why a replay gave nothing, or less than it could have."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from airborne.alerts import Alert
+from dfgbas.run_folder.figures import Figures
+from dfgbas.settings.trial import Trial
+from gnss_models.errors import InputError
+from gnss_models.gps_time import SECOND_NS, time_text
+from gnss_models.signals import Band
+from receiver.ephemeris_store import EphemerisStore
+from receiver.exclusions import Exclusion
+from receiver.formats.sources import ObservationStream
+from receiver.observations import ObservationBlock
+
+_AGE_SETTING = "airborne.max_correction_age_s (--max-correction-age)"
+_ADVICE = {
+    Exclusion.NO_EPHEMERIS: "the navigation data has no valid ephemeris for them",
+    Exclusion.NO_SECOND_FREQUENCY: "check receiver.gps_second and receiver.galileo_second, or use --mode sfcs",
+    Exclusion.L5_UNHEALTHY: "receiver.use_unhealthy_l5 allows them",
+    Exclusion.IONO_RATE: "--mode hybrid or ifree can use them",
+    Exclusion.NO_CORRECTION: "the station does not see them; check its position and its navigation data",
+    Exclusion.INVALID_CORRECTION: "a wrong reference position, or a reference that lacks the signal, does that",
+    Exclusion.SIGNAL_MISMATCH: "the two ends share no second frequency; --mode dfree needs none",
+}
+
+
+class NoSolutionError(RuntimeError):
+    """No epoch of a run has a position. The message names the cause."""
+
+
+def _span(first_ns: int, last_ns: int) -> str:
+    return f"{time_text(first_ns)} to {time_text(last_ns)}"
+
+
+class Diagnosis:
+    def __init__(
+        self,
+        trial: Trial,
+        references: Sequence[ObservationStream],
+        rover: ObservationStream,
+        store: EphemerisStore,
+        nav_name: str,
+    ) -> None:
+        references = [] if trial.mode == "raim" else references
+        self._trial, self._references, self._rover = trial, references, rover
+        self._store, self._nav_name = store, nav_name
+        self._streams = [*references, rover]
+        self._carriers = np.zeros((len(self._streams), len(Band)), dtype=bool)
+
+    def observe(self, references: Sequence[ObservationBlock], rover: ObservationBlock) -> None:
+        self._carriers |= [
+            ~np.isnan(block.carrier_m).all(axis=(1, 2)) for block in (*references[: len(self._references)], rover)
+        ]
+
+    def _overlaps(self, reference: ObservationStream) -> bool:
+        reach_ns = self._trial.airborne.max_correction_age_s * SECOND_NS
+        rover = self._rover
+        return (
+            reference.first_ns < rover.last_read_ns + SECOND_NS and rover.first_ns < reference.last_read_ns + reach_ns
+        )
+
+    def _no_overlap(self, reference: ObservationStream) -> str:
+        rover, is_later = self._rover, reference.first_ns > self._rover.last_read_ns
+        when = (
+            f"starts at {time_text(reference.first_ns)}" if is_later else f"ends at {time_text(reference.last_read_ns)}"
+        )
+        rover_span = _span(rover.first_ns, rover.last_read_ns)
+        return (
+            f"the files do not overlap in time: the rover {rover.name} covers {rover_span}, but {reference.name} {when}"
+        )
+
+    def _slow_reference(self) -> str | None:
+        interval_s = min((stream.interval_s for stream in self._references), default=np.inf)
+        limit_s = self._trial.airborne.max_correction_age_s
+        if not limit_s < interval_s < np.inf:
+            return None
+        return (
+            f"the reference data comes every {interval_s:g} s, and corrections older than {limit_s:g} s are stale; "
+            f"raise {_AGE_SETTING} to {interval_s:g} to use them"
+        )
+
+    def _missing_signal(self) -> str | None:
+        for stream, carriers in zip(self._streams, self._carriers, strict=True):
+            if stream is not self._rover and not self._overlaps(stream):
+                continue
+            if not carriers[Band.L1]:
+                return f"{stream.name} has no GPS L1 or Galileo E1 code and carrier, which every mode needs"
+            mode, needs_two = self._trial.mode, self._trial.raim.frequencies == 2 or self._trial.mode != "raim"
+            if not carriers[Band.L1 + 1 :].any() and needs_two and mode not in ("sfcs", "gast-d"):
+                advice = "set raim.frequencies = 1, and raise its limits" if mode == "raim" else "use --mode sfcs"
+                return f"{stream.name} has only one frequency, and mode {mode} needs two: {advice}"
+        return None
+
+    def _wrong_day(self) -> str | None:
+        start_ns = max(self._rover.first_ns, min(stream.first_ns for stream in self._references or self._streams))
+        end_ns = min(self._rover.last_read_ns, max(stream.last_read_ns for stream in self._references or self._streams))
+        spans_ns = np.array([record.usable_span_ns for record in self._store.records])
+        if ((spans_ns[:, 0] <= end_ns) & (spans_ns[:, 1] > start_ns)).any():
+            return None
+        return (
+            f"the navigation data is for another time: {self._nav_name} has ephemerides valid from "
+            f"{_span(spans_ns.min(), spans_ns.max())}, but the observations cover {_span(start_ns, end_ns)}"
+        )
+
+    def explain_failure(self, figures: Figures) -> str | None:
+        """None if any epoch has a position. Raises InputError if the input is at fault."""
+        if figures.solved:
+            return None
+        if self._references and not any(map(self._overlaps, self._references)):
+            raise InputError(self._no_overlap(self._references[0]))
+        always_stale = figures.alert_counts[Alert.STALE_CORRECTIONS] == figures.epochs
+        if cause := self._wrong_day() or self._missing_signal() or (always_stale and self._slow_reference()):
+            raise InputError(cause)
+        if always_stale and self._trial.mode == "carrier":
+            return "no epoch has a position: mode carrier needs the rover and the first reference to share fresh epochs"
+        if always_stale:
+            return f"no epoch has a position: the corrections are always older than {_AGE_SETTING} allows"
+        if figures.alert_counts[Alert.INCONSISTENT_RANGES] > figures.alert_counts[Alert.TOO_FEW_SATELLITES]:
+            return "no epoch has a position: the ranges contradict each other by kilometres"
+        counts = figures.exclusion_counts.copy()
+        counts[[Exclusion.NONE, Exclusion.NOT_TRACKED]] = 0
+        if not counts.any():
+            return "no epoch has a position: the rover tracks too few satellites of the constellations in use"
+        reason = Exclusion(int(counts.argmax()))
+        advice = f": {_ADVICE[reason]}" if reason in _ADVICE else ""
+        return f"no epoch has a position: too few satellites are left. Most are excluded as {reason.label}{advice}"
+
+    def warnings(self, figures: Figures) -> list[str]:
+        found = [self._no_overlap(stream) for stream in self._references if not self._overlaps(stream)]
+        stale = figures.alert_counts[Alert.STALE_CORRECTIONS]
+        in_gaps = self._rover.interval_s < min((stream.interval_s for stream in self._references), default=0)
+        if stale and in_gaps and (cause := self._slow_reference()):
+            found.append(f"{stale:,} of {figures.epochs:,} epochs have no position: {cause}")
+        if cause := self._missing_signal():
+            found.append(cause)
+        if figures.has_truth and not figures.compared:
+            lacks = self._trial.ground.moving and not self._trial.replay.reference_truth
+            advice = ": a moving reference needs its own, as --reference-truth" * lacks
+            found.append(f"the truth covers none of the epochs with a position{advice}")
+        return found

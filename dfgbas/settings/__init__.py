@@ -1,0 +1,1 @@
+"""Trial files and fault files, and the cores that they describe."""

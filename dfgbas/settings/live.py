@@ -1,0 +1,52 @@
+"""Settings that only the live services use."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from gnss_models.setting import setting
+from messages.topics import check_topic_level
+
+
+@dataclass(frozen=True)
+class PortSettings:
+    port: str | None = setting(None, "Live receiver: a serial device, or `tcp://HOST:PORT`")
+    baud: int = setting(115_200, "Of a serial port", "", 300, 12_000_000)
+    startup: tuple[str, ...] = setting((), "Commands sent on each connection: text lines, or `hex:` and bytes")
+
+
+@dataclass(frozen=True)
+class MqttSettings:
+    host: str = setting("127.0.0.1", "The broker")
+    port: int = setting(1883, "Its port; 8883 is usual with TLS", "", 1, 65_535)
+    ground_user: str | None = setting(None, "Account of the ground service")
+    airborne_user: str | None = setting(None, "Account of the airborne service")
+    monitor_user: str | None = setting(None, "Account of the monitor")
+    password_file: Path | None = setting(None, "Holds the password, unless DFGBAS_MQTT_PASSWORD does")
+    tls: bool = setting(False, "Encrypt, and check the broker's certificate")
+    ca_file: Path | None = setting(None, "Certificate to trust in place of the system's; turns TLS on")
+
+
+@dataclass(frozen=True)
+class NmeaSettings:
+    port: str | None = setting(None, "A serial device, or `tcp://:PORT` to serve on loopback, or `tcp://HOST:PORT`")
+    baud: int = setting(115_200, "Of a serial port", "", 300, 12_000_000)
+    leap_seconds: int = setting(18, "GPS time less UTC", "Since 2017", 0, 100)
+
+
+@dataclass(frozen=True)
+class LiveSettings:
+    aircraft: str = setting("aircraft", "This aircraft's name in topics; each needs its own")
+    speed: float = setting(
+        1.0, "Pace of simulated or paced data, over real time. Timers scale with it.", "", 0.01, 1000
+    )
+    receiver_timeout_s: float = setting(
+        1.5, "Silence that counts as loss; exceed the data's interval", "Ours", 0.1, 600
+    )
+    max_lateness_s: float = setting(
+        1.0, "An airborne epoch that comes this much late raises an alert", "Ours", 0.01, 600
+    )
+    late_receiver_wait_s: float = setting(0.2, "The ground then broadcasts without a late receiver", "Ours", 0, 5)
+    runs: Path | None = setting(None, "Where a service makes its folder if it has no `--out`; by default `runs`")
+
+    def __post_init__(self) -> None:
+        check_topic_level("aircraft", self.aircraft)

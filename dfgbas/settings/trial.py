@@ -1,0 +1,172 @@
+"""The settings of one trial, which a TRIAL.toml holds, and the cores that they describe."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
+from typing import Any, get_args
+
+import numpy as np
+
+from airborne.assembly import Assembly
+from airborne.carrier.settings import CarrierSettings
+from airborne.core import Airborne
+from airborne.raim.settings import RaimSettings
+from airborne.settings import AirborneSettings, Mode
+from dfgbas.settings.live import LiveSettings, MqttSettings, NmeaSettings, PortSettings
+from dfgbas.settings.toml_tables import build_settings, merged, read_toml, toml_text, with_paths_from
+from gnss_models.arrays import FloatArray
+from gnss_models.categories import CATEGORIES, CategoryName
+from gnss_models.errors import InputError
+from gnss_models.setting import setting
+from gnss_models.troposphere.anomalies import AnomalySettings
+from gnss_models.troposphere.unb import TroposphereSettings
+from ground_station.broadcast.station_data import DailyStationData, StationBroadcast
+from ground_station.broadcast.station_messages import MAX_APPROACHES, anomalies_block, approach_block
+from ground_station.core import GroundStation
+from ground_station.moving import MovingStation
+from ground_station.settings import ApproachSettings, GroundSettings
+from messages.station import Approach
+from receiver.ephemeris_store import EphemerisStore
+from receiver.settings import ChannelSettings, IonoMonitorSettings, MonitorSettings, ReceiverSettings
+from receiver.tracking.pairing import Pairing
+from sim_hw.link import LinkSettings
+
+TRIAL_FORMAT = 1
+
+
+@dataclass(frozen=True)
+class ReferenceSettings(PortSettings):
+    files: tuple[Path, ...] = setting((), "This receiver's observation files")
+    ecef_m: tuple[float, float, float] | None = setting(None, "Surveyed antenna position: X, Y, Z")
+    llh: tuple[float, float, float] | None = setting(None, "Or latitude and longitude in degrees, ellipsoid height")
+
+
+@dataclass(frozen=True)
+class ReplaySettings:
+    rover: tuple[Path, ...] = setting((), "The airborne receiver's observation files")
+    nav: tuple[Path, ...] = setting((), "Navigation files for both ends; receiver logs bring their own")
+    truth: Path | None = setting(None, "The true track: an RTKLIB .pos file or a CSV file")
+    reference_truth: Path | None = setting(None, "The same for a moving reference antenna")
+    block_epochs: int | None = setting(
+        None, "Epochs processed at once; it changes speed and memory, never results", "", 1, 100_000
+    )
+
+
+@dataclass(frozen=True)
+class Trial:
+    mode: Mode = setting("hybrid", "What the airborne side navigates with")
+    category: CategoryName = setting("cat3", "Sets the alert limits and the K multipliers", "Konno table 2-1")
+    inject: Path | None = setting(None, "A file of faults to put into the data, in replay and live")
+    replay: ReplaySettings = field(default_factory=ReplaySettings)
+    reference: tuple[ReferenceSettings, ...] = ()
+    receiver: ReceiverSettings = field(default_factory=ReceiverSettings)
+    iono_monitor: IonoMonitorSettings = field(default_factory=IonoMonitorSettings)
+    monitors: MonitorSettings = field(default_factory=MonitorSettings)
+    ground: GroundSettings = field(default_factory=GroundSettings)
+    airborne: AirborneSettings = field(default_factory=AirborneSettings)
+    troposphere: TroposphereSettings = field(default_factory=TroposphereSettings)
+    carrier: CarrierSettings = field(default_factory=CarrierSettings)
+    raim: RaimSettings = field(default_factory=RaimSettings)
+    anomalies: AnomalySettings = field(default_factory=AnomalySettings)
+    approach: tuple[ApproachSettings, ...] = ()
+    link: LinkSettings = field(default_factory=LinkSettings)
+    rover: PortSettings = field(default_factory=PortSettings)
+    live: LiveSettings = field(default_factory=LiveSettings)
+    mqtt: MqttSettings = field(default_factory=MqttSettings)
+    nmea: NmeaSettings = field(default_factory=NmeaSettings)
+
+    def __post_init__(self) -> None:
+        names, receiver = [approach.name for approach in self.approach], self.receiver
+        if len(names) > MAX_APPROACHES or len(set(names)) < len(names):
+            raise InputError(f"there can be up to {MAX_APPROACHES} approaches, each with a name of its own")
+        if receiver.dfree_code == "L5" and (receiver.gps_second == "L2" or receiver.galileo_second == "E5b"):
+            raise InputError('receiver.dfree_code = "L5" needs L5 and E5a as the second frequencies')
+        if self.ground.moving and self.mode not in ("carrier", "raim"):
+            raise InputError(f"a moving station makes no corrections, so mode {self.mode} cannot use it: use `carrier`")
+        if self.ground.moving and self.ground.min_receivers > 1:
+            raise InputError("a moving station has one reference receiver, so ground.min_receivers must be 1")
+        if not receiver.constellations:
+            raise InputError("receiver.constellations is empty")
+
+    @property
+    def needs_survey(self) -> bool:
+        """A moving antenna's given position matters only as the origin of its approaches."""
+        return not self.ground.moving or bool(self.approach)
+
+    @property
+    def offered_modes(self) -> list[Mode]:
+        """Those that the station's broadcast serves."""
+        moves = self.ground.moving
+        is_sent = {"gast-d": self.ground.gast_d and not moves, "carrier": self.ground.carrier or moves, "raim": False}
+        return [mode for mode in get_args(Mode) if is_sent.get(mode, not moves) or mode == self.mode]
+
+    @property
+    def chosen_approach(self) -> ApproachSettings | None:
+        """For what has no broadcast to choose from."""
+        named = [each for each in self.approach if self.airborne.approach in (None, each.name)]
+        if self.airborne.approach and not named:
+            raise InputError(f"airborne.approach is {self.airborne.approach!r}, but no [[approach]] has that name")
+        return next(iter(named), None)
+
+    @property
+    def _channel(self) -> ChannelSettings:
+        return ChannelSettings(self.receiver, self.iono_monitor, self.monitors)
+
+    def ground_station(
+        self, antennas_m: Sequence[FloatArray], store: EphemerisStore, pairing: Pairing
+    ) -> GroundStation | MovingStation:
+        settings = replace(self.ground, gast_d="gast-d" in self.offered_modes, carrier="carrier" in self.offered_modes)
+        with_type2 = [approach_block(settings.station_id, self.approach, self.category)] if self.approach else []
+        if settings.carrier or self.anomalies.in_code_modes:
+            with_type2.append(anomalies_block(settings.station_id, self.anomalies))
+        data = DailyStationData(settings, self.troposphere, np.mean(antennas_m, axis=0), len(antennas_m))
+        station = StationBroadcast(data, with_type2, settings.station_data_interval_s)
+        if not settings.moving:
+            return GroundStation(antennas_m, station, store, pairing, settings, self._channel)
+        if len(antennas_m) > 1:
+            raise InputError(f"a moving station has one reference receiver, not {len(antennas_m)}")
+        return MovingStation(station, store, pairing, settings, self._channel, self.troposphere)
+
+    def airborne_side(self, store: EphemerisStore, pairing: Pairing) -> Airborne:
+        own = self.chosen_approach if self.mode == "raim" else None
+        given = Assembly(
+            mode=self.mode,
+            station_id=self.ground.station_id,
+            airborne=self.airborne,
+            carrier=self.carrier,
+            raim=self.raim,
+            channel=self._channel,
+            troposphere=self.troposphere,
+            category=CATEGORIES[self.category],
+            bounds_anomalies=self.mode == "carrier" or self.anomalies.in_code_modes,
+            own_approach=Approach(own.name, own.path, own.fasval_m, own.faslal_m) if own else None,
+        )
+        return Airborne(given, store, pairing)
+
+    def with_antennas(self, antennas_m: Sequence[FloatArray]) -> "Trial":
+        pairs = zip(self.reference, antennas_m, strict=True)
+        return replace(self, reference=tuple(replace(r, ecef_m=tuple(at_m.tolist()), llh=None) for r, at_m in pairs))
+
+    def on_record(self) -> dict[str, Any]:
+        """As run folders keep it: without the start-up commands, which may hold a receiver's password."""
+        table = asdict(self)
+        for receiver in (*table["reference"], table["rover"]):
+            del receiver["startup"]
+        return table
+
+
+def trial_text(trial: Trial) -> str:
+    return f"format = {TRIAL_FORMAT}\n{toml_text(trial)}"
+
+
+def read_trial_table(config: Path) -> dict[str, Any]:
+    """Checked, and with its paths counted from its own folder."""
+    table = read_toml(config, TRIAL_FORMAT)
+    build_settings(Trial, table, config)
+    return with_paths_from(config.parent, Trial, table)
+
+
+def load_trial(config: Path | None, overrides: Mapping[str, Any], base: Mapping[str, Any] | None = None) -> Trial:
+    """The file goes over `base`, and `overrides` over both."""
+    table = read_trial_table(config) if config else {}
+    return build_settings(Trial, merged(merged(base or {}, table), overrides))

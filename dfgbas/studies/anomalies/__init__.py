@@ -1,0 +1,1 @@
+"""A site's bounds on ducts and weather walls."""

@@ -1,0 +1,1 @@
+"""When and where there will be guidance, from geometry alone."""

@@ -1,0 +1,1 @@
+"""What the studies share: campaigns, skies, maps, simulated flights and text tables."""

@@ -1,0 +1,1 @@
+"""The share of approaches that batch RAIM protects."""

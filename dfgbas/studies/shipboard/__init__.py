@@ -1,0 +1,1 @@
+"""Availability of carrier-phase landings on a ship."""

@@ -1,0 +1,1 @@
+"""Simulated approaches through ionosphere fronts."""

@@ -1,0 +1,1 @@
+"""The troposphere models side by side."""

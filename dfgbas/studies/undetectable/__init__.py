@@ -1,0 +1,1 @@
+"""How many satellites one front can hit unseen."""

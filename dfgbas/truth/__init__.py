@@ -1,0 +1,1 @@
+"""Where the aircraft really was, and a solution's errors against that."""

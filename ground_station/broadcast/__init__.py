@@ -1,0 +1,1 @@
+"""What the station sends, as message bytes."""

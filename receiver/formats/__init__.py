@@ -1,0 +1,1 @@
+"""Files and bytes to observations and ephemerides, and back."""

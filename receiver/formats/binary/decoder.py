@@ -1,0 +1,82 @@
+"""A receiver's bytes in, epochs and ephemerides out. It does no I/O and reads no clock."""
+
+import struct
+from dataclasses import dataclass
+
+from gnss_models.arrays import FloatArray
+from gnss_models.errors import InputError
+from receiver.formats.binary import novatel, sbf, ubx
+from receiver.formats.binary.collector import LAST_WEEK, Collector
+from receiver.formats.binary.framing import NOVATEL, RTCM3, SBF, UBX, DamagedFrame, Framer
+from receiver.formats.binary.measurements import observation_table
+from receiver.formats.binary.rtcm3 import Rtcm3
+from receiver.formats.signal_choice import ObservationTable
+from receiver.navigation import NavigationData
+
+_VENDORS = {UBX: ubx.decode, SBF: sbf.decode, NOVATEL: novatel.decode}
+
+
+@dataclass(frozen=True)
+class Decoded:
+    table: ObservationTable | None  # in the order received, which need not be that of time
+    navigation: NavigationData
+    antenna_m: FloatArray | None
+
+
+class LogDecoder:
+    """`gps_week` is the full week of the first epoch. Only RTCM needs it, and only without Galileo ephemerides."""
+
+    def __init__(self, gps_week: int | None = None) -> None:
+        if gps_week is not None and not 0 <= gps_week <= LAST_WEEK:
+            raise InputError(f"the GPS week must be from 0 to {LAST_WEEK}, not {gps_week}")
+        self.protocol: str | None = None
+        self.framer, self._found, self._rtcm = Framer(), Collector(gps_week), Rtcm3(gps_week)
+        self._has_vendor_epochs = False
+
+    @property
+    def damaged_frames(self) -> int:
+        return self.framer.damaged + self._found.damaged
+
+    @property
+    def problem(self) -> str | None:
+        """Why epochs cannot be delivered, as a sentence for the user."""
+        return self._found.problem
+
+    @property
+    def week_found_late(self) -> int | None:
+        """The first epoch's week, if RTCM epochs were dropped in the wait for it. A file can be read again with it."""
+        return self._rtcm.first_week if self._rtcm.has_dropped_epochs else None
+
+    def feed(self, data: bytes) -> Decoded:
+        self._decode(self.framer.frames(data))
+        return self._take()
+
+    def finish(self) -> Decoded:
+        """At the end of a file. An epoch that is cut off is left out."""
+        self._decode(self.framer.frames(b"", is_last=True))
+        if not self._has_vendor_epochs:
+            self._rtcm.release(self._found)
+        return self._take()
+
+    def _decode(self, frames: list[tuple[str, bytes]]) -> None:
+        found = self._found
+        for protocol, frame in frames:
+            epochs_before = len(found.epochs)
+            try:
+                if protocol == RTCM3:
+                    # RTCM beside a receiver's own format repeats its measurements, or is another station's.
+                    self._rtcm.decode(frame, found, ephemerides_only=self._has_vendor_epochs)
+                else:
+                    _VENDORS[protocol](frame, found)
+            except (DamagedFrame, struct.error):
+                found.damaged += 1
+            if len(found.epochs) > epochs_before:
+                self.protocol, self._has_vendor_epochs = protocol, protocol != RTCM3
+            self.protocol = self.protocol or protocol
+
+    def _take(self) -> Decoded:
+        found = self._found
+        table = observation_table(found.epochs) if found.epochs else None
+        decoded = Decoded(table, NavigationData(found.ephemerides), found.antenna_m)
+        found.epochs, found.ephemerides, found.antenna_m = [], [], None
+        return decoded

@@ -1,0 +1,63 @@
+"""Layouts of bits and of bytes, written as tables that serve both directions."""
+
+import struct
+from collections.abc import Mapping
+
+from receiver.formats.binary.framing import DamagedFrame
+
+Counts = dict[str, int]
+
+_SPARE = "_"
+
+
+class BitLayout:
+    """Fields as `name:bits`, most significant first, with `s` before the bits of a signed one and `_` for spares.
+
+    A name that comes again continues the same number.
+    """
+
+    def __init__(self, table: str) -> None:
+        fields = [(name, size) for name, _, size in (field.partition(":") for field in table.split())]
+        self.bits = left = sum(int(size.lstrip("s")) for _, size in fields)
+        self._fields = []
+        for name, size in fields:
+            bits = int(size.lstrip("s"))
+            left -= bits
+            if name != _SPARE:
+                self._fields.append((name, left, bits, 1 << bits - 1 if size.startswith("s") else 0))
+
+    def unpack(self, packed: int) -> Counts:
+        counts: Counts = {}
+        for name, shift, bits, sign in self._fields:
+            counts[name] = counts.get(name, 0) << bits | ((packed >> shift & (1 << bits) - 1) ^ sign) - sign
+        return counts
+
+    def read(self, data: bytes) -> Counts:
+        if 8 * len(data) < self.bits:
+            raise DamagedFrame("the message is too short")
+        return self.unpack(int.from_bytes(data) >> 8 * len(data) - self.bits)
+
+    def pack(self, counts: Mapping[str, int]) -> int:
+        """A field that is not given is zero."""
+        packed, rest = 0, dict(counts)
+        for name, shift, bits, _ in reversed(self._fields):
+            packed |= (rest.get(name, 0) & (1 << bits) - 1) << shift
+            rest[name] = rest.get(name, 0) >> bits
+        return packed
+
+
+class ByteLayout:
+    """Little-endian fields as `name:code`, with the codes of `struct`, and `_:3x` for three spare bytes."""
+
+    def __init__(self, table: str) -> None:
+        fields = [field.split(":") for field in table.split()]
+        self._names = [name for name, _ in fields if name != _SPARE]
+        self._struct = struct.Struct("<" + "".join(code for _, code in fields))
+
+    def read(self, data: bytes) -> dict[str, float]:
+        if len(data) < self._struct.size:
+            raise DamagedFrame("the message is too short")
+        return dict(zip(self._names, self._struct.unpack_from(data), strict=True))
+
+    def pack(self, values: Mapping[str, float]) -> bytes:
+        return self._struct.pack(*(values[name] for name in self._names))

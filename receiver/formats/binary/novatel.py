@@ -1,0 +1,145 @@
+"""NovAtel OEM binary logs: RANGE, RANGECMP and the GPS and Galileo ephemerides."""
+
+import math
+import struct
+from collections.abc import Iterator
+from math import inf, nan
+
+from gnss_models.gps_time import SECOND_NS, WEEK_NS
+from receiver.formats.binary.broadcast import GALILEO_FIRST_WEEK, GALILEO_WEEKS, GPS_WEEKS, Broadcast, Message
+from receiver.formats.binary.collector import Collector, stream_time_ns
+from receiver.formats.binary.framing import DamagedFrame
+from receiver.formats.binary.layouts import ByteLayout
+from receiver.formats.binary.measurements import CYCLES_PER_M, HALF_CYCLE_ADDED, SIGNAL, Measurement
+from receiver.observations import HALF_CYCLE
+
+_RANGE, _RANGECMP, _RAWEPHEM, _GPSEPHEM, _GALEPHEMERIS = 43, 140, 41, 7, 1122
+_OTHER_RANGES = {1273: "RANGECMP2", 2050: "RANGECMP4"}
+_HEADER = struct.Struct("<3xBHB6xBHI")  # header length, log number, type, time status, week, milliseconds
+_RESPONSE_OR_TEXT, _SECOND_ANTENNA = 0xE0, 0x01
+_TIME_UNKNOWN = 20
+
+# By the system and the signal type in the tracking status.
+_SIGNALS = {
+    **{(0, n): SIGNAL[name] for n, name in {0: "G1C", 5: "G2P", 9: "G2W", 14: "G5Q", 16: "G1L", 17: "G2S"}.items()},
+    **{(3, n): SIGNAL[name] for n, name in {2: "E1C", 6: "E6B", 7: "E6C", 12: "E5Q", 17: "E7Q", 20: "E8Q"}.items()},
+}
+_PHASE_LOCKED, _PARITY_KNOWN, _CODE_LOCKED, _HALF_ADDED = 1 << 10, 1 << 11, 1 << 12, 1 << 28
+_RANGE_RECORD = struct.Struct("<H2xd4xd4xfffI")
+_RANGECMP_RECORD = struct.Struct("<IQixBI2x")
+_ROLL_OVER_CYCLES = 1 << 23
+_LONGEST_LOCK = (1 << 21) - 1  # in 1/32 s
+
+_HARMONICS = "cuc:d cus:d crc:d crs:d cic:d cis:d"
+_ORBIT = f"delta_n:d m0:d eccentricity:d omega:d {_HARMONICS} i0:d i_dot:d omega0:d omega_dot:d"
+_GPS = ByteLayout(
+    f"prn:I _:8x health:I iod:I second_iod:I _:4x week:I toe:d axis_m:d {_ORBIT} "
+    "iodc:I toc:d group_delay_s:d af0:d af1:d af2:d"
+)
+_GALILEO = ByteLayout(
+    f"prn:I has_FNAV:I has_INAV:I e1:B e5a:B e5b:B e1_data:B e5a_data:B e5b_data:B sisa:B _:x iod:I toe:I sqrt_a:d "
+    f"{_ORBIT} FNAV_toc:I FNAV_af0:d FNAV_af1:d FNAV_af2:d INAV_toc:I INAV_af0:d INAV_af1:d INAV_af2:d "
+    "FNAV_group_delay_s:d INAV_group_delay_s:d"
+)
+_ONE_MESSAGE = (
+    "iod:H sisa:B _:x toe:I toc:I m0:d delta_n:d eccentricity:d sqrt_a:d i0:d i_dot:d omega0:d omega:d omega_dot:d "
+    f"{_HARMONICS} af0:d af1:d af2:d"
+)
+_GALILEO_BY_MESSAGE = {
+    1309: (
+        Message.INAV,
+        ByteLayout(f"prn:I e5b:B e5b_data:B _:2x e1:B e1_data:B _:2x {_ONE_MESSAGE} _:8x group_delay_s:d"),
+    ),
+    1310: (Message.FNAV, ByteLayout(f"prn:I e5a:B e5a_data:B _:2x {_ONE_MESSAGE} group_delay_s:d")),
+}
+_HEALTH = {Message.INAV: ("e1", "e1_data", "e5b", "e5b_data"), Message.FNAV: ("e5a", "e5a_data")}
+
+
+def decode(frame: bytes, found: Collector) -> None:
+    header_bytes, number, kind, time_status, week, tow_ms = _HEADER.unpack_from(frame)
+    if kind & (_RESPONSE_OR_TEXT | _SECOND_ANTENNA):
+        return
+    if time_status == _TIME_UNKNOWN or week == 0:
+        if number in (_RANGE, _RANGECMP):
+            found.problem = "the receiver does not know the time yet"
+        return
+    time_ns, body = stream_time_ns(week, tow_ms * SECOND_NS // 1000), frame[header_bytes:-4]
+    if number in (_RANGE, _RANGECMP):
+        found.add_epoch(time_ns, list((_range if number == _RANGE else _rangecmp)(body)))
+    elif number in _OTHER_RANGES:
+        found.cannot_read(_OTHER_RANGES[number], "RANGECMPB or RANGEB")
+    elif number == _RAWEPHEM:
+        prn, *subframes = struct.unpack_from("<I8x30s30s30s", body)
+        for subframe in subframes:
+            found.add_page(Message.LNAV, prn, int.from_bytes(subframe), time_ns)
+    elif number == _GPSEPHEM:
+        _gps(_GPS.read(body), time_ns, found)
+    elif number == _GALEPHEMERIS:
+        values = _GALILEO.read(body)
+        for message in _HEALTH:
+            if values[f"has_{message.name}"]:
+                own = {name: values[f"{message.name}_{name}"] for name in ("toc", "af0", "af1", "af2", "group_delay_s")}
+                _galileo(message, values | own, time_ns, found)
+    elif number in _GALILEO_BY_MESSAGE:
+        message, layout = _GALILEO_BY_MESSAGE[number]
+        _galileo(message, layout.read(body), time_ns, found)
+
+
+def _records(body: bytes, size: int) -> bytes:
+    if len(body) != 4 + size * int.from_bytes(body[:4], "little"):
+        raise DamagedFrame("the count of measurements is impossible")
+    return body[4:]
+
+
+def _signal(status: int) -> int | None:
+    return _SIGNALS.get((status >> 16 & 7, status >> 21 & 31))
+
+
+def _half(status: int) -> int:
+    return (0 if status & _PARITY_KNOWN else HALF_CYCLE) | (status & _HALF_ADDED and HALF_CYCLE_ADDED)
+
+
+def _valid(status: int, code_m: float, cycles: float, doppler_hz: float) -> tuple[float, float, float]:
+    code_m = code_m if status & _CODE_LOCKED else nan
+    return (code_m, cycles, doppler_hz) if status & _PHASE_LOCKED else (code_m, nan, nan)
+
+
+def _range(body: bytes) -> Iterator[Measurement]:
+    """The accumulated Doppler range has the opposite sign to a RINEX carrier."""
+    for fields in _RANGE_RECORD.iter_unpack(_records(body, _RANGE_RECORD.size)):
+        prn, code_m, range_cycles, doppler_hz, cn0_db_hz, lock_s, status = fields
+        if (signal := _signal(status)) is not None:
+            values = _valid(status, code_m, -range_cycles, doppler_hz)
+            # The lock time is a 32-bit float, whose steps grow with it.
+            yield signal, prn, *values, cn0_db_hz, lock_s, lock_s * (1 + 2**-22), _half(status)
+
+
+def _rangecmp(body: bytes) -> Iterator[Measurement]:
+    for status, packed, rolled, prn, rest in _RANGECMP_RECORD.iter_unpack(_records(body, _RANGECMP_RECORD.size)):
+        if (signal := _signal(status)) is None:
+            continue
+        doppler_hz, code_m = ((packed & 0xFFFFFFF ^ 1 << 27) - (1 << 27)) / 256, (packed >> 28) / 128
+        # The carrier rolls over, and the code tells how often.
+        rolls = round((code_m * CYCLES_PER_M[signal] + rolled / 256) / _ROLL_OVER_CYCLES)
+        values = _valid(status, code_m, rolls * _ROLL_OVER_CYCLES - rolled / 256, doppler_hz)
+        lock = rest & _LONGEST_LOCK
+        longest_s = (lock + 1) / 32 if lock < _LONGEST_LOCK else inf
+        yield signal, prn, *values, 20 + (rest >> 21 & 31), lock / 32, longest_s, _half(status)
+
+
+def _gps(values: dict[str, float], time_ns: int, found: Collector) -> None:
+    if values["iod"] == values["second_iod"] == values["iodc"] % 256:
+        sqrt_a = math.sqrt(values["axis_m"]) if values["axis_m"] >= 0 else nan
+        values |= {"sqrt_a": sqrt_a, "week": values["week"] % GPS_WEEKS, "sent_s": values["toe"]}
+        found.add_ephemeris(Broadcast.from_values(Message.LNAV, int(values["prn"]), values, math.pi), time_ns)
+
+
+def _galileo(message: Message, values: dict[str, float], time_ns: int, found: Collector) -> None:
+    """These logs have no week but that of their header."""
+    week, tow_ns = divmod(time_ns, WEEK_NS)
+    values |= {
+        "week": (week - GALILEO_FIRST_WEEK) % GALILEO_WEEKS,
+        "sent_s": tow_ns // SECOND_NS,
+        "health": max(values[name] for name in _HEALTH[message]),
+    }
+    found.add_ephemeris(Broadcast.from_values(message, int(values["prn"]), values, math.pi), time_ns)

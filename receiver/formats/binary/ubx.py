@@ -1,0 +1,91 @@
+"""u-blox UBX: RXM-RAWX measurements and RXM-SFRBX navigation pages."""
+
+import struct
+from math import inf, nan
+
+from gnss_models.gps_time import WEEK_S, to_ns
+from receiver.formats.binary import pages
+from receiver.formats.binary.broadcast import Message
+from receiver.formats.binary.collector import Collector, stream_time_ns
+from receiver.formats.binary.framing import DamagedFrame
+from receiver.formats.binary.measurements import HALF_CYCLE_ADDED, SIGNAL, Measurement
+from receiver.observations import HALF_CYCLE
+
+SYNC, RAWX, SFRBX = b"\xb5\x62", b"\x02\x15", b"\x02\x13"
+GPS_ID, GALILEO_ID = 0, 2
+# By gnssId and sigId.
+SIGNALS = {
+    **{(GPS_ID, number): name for number, name in {0: "G1C", 3: "G2L", 4: "G2S", 6: "G5I", 7: "G5Q"}.items()},
+    **{(GALILEO_ID, number): name for number, name in {0: "E1C", 1: "E1B", 3: "E5I", 4: "E5Q"}.items()},
+    **{(GALILEO_ID, number): name for number, name in {5: "E7I", 6: "E7Q", 8: "E6B", 9: "E6C", 10: "E6A"}.items()},
+}
+PAGE_SIGNAL = {Message.LNAV: (GPS_ID, 0), Message.INAV: (GALILEO_ID, 1), Message.FNAV: (GALILEO_ID, 3)}
+
+RAWX_HEADER = struct.Struct("<dHbBBB2x")  # time of week, week, leap seconds, count, status, version
+SFRBX_HEADER = struct.Struct("<BBBxBxBx")  # gnssId, svId, sigId, count of words, version
+CODE_VALID, CARRIER_VALID, HALF_CYCLE_KNOWN, HALF_CYCLE_SUBTRACTED = 1, 2, 4, 8
+LONGEST_LOCK_MS = 64_500
+
+_MEASUREMENT = struct.Struct("<ddfBBBxHBxBxBx")
+_SIGNALS = {key: SIGNAL[name] for key, name in SIGNALS.items()}
+# Receivers before generation 9 track one signal, and leave sigId zero.
+_PAGE_MESSAGE = {key: message for message, key in PAGE_SIGNAL.items()} | {
+    (GALILEO_ID, 0): Message.INAV,
+    (GALILEO_ID, 5): Message.INAV,
+}
+# In steps of 0.004 cycle. A noisier carrier may slip with no sign in its lock time; RTKLIB has the same limit.
+_NOISIEST_CARRIER = 5
+_NO_CARRIER_CYCLES = -0.5
+
+
+def decode(frame: bytes, found: Collector) -> None:
+    if frame[2:4] == RAWX:
+        _rawx(frame[6:-2], found)
+    elif frame[2:4] == SFRBX:
+        _sfrbx(frame[6:-2], found)
+
+
+def _rawx(payload: bytes, found: Collector) -> None:
+    tow_s, week, _, count, _, version = RAWX_HEADER.unpack_from(payload)
+    if len(payload) != RAWX_HEADER.size + count * _MEASUREMENT.size or not 0 <= tow_s <= WEEK_S:
+        raise DamagedFrame("the count of measurements or the time is impossible")
+    if week == 0:
+        found.problem = "the receiver does not know the time yet"
+        return
+    measurements: list[Measurement] = []
+    for fields in _MEASUREMENT.iter_unpack(payload[RAWX_HEADER.size :]):
+        code_m, cycles, doppler_hz, system, prn, number, lock_ms, cn0_db_hz, noise, status = fields
+        signal = _SIGNALS.get((system, number if version else 0))
+        if signal is None:
+            continue
+        if not status & CODE_VALID:
+            code_m = nan
+        if not status & CARRIER_VALID or noise & 15 > _NOISIEST_CARRIER or cycles == _NO_CARRIER_CYCLES:
+            cycles = nan
+        half = (0 if status & HALF_CYCLE_KNOWN else HALF_CYCLE) | (status & HALF_CYCLE_SUBTRACTED and HALF_CYCLE_ADDED)
+        lock_s = lock_ms / 1000
+        longest_s = lock_s if lock_ms < LONGEST_LOCK_MS else inf
+        measurements.append((signal, prn, code_m, cycles, doppler_hz or nan, cn0_db_hz, lock_s, longest_s, half))
+    found.add_epoch(stream_time_ns(week, to_ns(tow_s)), measurements)
+
+
+def _sfrbx(payload: bytes, found: Collector) -> None:
+    system, prn, number, count, _ = SFRBX_HEADER.unpack_from(payload)
+    if len(payload) != SFRBX_HEADER.size + 4 * count:
+        raise DamagedFrame("the count of words is impossible")
+    message = _PAGE_MESSAGE.get((system, number))
+    if message is None:
+        return
+    if message is Message.LNAV:
+        words = struct.unpack_from("<10I", payload, SFRBX_HEADER.size)
+        # Old firmware does not name the signal. CNAV has the same preamble, two bits higher.
+        if words[0] >> 22 & 0xFF == pages.LNAV_PREAMBLE:
+            found.add_page(message, prn, pages.lnav_subframe(words))
+        return
+    bits = pages.joined_words(payload, SFRBX_HEADER.size)
+    if message is Message.FNAV:
+        found.add_page(message, prn, pages.fnav_data(bits >> 256 - pages.FNAV_BITS))
+    else:
+        # Each half of the page starts a group of four words.
+        even, odd = bits >> 256 - pages.INAV_EVEN_BITS, bits >> 8 & (1 << 120) - 1
+        found.add_page(message, prn, pages.inav_word(even << 120 | odd))

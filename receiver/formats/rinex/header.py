@@ -1,0 +1,121 @@
+"""RINEX headers, and the header records that may turn up again in the middle of a file."""
+
+from dataclasses import dataclass, field
+
+from gnss_models.errors import InputError
+from gnss_models.input_limits import HEADER, OBSERVATION_TYPES
+from receiver.formats.rinex.lines import Lines, shown
+
+VERSION_LABEL = b"RINEX VERSION / TYPE"
+ALL_SYSTEMS = "*"  # RINEX 2 has one list of observation types for every system
+
+Triple = tuple[float, float, float]
+
+_NAVIGATION_LETTERS = "NGHEL"
+_FARTHEST_M = 1e9
+_SECONDS_TO_GPS = {"": 0, "GPS": 0, "GAL": 0, "QZS": 0, "IRN": 0, "BDT": 14}
+
+
+@dataclass
+class Header:
+    version: float
+    file_type: str  # the type letter
+    marker: str = ""
+    receiver: str = ""
+    position_m: Triple | None = None
+    antenna_up_east_north_m: Triple = (0.0, 0.0, 0.0)
+    types: dict[str, list[str]] = field(default_factory=dict)
+    scale: dict[tuple[str, str], int] = field(default_factory=dict)  # by system and type; "" is every type
+    seconds_to_gps: int = 0
+    _continued: tuple[str, int] = ("", 1)  # system and factor of a record that runs over several lines
+
+    @property
+    def kind(self) -> str:
+        return "observation" if self.file_type == "O" else "navigation"
+
+    def types_of(self, system: str) -> list[str] | None:
+        return self.types.get(system) or self.types.get(ALL_SYSTEMS)
+
+    def apply(self, line: bytes, lines: Lines, number: int) -> None:
+        text = line.decode("latin-1")
+        label = text[60:].strip()
+        try:
+            self._apply(label, text[:60])
+        except InputError as error:
+            raise lines.error(str(error), number) from error
+        except (ValueError, KeyError) as error:
+            raise lines.error(f"cannot read this {label} record: {shown(line)}", number) from error
+
+    def _apply(self, label: str, text: str) -> None:
+        if label == "MARKER NAME":
+            self.marker = text.strip()
+        elif label == "REC # / TYPE / VERS":
+            self.receiver = text[20:40].strip()
+        elif label == "APPROX POSITION XYZ":
+            position_m = _triple(text)
+            self.position_m = position_m if any(position_m) else None
+        elif label == "ANTENNA: DELTA H/E/N":
+            self.antenna_up_east_north_m = _triple(text)
+        elif label in ("# / TYPES OF OBSERV", "SYS / # / OBS TYPES"):
+            if text[:6].strip():
+                self._continued = (text[0] if label.startswith("SYS") else ALL_SYSTEMS, 1)
+                self.types[self._continued[0]] = []
+            self.types[self._continued[0]] += text[6:].split()
+            if len(self.types[self._continued[0]]) > OBSERVATION_TYPES.most:
+                raise InputError(f"the header lists too many observation types; {OBSERVATION_TYPES}")
+        elif label == "SYS / SCALE FACTOR":
+            if text[0] != " ":
+                self._continued = (text[0], int(text[1:6]) or 1)
+            system, factor = self._continued
+            if factor not in (1, 10, 100, 1000):
+                raise ValueError("no scale factor")
+            self.scale.update({(system, name): factor for name in text[10:].split() or [""]})
+        elif label == "TIME OF FIRST OBS":
+            time_system = "".join(filter(str.isalpha, text))
+            if time_system not in _SECONDS_TO_GPS:
+                raise InputError(f"the epochs are in {time_system} time; convert the file to GPS time")
+            self.seconds_to_gps = _SECONDS_TO_GPS[time_system]
+
+
+def _triple(text: str) -> Triple:
+    """Writers stray from the three columns of 14, and some leave them blank."""
+    try:
+        x, y, z = map(float, text.split())
+    except ValueError:
+        x, y, z = (float(text[start : start + 14].strip() or 0) for start in (0, 14, 28))
+    if not all(abs(value_m) < _FARTHEST_M for value_m in (x, y, z)):
+        raise ValueError("no place")
+    return x, y, z
+
+
+def read_header(lines: Lines, first: bytes | None = None) -> Header:
+    while first is None or not first.strip():
+        first = lines.next()
+        if first is None:
+            raise InputError(f"{lines.path}: the file is empty")
+    if VERSION_LABEL not in first:
+        raise lines.error(f"not a RINEX file: it starts with {shown(first)}")
+    try:
+        header = Header(version=float(first[:9]), file_type=first[20:21].decode("latin-1").upper())
+    except ValueError as error:
+        raise lines.error(f"cannot read the RINEX version: {shown(first)}") from error
+    if not 2 <= header.version < 5:
+        raise lines.error(f"RINEX version {header.version:g} is not supported; 2, 3 and 4 are")
+    if header.file_type not in ("O", *_NAVIGATION_LETTERS):
+        raise lines.error(f"this RINEX file holds neither observations nor navigation data: {shown(first)}")
+    start = lines.number
+    while (line := lines.next()) is not None:
+        if lines.number - start >= HEADER.most:
+            raise HEADER.error(lines.where(start), "this header has no END OF HEADER")
+        if line[60:].strip() == b"END OF HEADER" or line.strip() == b"END OF HEADER":
+            if header.kind == "observation" and not header.types:
+                raise lines.error("the header lists no observation types")
+            return header
+        if header.kind == "observation":
+            header.apply(line, lines, lines.number)
+    raise lines.error("the file is cut off: it ends inside the header")
+
+
+def expect_kind(header: Header, kind: str, lines: Lines) -> None:
+    if header.kind != kind:
+        raise InputError(f"{lines.path}: this is a RINEX {header.kind} file, where {kind} data is needed")

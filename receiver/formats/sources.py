@@ -1,0 +1,193 @@
+"""One receiver's recorded data, from files or georinex Datasets, as a stream that can be cut at any time."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+
+from gnss_models.arrays import FloatArray
+from gnss_models.errors import InputError, Warn
+from gnss_models.frames import enu_axes
+from gnss_models.gps_time import usual_interval_s
+from receiver.formats import georinex_input
+from receiver.formats.compressed import read_pieces
+from receiver.formats.rinex.header import VERSION_LABEL
+from receiver.formats.rinex.navigation_file import read_navigation
+from receiver.formats.rinex.observation_file import ObservationFile
+from receiver.formats.signal_choice import ObservationTable, choose_signals
+from receiver.navigation import NavigationData
+from receiver.observations import ObservationBlock
+
+if TYPE_CHECKING:
+    from receiver.formats.binary.log_file import LogFile
+
+Source = Path | Any  # or a georinex Dataset
+Rinex = TypeVar("Rinex")
+
+LOG_PROTOCOLS = "UBX, SBF, RTCM 3 or NovAtel"
+_NOT_RINEX = "not a RINEX file"
+
+
+def source_name(sources: Sequence[Source]) -> str:
+    first = str(sources[0]) if isinstance(sources[0], Path) else "a georinex Dataset"
+    return first + (f" (and {len(sources) - 1} more)" if len(sources) > 1 else "")
+
+
+def is_receiver_log(source: Source) -> bool:
+    """By content: whether a good frame lies in the first megabyte. False too for a file that cannot be read."""
+    if not isinstance(source, Path):
+        return False
+    try:
+        piece = next(read_pieces(source, lambda _: None))
+    except InputError:
+        return False
+    if VERSION_LABEL in piece[:1024]:
+        return False
+    from receiver.formats.binary.log_file import starts_with_frames
+
+    return starts_with_frames(piece)
+
+
+def rinex_or_log(
+    path: Path,
+    open_rinex: Callable[[Warn], Rinex],
+    warn: Warn,
+    gps_week: int | None,
+    on_progress: Callable[[int], None] = lambda _: None,
+) -> "Rinex | LogFile":
+    """RINEX is tried first, so that it pays neither for a look at the content nor for importing the decoders."""
+    early: list[str] = []
+    target: Warn = early.append
+    try:
+        rinex = open_rinex(lambda text: target(text))
+    except InputError as error:
+        if _NOT_RINEX not in str(error):
+            raise
+        if not is_receiver_log(path):
+            raise InputError(f"{error}; nor is it a {LOG_PROTOCOLS} log") from error
+        from receiver.formats.binary.log_file import LogFile
+
+        return LogFile(path, warn, gps_week, on_progress)
+    # Warnings were held back until now, as the reader of a log would give them again.
+    target = warn
+    for text in early:
+        warn(text)
+    return rinex
+
+
+def _navigation_of(source: Source, warn: Warn, gps_week: int | None) -> NavigationData:
+    if not isinstance(source, Path):
+        return georinex_input.navigation_data(source, warn)
+    found = rinex_or_log(source, partial(read_navigation, source), warn, gps_week)
+    return found if isinstance(found, NavigationData) else found.read_navigation()
+
+
+def load_navigation(sources: Sequence[Source], warn: Warn, gps_week: int | None = None) -> NavigationData:
+    data = NavigationData()
+    for source in sources:
+        part = _navigation_of(source, warn, gps_week)
+        data.ephemerides += part.ephemerides
+        data.l5_health += part.l5_health
+    if not data.ephemerides:
+        raise InputError(f"{source_name(sources)}: there is no GPS or Galileo ephemeris in the navigation data")
+    return data
+
+
+class ObservationStream:
+    """Several files are read in the order of their first epochs."""
+
+    def __init__(self, sources: Sequence[Source], warn: Warn, gps_week: int | None = None) -> None:
+        self.name = source_name(sources)
+        self.header_position_m: FloatArray | None = None
+        self._total_bytes = sum(s.stat().st_size for s in sources if isinstance(s, Path) and s.is_file())
+        self._bytes_read: dict[Path, int] = {}
+        self._warn, self._gps_week = warn, gps_week
+        self._tables = self._read(sorted(sources, key=self._start_ns) if len(sources) > 1 else sources)
+        self._buffer = ObservationBlock.blank(np.zeros(0, dtype=np.int64), np.zeros(0, dtype=np.int64))
+        self._taken = self._epochs_read = 0
+        if not self._read_more():
+            raise InputError(f"{self.name}: there is no complete epoch in the file")
+        self.first_ns = int(self._buffer.time_ns[0])
+        self.interval_s = usual_interval_s(self._buffer.time_ns)
+
+    @property
+    def share_taken(self) -> float:
+        """An estimate, as the count of epochs is known only at the end."""
+        share_read = sum(self._bytes_read.values()) / self._total_bytes if self._total_bytes else 1.0
+        return share_read * (1 - (len(self._buffer) - self._taken) / self._epochs_read)
+
+    @property
+    def last_read_ns(self) -> int:
+        return int(self._buffer.time_ns[-1])
+
+    def upcoming_ns(self, count: int) -> int | None:
+        """The time of the `count`th epoch from here, or of the last if fewer are left. None at the end."""
+        while len(self._buffer) - self._taken < count and self._read_more():
+            pass
+        upcoming = self._buffer.time_ns[self._taken : self._taken + count]
+        return int(upcoming[-1]) if len(upcoming) else None
+
+    def peek_before(self, end_ns: int) -> ObservationBlock:
+        while self.last_read_ns < end_ns and self._read_more():
+            pass
+        return self._buffer.select(slice(self._taken, int(np.searchsorted(self._buffer.time_ns, end_ns))))
+
+    def take_before(self, end_ns: int) -> ObservationBlock:
+        block = self.peek_before(end_ns)
+        self._taken += len(block)
+        return block
+
+    def skip_before(self, start_ns: int) -> None:
+        while (next_ns := self.upcoming_ns(1)) is not None and next_ns < start_ns:
+            self.take_before(min(start_ns, self.last_read_ns + 1))
+
+    def _read_more(self) -> bool:
+        table = next(self._tables, None)
+        if table is not None:
+            rest = self._buffer.select(slice(self._taken, None))
+            self._buffer, self._taken = ObservationBlock.concatenate([rest, choose_signals(table)]), 0
+            self._epochs_read += len(table.time_ns)
+        return table is not None
+
+    def _start_ns(self, source: Source) -> int:
+        if not isinstance(source, Path):
+            raise InputError("give one georinex Dataset for each receiver; join several with xarray.concat")
+        file = rinex_or_log(source, partial(ObservationFile, source), lambda _: None, self._gps_week)
+        table = next(file.tables(rows_per_table=1) if isinstance(file, ObservationFile) else file.tables(), None)
+        if table is None and not isinstance(file, ObservationFile):
+            raise file.no_epochs_error()
+        if table is None:
+            raise InputError(f"{source}: there is no complete epoch in the file")
+        return int(table.time_ns[0])
+
+    def _read(self, sources: Sequence[Source]) -> Iterator[ObservationTable]:
+        last_ns = -1
+        for source in sources:
+            for table in self._open(source, last_ns):
+                last_ns = int(table.time_ns[-1])
+                yield table
+
+    def _open(self, source: Source, after_ns: int) -> Iterator[ObservationTable]:
+        if not isinstance(source, Path):
+            position_m = getattr(source, "attrs", {}).get("position")
+            self.header_position_m = None if position_m is None else np.array(position_m, dtype=float)
+            return georinex_input.observation_tables(source, self._warn)
+        on_progress = partial(self._bytes_read.__setitem__, source)
+        open_rinex = partial(ObservationFile, source, on_progress=on_progress)
+        file = rinex_or_log(source, open_rinex, self._warn, self._gps_week, on_progress)
+        if not isinstance(file, ObservationFile):
+            return self._log_tables(file, after_ns)
+        if self.header_position_m is None and file.header.position_m is not None:
+            marker_m, (up_m, east_m, north_m) = np.array(file.header.position_m), file.header.antenna_up_east_north_m
+            self.header_position_m = marker_m + np.array([east_m, north_m, up_m]) @ enu_axes(marker_m)
+        return file.tables(after_ns)
+
+    def _log_tables(self, file: "LogFile", after_ns: int) -> Iterator[ObservationTable]:
+        for table in file.tables(after_ns):
+            if self.header_position_m is None:
+                self.header_position_m = file.antenna_m
+            yield table
+        if not self._epochs_read:
+            raise file.no_epochs_error()

@@ -1,0 +1,67 @@
+"""What one receiver's channels look like, for people and for site surveys. Nothing navigates with it."""
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from gnss_models.arrays import BoolArray, FloatArray, IntArray
+from gnss_models.signals import Smoothing
+from receiver.exclusions import ExclusionArray
+from receiver.monitors.iono_rate import IonoRates
+from receiver.tracking.smoothing import SmoothedBlock
+
+# Between them these hold both codes. SFCS has no use as code minus carrier, as the ionosphere is in it.
+CMC_SMOOTHINGS = [Smoothing.DFREE, Smoothing.IFREE]
+B_SMOOTHINGS = [Smoothing.SFCS, Smoothing.IFREE]
+
+
+@dataclass(frozen=True)
+class Channels:
+    """Arrays are (epoch, satellite). From `cmc_m` on, a last axis holds the two smoothings above.
+
+    A factor is what a value's sigma would be if each receiver's smoothed L1 code had a sigma of 1.
+    """
+
+    receiver: str
+    time_ns: IntArray
+    sats: IntArray
+    elevation_rad: FloatArray
+    exclusion: ExclusionArray
+    iono_rate_m_s: FloatArray
+    iono_threshold_m_s: FloatArray
+    cmc_m: FloatArray  # smoothed code less carrier, with a constant of each arc's own
+    cmc_age_s: FloatArray
+    cmc_factor: FloatArray
+    b_m: FloatArray
+    b_age_s: FloatArray
+    b_factor: FloatArray
+
+    def at(self, epochs: IntArray | BoolArray) -> "Channels":
+        by_epoch = (field.name for field in fields(self) if field.name not in ("receiver", "sats"))
+        return replace(self, **{name: getattr(self, name)[epochs] for name in by_epoch})
+
+
+def channels_of(
+    receiver: str, block: SmoothedBlock, elevation_rad: FloatArray, exclusion: ExclusionArray, iono: IonoRates
+) -> Channels:
+    """The B-values, and their part of the factor, are left for the station to fill in."""
+    shape = (*exclusion.shape, 2)
+
+    def pair(values: FloatArray, smoothings: list[Smoothing]) -> FloatArray:
+        return np.broadcast_to(values[smoothings].transpose(1, 2, 0), shape)
+
+    return Channels(
+        receiver=receiver,
+        time_ns=block.time_ns,
+        sats=block.sats,
+        elevation_rad=elevation_rad,
+        exclusion=exclusion,
+        iono_rate_m_s=iono.rate_m_s,
+        iono_threshold_m_s=iono.threshold_m_s,
+        cmc_m=pair(block.code_minus_carrier_m, CMC_SMOOTHINGS),
+        cmc_age_s=pair(block.age_s, CMC_SMOOTHINGS),
+        cmc_factor=pair(block.noise_factor, CMC_SMOOTHINGS),
+        b_m=np.broadcast_to(np.nan, shape),
+        b_age_s=pair(block.age_s, B_SMOOTHINGS),
+        b_factor=pair(block.noise_factor, B_SMOOTHINGS),
+    )

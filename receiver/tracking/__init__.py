@@ -1,0 +1,1 @@
+"""What follows from a receiver's epochs: slips, smoothing, satellite states and motion. No I/O."""

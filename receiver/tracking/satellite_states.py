@@ -1,0 +1,42 @@
+"""Where each satellite was when it sent the signal, and how far it has moved since the epoch before."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gnss_models.arrays import BoolArray, FloatArray, IntArray
+from gnss_models.orbits import OrbitTable
+from receiver.ephemeris_store import MISSING
+from receiver.memory import Previous
+from receiver.tracking.smoothing import SmoothedBlock
+
+
+@dataclass(frozen=True)
+class SatelliteStates:
+    """NaN without an ephemeris. The previous state is by the present ephemeris, so a hand-over makes no step."""
+
+    position_m: FloatArray  # (epoch, satellite, 3)
+    clock_m: FloatArray
+    previous_position_m: FloatArray
+    previous_clock_m: FloatArray
+
+
+class SatelliteTracker:
+    def __init__(self, orbits: OrbitTable) -> None:
+        self._orbits = orbits
+        self._state, self._index = Previous(np.nan), Previous(MISSING)
+
+    def process(self, block: SmoothedBlock, index: IntArray) -> SatelliteStates:
+        index = np.where(np.isnan(block.raw_code_m), MISSING, index)
+        state = np.full((4, *index.shape), np.nan)
+        state[:, index >= 0] = self._evaluate(block, index, index >= 0)
+        previous, previous_index = self._state(state, block.sats), self._index(index, block.sats)
+        handed_over = (index != previous_index) & (index >= 0) & (previous_index >= 0)
+        if handed_over.any():
+            previous[:, handed_over] += state[:, handed_over] - self._evaluate(block, previous_index, handed_over)
+        return SatelliteStates(state[:3].transpose(1, 2, 0), state[3], previous[:3].transpose(1, 2, 0), previous[3])
+
+    def _evaluate(self, block: SmoothedBlock, index: IntArray, where: BoolArray) -> FloatArray:
+        tag_ns = block.time_ns[np.nonzero(where)[0]]
+        position_m, clock_m = self._orbits.at_transmission(index[where], tag_ns, block.raw_code_m[where])
+        return np.vstack([position_m.T, clock_m])

@@ -1,0 +1,86 @@
+"""Real receivers' logs against RTKLIB's convbin."""
+
+import pytest
+from pyrtcm import RTCMReader
+
+from gnss_models.gps_time import SECOND_NS, WEEK_NS
+from gnss_models.signals import System
+from receiver.formats.binary.framing import Framer
+from receiver.formats.compressed import read_pieces
+from receiver.observations import HALF_CYCLE, LOSS_OF_LOCK
+from tests.receiver.formats.binary.log_support import assert_same_values, convbin, decode, identity
+
+DAY_NS = 86_400 * SECOND_NS
+# Protocol, epochs, ephemerides and damaged frames.
+LOGS = {
+    "20210825-084214-ubx-nmea-data.ubx": ("UBX", 94, 16, 0),
+    "pygpsdata_testobsnavdata.log": ("UBX", 75, 8, 0),
+    "F9T-L2-5min.ubx.gz": ("UBX", 299, 0, 0),
+    "log_0000.sbf": ("SBF", 12, 34, 0),
+    "all_blocks_0000.sbf": ("SBF", 1, 22, 0),
+    "20230819-061342qlnav.nov": ("NovAtel", 30, 16, 0),
+    "20221213-010900.rtcm": ("RTCM 3", 60, 29, 0),
+    "100_0004_PPKRAW.bin": ("RTCM 3", 2341, 14, 1),
+}
+
+
+def raw_bytes(data, name):
+    return b"".join(read_pieces(data / "raw" / name, print))
+
+
+@pytest.mark.parametrize("name", LOGS)
+def test_a_log_gives_what_convbin_gives(data, rtklib, tmp_path, name):
+    raw = raw_bytes(data, name)
+    mine, decoder = decode(raw)
+    assert (decoder.protocol, len(mine.time_ns), len(mine.ephemerides), decoder.damaged_frames) == LOGS[name]
+    # convbin reads a file twice, and a frame cut off at the end swallows the first frame of its second pass.
+    last_frame = Framer().frames(raw)[-1][1]
+    theirs = convbin(raw[: raw.rindex(last_frame) + len(last_frame)], decoder.protocol, tmp_path, mine.time_ns[0])
+    # It writes no epoch that is empty.
+    assert theirs.time_ns == (mine.time_ns if mine.values else [])
+
+    def is_comparable(key):
+        """Debian's SBF decoder stops at E32 and scales C/N0 wrongly."""
+        return decoder.protocol != "SBF" or not (key[1][1:] > "32" or key[2][0] == "S")
+
+    assert_same_values(mine, theirs, is_comparable)
+    seen = set()
+    for key in sorted(key for key in theirs.values if key[2][0] == "L"):
+        assert mine.flags[key] & HALF_CYCLE == theirs.flags[key] & HALF_CYCLE
+        # It flags each signal's first epoch, and a change of the half-cycle flag, as a loss of lock too.
+        if key[1:] in seen and theirs.flags[key] == LOSS_OF_LOCK and decoder.protocol != "UBX":
+            assert mine.flags[key] == LOSS_OF_LOCK, key
+        seen.add(key[1:])
+    assert sum(flag & LOSS_OF_LOCK for flag in mine.flags.values()) <= 0.01 * len(mine.flags) / 4
+
+    # It moves an old ephemeris a week nearer, and reads no I/NAV page of eight words.
+    found = {identity(record)[:3] + identity(record)[4:]: record.toe_ns for record in mine.ephemerides}
+    for record in theirs.ephemerides:
+        toe_ns = found.pop(identity(record)[:3] + identity(record)[4:])
+        assert toe_ns == record.toe_ns or abs(toe_ns - mine.time_ns[0]) > DAY_NS
+    assert not found or (decoder.protocol == "UBX" and all(r.system == System.GPS for r in theirs.ephemerides))
+    assert all(record.transmit_ns in (None, *mine.time_ns) for record in mine.ephemerides)
+
+
+def test_old_ephemerides_keep_their_own_week(data):
+    raw = raw_bytes(data, "100_0004_PPKRAW.bin")
+    messages = [RTCMReader.parse(frame) for _, frame in Framer().frames(raw) if int.from_bytes(frame[3:5]) >> 4 == 1019]
+    expected = {message.DF009: (message.DF076 + 1024) * WEEK_NS + message.DF093 * SECOND_NS for message in messages}
+    assert len({toe_ns // WEEK_NS for toe_ns in expected.values()}) > 1
+    assert {r.sat + 1: r.toe_ns for r in decode(raw)[0].ephemerides if r.system == System.GPS} == expected
+
+
+def test_sbf_signal_strengths_are_those_of_real_signals(data):
+    values = decode(raw_bytes(data, "log_0000.sbf"))[0].values
+    strengths_db_hz = [value for key, value in values.items() if key[2] == "S1C"]
+    assert 20 < min(strengths_db_hz) < 45 < max(strengths_db_hz) < 55
+
+
+def test_sbf_raw_pages_agree_with_the_receivers_own_decoding(data):
+    frames = [frame for _, frame in Framer().frames(raw_bytes(data, "log_0000.sbf"))]
+    is_raw = [int.from_bytes(frame[4:6], "little") & 0x1FFF in (4017, 4023) for frame in frames]
+    from_pages, decoder = decode(*(frame for frame, raw in zip(frames, is_raw, strict=True) if raw))
+    from_blocks, _ = decode(*(frame for frame, raw in zip(frames, is_raw, strict=True) if not raw))
+    assert decoder.damaged_frames == 0
+    assert from_pages.ephemerides
+    assert set(map(identity, from_pages.ephemerides)) <= set(map(identity, from_blocks.ephemerides))

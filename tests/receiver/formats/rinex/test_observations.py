@@ -1,0 +1,212 @@
+import bz2
+import gzip
+import io
+import zipfile
+
+import hatanaka
+import ncompress
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from dfgbas.file_tools.inspection import inspect_file
+from gnss_models.errors import InputError
+from gnss_models.gps_time import SECOND_NS, from_calendar
+from gnss_models.signals import SAT_NAMES, WAVELENGTH_M, Band
+from receiver.formats.rinex.fields import as_matrix, parse_field
+from receiver.formats.text_columns import join_rows, number_column
+from tests.support import assert_same_observations, read_all
+
+
+def record(text, label):
+    return f"{text:<60}{label}\n"
+
+
+def rinex2(body, types="     4    C1    L1    P2    L2", extra=""):
+    header = record("     2.11           OBSERVATION DATA    M", "RINEX VERSION / TYPE")
+    return (header + record(types, "# / TYPES OF OBSERV") + extra + record("", "END OF HEADER") + body).encode()
+
+
+def fields(*values):
+    return "".join(" " * 16 if value is None else f"{value:14.3f}  " for value in values).rstrip() + "\n"
+
+
+@pytest.fixture(scope="module")
+def text(short):
+    return (short / "aircraft.obs").read_bytes()
+
+
+@pytest.fixture(scope="module")
+def read(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("read")
+
+    def read_bytes(*contents):
+        paths = [folder / f"file{number}" for number in range(len(contents))]
+        for path, content in zip(paths, contents, strict=True):
+            path.write_bytes(content)
+        return read_all(*paths)
+
+    return read_bytes
+
+
+def _zipped(*contents):
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
+        for number, content in enumerate(contents):
+            archive.writestr(f"member{number}", content)
+    return buffer.getvalue()
+
+
+def _before_epoch(text, second, insert):
+    mark = f"> 2026 03 02 12 00{second:11.7f}".encode()
+    return text.replace(mark, insert.encode() + mark)
+
+
+SAME_DATA = {
+    "gzip": gzip.compress,
+    "bzip2": bz2.compress,
+    "compress": lambda t: ncompress.compress(t),
+    "zip": _zipped,
+    "hatanaka": hatanaka.rnx2crx,
+    "hatanaka gzip": lambda t: gzip.compress(hatanaka.rnx2crx(t)),
+    "hatanaka crlf": lambda t: hatanaka.rnx2crx(t).replace(b"\n", b"\r\n"),
+    "crlf": lambda t: t.replace(b"\n", b"\r\n"),
+    "cr": lambda t: t.replace(b"\n", b"\r"),
+    "byte-order mark": lambda t: b"\xef\xbb\xbf" + t,
+    "utf-16": lambda t: t.decode().encode("utf-16"),
+    "latin-1": lambda t: t.replace(b"aircraft", b"M\xfcnch\x85n "),
+    "utf-8 comment": lambda t: _before_epoch(t, 0, ">" + " " * 30 + "4  1\n" + record("Zürich", "COMMENT")),
+    "trimmed": lambda t: b"\n".join(line.rstrip() for line in t.splitlines()),
+    "padded": lambda t: b"".join(line.ljust(130) + b"\n" for line in t.splitlines()),
+    "blank lines and ctrl-z": lambda t: b"\n" + _before_epoch(t, 5, "\n") + b"\n\n\x1a",
+    "rinex 4": lambda t: t.replace(b"3.04", b"4.01", 1),
+    "wrong first time": lambda t: t.replace(b"  2026     3     2", b"  1999     1     1"),
+    "undated event": lambda t: _before_epoch(t, 7, ">" + " " * 30 + "2  1\n" + record("> moving", "COMMENT")),
+    "dated event": lambda t: _before_epoch(t, 7, "> 2026 03 02 12 00  6.5000000  5  0\n"),
+    "slip report": lambda t: _before_epoch(t, 7, "> 2026 03 02 12 00  6.0000000  6  1\nG02" + fields(None, 5)),
+    "second header": lambda t: _before_epoch(t, 30, t[: t.index(b"> 2026")].decode()),
+}
+
+
+@pytest.mark.parametrize("form", SAME_DATA)
+def test_the_same_data_in_another_form_reads_the_same(text, read, form):
+    changed = SAME_DATA[form](text)
+    assert changed != text
+    block, warnings = read(changed)
+    assert_same_observations(block, read(text)[0])
+    assert warnings == []
+
+
+def test_hourly_files_join_in_time_order_and_an_overlap_is_passed_over(text, read):
+    header, *epochs = text.split(b"> ")
+    late, early = b"> ".join([header, *epochs[30:]]), b"> ".join([header, *epochs[:32]])
+    block, warnings = read(late, early)
+    assert_same_observations(block, read(text)[0])
+    assert "file0, line 13" in warnings[0]
+    assert "2 such epochs" in warnings[0]
+
+
+@given(st.integers(1, 3000))
+def test_a_cut_never_changes_a_value(text, read, lost):
+    (block, warnings), whole = read(text[:-lost]), read(text)[0]
+    assert len(block) >= text[:-lost].count(b"> ") - 1
+    kept = ~np.isnan(block.carrier_m)
+    np.testing.assert_array_equal(block.carrier_m[kept], whole.carrier_m[:, : len(block)][kept])
+    assert len(block) == text[:-lost].count(b">") or "cut off" in warnings[0]
+
+
+def test_a_cut_gzip_file_keeps_what_it_holds(text, read):
+    block, warnings = read(gzip.compress(text)[:-2000])
+    assert 45 < len(block) < 61
+    assert "cut off" in warnings[0]
+
+
+@given(st.integers(0, 5000), st.binary(min_size=1, max_size=3), st.integers(0, 3))
+def test_damage_gives_data_or_an_input_error_that_names_the_file(text, read, place, junk, replaced):
+    try:
+        outcome = len(read(text[:place] + junk + text[place + replaced : 6000])[0]) > 0
+    except InputError as error:
+        outcome = "file0" in str(error)
+    assert outcome
+
+
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        (lambda t: b"", "file0: the file is empty"),
+        (lambda t: b"<html>\n", "file0, line 1: not a RINEX file"),
+        (lambda t: bytes(range(14, 256)) * 5000, "file0: not a RINEX file"),
+        (lambda t: t[:400], "ends inside the header"),
+        (lambda t: t[: t.index(b"> 2026") + 100], "no complete epoch"),
+        (lambda t: t.replace(b"3.04", b"5.00", 1), "version 5 is not supported"),
+        (lambda t: t.replace(b"OBSERVATION DATA", b"N: GNSS NAV DATA"), "navigation file, where observation data"),
+        (lambda t: t.replace(b"     GPS ", b"     GLO "), "line 11: the epochs are in GLO time"),
+        (lambda t: t.replace(b"\nG02  2", b"\nG02  x", 1), "line 14: the C1C value"),
+        (lambda t: t.replace(b"  0 16\n", b"  0 15\n", 1), "line 29: expected an epoch record"),
+        (lambda t: t.replace(b"> 2026 03", b"> 2026 13", 1), "line 13: impossible epoch time"),
+        (lambda t: t.replace(b"\nG02", b"\nR02", 1), "line 14: the header lists no observation types for system R"),
+        (lambda t: _zipped(t, t), "holds 2 files"),
+        (lambda t: _zipped(t)[:-50], "cut off, damaged or locked"),
+        (lambda t: gzip.compress(t)[:-8] + bytes(8), "compressed data is damaged"),
+    ],
+)
+def test_bad_input_names_its_cause(text, read, damage, message):
+    with pytest.raises(InputError, match=message):
+        read(damage(text))
+
+
+def test_rinex2_with_a_header_change_zeros_and_a_power_failure(read):
+    body = " 99 12 31 23 59 59.9990000  0  3  5G 7R09\n" + fields(2e7, 100, 2e7 + 1, 0) + fields(2.1e7, 200) + fields(1)
+    body += " " * 28 + "4  1\n" + record("     6    L1    S1    S2    L2    P2    P1", "# / TYPES OF OBSERV")
+    body += " 00  1  1  0  0  1.0000000  1  1G05\n" + fields(300, 40, 30, 400, 2.2e7) + fields(2.3e7)
+    block, _ = read(rinex2(body))
+    assert (block.time_ns - from_calendar(2000, 1, 1)).tolist() == [-SECOND_NS // 1000, SECOND_NS]
+    assert [SAT_NAMES[sat] for sat in block.sats] == ["G05", "G07"]
+    np.testing.assert_array_equal(block.code_m[Band.L1], [[2e7, 2.1e7], [2.3e7, np.nan]])
+    np.testing.assert_allclose(block.carrier_m[Band.L2, :, 0] / WAVELENGTH_M[Band.L2], [np.nan, 400])
+    assert block.tracking[Band.L1, :, 0].tobytes() == b"CP"
+    assert block.flags[Band.L1, :, 0].tolist() == [0, 1]
+
+
+def test_rinex2_with_more_than_twelve_satellites_and_the_anti_spoofing_bit(read):
+    names = [f"G{prn:02d}" for prn in range(1, 15)]
+    body = f" 20  1  1  0  0  0.0000000  0 14{''.join(names[:12])}-0.123456789\n{' ' * 32}{''.join(names[12:])}\n"
+    block, _ = read(rinex2(body + "".join(f"{2e7 + n:14.3f}  {1e8:14.3f}{n % 8}7\n" for n in range(14))))
+    assert (block.code_m[Band.L1, 0] - 2e7).tolist() == list(range(14))
+    assert block.flags[Band.L1, 0].tolist() == [n % 4 for n in range(14)]
+
+
+def test_scale_factors_and_beidou_time(text, read):
+    end = record("", "END OF HEADER").encode()
+    scaled = text.replace(end, record("G   10   1 L1C", "SYS / SCALE FACTOR").encode() + end)
+    (block, _), (plain, _) = read(scaled.replace(b"     GPS ", b"     BDT ")), read(text)
+    assert block.carrier_m[Band.L1, 0, [0, -1]] == pytest.approx(plain.carrier_m[Band.L1, 0, [0, -1]] / [10, 1])
+    assert block.time_ns[0] - plain.time_ns[0] == 14 * SECOND_NS
+
+
+def test_inspect_finds_the_rate_and_gaps_from_the_epochs(text, tmp_path):
+    header, *epochs = text.split(b"> ")
+    (tmp_path / "gap").write_bytes(b"> ".join([header, *epochs[:10], *epochs[20:]]))
+    found = inspect_file(tmp_path / "gap")
+    assert (found["epochs"], found["interval_s"]) == (51, 1)
+    assert found["gaps"] == [{"after": "2026-03-02 12:00:09", "length_s": 11}]
+    assert list(found["signals"]["Galileo"]) == ["C1C", "L1C", "S1C", "C5Q", "L5Q", "S5Q"]
+
+
+@given(
+    st.lists(st.integers(-999_999_999_999, 9_999_999_999_999).filter(bool), min_size=1, max_size=20),
+    st.sampled_from([1, 70]),
+)
+def test_columns_of_numbers_print_and_parse_as_python_does(thousandths, copies):
+    values = np.array(thousandths * copies) / 1000
+    lines = join_rows([number_column(values, 3, 14)]).splitlines()
+    assert lines == [f"{value:14.3f}".encode() for value in values]
+    assert join_rows([number_column(values, 3)]).splitlines() == [line.strip() for line in lines]
+    assert parse_field(as_matrix(lines, 16))[0].tolist() == [float(line) for line in lines]
+
+
+@pytest.mark.parametrize("copies", [1, 70])
+def test_unknown_numbers_print_as_empty_cells(copies):
+    values = np.array([np.nan, np.inf, -0.0001, -7] * copies)
+    assert join_rows([number_column(values, 2), number_column(values)], ",") == b",\n,\n0.00,0\n-7.00,-7\n" * copies
