@@ -52,26 +52,27 @@ def judge(
     fix: Fix, guidance: Guidance, link_age_s: FloatArray, stretch: Stretch, settings: AirborneSettings
 ) -> IntArray:
     """The Alert flags of each epoch. Comparisons are written so that a NaN raises the alert."""
-    station, approach, solved = stretch.service.station, stretch.service.approach, ~np.isnan(fix.position_m[:, 0])
-    stale = ~(link_age_s <= settings.max_correction_age_s)
-    station_lapsed = stretch.station_data_age_s > settings.max_station_data_age_s + np.where(stale, np.inf, link_age_s)
-    forbidden = approach is not None and None in (approach.fasval_m, approach.faslal_m)
+    service = stretch.service
+    station, approach = service.station, service.approach
+    is_stale = ~(link_age_s <= settings.max_correction_age_s)
+    # A silent link is one alert, so the station data count as lapsed only while corrections still come.
+    has_lapsed = ~is_stale & (stretch.station_data_age_s > settings.max_station_data_age_s + link_age_s)
+    is_forbidden = approach is not None and None in (approach.fasval_m, approach.faslal_m)
+    has_too_few = fix.spare_satellites < settings.min_spare_satellites
     tests: dict[Alert, BoolArray | bool] = {
-        Alert.NO_STATION_DATA: station_lapsed | (not stretch.service.is_known),
+        Alert.NO_STATION_DATA: has_lapsed | (not service.is_known),
         Alert.UNHEALTHY_STATION: station is not None and not station.healthy,
-        Alert.STALE_CORRECTIONS: stale,
-        Alert.TOO_FEW_SATELLITES: (fix.spare_satellites < settings.min_spare_satellites)
-        & ~stale
-        & stretch.service.is_known,
-        Alert.OUT_OF_RANGE: station is not None and solved & ~(fix.distance_m <= station.max_distance_m),
-        Alert.APPROACH_UNAVAILABLE: forbidden or (approach is None and settings.approach is not None),
+        Alert.STALE_CORRECTIONS: is_stale,
+        Alert.TOO_FEW_SATELLITES: has_too_few & ~is_stale & service.is_known,
+        Alert.OUT_OF_RANGE: station is not None and fix.solved & ~(fix.distance_m <= station.max_distance_m),
+        Alert.APPROACH_UNAVAILABLE: is_forbidden or (approach is None and settings.approach is not None),
     }
-    return as_flags(tests, len(solved)) | judge_solution(fix, guidance)
+    return as_flags(tests, len(is_stale)) | judge_solution(fix, guidance)
 
 
 def judge_solution(fix: Fix, guidance: Guidance) -> IntArray:
     """The alerts that need no station."""
-    solved = ~np.isnan(fix.position_m[:, 0])
+    solved = fix.solved
     tests = {
         Alert.INCONSISTENT_RANGES: (fix.spare_satellites >= 0) & ~(solved & (fix.chi_square <= fix.chi_square_limit)),
         Alert.VPL_OVER_LIMIT: solved & ~(fix.vertical.largest_m <= guidance.val_m),

@@ -1,31 +1,27 @@
 """The airborne side: blocks of observations and received bytes in, one solution for each epoch out."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from enum import IntFlag
 from functools import reduce
 from operator import or_
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
 from airborne.alerts import Alert, FlagEvents, Notice, Status
 from airborne.assembly import Assembly
-from airborne.carrier.navigator import CarrierNavigator
-from airborne.carrier.track import FilterTrack
 from airborne.code import gast_d
 from airborne.code.navigator import CodeNavigator
 from airborne.link.inbox import Inbox, Stretch
-from airborne.raim.checker import Checker
-from airborne.raim.history import RangeHistory
-from airborne.raim.navigator import RaimNavigator
 from airborne.solutions import Candidate, Navigated, Solutions
-from gnss_models.arrays import IntArray
+from gnss_models.arrays import BoolArray, FloatArray, IntArray
 from gnss_models.error_models import airborne_sigma_m
 from messages.framing import TimedBlocks
 from receiver.ephemeris_store import EphemerisStore
 from receiver.events import Event, Evidence
 from receiver.monitors.channels import channels_of
-from receiver.monitors.screening import ChannelScreen
+from receiver.monitors.screening import ChannelScreen, Screened
 from receiver.observations import ObservationBlock
 from receiver.tracking.motion import Measurements, MotionTracker
 from receiver.tracking.pairing import Pairing
@@ -33,114 +29,167 @@ from receiver.tracking.satellite_states import SatelliteTracker
 from receiver.tracking.smoothing import Smoother
 from receiver.tracking.standalone import standalone_position_m
 
+if TYPE_CHECKING:
+    from airborne.carrier.track import FilterTrack
+
+
+class Navigator(Protocol):
+    """One way to get positions and protection levels from the receiver's screened measurements."""
+
+    def prepare(self, time_ns: IntArray, sats: IntArray) -> tuple[IntArray, BoolArray]:
+        """Return the ephemeris issue that the station names for each range, or -1, and whether it approves it."""
+
+    def navigate(self, measured: Measurements, ephemeris: IntArray, screened: Screened, stretch: Stretch) -> Navigated:
+        """Solve the epochs that were last prepared."""
+
+
+@dataclass(frozen=True)
+class EpochDelay:
+    """How late each live epoch came, and the most that is allowed."""
+
+    late_s: FloatArray
+    limit_s: float
+
 
 class Airborne:
-    def __init__(self, given: Assembly, store: EphemerisStore, pairing: Pairing) -> None:
-        settings, channel, troposphere = given.airborne, given.channel, given.troposphere
-        self._store, self._settings, self._monitors, self._troposphere = store, settings, channel.monitors, troposphere
-        self.inbox, self.uses_station = Inbox(given.station_id, settings, given.bounds_anomalies), given.mode != "raim"
-        self.smoother, self.screen = Smoother(channel.receiver, pairing), ChannelScreen(channel, store)
+    """Smooths and screens the aircraft's own receiver, and hands the result to the navigator of its mode."""
+
+    def __init__(self, assembly: Assembly, store: EphemerisStore, pairing: Pairing) -> None:
+        channel = assembly.channel
+        self._store = store
+        self._settings = assembly.airborne
+        self._monitors = channel.monitors
+        self._troposphere = assembly.troposphere
+        self.inbox = Inbox(assembly.station_id, assembly.airborne, assembly.bounds_anomalies)
+        self.uses_station = assembly.mode != "raim"
+        self.smoother = Smoother(channel.receiver, pairing)
+        self.screen = ChannelScreen(channel, store)
         self._satellites = SatelliteTracker(store.orbits)
         self._motion = MotionTracker(channel.iono_monitor.min_turn_speed_m_s)
-        self._alert_events, self._notice_events = FlagEvents("alert", Alert), FlagEvents("notice", Notice)
-        self._track: FilterTrack | None = None
-        self._navigator: CarrierNavigator | CodeNavigator | RaimNavigator
-        if given.mode == "carrier":
-            self._track = FilterTrack(
-                self.inbox.listen_for_raw_ranges(), store, settings, given.carrier, channel, troposphere
-            )
-            self._navigator = CarrierNavigator(self._track, settings, given.carrier, given.category)
-        elif given.mode == "raim":
-            history, approach = RangeHistory(store.orbits, given.raim, troposphere), given.own_approach
-            checker = Checker(history, given.raim, channel.monitors, approach.path if approach else None)
-            self._navigator = RaimNavigator(checker, settings, given.raim, given.category, approach)
-        else:
-            self._navigator = CodeNavigator(
-                given.mode, self.inbox, store, settings, channel, troposphere, given.category
-            )
+        self._alert_events = FlagEvents("alert", Alert)
+        self._notice_events = FlagEvents("notice", Notice)
+        self._carrier_track: FilterTrack | None = None
+        self._navigator = self._build_navigator(assembly)
+
+    def _build_navigator(self, assembly: Assembly) -> Navigator:
+        """Carrier and RAIM are imported only here, because they load scipy and the code modes must not."""
+        settings, channel, troposphere = assembly.airborne, assembly.channel, assembly.troposphere
+        if assembly.mode == "carrier":
+            from airborne.carrier.navigator import CarrierNavigator
+            from airborne.carrier.track import FilterTrack
+
+            raw_ranges = self.inbox.listen_for_raw_ranges()
+            self._carrier_track = FilterTrack(raw_ranges, self._store, settings, assembly.carrier, channel, troposphere)
+            return CarrierNavigator(self._carrier_track, settings, assembly.carrier, assembly.category)
+        if assembly.mode == "raim":
+            from airborne.raim.checker import Checker
+            from airborne.raim.history import RangeHistory
+            from airborne.raim.navigator import RaimNavigator
+
+            approach = assembly.own_approach
+            history = RangeHistory(self._store.orbits, assembly.raim, troposphere)
+            checker = Checker(history, assembly.raim, channel.monitors, approach.path if approach else None)
+            return RaimNavigator(checker, settings, assembly.raim, assembly.category, approach)
+        return CodeNavigator(assembly.mode, self.inbox, self._store, settings, channel, troposphere, assembly.category)
 
     def process(
-        self, observations: ObservationBlock, messages: TimedBlocks, lateness: Evidence | None = None
+        self, observations: ObservationBlock, messages: TimedBlocks, delay: EpochDelay | None = None
     ) -> list[Solutions]:
-        """An epoch sees the messages that arrived by its time tag. The result is cut where the station data change.
+        """Solve the next epochs, each with the messages that arrived by its time tag.
 
-        Live, `lateness` has how many seconds late each epoch came, and the most that is allowed.
+        The result is cut into parts where the station's data change. Only a live service has a `delay`.
         """
-        late_s, limit_s = (np.broadcast_to(each, len(observations)) for each in lateness or (0.0, 0.0))
-        stretches = self.inbox.receive(messages, observations.time_ns)
-        return [self._solve(observations.select(s.epochs), s, (late_s[s.epochs], limit_s[s.epochs])) for s in stretches]
+        delay = delay or EpochDelay(np.zeros(len(observations)), 0.0)
+        parts = []
+        for stretch in self.inbox.receive(messages, observations.time_ns):
+            delay_here = replace(delay, late_s=delay.late_s[stretch.epochs])
+            parts.append(self._solve(observations.select(stretch.epochs), stretch, delay_here))
+        return parts
 
     @property
     def works_between_epochs(self) -> bool:
-        return self._track is not None
+        return self._carrier_track is not None
 
     def work_between_epochs(self, messages: TimedBlocks, last_epoch_ns: int) -> None:
-        """The carrier filter needs only epochs that are past, so the next one need not wait for it."""
+        """Run the carrier filter on epochs that are past, so that the next epoch need not wait for it."""
         (stretch,) = self.inbox.receive(messages, np.array([last_epoch_ns]))
-        if self._track:
-            self._track.catch_up(last_epoch_ns, stretch.service)
+        if self._carrier_track:
+            self._carrier_track.catch_up(last_epoch_ns, stretch.service)
 
     def raise_between_epochs(self, time_ns: int, alerts: Mapping[IntFlag, Evidence]) -> tuple[Alert, list[Event]]:
         """Add the watchdog's alerts to those in force. The next epoch's verdict replaces them all."""
         in_force = Alert(self._alert_events.in_force | reduce(or_, alerts))
-        return in_force, self._alert_events.process(np.array([time_ns]), np.array([in_force.value]), alerts)
+        events = self._alert_events.process(np.array([time_ns]), np.array([in_force.value]), alerts)
+        return in_force, events
 
-    def _solve(self, observations: ObservationBlock, stretch: Stretch, lateness: Evidence) -> Solutions:
+    def _measure(self, observations: ObservationBlock) -> tuple[Measurements, IntArray]:
+        """Return what the receiver has by itself, and the ephemeris in use for each range."""
         block = self.smoother.process(observations)
-        time_ns, sats = block.time_ns, block.sats
-        issue, approved = self._navigator.prepare(time_ns, sats)
-        # Without a match the receiver's own choice still gives the elevation that the monitor needs.
-        named = self._store.with_issue(time_ns, sats, issue)
-        ephemeris = np.where(named >= 0, named, self._store.preferred(time_ns, sats))
+        issue, approved = self._navigator.prepare(block.time_ns, block.sats)
+        named = self._store.with_issue(block.time_ns, block.sats, issue)
+        # Without a match the receiver's own choice still gives the elevation that the monitors need.
+        ephemeris = np.where(named >= 0, named, self._store.preferred(block.time_ns, block.sats))
         states = self._satellites.process(block, ephemeris)
         motion = self._motion.process(block, states, approved)
         sigma_m = airborne_sigma_m(motion.elevation_rad, self._settings.aad)
-        screened = self.screen.process(block, ephemeris, motion.elevation_rad, sigma_m, (), motion.turn_rate_rad_s)
-        own = Measurements(block, states, motion, sigma_m)
-        found = self._navigator.navigate(own, ephemeris, screened, stretch)
+        return Measurements(block, states, motion, sigma_m), ephemeris
 
-        chosen = replace(
-            found.chosen, alerts=found.chosen.alerts | (lateness[0] > lateness[1]) * Alert.LATE_EPOCH.value
+    def _solve(self, observations: ObservationBlock, stretch: Stretch, delay: EpochDelay) -> Solutions:
+        """Solve epochs that all have the same station data."""
+        measured, ephemeris = self._measure(observations)
+        block, motion = measured.block, measured.motion
+        screened = self.screen.process(
+            block, ephemeris, motion.elevation_rad, measured.model_sigma_m, turn_rate_rad_s=motion.turn_rate_rad_s
         )
+        navigated = self._navigator.navigate(measured, ephemeris, screened, stretch)
+
+        is_late = delay.late_s > delay.limit_s
+        chosen = replace(navigated.chosen, alerts=navigated.chosen.alerts | is_late * Alert.LATE_EPOCH.value)
         status = np.where(chosen.alerts == 0, Status.AVAILABLE, Status.ALERT)
-        status[np.isnan(chosen.fix.position_m[:, 0])] = Status.NO_SOLUTION
-        group_delay_m, is_unsolved = self._store.orbits.group_delay_m(ephemeris), status == Status.NO_SOLUTION
+        status[~chosen.fix.solved] = Status.NO_SOLUTION
+        group_delay_m = self._store.orbits.group_delay_m(ephemeris)
+        fallback_m = standalone_position_m(
+            measured, screened.exclusion, group_delay_m, self._troposphere, wanted=~chosen.fix.solved
+        )
+        alert_events = self._alerts(block.time_ns, chosen, stretch, delay)
+        notice_events = self._notices(block.time_ns, navigated)
         return Solutions(
-            time_ns=time_ns,
-            sats=sats,
+            time_ns=block.time_ns,
+            sats=block.sats,
             status=status,
             chosen=chosen,
-            vpl_by_smoothing_m=found.vpl_by_smoothing_m,
-            relative=found.relative,
-            fallback_m=standalone_position_m(own, screened.exclusion, group_delay_m, self._troposphere, is_unsolved),
+            vpl_by_smoothing_m=navigated.vpl_by_smoothing_m,
+            relative=navigated.relative,
+            fallback_m=fallback_m,
             motion=motion,
             iono=screened.iono,
             channels=channels_of("airborne", block, motion.elevation_rad, chosen.exclusion, screened.iono),
-            approach=found.approach,
-            events=found.events + self._alerts(time_ns, chosen, stretch, lateness) + self._notices(time_ns, found),
+            approach=navigated.approach,
+            events=navigated.events + alert_events + notice_events,
         )
 
-    def _alerts(self, time_ns: IntArray, chosen: Candidate, stretch: Stretch, lateness: Evidence) -> list[Event]:
+    def _alerts(self, time_ns: IntArray, chosen: Candidate, stretch: Stretch, delay: EpochDelay) -> list[Event]:
+        """An event for each alert that is raised or cleared, with the value and threshold behind it."""
         fix, station = chosen.fix, stretch.service.station
+        satellites_needed = fix.satellites - fix.spare_satellites + self._settings.min_spare_satellites
         evidence: dict[IntFlag, Evidence] = {
             Alert.STALE_CORRECTIONS: (chosen.corrections.link_age_s, self._settings.max_correction_age_s),
-            Alert.TOO_FEW_SATELLITES: (
-                fix.satellites,
-                fix.satellites - fix.spare_satellites + self._settings.min_spare_satellites,
-            ),
+            Alert.TOO_FEW_SATELLITES: (fix.satellites, satellites_needed),
             Alert.INCONSISTENT_RANGES: (fix.chi_square, fix.chi_square_limit),
             Alert.DSIGMA: (gast_d.position_difference_m(fix), self._monitors.dsigma_position_m),
             Alert.WEAK_GEOMETRY: (gast_d.geometry_ratio(fix, self._monitors), 1.0),
-            Alert.LATE_EPOCH: lateness,
+            Alert.LATE_EPOCH: (delay.late_s, delay.limit_s),
             Alert.OUT_OF_RANGE: (fix.distance_m, station.max_distance_m if station else np.nan),
             Alert.VPL_OVER_LIMIT: (fix.vertical.largest_m, chosen.guidance.val_m),
             Alert.LPL_OVER_LIMIT: (fix.lateral.largest_m, chosen.guidance.lal_m),
         }
         return self._alert_events.process(time_ns, chosen.alerts, evidence)
 
-    def _notices(self, time_ns: IntArray, found: Navigated) -> list[Event]:
-        fix = found.chosen.fix
-        lone = ~np.isnan(fix.position_m[:, 0]) & ~fix.h1_protected
-        notices = {Notice.NO_H1_PROTECTION: (lone, (fix.receivers, 2.0)), **found.notices}
+    def _notices(self, time_ns: IntArray, navigated: Navigated) -> list[Event]:
+        """An event for each notice that is raised or cleared."""
+        fix = navigated.chosen.fix
+        lacks_h1 = fix.solved & ~fix.h1_protected
+        notices = {Notice.NO_H1_PROTECTION: (lacks_h1, (fix.receivers, 2.0)), **navigated.notices}
         flags = reduce(or_, (applies * notice.value for notice, (applies, _) in notices.items()))
-        return self._notice_events.process(time_ns, flags, {notice: why for notice, (_, why) in notices.items()})
+        evidence = {notice: figures for notice, (_, figures) in notices.items()}
+        return self._notice_events.process(time_ns, flags, evidence)

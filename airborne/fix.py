@@ -34,9 +34,13 @@ class Fix:
     excluded_at: FloatArray  # the chi-square at which the residual test excluded a satellite
     excluded_over: FloatArray  # and its limit then
 
+    @property
+    def solved(self) -> BoolArray:
+        return ~np.isnan(self.position_m[:, 0])
 
-def clock_offset_s(own: Measurements, position_m: FloatArray, use: BoolArray) -> FloatArray:
+
+def clock_offset_s(measured: Measurements, position_m: FloatArray, use: BoolArray) -> FloatArray:
     """The receiver's clock offset at a known position. The atmosphere is left in, so it is good to 0.1 microsecond."""
-    range_m = geometric_range_m(own.states.position_m, position_m[:, None])
-    miss_m = np.where(use, own.block.raw_code_m + own.states.clock_m - range_m, np.nan)
+    range_m = geometric_range_m(measured.states.position_m, position_m[:, None])
+    miss_m = np.where(use, measured.block.raw_code_m + measured.states.clock_m - range_m, np.nan)
     return np.where(np.isnan(position_m[:, 0]), np.nan, median_or_zero(miss_m) / SPEED_OF_LIGHT_M_S)

@@ -40,11 +40,19 @@ class Guidance:
 
 
 def guidance(position_m: FloatArray, approach: Approach | None, category: Category) -> Guidance:
-    """The station can tighten the category's limits but not loosen them."""
+    """The limits and deviations at each position. The station can tighten the category's limits, not loosen them."""
     if approach is None:
         unknown = np.full(len(position_m), np.nan)
-        limits_m = (np.full(len(position_m), limit_m) for limit_m in (category.val_m, category.lal_m))
-        return Guidance(next(limits_m), next(limits_m), *[unknown] * 6)
+        return Guidance(
+            val_m=np.full(len(position_m), category.val_m),
+            lal_m=np.full(len(position_m), category.lal_m),
+            to_threshold_m=unknown,
+            above_threshold_m=unknown,
+            lateral_m=unknown,
+            vertical_m=unknown,
+            lateral_ddm=unknown,
+            vertical_ddm=unknown,
+        )
 
     path = approach.path
     along_m, left_m, up_m = path.in_runway_frame_m(position_m).T

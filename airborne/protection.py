@@ -5,6 +5,7 @@ With one axis a level bounds that axis. With two it bounds every direction in th
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,12 +15,12 @@ from gnss_models.troposphere.anomalies import worst_sizes
 
 
 def vertical_projection(s_runway: FloatArray, slope: float) -> FloatArray:
-    """An along-track error misplaces the glide path too (eq. 2-32)."""
+    """The row of S for the height above the glide path, which an along-track error changes too (eq. 2-32)."""
     return s_runway[..., 2:3, :] + slope * s_runway[..., 0:1, :]
 
 
 def major_sigma_m(covariance_m2: FloatArray) -> FloatArray:
-    """In a plane, the error ellipse's major semi-axis."""
+    """The sigma on one axis, or the major semi-axis of the error ellipse on two."""
     first_m2, last_m2 = covariance_m2[..., 0, 0], covariance_m2[..., -1, -1]
     if covariance_m2.shape[-1] == 1:
         return np.sqrt(first_m2)
@@ -27,11 +28,12 @@ def major_sigma_m(covariance_m2: FloatArray) -> FloatArray:
 
 
 def position_sigma_m(s: FloatArray, variance_m2: FloatArray) -> FloatArray:
-    """Eq. 2-30 and 2-31."""
+    """The sigma of the position, from the variances of the ranges (eq. 2-30 and 2-31)."""
     return major_sigma_m(np.einsum("...is,...js->...ij", s * variance_m2[..., None, :], s))
 
 
 def _size(vectors: FloatArray) -> FloatArray:
+    """The length of each column, over its one or two axes."""
     return np.abs(vectors[..., 0, :]) if vectors.shape[-2] == 1 else np.sqrt(np.sum(vectors**2, axis=-2))
 
 
@@ -55,9 +57,14 @@ def level_h1_m(
 def bias_max_m(s: FloatArray, range_error_m: FloatArray, satellites: IntArray | int) -> FloatArray:
     """The most that one front does through this many satellites (eq. 6-20). It errs the same way on all."""
     effect_m = s * range_error_m[..., None, :]
-    sides = [np.maximum(effect_m[..., 0, :], 0), np.maximum(-effect_m[..., 0, :], 0)]
-    ordered_m = -np.sort(-np.stack(sides if s.shape[-2] == 1 else [_size(effect_m)]), axis=-1)
-    return (ordered_m * (np.arange(s.shape[-1]) < np.asarray(satellites)[..., None])).sum(axis=-1).max(axis=0)
+    if s.shape[-2] == 1:
+        # On one axis, only the satellites that push the same way add up.
+        by_direction_m = np.stack([np.maximum(effect_m[..., 0, :], 0), np.maximum(-effect_m[..., 0, :], 0)])
+    else:
+        by_direction_m = _size(effect_m)[None]
+    largest_first_m = -np.sort(-by_direction_m, axis=-1)
+    is_hit = np.arange(s.shape[-1]) < np.asarray(satellites)[..., None]
+    return (largest_first_m * is_hit).sum(axis=-1).max(axis=0)
 
 
 def level_iono_m(sigma_m: FloatArray, bias_m: FloatArray, k_iono: float) -> FloatArray:
@@ -79,7 +86,15 @@ def level_range_fault_m(
     `miss_m` is its range less what the other satellites predict.
     """
     size = _size(s)
-    return np.max(size * np.abs(miss_m) + k * np.sqrt(sigma_m[..., None] ** 2 + size**2 * miss_variance_m2), axis=-1)
+    sigma_without_m = np.sqrt(sigma_m[..., None] ** 2 + size**2 * miss_variance_m2)
+    return np.max(size * np.abs(miss_m) + k * sigma_without_m, axis=-1)
+
+
+class Misses(NamedTuple):
+    """Each range less what the other satellites predict, and the variance of that."""
+
+    miss_m: FloatArray
+    variance_m2: FloatArray
 
 
 @dataclass(frozen=True)
@@ -91,7 +106,7 @@ class RangeErrors:
     b_m: FloatArray | None  # None in a prediction: with B-values of zero, H1 is always under H0
     ephemeris_m: FloatArray | None
     front_m: FloatArray | None  # None where no ionosphere level applies
-    miss: tuple[FloatArray, FloatArray] | None = None  # and its variance, for the range-fault level
+    misses: Misses | None = None  # for the range-fault level
     anomalies_m: FloatArray | None = None  # (epoch, satellite, case)
 
 
@@ -113,6 +128,7 @@ class Levels:
 
     @property
     def largest_m(self) -> FloatArray:
+        """The protection level itself. It is NaN where the fault-free level is."""
         hypotheses_m = np.fmax.reduce([self.h0_m, self.h1_m, self.iono_m, self.ephemeris_m, self.range_fault_m])
         return np.maximum(self.h0_m, hypotheses_m) + np.nansum([self.duct_m, self.wall_m, self.latency_m], axis=0)
 
@@ -133,45 +149,63 @@ def protection_levels(
     k: Multipliers,
     range_difference_m: FloatArray | None = None,
 ) -> Levels:
-    """`range_difference_m` is the 30 s less 100 s range of GAST D."""
+    """Every part of the level on the axes of `s`. `range_difference_m` is the 30 s less 100 s range of GAST D."""
     sigma_m = position_sigma_m(s, errors.variance_m2)
-    k_ffmd, k_md = (np.array(table)[receivers - 1] for table in (k.category.k_ffmd, k.category.k_md))
-    h1_m = iono_m = ephemeris_m = range_fault_m = difference_m = duct_m = wall_m = absent = np.full_like(
-        sigma_m, np.nan
-    )
+    absent = np.full_like(sigma_m, np.nan)
+    k_ffmd = np.array(k.category.k_ffmd)[receivers - 1]
+    k_md = np.array(k.category.k_md)[receivers - 1]
+
+    h1_m = iono_m = ephemeris_m = range_fault_m = absent
     if errors.b_m is not None and (receivers > 1).any():
         h1_m = level_h1_m(s, errors.variance_m2, errors.ground_variance_m2, errors.b_m, k_md)
     if errors.front_m is not None:
         iono_m = level_iono_m(sigma_m, bias_max_m(s, errors.front_m, k.undetected_satellites), k.k_iono)
     if errors.ephemeris_m is not None:
         ephemeris_m = level_ephemeris_m(s, sigma_m, errors.ephemeris_m, k.k_md_e)
-    if errors.miss is not None and k.range_fault_k:
-        range_fault_m = level_range_fault_m(s, sigma_m, *errors.miss, k.range_fault_k)
+    if errors.misses is not None and k.range_fault_k:
+        misses = errors.misses
+        range_fault_m = level_range_fault_m(s, sigma_m, misses.miss_m, misses.variance_m2, k.range_fault_k)
+
+    difference_m = duct_m = wall_m = absent
     if range_difference_m is not None:
         difference_m = _size(s @ range_difference_m[..., None])[..., 0]
     if errors.anomalies_m is not None:
         duct_m, wall_m = worst_sizes(_size(s @ errors.anomalies_m))
-    parts_m = (level_h0_m(sigma_m, k_ffmd), h1_m, iono_m, ephemeris_m, range_fault_m)
-    h0_m, h1_m, iono_m, ephemeris_m, range_fault_m = (part_m + zero_nan(difference_m) for part_m in parts_m)
-    return Levels(sigma_m, h0_m, h1_m, iono_m, ephemeris_m, range_fault_m, difference_m, duct_m, wall_m, absent)
+    added_m = zero_nan(difference_m)
+    return Levels(
+        sigma_m=sigma_m,
+        h0_m=level_h0_m(sigma_m, k_ffmd) + added_m,
+        h1_m=h1_m + added_m,
+        iono_m=iono_m + added_m,
+        ephemeris_m=ephemeris_m + added_m,
+        range_fault_m=range_fault_m + added_m,
+        difference_m=difference_m,
+        duct_m=duct_m,
+        wall_m=wall_m,
+        latency_m=absent,
+    )
 
 
 def filter_levels(
     axes: FloatArray, covariance_m2: FloatArray, k_ffmd: FloatArray, biases_m: FloatArray, latency_m: FloatArray
 ) -> Levels:
-    """Zhang 2018, eq. 18. `axes` is (epoch, axis, 3), and `biases_m` is (epoch, 3, case)."""
+    """The level of a filter's position (Zhang 2018, eq. 18).
+
+    `axes` is (epoch, axis, 3), and `biases_m` is (epoch, 3, case).
+    """
     sigma_m = major_sigma_m(axes @ covariance_m2 @ axes.swapaxes(-1, -2))
-    stretch = major_sigma_m(axes @ axes.swapaxes(-1, -2))  # an axis with a slope in it is longer than 1
-    absent, (duct_m, wall_m) = np.full_like(sigma_m, np.nan), worst_sizes(_size(axes @ biases_m))
+    axis_length = major_sigma_m(axes @ axes.swapaxes(-1, -2))  # over 1 for an axis with a slope in it
+    duct_m, wall_m = worst_sizes(_size(axes @ biases_m))
+    absent = np.full_like(sigma_m, np.nan)
     return Levels(
-        sigma_m,
-        level_h0_m(sigma_m, k_ffmd),
-        absent,
-        absent,
-        absent,
-        absent,
-        absent,
-        duct_m,
-        wall_m,
-        stretch * latency_m,
+        sigma_m=sigma_m,
+        h0_m=level_h0_m(sigma_m, k_ffmd),
+        h1_m=absent,
+        iono_m=absent,
+        ephemeris_m=absent,
+        range_fault_m=absent,
+        difference_m=absent,
+        duct_m=duct_m,
+        wall_m=wall_m,
+        latency_m=axis_length * latency_m,
     )

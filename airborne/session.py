@@ -7,7 +7,7 @@ from enum import IntFlag
 import numpy as np
 
 from airborne.alerts import Alert
-from airborne.core import Airborne
+from airborne.core import Airborne, EpochDelay
 from airborne.settings import AirborneSettings
 from airborne.solutions import Solutions
 from gnss_models.gps_time import SECOND_NS, to_ns
@@ -97,7 +97,7 @@ class AirborneSession:
         )
         messages = self._deliver(int(block.time_ns[0]), int(block.time_ns[-1]))
         self.core.smoother.pairing = self.source.pairing.update([block], self._ground_bands)
-        solved = self.core.process(block, messages, (late_s, self._late_limit_s))
+        solved = self.core.process(block, messages, EpochDelay(late_s, self._late_limit_s))
         messages, last = TimedBlocks.merge([self._taken_early, messages]), solved[-1].chosen
         self._last_epoch_ns, self._taken_early = int(block.time_ns[-1]), TimedBlocks.empty()
         bands = zip(system_of(solved[-1].sats).tolist(), last.corrections.values.second_band[-1].tolist(), strict=True)

@@ -2,8 +2,8 @@
 
 import contextlib
 import os
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,10 +11,10 @@ from dfgbas.live.recorded_runs import receiver_logs, recorded_faults, recorded_s
 from dfgbas.live.recording import Recording, is_recording
 from dfgbas.replaying.diagnosis import NoSolutionError
 from dfgbas.replaying.inputs import ReferenceInput, ReplayInputs
-from dfgbas.replaying.run import run_replay
+from dfgbas.replaying.run import Job, run_replay
 from dfgbas.settings.injection import load_faults
 from dfgbas.settings.toml_tables import merged
-from dfgbas.settings.trial import load_trial
+from dfgbas.settings.trial import Trial, load_trial
 from gnss_models.errors import InputError
 
 PathLike = str | os.PathLike[str]
@@ -32,12 +32,16 @@ class Reference:
     llh: Sequence[float] | None = None
 
 
-def _sources(given: Any) -> list[Any]:
-    items = given if isinstance(given, list | tuple) else [] if given is None else [given]
+def _sources(argument: Any) -> list[Any]:
+    """An argument that may be one thing, several or None, as a list in which every file name is a Path."""
+    if argument is None:
+        return []
+    items = argument if isinstance(argument, list | tuple) else [argument]
     return [Path(item) if isinstance(item, str | os.PathLike) else item for item in items]
 
 
 def _recording(sources: Sequence[Any], service: str, flag: str, warnings: list[str]) -> Recording | None:
+    """The live recording among these sources, if there is one."""
     if not any(map(is_recording, sources)):
         return None
     if len(sources) > 1:
@@ -45,14 +49,30 @@ def _recording(sources: Sequence[Any], service: str, flag: str, warnings: list[s
     return Recording(sources[0], warnings.append).expect(service, flag)
 
 
-def _concluded(summary: dict[str, Any], out: Path, report: bool) -> dict[str, Any]:
-    if report:
-        from dfgbas.report.writer import write_report
+@contextlib.contextmanager
+def _unpacked(inputs: ReplayInputs, airborne: Recording | None, ground: Recording | None) -> Iterator[ReplayInputs]:
+    """The same inputs, with each recording replaced by its receivers' logs in a temporary folder."""
+    with contextlib.ExitStack() as stack:
+        rover, references = inputs.rover, inputs.references
+        unpacked_from: dict[Path, Path] = {}
+        if airborne:
+            logs = stack.enter_context(receiver_logs(airborne))
+            rover = list(logs.values())
+            unpacked_from |= dict.fromkeys(logs.values(), airborne.path)
+        if ground:
+            if references[0].ecef_m is not None or references[0].llh is not None:
+                raise InputError(f"{ground.path} holds its antennas' positions, so give no other")
+            logs = stack.enter_context(receiver_logs(ground))
+            antennas = ground.settings["reference"]
+            references = [ReferenceInput([log], antennas[place]["ecef_m"], None) for place, log in logs.items()]
+            unpacked_from |= dict.fromkeys(logs.values(), ground.path)
+        yield replace(inputs, rover=rover, references=references, recordings=unpacked_from)
 
-        write_report(out)
-    if summary["failure"]:
-        raise NoSolutionError(f"{summary['failure']}. The run folder {out} gives the reason for each epoch")
-    return summary
+
+def _references_of(trial: Trial) -> list[ReferenceInput]:
+    """The references that the settings name. Mode raim needs none, so there one without files is passed over."""
+    named = [each for each in trial.reference if each.files or trial.mode != "raim"]
+    return [ReferenceInput(each.files, each.ecef_m, each.llh) for each in named]
 
 
 def replay(
@@ -81,43 +101,42 @@ def replay(
 
     Raises InputError for bad input, and NoSolutionError if no epoch has a position for another reason.
     """
-    warnings: list[str] = []
-    given = [ReferenceInput(_sources(each.observations), each.ecef_m, each.llh) for each in _sources(references)]
-    airborne = _recording(_sources(rover), "airborne", "--rover", warnings)
-    ground = _recording([source for each in given for source in each.sources], "ground", "--reference", warnings)
+    job = Job(Path(out), overwrite, warnings=[], on_progress=on_progress or (lambda _: None))
+    reference_inputs = [
+        ReferenceInput(_sources(each.observations), each.ecef_m, each.llh) for each in _sources(references)
+    ]
+    reference_sources = [source for each in reference_inputs for source in each.sources]
+    airborne = _recording(_sources(rover), "airborne", "--rover", job.warnings)
+    ground = _recording(reference_sources, "ground", "--reference", job.warnings)
+
     overrides = merged(settings or {}, {"mode": mode} if mode else {})
-    overrides |= {"inject": Path(inject)} if inject else {}
+    if inject:
+        overrides["inject"] = Path(inject)
     trial = load_trial(Path(config) if config else None, overrides, recorded_settings(airborne, ground))
-    track = trial.replay.truth if truth is None else Path(truth) if isinstance(truth, str | os.PathLike) else truth
+    true_track = Path(truth) if isinstance(truth, str | os.PathLike) else truth
+    if true_track is None:
+        true_track = trial.replay.truth
     # Recordings hold the clean bytes, so the faults that a live run had are put in again.
     faults = load_faults(trial.inject) if trial.inject else recorded_faults(airborne, ground)
-    job = (faults, Path(out), overwrite, warnings, on_progress or (lambda _: None))
-    if airborne and not given:
-        return _concluded(replay_as_flown(trial, airborne, track, *job), Path(out), report)
 
-    with contextlib.ExitStack() as stack:
-        rovers, unpacked = _sources(rover) or trial.replay.rover, dict[Path, Path]()
-        if airborne:
-            rovers = list(stack.enter_context(receiver_logs(airborne)).values())
-            unpacked |= dict.fromkeys(rovers, airborne.path)
-        if ground:
-            if given[0].ecef_m is not None or given[0].llh is not None:
-                raise InputError(f"{ground.path} holds its antennas' positions, so give no other")
-            logs, antennas = stack.enter_context(receiver_logs(ground)), ground.settings["reference"]
-            given = [ReferenceInput([log], antennas[place]["ecef_m"], None) for place, log in logs.items()]
-            unpacked |= dict.fromkeys(logs.values(), ground.path)
-        given = given or [
-            ReferenceInput(each.files, each.ecef_m, each.llh)
-            for each in trial.reference
-            if each.files or trial.mode != "raim"
-        ]
+    if airborne and not reference_inputs:
+        summary = replay_as_flown(trial, airborne, true_track, faults, job)
+    else:
         inputs = ReplayInputs(
-            given,
-            rovers,
-            _sources(nav) or trial.replay.nav,
-            track,
-            unpacked,
-            trial.replay.reference_truth,
-            trial.mode != "raim",
+            references=reference_inputs or _references_of(trial),
+            rover=_sources(rover) or trial.replay.rover,
+            nav=_sources(nav) or trial.replay.nav,
+            truth=true_track,
+            reference_truth=trial.replay.reference_truth,
+            needs_reference=trial.mode != "raim",
         )
-        return _concluded(run_replay(trial, inputs, *job, compare_modes=report), Path(out), report)
+        with _unpacked(inputs, airborne, ground) as unpacked:
+            summary = run_replay(trial, unpacked, faults, job, compare_modes=report)
+
+    if report:
+        from dfgbas.report.writer import write_report
+
+        write_report(job.out)
+    if summary["failure"]:
+        raise NoSolutionError(f"{summary['failure']}. The run folder {job.out} gives the reason for each epoch")
+    return summary

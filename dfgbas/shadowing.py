@@ -8,13 +8,11 @@ PACKAGES = ("airborne", "gnss_models", "ground_station", "messages", "receiver",
 
 
 def _location(package: str) -> str | None:
-    """The file or folder that `import package` would take, or None if there is none."""
+    """The file that `import package` would run. A plain folder of that name has none, and hides nothing."""
     if package in sys.modules:
         return getattr(sys.modules[package], "__file__", None)
     spec = find_spec(package)
-    if spec is None:
-        return None
-    return spec.origin or next(iter(spec.submodule_search_locations or ()), None)
+    return spec.origin if spec else None
 
 
 def refuse_shadowed_packages() -> None:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import cholesky, solve_triangular
 
 from gnss_models.arrays import FloatArray
 
@@ -36,7 +37,8 @@ class SegmentFit:
     def __init__(self, segment: Segment) -> None:
         self._segment, apart_s = segment, np.abs(segment.time_s[:, None] - segment.time_s)
         noise_m2 = _MULTIPATH_M**2 * np.exp(-apart_s / _MULTIPATH_S) + _NOISE_M**2 * np.eye(len(apart_s))
-        self._whiten = np.linalg.inv(np.linalg.cholesky(2 * noise_m2 / (segment.gamma - 1) ** 2))
+        root_m = cholesky(2 * noise_m2 / (segment.gamma - 1) ** 2, lower=True)
+        self._whiten = solve_triangular(root_m, np.eye(len(root_m)), lower=True)
 
     def _design(self, wave_number: float | None) -> FloatArray:
         """Eq. 52, or eq. 49 for a given wave number."""

@@ -1,4 +1,7 @@
-"""Tails of the normal and chi-square distributions."""
+"""The few quantiles that every replay needs.
+
+They do without scipy, whose import takes a third as long as replaying an hour. The rest is in distributions.py.
+"""
 
 import math
 from functools import cache
@@ -33,35 +36,11 @@ def _chi_square_tail(value: float, freedom: int) -> float:
 
 @cache
 def chi_square_quantile(tail_probability: float, freedom: int) -> float:
+    """The value that a chi-square variable exceeds with this probability."""
     low, high = freedom / 4, 2.0 * freedom + 200
     while high - low > 1e-6 * high:
         middle = (low + high) / 2
         low, high = (middle, high) if _chi_square_tail(middle, freedom) > tail_probability else (low, middle)
-    return high
-
-
-def _poisson_terms(first: float, count: int, mean: FloatArray) -> FloatArray:
-    """mean^k exp(-mean) / k! for k from `first` in steps of 1: shape (mean, count)."""
-    powers = first + np.arange(count)
-    log_factorials = math.lgamma(first + 1) + np.cumsum(np.log(np.append(1.0, powers[1:])))
-    return np.exp(powers * np.log(np.maximum(mean, 1e-300))[:, None] - mean[:, None] - log_factorials)
-
-
-def noncentral_chi_square_below(value: float, freedom: int, root_noncentrality: FloatArray) -> FloatArray:
-    """The distribution function, as a Poisson mixture of central ones."""
-    count = int(value / 2 + 10 * math.sqrt(value)) + 50
-    central = np.cumsum(_poisson_terms(freedom / 2, count, np.array([value / 2]))[0, ::-1])[::-1]
-    return _poisson_terms(0.0, count, root_noncentrality**2 / 2) @ central
-
-
-@cache
-def noncentral_chi_square_quantile(tail_probability: float, freedom: int, root_noncentrality: float) -> float:
-    low = chi_square_quantile(tail_probability, freedom)
-    high = (math.sqrt(low) + root_noncentrality) ** 2
-    while high - low > 1e-6 * high:
-        middle = (low + high) / 2
-        tail = 1 - noncentral_chi_square_below(middle, freedom, np.array([root_noncentrality]))[0]
-        low, high = (middle, high) if tail > tail_probability else (low, middle)
     return high
 
 

@@ -53,27 +53,31 @@ class MovingStation:
         block, ephemeris, states = receiver.track(observations)
         motion = self._motion.process(block, states, ephemeris >= 0)
         elevation = motion.elevation_rad
-        own = Measurements(block, states, motion, ground_receiver_sigma_m(elevation, settings.gad))
+        measured = Measurements(block, states, motion, ground_receiver_sigma_m(elevation, settings.gad))
         checks = receiver.checks_without_survey(block, ephemeris, elevation)
         screened = receiver.screen.process(
-            block, ephemeris, elevation, own.model_sigma_m, checks, motion.turn_rate_rad_s
+            block, ephemeris, elevation, measured.model_sigma_m, checks, motion.turn_rate_rad_s
         )
         first, channels, events = receiver.conclude(block, elevation, screened)
         wanted, group_delay_m = (
             np.isin(np.arange(len(observations)), first),
             self._store.orbits.group_delay_m(ephemeris),
         )
-        position_m = standalone_position_m(own, screened.exclusion, group_delay_m, self._troposphere, wanted)
-        antenna = self._antenna(own, position_m)
+        position_m = standalone_position_m(measured, screened.exclusion, group_delay_m, self._troposphere, wanted)
+        antenna = self._antenna(measured, position_m)
         if not len(first):
             return Broadcast(TimedBlocks.empty(), events)
         about_itself = self._station.due(channels.time_ns, np.full(len(first), settings.healthy))
         raw = raw_blocks(settings.station_id, block, antenna, channels, self._store)
         return Broadcast(TimedBlocks.merge([about_itself, raw]), events, [channels])
 
-    def _antenna(self, own: Measurements, position_m: FloatArray) -> Antenna:
+    def _antenna(self, measured: Measurements, position_m: FloatArray) -> Antenna:
         """The velocity is a mean over the last interval, so it is half an interval old."""
-        tag_ns, interval_s, velocity_m_s = own.block.time_ns, own.block.interval_s[:, 0], own.motion.velocity_m_s
+        tag_ns, interval_s, velocity_m_s = (
+            measured.block.time_ns,
+            measured.block.interval_s[:, 0],
+            measured.motion.velocity_m_s,
+        )
         acceleration_m_s2 = np.maximum(
             self._settings.max_acceleration_m_s2, self._recent_m_s2(tag_ns, interval_s, velocity_m_s)
         )

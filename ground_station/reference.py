@@ -49,20 +49,26 @@ class GroundReceiver:
     """What a fixed and a moving antenna share."""
 
     def __init__(self, name: str, store: EphemerisStore, pairing: Pairing, channel: ChannelSettings) -> None:
-        self.name, self._store, self._channel = name, store, channel
-        self.smoother, self.screen = Smoother(channel.receiver, pairing), ChannelScreen(channel, store)
-        self._satellites, self._last_cn0 = SatelliteTracker(store.orbits), Previous(np.nan)
+        self.name = name
+        self._store = store
+        self._channel = channel
+        self.smoother = Smoother(channel.receiver, pairing)
+        self.screen = ChannelScreen(channel, store)
+        self._satellites = SatelliteTracker(store.orbits)
+        self._last_cn0 = Previous(np.nan)
         self._ephemeris_monitor = EphemerisMonitor(store, channel.monitors.ephemeris_jump_m)
         self._events = ExclusionEvents(name, None)
         self._last_frame = -1
 
     def track(self, observations: ObservationBlock) -> tuple[SmoothedBlock, IntArray, SatelliteStates]:
+        """Smooth the next epochs. Returns them, the ephemeris chosen for each range, and the satellites' states."""
         block = self.smoother.process(observations)
         # Choosing by frame makes every receiver use the same ephemeris.
         ephemeris = self._store.preferred(frame_of(block.time_ns) * FRAME_NS, block.sats)
         return block, ephemeris, self._satellites.process(block, ephemeris)
 
     def checks_without_survey(self, block: SmoothedBlock, ephemeris: IntArray, elevation: FloatArray) -> list[Check]:
+        """The checks of ephemeris and signal power, which a moving antenna can make too."""
         settings = self._channel.monitors
         lowest_db_hz = settings.min_cn0_db_hz + settings.min_cn0_rise_db * np.sin(elevation)
         # Two epochs' mean, as one weak reading is no reason for a long wait.
@@ -75,10 +81,11 @@ class GroundReceiver:
     def conclude(
         self, block: SmoothedBlock, elevation: FloatArray, screened: Screened
     ) -> tuple[IntArray, Channels, list[Event]]:
-        """The first epoch in each frame, the channels then, and the events of all epochs."""
-        # Short of a fault, DFree's reasons speak for the channel, as it is subject to every check.
-        fault, reason = screened.exclusion.max(axis=0), screened.exclusion[Smoothing.DFREE]
-        reason, frames = np.where(fault >= FIRST_FAULT, fault, reason), frame_of(block.time_ns)
+        """Return the first epoch in each new frame, the channels at those epochs, and the events of all epochs."""
+        # A channel shows any smoothing's fault. Otherwise it shows DFree's reason, as every check applies to DFree.
+        worst = screened.exclusion.max(axis=0)
+        reason = np.where(worst >= FIRST_FAULT, worst, screened.exclusion[Smoothing.DFREE])
+        frames = frame_of(block.time_ns)
         first = np.flatnonzero(frames > previous_rows(self._last_frame, frames))
         self._last_frame = int(frames[-1])
         channels = channels_of(self.name, block, elevation, reason, screened.iono).at(first)
@@ -87,6 +94,8 @@ class GroundReceiver:
 
 
 class ReferenceReceiver(GroundReceiver):
+    """A receiver at a surveyed antenna."""
+
     def __init__(
         self,
         name: str,
@@ -98,26 +107,31 @@ class ReferenceReceiver(GroundReceiver):
         channel: ChannelSettings,
     ) -> None:
         super().__init__(name, store, pairing, channel)
-        self._antenna_m, self._up = antenna_m, enu_axes(antenna_m)[2]
+        self._antenna_m = antenna_m
+        self._up = enu_axes(antenna_m)[2]
         self._height_m = float(geodetic_from_ecef(antenna_m)[2])
-        self._station, self._settings = station, settings
+        self._station = station
+        self._settings = settings
         self._rates = RateFilter(len(Smoothing), settings.rate_time_constant_s)
         self._carrier_monitor = CarrierMonitor(channel.monitors)
 
     def process(self, observations: ObservationBlock) -> tuple[ReceiverCorrections, list[Event]]:
-        (block, ephemeris, states), frames = self.track(observations), frame_of(observations.time_ns)
+        """Smooth and screen the next epochs, and compare their ranges with those that the survey predicts."""
+        block, ephemeris, states = self.track(observations)
         range_m, direction = range_and_direction(states.position_m, self._antenna_m)
         elevation = elevation_rad(direction, self._up)
 
         # Konno 2007, eq. 2-20, moved to the height of the station's reference point.
-        tropo_m = self._station.tropo_below_m(self._height_m, frames * FRAME_NS, elevation)
+        tropo_m = self._station.tropo_below_m(self._height_m, frame_of(block.time_ns) * FRAME_NS, elevation)
         correction_m = range_m - states.clock_m - tropo_m - block.range_m
         previous_range_m = geometric_range_m(states.previous_position_m, self._antenna_m)
         geometric_step_m = (range_m - previous_range_m) - (states.clock_m - states.previous_clock_m)
         step_m = np.where(block.doubtful, np.nan, geometric_step_m - block.range_step_m)
         # Filtered, because with fast data a single step is mostly noise.
         _, rate_m_s, _ = self._rates.process(step_m, block.time_ns, block.interval_s, block.sats)
-        curve_m, table = ground_receiver_sigma_m(elevation, self._settings.gad), self._settings.sigma_table
+
+        curve_m = ground_receiver_sigma_m(elevation, self._settings.gad)
+        table = self._settings.sigma_table
         sigma_m = curve_m if table is None else table.at(elevation)
         checks = self._checks(block, ephemeris, geometric_step_m, correction_m, elevation)
         # A site's table describes smoothed code. It is no reason to expect less of the raw code that is monitored.

@@ -10,6 +10,7 @@ from gnss_models.error_models import Gad
 from gnss_models.errors import InputError
 from gnss_models.runway import ApproachPath
 from gnss_models.setting import REQUIRED, setting
+from messages.station import Approach
 
 SIGMA_RANGE_M = (0.02, 5.0)
 
@@ -98,6 +99,10 @@ class ApproachSettings:
     @property
     def fpap_east_deg(self) -> float:
         return (self.fpap_lon_deg - self.ltp_lon_deg + 180) % 360 - 180
+
+    def as_offered(self) -> Approach:
+        """The approach as an aircraft would have it from Type 4, but unrounded."""
+        return Approach(self.name, self.path, self.fasval_m, self.faslal_m)
 
     @property
     def path(self) -> ApproachPath:

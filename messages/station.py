@@ -37,6 +37,22 @@ class StationData:
     k_md_e: float
     gast_d: GastDData | None = None
 
+    @staticmethod
+    def placeholder() -> "StationData":
+        """Stands in before the first Type 2. No satellite is used with it, so none of its numbers reaches a result."""
+        return StationData(
+            healthy=False,
+            lat_deg=0.0,
+            lon_deg=0.0,
+            height_m=0.0,
+            sigma_gradient_m_per_m=0.0,
+            refractivity=0.0,
+            scale_height_m=1e4,
+            refractivity_sigma=0.0,
+            max_distance_m=0.0,
+            k_md_e=0.0,
+        )
+
     @cached_property
     def point_m(self) -> FloatArray:
         return ecef_from_degrees(self.lat_deg, self.lon_deg, self.height_m)

@@ -1,6 +1,5 @@
 """Integer bootstrapping, for as many combinations as the risk of an incorrect fix allows."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from airborne.carrier.kalman import Estimate
 from airborne.carrier.lattice import factorise
 from gnss_models.arrays import FloatArray
+from gnss_models.distributions import chance_beyond
 from gnss_models.statistics import normal_quantile
 from gnss_models.troposphere.anomalies import worst_sizes
 
@@ -17,9 +17,9 @@ def k_ffmd(integrity_risk: float, wrong_fix_risk: float) -> float:
     return normal_quantile((integrity_risk - wrong_fix_risk) / (1 - wrong_fix_risk) / 2)
 
 
-def wrong_rounding_risk(sigma: float, bias: float) -> float:
-    """That a value with this sigma and bias, in cycles, rounds to the wrong integer (Teunissen 2001)."""
-    return sum(math.erfc((0.5 + side * bias) / (sigma * math.sqrt(2))) for side in (-1, 1)) / 2
+def wrong_rounding_risk(sigma: FloatArray | float, bias: FloatArray | float) -> FloatArray:
+    """The chance that a value with this sigma and bias, in cycles, rounds to the wrong integer (Teunissen 2001)."""
+    return chance_beyond(0.5, bias, sigma)
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ def bootstrap(floats: Estimate, allowed_risk: float) -> Bootstrapped:
     misses = given_earlier @ floats.values[3:]
     biases = np.add(*worst_sizes(misses[:, 1:]))
     # Adding the steps' risks overstates the whole by no more than their products.
-    risks = np.cumsum([0.0, *map(wrong_rounding_risk, sigma.tolist(), biases.tolist())])
+    risks = np.cumsum(np.append(0.0, wrong_rounding_risk(sigma, biases)))
     count = int(np.searchsorted(risks[1:], allowed_risk, side="right"))
     conditional, integers = floats.values[3 : 3 + count, 0].copy(), np.zeros(count)
     for k in range(count):

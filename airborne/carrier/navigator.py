@@ -25,8 +25,8 @@ from receiver.monitors.screening import Screened
 from receiver.tracking.motion import Measurements
 
 
-def _own_epochs(own: Measurements, exclusion: ExclusionArray) -> list[OwnEpoch]:
-    block, tracks = own.block, own.block.tracks
+def _own_epochs(measured: Measurements, exclusion: ExclusionArray) -> list[OwnEpoch]:
+    block, tracks = measured.block, measured.block.tracks
     epoch, column = cell = np.nonzero(~np.isnan(tracks.code_m).any(axis=0))
     lock_s = block.age_s[Smoothing.IFREE][cell]
     ranges = OwnRanges(
@@ -34,7 +34,7 @@ def _own_epochs(own: Measurements, exclusion: ExclusionArray) -> list[OwnEpoch]:
     )
     cuts = np.searchsorted(epoch, np.arange(len(block.time_ns) + 1))
     return [
-        OwnEpoch(tag_ns, own.motion.position_m[k], ranges.take(slice(cuts[k], cuts[k + 1])))
+        OwnEpoch(tag_ns, measured.motion.position_m[k], ranges.take(slice(cuts[k], cuts[k + 1])))
         for k, tag_ns in enumerate(block.time_ns.tolist())
     ]
 
@@ -51,16 +51,16 @@ class CarrierNavigator:
         shape = (len(time_ns), len(sats))
         return np.full(shape, -1), np.ones(shape, dtype=bool)
 
-    def navigate(self, own: Measurements, ephemeris: IntArray, screened: Screened, stretch: Stretch) -> Navigated:
-        block, service = own.block, stretch.service
+    def navigate(self, measured: Measurements, ephemeris: IntArray, screened: Screened, stretch: Stretch) -> Navigated:
+        block, service = measured.block, stretch.service
         # DFree's reasons hold the rate monitor's, and IFree's those of the second code.
         dfree, ifree = screened.exclusion[Smoothing.DFREE], screened.exclusion[Smoothing.IFREE]
         own_reasons = np.where(dfree == Exclusion.NONE, ifree, dfree)
-        each = [self._track.advance(epoch, service) for epoch in _own_epochs(own, own_reasons)]
+        each = [self._track.advance(epoch, service) for epoch in _own_epochs(measured, own_reasons)]
         rows = {field.name: np.array([getattr(row, field.name) for row in each]) for field in fields(Row)}
         rows |= {name: rows[name][:, block.sats] for name in ("exclusion", "ground_band", "sigma_m", "blamed_at")}
         exclusion = np.where(own_reasons == Exclusion.NONE, rows["exclusion"], own_reasons)
-        fix, vertical_biases_m = self._fix(own, rows, exclusion == Exclusion.NONE, service)
+        fix, vertical_biases_m = self._fix(measured, rows, exclusion == Exclusion.NONE, service)
         guide = self._guidance(fix, rows["antenna_m"], rows["moves"], service)
         alerts = judge(fix, guide, rows["age_s"], stretch, self._settings)
         alerts |= np.where(rows["excess"] > 1, Alert.INCONSISTENT_RANGES.value, 0)
@@ -81,7 +81,7 @@ class CarrierNavigator:
         )
 
     def _fix(
-        self, own: Measurements, rows: dict[str, np.ndarray], use: BoolArray, service: StationOffer
+        self, measured: Measurements, rows: dict[str, np.ndarray], use: BoolArray, service: StationOffer
     ) -> tuple[Fix, FloatArray]:
         path, position_m, unknown = service.path, rows["position_m"], np.full(use.shape, np.nan)
         # A ship's approach turns with its own east, north and up; a runway's axes are fixed to the Earth.
@@ -97,7 +97,7 @@ class CarrierNavigator:
 
         fix = Fix(
             position_m=position_m,
-            clock_offset_s=clock_offset_s(own, position_m, use),
+            clock_offset_s=clock_offset_s(measured, position_m, use),
             distance_m=norm(position_m - rows["antenna_m"]),
             satellites=np.count_nonzero(use, axis=1),
             spare_satellites=rows["spare"],

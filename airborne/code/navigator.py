@@ -1,6 +1,6 @@
 """The modes that navigate with smoothed code and the station's corrections."""
 
-from collections.abc import Mapping
+from enum import IntFlag
 
 import numpy as np
 
@@ -21,17 +21,25 @@ from gnss_models.troposphere.unb import TroposphereSettings
 from messages.corrections import NO_CRC, measurement_of
 from messages.station import StationData
 from receiver.ephemeris_store import EphemerisStore
-from receiver.events import Evidence, ExclusionEvents
+from receiver.events import Event, Evidence, ExclusionEvents
 from receiver.exclusions import Exclusion, ExclusionArray, add_reasons
 from receiver.monitors.screening import Screened
 from receiver.settings import ChannelSettings
 from receiver.tracking.motion import Measurements
 
-# Stands in before the first Type 2. No satellite is used with it, so none of its numbers reaches a result.
-_UNKNOWN_STATION = StationData(False, 0.0, 0.0, 0.0, 0.0, 0.0, 1e4, 0.0, 0.0, 0.0)
+_UNKNOWN_STATION = StationData.placeholder()
+_SMOOTHINGS_OF_MODE = {
+    "sfcs": [Smoothing.SFCS],
+    "gast-d": [Smoothing.SFCS_30],
+    "dfree": [Smoothing.DFREE],
+    "ifree": [Smoothing.IFREE],
+    "hybrid": [Smoothing.DFREE, Smoothing.IFREE],
+}
 
 
 class CodeNavigator:
+    """Solves with each smoothing that the mode has, and chooses between them."""
+
     def __init__(
         self,
         mode: Mode,
@@ -42,113 +50,136 @@ class CodeNavigator:
         troposphere: TroposphereSettings,
         category: Category,
     ) -> None:
-        self._smoothings = [s for s in Smoothing if s.label == mode] or [Smoothing.DFREE, Smoothing.IFREE]
-        self._inbox, self._store, self._settings, self._receiver_settings = inbox, store, settings, channel.receiver
-        self._category, self._monitors = category, channel.monitors
+        self._inbox = inbox
+        self._store = store
+        self._settings = settings
+        self._receiver_settings = channel.receiver
+        self._monitors = channel.monitors
+        self._category = category
+        self._smoothings = _SMOOTHINGS_OF_MODE[mode]
         # GAST D navigates with the 30 s ranges, but takes the rest from Type 1.
         self._received = [Smoothing.SFCS_30, Smoothing.SFCS] if mode == "gast-d" else self._smoothings
         inbox.listen_for_corrections(self._received)
         self._positioner = Positioner(category, settings, channel, troposphere)
-        self._exclusion_events = {s: ExclusionEvents("airborne", s.label) for s in self._smoothings}
+        self._exclusion_events = {each: ExclusionEvents("airborne", each.label) for each in self._smoothings}
         self._corrections: dict[Smoothing, CurrentCorrections] = {}
 
     def prepare(self, time_ns: IntArray, sats: IntArray) -> tuple[IntArray, BoolArray]:
-        """The ephemeris issue that the station names, or -1, and the satellites that it approves."""
-        self._corrections = {s: self._inbox.corrections(s, time_ns, sats) for s in self._received}
+        """Return the ephemeris issue that the station names for each range, or -1, and whether it approves it."""
+        self._corrections = {each: self._inbox.corrections(each, time_ns, sats) for each in self._received}
         issue = np.full((len(time_ns), len(sats)), -1)
-        for each in self._corrections.values():
-            issue = np.where(each.values.issue >= 0, each.values.issue, issue)
-        return issue, np.any([~np.isnan(each.values.sigma_m) for each in self._corrections.values()], axis=0)
+        approved = np.zeros(issue.shape, dtype=bool)
+        for corrections in self._corrections.values():
+            issue = np.where(corrections.values.issue >= 0, corrections.values.issue, issue)
+            approved |= ~np.isnan(corrections.values.sigma_m)
+        return issue, approved
 
-    def navigate(self, own: Measurements, ephemeris: IntArray, screened: Screened, stretch: Stretch) -> Navigated:
-        """The epochs that were last prepared."""
-        candidates, events = [], []
+    def navigate(self, measured: Measurements, ephemeris: IntArray, screened: Screened, stretch: Stretch) -> Navigated:
+        """Solve the epochs that were last prepared."""
+        candidates: dict[Smoothing, Candidate] = {}
+        events: list[Event] = []
         for smoothing in self._smoothings:
-            candidate = self._candidate(smoothing, own, self._corrections, screened.exclusion, ephemeris, stretch)
-            candidates.append(candidate)
-            # A silent link is one alert, not an exclusion of every satellite.
-            silent = ~(candidate.corrections.link_age_s <= self._settings.max_correction_age_s)[:, None]
-            exclusion = np.where(silent, np.uint8(Exclusion.NOT_TRACKED), candidate.exclusion)
-            evidence: dict[Exclusion, Evidence] = {
-                **screened.evidence,
-                Exclusion.RESIDUAL: (candidate.fix.excluded_at, candidate.fix.excluded_over),
-                Exclusion.DSIGMA: (candidate.dsigma_m, self._monitors.dsigma_range_m),
-            }
-            events += self._exclusion_events[smoothing].process(own.block.time_ns, own.block.sats, exclusion, evidence)
-        vpls_m = {s: each.fix.vertical.largest_m for s, each in zip(self._smoothings, candidates, strict=True)}
-        if len(candidates) == 1:
-            return Navigated(candidates[0], stretch.service.approach, events, {}, vpls_m)
-        chosen, both_m = self._switch(*candidates), (vpls_m[Smoothing.DFREE], vpls_m[Smoothing.IFREE])
-        return Navigated(
-            chosen,
-            stretch.service.approach,
-            events,
-            {Notice.HYBRID_USES_IFREE: (chosen.method == Smoothing.IFREE, both_m)},
-            vpls_m,
-        )
+            candidates[smoothing] = self._candidate(smoothing, measured, screened.exclusion, ephemeris, stretch)
+            events += self._events(smoothing, candidates[smoothing], measured, screened)
+        vpls_m = {smoothing: each.fix.vertical.largest_m for smoothing, each in candidates.items()}
+        chosen = candidates[self._smoothings[0]]
+        notices: dict[IntFlag, tuple[BoolArray, Evidence]] = {}
+        if len(candidates) > 1:
+            chosen = self._switch(candidates[Smoothing.DFREE], candidates[Smoothing.IFREE])
+            both_vpls_m = (vpls_m[Smoothing.DFREE], vpls_m[Smoothing.IFREE])
+            notices[Notice.HYBRID_USES_IFREE] = (chosen.method == Smoothing.IFREE, both_vpls_m)
+        return Navigated(chosen, stretch.service.approach, events, notices, vpls_m)
 
-    def _exclude(
-        self,
-        smoothing: Smoothing,
-        own_reasons: ExclusionArray,
-        corrections: CurrentCorrections,
-        ephemeris: IntArray,
-        second_band: IntArray,
-    ) -> ExclusionArray:
-        values, on_second_code = corrections.values, self._receiver_settings.dfree_code == "L5"
-        crc_differs = (values.ephemeris_crc != NO_CRC) & (values.ephemeris_crc != self._store.crc(ephemeris))
-        crc_differs &= self._settings.check_ephemeris_crc
-        uses_second_code = smoothing == Smoothing.IFREE or (smoothing == Smoothing.DFREE and on_second_code)
-        other_signal = corrections.measurement != measurement_of(smoothing, on_second_code)
-        other_signal |= uses_second_code & (values.second_band != second_band)
+    def _events(
+        self, smoothing: Smoothing, candidate: Candidate, measured: Measurements, screened: Screened
+    ) -> list[Event]:
+        """An event for each exclusion that begins or ends in this smoothing."""
+        # A silent link is one alert, not an exclusion of every satellite.
+        is_silent = ~(candidate.corrections.link_age_s <= self._settings.max_correction_age_s)
+        exclusion = np.where(is_silent[:, None], np.uint8(Exclusion.NOT_TRACKED), candidate.exclusion)
+        evidence: dict[Exclusion, Evidence] = {
+            **screened.evidence,
+            Exclusion.RESIDUAL: (candidate.fix.excluded_at, candidate.fix.excluded_over),
+            Exclusion.DSIGMA: (candidate.dsigma_m, self._monitors.dsigma_range_m),
+        }
+        block = measured.block
+        return self._exclusion_events[smoothing].process(block.time_ns, block.sats, exclusion, evidence)
+
+    def _exclude_uncorrected(self, ranges: Ranges, reasons: ExclusionArray, ephemeris: IntArray) -> ExclusionArray:
+        """Add a reason for each range that has no valid correction of its own kind."""
+        smoothing, corrections = ranges.smoothing, ranges.corrections
+        values = corrections.values
+        has_crc = self._settings.check_ephemeris_crc & (values.ephemeris_crc != NO_CRC)
+        crc_differs = has_crc & (values.ephemeris_crc != self._store.crc(ephemeris))
+        issue_differs = values.issue != self._store.issue(ephemeris)
+
+        dfree_on_second_code = self._receiver_settings.dfree_code == "L5"
+        uses_second_code = smoothing == Smoothing.IFREE or (smoothing == Smoothing.DFREE and dfree_on_second_code)
+        signal_differs = corrections.measurement != measurement_of(smoothing, dfree_on_second_code)
+        signal_differs |= uses_second_code & (values.second_band != ranges.measured.block.second_band)
         return add_reasons(
-            own_reasons,
+            reasons,
             [
                 (~corrections.present, Exclusion.NO_CORRECTION),
-                (other_signal, Exclusion.SIGNAL_MISMATCH),
+                (signal_differs, Exclusion.SIGNAL_MISMATCH),
                 (values.iono_flag & (smoothing != Smoothing.IFREE), Exclusion.GROUND_IONO_RATE),
                 (np.isnan(values.sigma_m), Exclusion.INVALID_CORRECTION),
-                (crc_differs | (values.issue != self._store.issue(ephemeris)), Exclusion.EPHEMERIS_MISMATCH),
+                (crc_differs | issue_differs, Exclusion.EPHEMERIS_MISMATCH),
             ],
         )
 
     def _candidate(
         self,
         smoothing: Smoothing,
-        own: Measurements,
-        received: Mapping[Smoothing, CurrentCorrections],
-        own_reasons: ExclusionArray,
+        measured: Measurements,
+        screened_out: ExclusionArray,
         ephemeris: IntArray,
         stretch: Stretch,
     ) -> Candidate:
-        service, block, corrections = stretch.service, own.block, received[smoothing]
-        station, long, reasons = service.station or _UNKNOWN_STATION, None, own_reasons[smoothing]
+        """Position, levels, guidance and alerts by one smoothing. `screened_out` has the receiver's own reasons."""
+        service = stretch.service
+        station = service.station or _UNKNOWN_STATION
+        corrections = self._corrections[smoothing]
+        reasons = screened_out[smoothing]
+        ranges_100_s = None  # only GAST D has a second set of ranges
         if smoothing == Smoothing.SFCS_30:
-            corrections, long_corrections = gast_d.pair_corrections(corrections, received[Smoothing.SFCS])
-            station, long = gast_d.as_station(station), Ranges(own, Smoothing.SFCS, long_corrections)
-            reasons = np.where(reasons == Exclusion.NONE, own_reasons[Smoothing.SFCS], reasons)
-        ranges, dsigma_m = Ranges(own, smoothing, corrections), np.full(reasons.shape, np.nan)
-        exclusion = self._exclude(smoothing, reasons, corrections, ephemeris, block.second_band)
-        if long is not None and self._monitors.enabled:
-            dsigma_m = gast_d.range_differences_m(ranges, long, exclusion == Exclusion.NONE)
+            corrections, corrections_100_s = gast_d.pair_corrections(corrections, self._corrections[Smoothing.SFCS])
+            ranges_100_s = Ranges(measured, Smoothing.SFCS, corrections_100_s)
+            station = gast_d.as_station(station)
+            reasons = np.where(reasons == Exclusion.NONE, screened_out[Smoothing.SFCS], reasons)
+        ranges = Ranges(measured, smoothing, corrections)
+        exclusion = self._exclude_uncorrected(ranges, reasons, ephemeris)
+        dsigma_m = np.full(exclusion.shape, np.nan)
+        if ranges_100_s is not None and self._monitors.enabled:
+            dsigma_m = gast_d.range_differences_m(ranges, ranges_100_s, exclusion == Exclusion.NONE)
             exclusion[np.abs(dsigma_m) > self._monitors.dsigma_range_m] = Exclusion.DSIGMA
 
         use = (exclusion == Exclusion.NONE) & service.is_known
-        fix = self._positioner.solve(ranges, long, use, station, service.path, service.anomalies)
+        fix = self._positioner.solve(ranges, ranges_100_s, use, station, service.path, service.anomalies)
         exclusion[~np.isnan(fix.excluded_at)] = Exclusion.RESIDUAL
-        guide = guidance(fix.position_m, service.approach, self._category)
-        alerts = judge(fix, guide, corrections.link_age_s, stretch, self._settings)
-        if long is not None:
+        deviations = guidance(fix.position_m, service.approach, self._category)
+        alerts = judge(fix, deviations, corrections.link_age_s, stretch, self._settings)
+        if ranges_100_s is not None:
             alerts |= gast_d.judge(fix, service, self._settings, self._monitors)
-        label = np.full(len(exclusion), smoothing.value)
-        return Candidate(label, fix, guide, alerts, corrections, exclusion, block.age_s[smoothing], dsigma_m)
+        return Candidate(
+            method=np.full(len(exclusion), smoothing.value),
+            fix=fix,
+            guidance=deviations,
+            alerts=alerts,
+            corrections=corrections,
+            exclusion=exclusion,
+            filter_age_s=measured.block.age_s[smoothing],
+            dsigma_m=dsigma_m,
+        )
 
     def _switch(self, dfree: Candidate, ifree: Candidate) -> Candidate:
-        vpls_m = (dfree.fix.vertical.largest_m, ifree.fix.vertical.largest_m)
+        """Take DFree or IFree at each epoch, by the strategy that is set."""
+        dfree_vpl_m, ifree_vpl_m = dfree.fix.vertical.largest_m, ifree.fix.vertical.largest_m
         if self._settings.strategy == "II":
-            use_ifree = strategy_ii(*vpls_m, dfree.alerts == 0, ifree.alerts == 0)
+            use_ifree = strategy_ii(dfree_vpl_m, ifree_vpl_m, dfree.alerts == 0, ifree.alerts == 0)
         else:
             flagged = (dfree.exclusion == Exclusion.IONO_RATE) | (dfree.exclusion == Exclusion.GROUND_IONO_RATE)
-            use_ifree = strategy_iii(*vpls_m, flagged.any(axis=1))
+            use_ifree = strategy_iii(dfree_vpl_m, ifree_vpl_m, flagged.any(axis=1))
         # A bad L1 code is worse still in IFree, whose wider sigmas may hide it.
-        return by_epoch(use_ifree & (dfree.alerts & Alert.INCONSISTENT_RANGES.value == 0), dfree, ifree)
+        dfree_is_consistent = dfree.alerts & Alert.INCONSISTENT_RANGES.value == 0
+        return by_epoch(use_ifree & dfree_is_consistent, dfree, ifree)

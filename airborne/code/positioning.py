@@ -1,11 +1,13 @@
 """Position and protection levels from corrected ranges, with the residual test and its exclusions."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from airborne.code.ranges import ErrorModel, Ranges
 from airborne.code.troposphere import TroposphereTerm
 from airborne.fix import LEAST_REDUNDANCY, Fix
-from airborne.protection import Multipliers, RangeErrors, protection_levels, vertical_projection
+from airborne.protection import Misses, Multipliers, RangeErrors, protection_levels, vertical_projection
 from airborne.settings import AirborneSettings
 from gnss_models.arrays import BoolArray, FloatArray, IntArray, norm, zero_nan
 from gnss_models.categories import Category
@@ -33,122 +35,179 @@ class _Fit:
     def __init__(
         self, ranges: Ranges, model: ErrorModel, tropo: TroposphereTerm, use: BoolArray, station: StationData
     ) -> None:
+        self._ranges = ranges
+        self._model = model
         self._tropo = tropo
-        self._ranges, self._model, self._station, self.use = ranges, model, station, use
-        motion = ranges.own.motion
-        # The rough position is close enough for the geometry and the weights, but not for the troposphere.
+        self._station = station
+        self.use = use
+        motion = ranges.measured.motion
+        geometry = geometry_matrix(motion.direction, system_of(ranges.measured.block.sats))
+
+        # The rough position is close enough for the geometry and the weights.
         miss_m = self._move_to(motion.position_m)
-        geometry = geometry_matrix(motion.direction, system_of(ranges.own.block.sats))
         self.matrix, self.spare = projection(geometry, zero_nan(1 / self.variance_m2))
         position_m = motion.position_m + apply(self.matrix[:, :3], miss_m)
+
+        # It is not close enough for the troposphere, hence a second pass.
         miss_m = self._move_to(position_m)
         self.step_m = apply(self.matrix, miss_m)
-        self.residual_m = np.where(use, miss_m - apply(geometry, self.step_m), 0.0)
         self.solved = (self.spare >= 0) & (norm(self.step_m[:, :3]) < _CONVERGED_M)
         self.position_m = np.where(self.solved[:, None], position_m + self.step_m[:, :3], np.nan)
+
+        self.residual_m = np.where(use, miss_m - apply(geometry, self.step_m), 0.0)
         chi_square = np.sum(self.residual_m**2 / self.variance_m2, axis=1)
         self.chi_square = np.where(self.solved | (self.spare < 0), chi_square, np.inf)
         # The share of a range's own error that shows in its residual.
         self.redundancy = np.maximum(1 - np.einsum("esi,eis->es", geometry, self.matrix), LEAST_REDUNDANCY)
 
     def _move_to(self, position_m: FloatArray) -> FloatArray:
-        """Sets what depends on where the aircraft is, and returns the range misses there."""
-        own, station = self._ranges.own, self._station
-        self.distance_m = norm(position_m - station.point_m)[:, None]
-        tropo_m, self.tropo_sigma_m = self._tropo.at(geodetic_from_ecef(position_m)[2][:, None])
+        """Set what depends on where the aircraft is, and return each range less the range expected there."""
+        _, _, height_m = geodetic_from_ecef(position_m)
+        self.distance_m = norm(position_m - self._station.point_m)[:, None]
+        tropo_m, self.tropo_sigma_m = self._tropo.at(height_m[:, None])
         self.variance_m2 = np.where(self.use, self._model.variance_m2(self.distance_m, self.tropo_sigma_m), np.inf)
-        geometric_m = geometric_range_m(own.states.position_m, position_m[:, None])
+        geometric_m = geometric_range_m(self._ranges.measured.states.position_m, position_m[:, None])
         return np.where(self.use, self._ranges.corrected_m + tropo_m - geometric_m, 0.0)
+
+    @property
+    def worst_satellite(self) -> IntArray:
+        """For each epoch, the column whose exclusion would lower the chi-square most."""
+        return zero_nan(self.residual_m**2 / self.variance_m2 / self.redundancy).argmax(axis=1)
+
+    @property
+    def clock_offset_s(self) -> FloatArray:
+        """The receiver's clock against GPS, or against Galileo if no GPS satellite is in use."""
+        gps_m, galileo_m = self.step_m[:, 3:].T
+        return np.where(self.solved, np.where(gps_m != 0, gps_m, galileo_m) / SPEED_OF_LIGHT_M_S, np.nan)
+
+
+@dataclass(frozen=True)
+class _Tested:
+    """The fit that the residual test leaves. The arrays are NaN but where it excluded a satellite."""
+
+    fit: _Fit
+    excluded_at: FloatArray  # the chi-square then
+    excluded_over: FloatArray  # and its limit
 
 
 def _anomalies_m(bounds: AnomalyBounds, fit: _Fit, motion: Motion, station: StationData) -> FloatArray:
+    """What a duct, and a wall in each direction, could add to each range."""
     baseline_enu_m = in_axes(fit.position_m - station.point_m, station.axes)
     return np.where(fit.use[..., None], bounds.biases_m(baseline_enu_m, motion.elevation_rad, motion.azimuth_rad), 0.0)
+
+
+def _range_errors(fit: _Fit, ranges: Ranges, model: ErrorModel, anomalies_m: FloatArray | None) -> RangeErrors:
+    """All that the protection levels need to know of each range in use."""
+    use, values = fit.use, ranges.corrections.values
+    redundancy = np.where(fit.spare[:, None] > 0, fit.redundancy, np.nan)
+    return RangeErrors(
+        variance_m2=np.where(use, model.variance_m2(fit.distance_m, fit.tropo_sigma_m), 0.0),
+        ground_variance_m2=np.where(use, values.sigma_m**2, 0.0),
+        b_m=np.where(use[..., None], values.b_m, np.nan),
+        ephemeris_m=np.where(use, values.decorrelation * fit.distance_m, 0.0),
+        front_m=model.front_error_m(fit.distance_m),
+        misses=Misses(fit.residual_m / redundancy, np.where(use, fit.variance_m2, 0.0) / redundancy),
+        anomalies_m=anomalies_m,
+    )
 
 
 class Positioner:
     def __init__(
         self, category: Category, settings: AirborneSettings, channel: ChannelSettings, troposphere: TroposphereSettings
     ) -> None:
-        self._category, self._settings, self._troposphere = category, settings, troposphere
-        self._receiver, self._monitors = channel.receiver, channel.monitors
+        self._category = category
+        self._settings = settings
+        self._troposphere = troposphere
+        self._receiver = channel.receiver
+        self._monitors = channel.monitors
 
     def solve(
         self,
         ranges: Ranges,
-        long: Ranges | None,
+        ranges_100_s: Ranges | None,
         use: BoolArray,
         station: StationData,
         path: ApproachPath | None,
         anomalies: AnomalyBounds | None,
     ) -> Fix:
-        """`long` has GAST D's 100 s ranges, whose sigmas the levels then rest on."""
-        model = ErrorModel(ranges, station, self._settings, self._receiver)
-        tropo = TroposphereTerm(self._settings.troposphere, self._troposphere, ranges.own, station)
-        fit, (excluded_at, excluded_over) = _Fit(ranges, model, tropo, use, station), np.full((2, *use.shape), np.nan)
-        for _ in range(self._monitors.max_residual_exclusions):
-            # With one spare satellite every residual is alike, so none can be blamed.
-            failed = (fit.chi_square > (limit := self._chi_square_limit(fit.spare))) & (fit.spare >= 2)
-            if not failed.any():
-                break
-            worst = zero_nan(fit.residual_m**2 / fit.variance_m2 / fit.redundancy).argmax(axis=1)
-            excluded_at[failed, worst[failed]], excluded_over[failed, worst[failed]] = (
-                fit.chi_square[failed],
-                limit[failed],
-            )
-            fit = _Fit(ranges, model, tropo, use & np.isnan(excluded_at), station)
+        """Fit a position to the ranges in `use`, and bound its error on the axes of the approach.
 
-        use, solved, values = fit.use, fit.solved, (long or ranges).corrections.values
-        if long is not None:
-            model = ErrorModel(long, station, self._settings, self._receiver)
-        redundancy = np.where(fit.spare[:, None] > 0, fit.redundancy, np.nan)
-        errors = RangeErrors(
-            anomalies_m=None if anomalies is None else _anomalies_m(anomalies, fit, ranges.own.motion, station),
-            variance_m2=np.where(use, model.variance_m2(fit.distance_m, fit.tropo_sigma_m), 0.0),
-            ground_variance_m2=np.where(use, values.sigma_m**2, 0.0),
-            b_m=(b_m := np.where(use[..., None], values.b_m, np.nan)),
-            ephemeris_m=np.where(use, values.decorrelation * fit.distance_m, 0.0),
-            front_m=model.front_error_m(fit.distance_m),
-            miss=(fit.residual_m / redundancy, np.where(use, fit.variance_m2, 0.0) / redundancy),
-        )
-        has_b = ~np.isnan(b_m)
-        receivers = np.maximum(np.count_nonzero(has_b.any(axis=1), axis=1), 1)
-        difference_m = None if long is None else np.where(use, ranges.corrected_m - long.corrected_m, 0.0)
-        shared = (errors, receivers, self._multipliers(station, use, ranges.own.block.sats), difference_m)
-        axes = ranges.own.motion.axes if path is None else path.axes
-        s_local = axes @ np.where(solved[:, None, None], fit.matrix[:, :3], np.nan)
+        In GAST D, `ranges` are the 30 s ones, and the levels rest on the sigmas of `ranges_100_s`.
+        """
+        motion = ranges.measured.motion
+        model = ErrorModel(ranges, station, self._settings, self._receiver)
+        tested = self._fit_and_exclude(ranges, model, use, station)
+        fit = tested.fit
+
+        bounded, difference_m = ranges, None
+        if ranges_100_s is not None:
+            bounded = ranges_100_s
+            model = ErrorModel(ranges_100_s, station, self._settings, self._receiver)
+            difference_m = np.where(fit.use, ranges.corrected_m - ranges_100_s.corrected_m, 0.0)
+        anomalies_m = None if anomalies is None else _anomalies_m(anomalies, fit, motion, station)
+        errors = _range_errors(fit, bounded, model, anomalies_m)
+        has_b_value = fit.use[..., None] & ~np.isnan(bounded.corrections.values.b_m)
+        receivers = np.maximum(np.count_nonzero(has_b_value.any(axis=1), axis=1), 1)
+        is_cross_checked = np.count_nonzero(has_b_value, axis=2) > 1
+        multipliers = self._multipliers(station, fit.use, ranges.measured.block.sats)
+
+        # With no approach, the lateral level bounds every horizontal direction.
+        axes = motion.axes if path is None else path.axes
+        s_local = axes @ np.where(fit.solved[:, None, None], fit.matrix[:, :3], np.nan)
         s_vertical = vertical_projection(s_local, 0.0 if path is None else path.slope)
-        clock_m = np.where(fit.step_m[:, 3] != 0, fit.step_m[:, 3], fit.step_m[:, 4])
+        s_lateral = s_local[:, :2] if path is None else s_local[:, 1:2]
         return Fix(
             position_m=fit.position_m,
-            clock_offset_s=np.where(solved, clock_m / SPEED_OF_LIGHT_M_S, np.nan),
-            distance_m=np.where(solved, fit.distance_m[:, 0], np.nan),
-            satellites=np.count_nonzero(use, axis=1),
+            clock_offset_s=fit.clock_offset_s,
+            distance_m=np.where(fit.solved, fit.distance_m[:, 0], np.nan),
+            satellites=np.count_nonzero(fit.use, axis=1),
             spare_satellites=fit.spare,
             receivers=receivers,
-            h1_protected=solved & ((np.count_nonzero(has_b, axis=2) > 1) | ~use).all(axis=1),
+            h1_protected=fit.solved & (is_cross_checked | ~fit.use).all(axis=1),
             chi_square=fit.chi_square,
             chi_square_limit=self._chi_square_limit(fit.spare),
-            vertical=protection_levels(s_vertical, *shared),
-            lateral=protection_levels(s_local[:, :2] if path is None else s_local[:, 1:2], *shared),
-            sigma_m=np.where(use, np.sqrt(fit.variance_m2), np.nan),
-            residual_m=np.where(use, fit.residual_m, np.nan),
-            s_vertical=np.where(use, s_vertical[:, 0], np.nan),
-            excluded_at=excluded_at,
-            excluded_over=excluded_over,
+            vertical=protection_levels(s_vertical, errors, receivers, multipliers, difference_m),
+            lateral=protection_levels(s_lateral, errors, receivers, multipliers, difference_m),
+            sigma_m=np.where(fit.use, np.sqrt(fit.variance_m2), np.nan),
+            residual_m=np.where(fit.use, fit.residual_m, np.nan),
+            s_vertical=np.where(fit.use, s_vertical[:, 0], np.nan),
+            excluded_at=tested.excluded_at,
+            excluded_over=tested.excluded_over,
         )
 
+    def _fit_and_exclude(self, ranges: Ranges, model: ErrorModel, use: BoolArray, station: StationData) -> _Tested:
+        """Fit, and while an epoch fails the residual test, drop its worst satellite and fit again."""
+        tropo = TroposphereTerm(self._settings.troposphere, self._troposphere, ranges.measured, station)
+        fit = _Fit(ranges, model, tropo, use, station)
+        excluded_at = np.full(use.shape, np.nan)
+        excluded_over = np.full(use.shape, np.nan)
+        for _ in range(self._monitors.max_residual_exclusions):
+            limit = self._chi_square_limit(fit.spare)
+            # With one spare satellite every residual is alike, so none can be blamed.
+            failed = (fit.chi_square > limit) & (fit.spare >= 2)
+            if not failed.any():
+                break
+            worst = fit.worst_satellite[failed]
+            excluded_at[failed, worst] = fit.chi_square[failed]
+            excluded_over[failed, worst] = limit[failed]
+            fit = _Fit(ranges, model, tropo, use & np.isnan(excluded_at), station)
+        return _Tested(fit, excluded_at, excluded_over)
+
     def _chi_square_limit(self, spare: IntArray) -> FloatArray:
-        freedom, false_alarm = np.maximum(spare, 0) * self._monitors.enabled, self._monitors.residual_false_alarm
-        return np.array([np.inf, *(chi_square_quantile(false_alarm, n + 1) for n in range(freedom.max()))])[freedom]
+        """The residual test's threshold. It is infinite with no spare satellite, or with the monitors off."""
+        freedom = np.maximum(spare, 0) * self._monitors.enabled
+        limits = [chi_square_quantile(self._monitors.residual_false_alarm, n) for n in range(1, freedom.max() + 1)]
+        return np.array([np.inf, *limits])[freedom]
 
     def _multipliers(self, station: StationData, use: BoolArray, sats: IntArray) -> Multipliers:
-        systems = sum(use[:, system_of(sats) == system].any(axis=1).astype(np.int64) for system in System)
-        undetected = self._settings.undetected_satellites
+        undetected: IntArray | int | None = self._settings.undetected_satellites
+        if undetected is None:
+            systems_in_use = sum(use[:, system_of(sats) == system].any(axis=1).astype(np.int64) for system in System)
+            undetected = np.array(UNDETECTED_SATELLITES)[systems_in_use]
         return Multipliers(
             category=self._category,
             k_md_e=station.k_md_e,
             k_iono=normal_quantile(self._settings.iono_risk),
-            undetected_satellites=np.array(UNDETECTED_SATELLITES)[systems] if undetected is None else undetected,
-            range_fault_k=self._monitors.range_fault_k * self._monitors.enabled,
+            undetected_satellites=undetected,
+            range_fault_k=self._monitors.range_fault_k if self._monitors.enabled else 0.0,
         )

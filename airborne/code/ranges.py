@@ -18,46 +18,55 @@ from receiver.tracking.smoothing import code_bias_variance_m2, time_constant_s
 
 @dataclass(frozen=True)
 class Ranges:
-    own: Measurements
+    """The aircraft's ranges in one smoothing, with the station's corrections for them."""
+
+    measured: Measurements
     smoothing: Smoothing
     corrections: CurrentCorrections
 
     @cached_property
     def corrected_m(self) -> FloatArray:
-        """All but the troposphere term, which depends on the height that is being solved for."""
-        values, age_s = self.corrections.values, self.corrections.age_s
-        return self.own.block.range_m[self.smoothing] + values.prc_m + values.rrc_m_s * age_s + self.own.states.clock_m
+        """Eq. 2-21 without the troposphere term, which depends on the height that is being solved for."""
+        values = self.corrections.values
+        smoothed_m = self.measured.block.range_m[self.smoothing]
+        return smoothed_m + values.prc_m + values.rrc_m_s * self.corrections.age_s + self.measured.states.clock_m
 
 
 class ErrorModel:
+    """The variance of each corrected range (eq. 2-33), at any distance from the station."""
+
     def __init__(
         self, ranges: Ranges, station: StationData, settings: AirborneSettings, receiver: ReceiverSettings
     ) -> None:
-        own, smoothing, values = ranges.own, ranges.smoothing, ranges.corrections.values
-        block, speed_m_s = own.block, own.motion.speed_m_s[:, None]
-        differs = block.is_p_code != np.stack([values.first_code_is_p, values.second_code_is_p])
-        bias_m2 = code_bias_variance_m2(differs[:, None], block.second_band, receiver)[smoothing]
+        smoothing, values = ranges.smoothing, ranges.corrections.values
+        block, motion = ranges.measured.block, ranges.measured.motion
+        code_differs = block.is_p_code != np.stack([values.first_code_is_p, values.second_code_is_p])
+        bias_m2 = code_bias_variance_m2(code_differs[:, None], block.second_band, receiver)[smoothing]
+        airborne_m2 = ranges.measured.model_sigma_m**2 * block.variance_factor[smoothing]
         ageing_m = settings.correction_rate_sigma_m_s * ranges.corrections.age_s
-        self._local_m2 = (
-            own.model_sigma_m**2 * block.variance_factor[smoothing] + values.sigma_m**2 + bias_m2 + ageing_m**2
-        )
+        self._at_station_m2 = airborne_m2 + values.sigma_m**2 + bias_m2 + ageing_m**2
 
-        # Ionosphere delay on the smoothed code over that on L1.
-        on_second_code = smoothing == Smoothing.DFREE and receiver.dfree_code == "L5"
-        scale = GAMMA[block.second_band] ** on_second_code * (smoothing != Smoothing.IFREE)
-        self._iono_sigma_per_m = scale * iono_sigma_m(
-            own.motion.elevation_rad, station.sigma_gradient_m_per_m, np.ones(1)
-        )
-        speed_m_s = np.where(np.isnan(speed_m_s), settings.assumed_speed_m_s, speed_m_s)
-        lags = smoothing in (Smoothing.SFCS, Smoothing.SFCS_30)
-        self._lag_m = lags * sfcs_lag_distance_m(time_constant_s(smoothing, receiver), speed_m_s)
+        # The ionosphere delay on the smoothed code, over that on L1.
+        iono_scale: FloatArray | float = 1.0
+        if smoothing == Smoothing.IFREE:
+            iono_scale = 0.0
+        elif smoothing == Smoothing.DFREE and receiver.dfree_code == "L5":
+            iono_scale = GAMMA[block.second_band]
+        on_l1_per_m = iono_sigma_m(motion.elevation_rad, station.sigma_gradient_m_per_m, distance_m=np.ones(1))
+        self._iono_sigma_per_m = iono_scale * on_l1_per_m
+
+        self._lag_m: FloatArray | float = 0.0
+        if smoothing in (Smoothing.SFCS, Smoothing.SFCS_30):
+            speed_m_s = np.where(np.isnan(motion.speed_m_s), settings.assumed_speed_m_s, motion.speed_m_s)
+            self._lag_m = sfcs_lag_distance_m(time_constant_s(smoothing, receiver), speed_m_s[:, None])
+
         # Only DFree has an ionosphere level: IFree needs none, and SFCS has no monitor to rest it on.
-        self._front_per_m = settings.max_gradient_m_per_km / 1000 * scale if smoothing == Smoothing.DFREE else None
+        self._front_per_m = settings.max_gradient_m_per_km / 1000 * iono_scale if smoothing == Smoothing.DFREE else None
 
     def variance_m2(self, distance_m: FloatArray, tropo_sigma_m: FloatArray) -> FloatArray:
         iono_m = self._iono_sigma_per_m * (distance_m + self._lag_m)
-        return self._local_m2 + tropo_sigma_m**2 + iono_m**2
+        return self._at_station_m2 + tropo_sigma_m**2 + iono_m**2
 
     def front_error_m(self, distance_m: FloatArray) -> FloatArray | None:
-        """Eq. 6-21."""
+        """The range error of the steepest front (eq. 6-21), or None if this smoothing has no ionosphere level."""
         return None if self._front_per_m is None else self._front_per_m * distance_m

@@ -15,14 +15,18 @@ from receiver.tracking.motion import Measurements
 
 class TroposphereTerm:
     def __init__(
-        self, kind: TroposphereCorrection, settings: TroposphereSettings, own: Measurements, station: StationData
+        self, kind: TroposphereCorrection, settings: TroposphereSettings, measured: Measurements, station: StationData
     ) -> None:
         self._kind, self._settings, self._station = kind, settings, station
-        self._elevation_rad, self._mapping = own.motion.elevation_rad, mapping(own.motion.elevation_rad)
+        self._elevation_rad, self._mapping = measured.motion.elevation_rad, mapping(measured.motion.elevation_rad)
         if kind == "unb3":
             # Each end has its own elevation. At 20 km that is worth 0.7 m on a low satellite.
-            seen_rad = elevation_rad(range_and_direction(own.states.position_m, station.point_m)[1], station.axes[2])
-            self._air = settings.at_station(station.lat_deg, station.height_m, day_of_year(own.block.time_ns)[:, None])
+            seen_rad = elevation_rad(
+                range_and_direction(measured.states.position_m, station.point_m)[1], station.axes[2]
+            )
+            self._air = settings.at_station(
+                station.lat_deg, station.height_m, day_of_year(measured.block.time_ns)[:, None]
+            )
             self._at_station_m = self._air.slant_m(settings.above_sea_m(station.height_m), seen_rad)
 
     def at(self, height_m: FloatArray) -> tuple[FloatArray, FloatArray]:

@@ -58,8 +58,8 @@ class RaimNavigator:
         shape = (len(time_ns), len(sats))
         return np.full(shape, -1), np.ones(shape, dtype=bool)
 
-    def _ranges(self, own: Measurements, ephemeris: IntArray, use: BoolArray) -> list[BatchRanges]:
-        block, states, smoothing = own.block, own.states, self._smoothing
+    def _ranges(self, measured: Measurements, ephemeris: IntArray, use: BoolArray) -> list[BatchRanges]:
+        block, states, smoothing = measured.block, measured.states, self._smoothing
         first_m, second_m = block.tracks.code_m
         code_m = (
             ionosphere_free_m(first_m, second_m, GAMMA[block.second_band]) if self._raim.frequencies == 2 else first_m
@@ -85,15 +85,15 @@ class RaimNavigator:
         lal_m = np.where(bool(approach and approach.faslal_m), np.minimum(guide.lal_m, raim.lal_m), raim.lal_m)
         return replace(guide, val_m=val_m, lal_m=lal_m)
 
-    def navigate(self, own: Measurements, ephemeris: IntArray, screened: Screened, stretch: Stretch) -> Navigated:
-        block, reasons = own.block, screened.exclusion[self._smoothing]
+    def navigate(self, measured: Measurements, ephemeris: IntArray, screened: Screened, stretch: Stretch) -> Navigated:
+        block, reasons = measured.block, screened.exclusion[self._smoothing]
         # One epoch gives a carrier no history, and an orbit no velocity.
-        is_new = (block.age_s[self._smoothing] == 0) | np.isnan(own.states.previous_clock_m)
+        is_new = (block.age_s[self._smoothing] == 0) | np.isnan(measured.states.previous_clock_m)
         reasons = add_reasons(reasons, [(is_new, Exclusion.JUST_ACQUIRED)])
         epochs = zip(
             block.time_ns.tolist(),
-            self._ranges(own, ephemeris, reasons == Exclusion.NONE),
-            own.motion.position_m,
+            self._ranges(measured, ephemeris, reasons == Exclusion.NONE),
+            measured.motion.position_m,
             strict=True,
         )
         each = [self._checker.advance(*epoch) for epoch in epochs]
@@ -103,7 +103,7 @@ class RaimNavigator:
         use, unknown, count = exclusion == Exclusion.NONE, np.full(exclusion.shape, np.nan), len(each)
         fix = Fix(
             position_m=found["position_m"],
-            clock_offset_s=clock_offset_s(own, found["position_m"], use),
+            clock_offset_s=clock_offset_s(measured, found["position_m"], use),
             distance_m=np.full(count, np.nan),
             satellites=np.count_nonzero(use, axis=1),
             spare_satellites=found["spare"],

@@ -8,7 +8,13 @@ import numpy as np
 
 from airborne.raim.settings import RaimSettings
 from gnss_models.arrays import FloatArray
-from gnss_models.statistics import noncentral_chi_square_below, noncentral_chi_square_quantile, normal_quantile
+from gnss_models.distributions import (
+    chance_beyond,
+    noncentral_chi_square_below,
+    noncentral_chi_square_quantile,
+    normal_quantiles,
+)
+from gnss_models.statistics import normal_quantile
 
 _FAULT_SIZES = 400
 _ROUNDING = 1.05  # of lambda_FF, upward, so that thresholds can be kept
@@ -56,7 +62,7 @@ class ResidualTest:
     ) -> float:
         """Eq. 20. The error and the residual are independent."""
         mean_m = slope_m * size + bias_m
-        beyond = sum(math.erfc((limit_m + side * mean_m) / (sigma_m * math.sqrt(2))) for side in (-1, 1)) / 2
+        beyond = float(chance_beyond(limit_m, mean_m, sigma_m))
         return beyond * float(self.passes(np.array([size]))[0])
 
     def level_m(self, slope_m: float, sigma_m: float, missed_detection: float) -> float:
@@ -73,6 +79,6 @@ def _multiples(test: ResidualTest, missed_detection: float) -> tuple[FloatArray,
     sizes = np.linspace(0, largest, _FAULT_SIZES)
     passes = test.passes(sizes[:-1])
     count = np.count_nonzero(passes > missed_detection)
-    near = np.array([normal_quantile(missed_detection / each) for each in passes[:count].tolist()])
+    near = normal_quantiles(missed_detection / passes[:count])
     # The last entry keeps the far tail within the 1% that `level_m` sets aside.
     return np.append(sizes[1 : count + 1], 0.0), np.append(near, normal_quantile(missed_detection / 250))

@@ -18,7 +18,7 @@ from dfgbas.studies.availability.outages import HISTORICAL_OUTAGES, joint_outage
 from dfgbas.studies.availability.predicted_levels import DECISION_HEIGHT_M, Assumptions, second_bands
 from dfgbas.studies.common.campaign import Campaign
 from dfgbas.studies.common.constellations import NOMINAL, load_sky
-from dfgbas.studies.common.regions import grid_sites
+from dfgbas.studies.common.regions import Site, grid_sites
 from dfgbas.studies.raim import approach as raim_approach
 from dfgbas.studies.raim.study import study_raim
 from dfgbas.studies.shipboard.study import study_shipboard
@@ -45,7 +45,7 @@ _MOST_EPOCHS = 100_000
 _KONNO_DISTANCE_KM = 5.0
 
 
-def _site(given: tuple[float, ...] | None, trial: Trial) -> availability.Site | None:
+def _site(given: tuple[float, ...] | None, trial: Trial) -> Site | None:
     if given:
         lat_deg, lon_deg, height_m = (*given, 0.0)[:3]
         if not (abs(lat_deg) <= 90 and abs(lon_deg) <= 360 and -500 <= height_m <= 9000):

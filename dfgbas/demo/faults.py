@@ -19,7 +19,7 @@ from sim_hw.faults import Faults, ReceiverBias
 from sim_hw.front import FrontSettings
 from sim_hw.link import OutageSettings
 
-_LABELS = {"front": "Ionosphere front", "receiver_bias": "Receiver fault", "link_outage": "Link outage"}
+BUTTON_LABELS = {"front": "Ionosphere front", "receiver_bias": "Receiver fault", "link_outage": "Link outage"}
 _FRONT_RISE_S = 80.0  # slow enough for the threat model; a faster change of delay counts as a slip
 _BIAS_RISE_S, _BIAS_S = 10.0, 40.0
 _OUTAGE_SEEN_S = 5.0  # of real time, however fast the demo runs
@@ -33,7 +33,7 @@ class DemoFaults:
         self._antennas_m = [np.array(each.ecef_m) for each in trial.reference]
         self._store = EphemerisStore(NavigationData(player.ephemerides), hold_s=0)
         self._first_ns, self._prepared_s = player.streams[-1].first_ns, 0.0
-        self.faults, self._busy_until_s = Faults(), dict.fromkeys(_LABELS, 0.0)
+        self.faults, self._busy_until_s = Faults(), dict.fromkeys(BUTTON_LABELS, 0.0)
         if len(trial.reference) < 2:
             del self._busy_until_s["receiver_bias"]
         self._injection = self._inject()
@@ -54,7 +54,9 @@ class DemoFaults:
         return self.is_flying and self._prepared_s >= self._busy_until_s[kind]
 
     def view(self) -> list[dict[str, Any]]:
-        return [{"kind": kind, "label": _LABELS[kind], "ready": self._is_ready(kind)} for kind in self._busy_until_s]
+        return [
+            {"kind": kind, "label": BUTTON_LABELS[kind], "ready": self._is_ready(kind)} for kind in self._busy_until_s
+        ]
 
     def press(self, kind: str) -> bool:
         if kind not in self._busy_until_s or not self._is_ready(kind):

@@ -2,7 +2,7 @@
 
 import contextlib
 import tempfile
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -10,6 +10,7 @@ from typing import Any
 from dfgbas.live.recording import Kind, Recording
 from dfgbas.live.sessions import AirborneSide, store
 from dfgbas.replaying.inputs import fingerprint
+from dfgbas.replaying.run import Job
 from dfgbas.run_folder.writer import RunWriter, staged_run
 from dfgbas.settings.injection import FAULTS_FORMAT
 from dfgbas.settings.toml_tables import build_settings, checked_format
@@ -62,23 +63,20 @@ def replay_as_flown(
     recording: Recording,
     truth: Path | Sequence[float] | None,
     faults: Faults,
-    out: Path,
-    overwrite: bool,
-    warnings: list[str],
-    on_progress: Callable[[float], None],
+    job: Job,
 ) -> dict[str, Any]:
     """Feed the aircraft's own bytes, the broadcasts that it heard and its watchdog's ticks in their true order."""
     of_reference = trial.replay.reference_truth
     files = {"rover": recording.path, "truth": truth, "reference truth": of_reference}
     inputs = {role: path for role, path in files.items() if isinstance(path, Path)}
-    with staged_run(out, overwrite, inputs.values()) as staged:
+    with staged_run(job.out, job.overwrite, inputs.values()) as staged:
         writer = RunWriter(staged, load_truths(truth, of_reference))
-        side, now_ns = AirborneSide(trial, faults, warnings.append), 0
+        side, now_ns = AirborneSide(trial, faults, job.warnings.append), 0
         for record in recording.records():
             now_ns = record.now_ns
             if update := side.handle(record):
                 store(writer, update)
-                on_progress(recording.share_read)
+                job.on_progress(recording.share_read)
         failure = None
         if not writer.figures.solved:
             alerts = ", ".join(writer.figures.result()["alerts"])
@@ -86,5 +84,5 @@ def replay_as_flown(
                 f"no epoch has a position: {f'the alerts are {alerts}' if alerts else 'the receiver gave no epoch'}"
             )
         sources = [fingerprint(role, path) for role, path in inputs.items()]
-        unique = list(dict.fromkeys(warnings))
+        unique = list(dict.fromkeys(job.warnings))
         return side.finish(writer, "replay", now_ns, inputs=sources, warnings=unique, failure=failure)

@@ -99,6 +99,13 @@ class Monitor:
     async def _press(self, request: web.Request) -> web.Response:
         return web.json_response(self._buttons is not None and self._buttons.press(request.match_info["kind"]))
 
+    def public_routes(self) -> list[web.RouteDef]:
+        """The routes that other programs may use. Only the demo has buttons, and so /inject."""
+        routes = [web.get("/events", self._events, allow_head=False), web.post("/acknowledge", self._acknowledge)]
+        if self._buttons:
+            routes.append(web.post("/inject/{kind}", self._press))
+        return routes
+
     @contextlib.asynccontextmanager
     async def serving(self, address: str, port: int) -> AsyncIterator[str]:
         """Gives the page's address, with any token that was made for it. Port 0 takes a free one."""
@@ -106,10 +113,7 @@ class Monitor:
         token, is_made = choose_token(host.is_loopback)
         app = web.Application(middlewares=[guard(token)], client_max_size=1 << 16)
         app.add_routes(web.get(path, self._file) for path in ("/", *self._files))
-        app.add_routes(
-            [web.get("/events", self._events, allow_head=False), web.post("/acknowledge", self._acknowledge)]
-        )
-        app.add_routes([web.post("/inject/{kind}", self._press)] if self._buttons else [])
+        app.add_routes(self.public_routes())
         runner = web.AppRunner(app, access_log=None, shutdown_timeout=4 * _LOOK_S, handler_cancellation=True)
         await runner.setup()
         try:

@@ -38,7 +38,8 @@ class ReplayInputs:
     reference_truth: Path | None = None
     needs_reference: bool = True
 
-    def __post_init__(self) -> None:
+    def check(self) -> None:
+        """Raise InputError if something is missing, or if one file serves as two references."""
         if (self.needs_reference and not self.references) or not all(
             reference.sources for reference in self.references
         ):

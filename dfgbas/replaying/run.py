@@ -1,7 +1,7 @@
 """The wiring of a replay: recorded streams through the ground station, the link and the airborne side."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import asdict, replace
+from collections.abc import Callable, Iterator
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -29,83 +29,122 @@ _LEAD_IN_NS = 3600 * SECOND_NS
 _BLOCK_EPOCHS = 4000
 
 
-def _block_ends_ns(rover: ObservationStream, references: Sequence[ObservationStream], epochs: int) -> Iterator[int]:
-    """Where to cut all streams so that none gives more than `epochs`, but for the rest of a broadcast frame."""
-    while (rover_ns := rover.upcoming_ns(epochs)) is not None:
-        others_ns = (stream.upcoming_ns(epochs) for stream in references)
-        yield frame_end_ns(min([rover_ns, *(time_ns for time_ns in others_ns if time_ns is not None)]))
+@dataclass(frozen=True)
+class Job:
+    """Where a replay writes, and whom it tells."""
+
+    out: Path
+    overwrite: bool
+    warnings: list[str]  # gathered from the first file that is opened
+    on_progress: Callable[[float], None]
 
 
-def run_replay(
-    trial: Trial,
-    inputs: ReplayInputs,
-    faults: Faults,
-    out: Path,
-    overwrite: bool,
-    warnings: list[str],
-    on_progress: Callable[[float], None],
-    compare_modes: bool,
-) -> dict[str, Any]:
-    warn, week = warnings.append, trial.receiver.gps_week
-    references = [ObservationStream(reference.sources, warn, week) for reference in inputs.references]
-    rover, nav = ObservationStream(inputs.rover, warn, week), inputs.navigation
-    store = EphemerisStore(load_navigation(nav, warn, week), trial.ground.ephemeris_hold_s)
-    truth = load_truths(inputs.truth, inputs.reference_truth)
-    antennas_m = [
-        antenna_position_m(each.ecef_m, each.llh, stream.header_position_m, stream.name, warn, trial.needs_survey)
-        for each, stream in zip(inputs.references, references, strict=True)
-    ]
-    check_station_size(antennas_m, warn)
-    ground_pairing, air_pairing = pair_frequencies(trial, references, rover, warn)
-    ground = trial.ground_station(antennas_m, store, ground_pairing) if references else None
-    air, offered = trial.airborne_side(store, air_pairing), trial.offered_modes if compare_modes and ground else []
-    others = {
-        mode: replace(trial, mode=mode).airborne_side(store, air_pairing) for mode in offered if mode != trial.mode
-    }
-    link, diagnosis = LinkModel(trial.link), Diagnosis(trial, references, rover, store, source_name(nav))
-    # A rover tag of 59.999 s means the same epoch as the ground's 0.000 s, and must get its message.
-    delay_ns = to_ns(trial.link.delay_s) - TAG_TOLERANCE_NS
+class _Replay:
+    """Opens the input and builds both cores, so that bad input is refused before any file is written."""
 
-    injection = Injection(faults, antennas_m, rover.first_ns, trial.ground.moving)
+    def __init__(self, trial: Trial, inputs: ReplayInputs, faults: Faults, job: Job, compare_modes: bool) -> None:
+        inputs.check()
+        self._trial = trial
+        self._inputs = inputs
+        self._faults = faults
+        self._job = job
+        warn = job.warnings.append
+        week = trial.receiver.gps_week
 
-    with staged_run(out, overwrite, inputs.files) as files:
-        writer = RunWriter(files, truth)
-        for stream in references:
-            stream.skip_before(rover.first_ns - max(_LEAD_IN_NS, to_ns(10 * trial.receiver.time_constant_s)))
-        epochs = trial.replay.block_epochs or _BLOCK_EPOCHS // (1 + max(len(references), 1))
-        for end_ns in _block_ends_ns(rover, references, epochs):
-            store.add(injection.forged_ephemerides(store, end_ns))
-            reference_blocks = injection.into_references([stream.take_before(end_ns) for stream in references], store)
-            rover_block = injection.into_rover(rover.take_before(end_ns), store)
-            broadcast = ground.process(reference_blocks) if ground else Broadcast(TimedBlocks.empty(), [])
-            sent = broadcast.messages
-            delivered = sent.select(link.delivers(sent.time_ns) & injection.delivers(sent.time_ns))
-            heard = TimedBlocks(delivered.time_ns + delay_ns, delivered.blocks)
-            solved = air.process(rover_block, heard)
-            diagnosis.observe(reference_blocks, rover_block)
-            writer.write_messages(sent)
-            writer.write_events(broadcast.events + [event for solutions in solved for event in solutions.events])
-            for solutions in solved:
-                writer.write_solutions(solutions)
-            writer.write_channels(broadcast.channels + [solutions.channels for solutions in solved])
-            if others:
-                writer.write_modes({mode: side.process(rover_block, heard) for mode, side in others.items()})
-            on_progress(rover.share_taken)
+        self._references = [ObservationStream(reference.sources, warn, week) for reference in inputs.references]
+        self._rover = ObservationStream(inputs.rover, warn, week)
+        nav = inputs.navigation
+        self._store = EphemerisStore(load_navigation(nav, warn, week), trial.ground.ephemeris_hold_s)
+        self._truth = load_truths(inputs.truth, inputs.reference_truth)
+        self._antennas_m = [
+            antenna_position_m(each.ecef_m, each.llh, stream.header_position_m, stream.name, warn, trial.needs_survey)
+            for each, stream in zip(inputs.references, self._references, strict=True)
+        ]
+        check_station_size(self._antennas_m, warn)
 
-        failure = diagnosis.explain_failure(writer.figures)
-        receivers = {each.name: receiver_figures(each) for each in (ground.receivers if ground else ())}
+        ground_pairing, air_pairing = pair_frequencies(trial, self._references, self._rover, warn)
+        self._pairings = {"airborne": air_pairing}
+        self._ground = None
+        if self._references:
+            self._ground = trial.ground_station(self._antennas_m, self._store, ground_pairing)
+            self._pairings = {"ground": ground_pairing, **self._pairings}
+        self._air = trial.airborne_side(self._store, air_pairing)
+        compared = [mode for mode in trial.offered_modes if mode != trial.mode and compare_modes and self._ground]
+        self._other_modes = {
+            mode: replace(trial, mode=mode).airborne_side(self._store, air_pairing) for mode in compared
+        }
+
+        self._link = LinkModel(trial.link)
+        self._diagnosis = Diagnosis(trial, self._references, self._rover, self._store, source_name(nav))
+        self._injection = Injection(faults, self._antennas_m, self._rover.first_ns, trial.ground.moving)
+
+    def run(self) -> dict[str, Any]:
+        with staged_run(self._job.out, self._job.overwrite, self._inputs.files) as files:
+            writer = RunWriter(files, self._truth)
+            lead_in_ns = max(_LEAD_IN_NS, to_ns(10 * self._trial.receiver.time_constant_s))
+            for stream in self._references:
+                stream.skip_before(self._rover.first_ns - lead_in_ns)
+            for end_ns in self._block_ends_ns():
+                self._replay_block(end_ns, writer)
+                self._job.on_progress(self._rover.share_taken)
+            return self._finish(writer)
+
+    def _block_ends_ns(self) -> Iterator[int]:
+        """The times at which to cut all streams. Each cut is at the end of a broadcast frame."""
+        receivers = 1 + max(len(self._references), 1)
+        epochs = self._trial.replay.block_epochs or _BLOCK_EPOCHS // receivers
+        while (rover_ns := self._rover.upcoming_ns(epochs)) is not None:
+            references_ns = (stream.upcoming_ns(epochs) for stream in self._references)
+            yield frame_end_ns(min([rover_ns, *(time_ns for time_ns in references_ns if time_ns is not None)]))
+
+    def _replay_block(self, end_ns: int, writer: RunWriter) -> None:
+        """Take the epochs before `end_ns` through the ground, the link and the aircraft, and write the results."""
+        store, injection = self._store, self._injection
+        store.add(injection.forged_ephemerides(store, end_ns))
+        reference_blocks = injection.into_references([stream.take_before(end_ns) for stream in self._references], store)
+        rover_block = injection.into_rover(self._rover.take_before(end_ns), store)
+        self._diagnosis.observe(reference_blocks, rover_block)
+
+        broadcast = self._ground.process(reference_blocks) if self._ground else Broadcast(TimedBlocks.empty(), [])
+        heard = self._over_the_link(broadcast.messages)
+        solved = self._air.process(rover_block, heard)
+
+        writer.write_messages(broadcast.messages)
+        writer.write_events(broadcast.events + [event for solutions in solved for event in solutions.events])
+        for solutions in solved:
+            writer.write_solutions(solutions)
+        writer.write_channels(broadcast.channels + [solutions.channels for solutions in solved])
+        if self._other_modes:
+            writer.write_modes({mode: air.process(rover_block, heard) for mode, air in self._other_modes.items()})
+
+    def _over_the_link(self, sent: TimedBlocks) -> TimedBlocks:
+        """The messages that reach the aircraft, with their times of arrival."""
+        delivered = sent.select(self._link.delivers(sent.time_ns) & self._injection.delivers(sent.time_ns))
+        # A rover tag of 59.999 s means the same epoch as the ground's 0.000 s, and must get its message.
+        delay_ns = to_ns(self._trial.link.delay_s) - TAG_TOLERANCE_NS
+        return TimedBlocks(delivered.time_ns + delay_ns, delivered.blocks)
+
+    def _finish(self, writer: RunWriter) -> dict[str, Any]:
+        """Write summary.json, and return what it holds."""
+        failure = self._diagnosis.explain_failure(writer.figures)
+        warnings = self._job.warnings + self._injection.warnings() + self._diagnosis.warnings(writer.figures)
+        references = self._ground.receivers if self._ground else []
+        receivers = {each.name: receiver_figures(each) for each in references}
+        receivers["airborne"] = receiver_figures(self._air)
+        refused = {cause: count for cause, count in sorted(self._air.inbox.refused.items()) if count}
         return writer.finish(
             "replay",
-            trial,
-            faults=asdict(faults),
-            inputs=inputs.fingerprints(),
-            reference_ecef_m=[antenna_m.tolist() for antenna_m in antennas_m],
-            second_frequency=pairing_names(({"ground": ground_pairing} if ground else {}) | {"airborne": air_pairing}),
-            warnings=list(dict.fromkeys(warnings + injection.warnings() + diagnosis.warnings(writer.figures))),
+            self._trial,
+            faults=asdict(self._faults),
+            inputs=self._inputs.fingerprints(),
+            reference_ecef_m=[antenna_m.tolist() for antenna_m in self._antennas_m],
+            second_frequency=pairing_names(self._pairings),
+            warnings=list(dict.fromkeys(warnings)),
             failure=failure,
-            figures={
-                **writer.figures.result(),
-                "receivers": receivers | {"airborne": receiver_figures(air)},
-                "refused_messages": dict(sorted((+air.inbox.refused).items())),
-            },
+            figures={**writer.figures.result(), "receivers": receivers, "refused_messages": refused},
         )
+
+
+def run_replay(trial: Trial, inputs: ReplayInputs, faults: Faults, job: Job, compare_modes: bool) -> dict[str, Any]:
+    """Replay recorded files into a run folder, and return its summary. `compare_modes` adds modes.csv."""
+    return _Replay(trial, inputs, faults, job, compare_modes).run()

@@ -1,7 +1,6 @@
 """The report's part on site approval."""
 
 from collections.abc import Mapping
-from statistics import NormalDist
 from typing import get_args
 
 import numpy as np
@@ -21,7 +20,7 @@ from dfgbas.report.site import (
 )
 from gnss_models.arrays import FloatArray
 from gnss_models.error_models import Aad, Gad, airborne_sigma_m, ground_receiver_sigma_m
-from gnss_models.statistics import overbound_sigma
+from gnss_models.statistics import normal_quantile, overbound_sigma
 
 _ELEVATIONS_DEG = np.arange(5, 90.1, 0.5)
 _DASHES = ("dot", "dash", "solid")
@@ -52,7 +51,7 @@ def _tails(run: Run, groups: Mapping[str, list[Samples]]) -> Markup:
         ratios = np.concatenate([s.error_m / model_sigma_m(run, s.receiver, s.elevation_deg) for s in sets])
         ranks = np.unique(np.geomspace(1, len(ratios), _TAIL_POINTS).round().astype(np.int64))
         shares, sigma = ranks / len(ratios), overbound_sigma(ratios)
-        gaussian = -sigma * np.array([NormalDist().inv_cdf(share / 2) for share in shares.tolist()])
+        gaussian = sigma * np.array([normal_quantile(share / 2) for share in shares.tolist()])
         measured = line(f"{name}: {sigma:.2f}", np.sort(np.abs(ratios))[::-1][ranks - 1], shares, colour, width=2)
         bound = line(f"Gaussian, sigma {sigma:.2f}", gaussian, shares, colour, "dash", 1.2)
         traces += [

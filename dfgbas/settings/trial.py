@@ -25,7 +25,6 @@ from ground_station.broadcast.station_messages import MAX_APPROACHES, anomalies_
 from ground_station.core import GroundStation
 from ground_station.moving import MovingStation
 from ground_station.settings import ApproachSettings, GroundSettings
-from messages.station import Approach
 from receiver.ephemeris_store import EphemerisStore
 from receiver.settings import ChannelSettings, IonoMonitorSettings, MonitorSettings, ReceiverSettings
 from receiver.tracking.pairing import Pairing
@@ -95,14 +94,14 @@ class Trial:
 
     @property
     def offered_modes(self) -> list[Mode]:
-        """Those that the station's broadcast serves."""
+        """The modes that the station's broadcast serves."""
         moves = self.ground.moving
         is_sent = {"gast-d": self.ground.gast_d and not moves, "carrier": self.ground.carrier or moves, "raim": False}
         return [mode for mode in get_args(Mode) if is_sent.get(mode, not moves) or mode == self.mode]
 
     @property
     def chosen_approach(self) -> ApproachSettings | None:
-        """For what has no broadcast to choose from."""
+        """The approach to fly where no broadcast offers one: the one that is named, or else the first."""
         named = [each for each in self.approach if self.airborne.approach in (None, each.name)]
         if self.airborne.approach and not named:
             raise InputError(f"airborne.approach is {self.airborne.approach!r}, but no [[approach]] has that name")
@@ -128,8 +127,8 @@ class Trial:
         return MovingStation(station, store, pairing, settings, self._channel, self.troposphere)
 
     def airborne_side(self, store: EphemerisStore, pairing: Pairing) -> Airborne:
-        own = self.chosen_approach if self.mode == "raim" else None
-        given = Assembly(
+        approach = self.chosen_approach if self.mode == "raim" else None
+        assembly = Assembly(
             mode=self.mode,
             station_id=self.ground.station_id,
             airborne=self.airborne,
@@ -139,16 +138,16 @@ class Trial:
             troposphere=self.troposphere,
             category=CATEGORIES[self.category],
             bounds_anomalies=self.mode == "carrier" or self.anomalies.in_code_modes,
-            own_approach=Approach(own.name, own.path, own.fasval_m, own.faslal_m) if own else None,
+            own_approach=approach.as_offered() if approach else None,
         )
-        return Airborne(given, store, pairing)
+        return Airborne(assembly, store, pairing)
 
     def with_antennas(self, antennas_m: Sequence[FloatArray]) -> "Trial":
         pairs = zip(self.reference, antennas_m, strict=True)
         return replace(self, reference=tuple(replace(r, ecef_m=tuple(at_m.tolist()), llh=None) for r, at_m in pairs))
 
     def on_record(self) -> dict[str, Any]:
-        """As run folders keep it: without the start-up commands, which may hold a receiver's password."""
+        """The settings as run folders keep them: without the start-up commands, which may hold a password."""
         table = asdict(self)
         for receiver in (*table["reference"], table["rover"]):
             del receiver["startup"]
@@ -160,7 +159,7 @@ def trial_text(trial: Trial) -> str:
 
 
 def read_trial_table(config: Path) -> dict[str, Any]:
-    """Checked, and with its paths counted from its own folder."""
+    """Read and check a trial file. Its paths are taken from its own folder."""
     table = read_toml(config, TRIAL_FORMAT)
     build_settings(Trial, table, config)
     return with_paths_from(config.parent, Trial, table)

@@ -6,6 +6,8 @@ from pathlib import Path
 
 import dfgbas
 from dfgbas.cli.arguments import command_parser
+from dfgbas.demo.faults import BUTTON_LABELS
+from dfgbas.monitor.server import Monitor
 from dfgbas.settings.toml_tables import all_keys
 from dfgbas.settings.trial import Trial
 from sim_hw.faults import Faults
@@ -24,7 +26,14 @@ def _command_line(parser):
             yield from (f"{parser.prog} {name} {choice}".rstrip() for choice in action.choices or [""])
 
 
+def _routes():
+    for route in Monitor(Trial(), buttons=object()).public_routes():
+        kinds = BUTTON_LABELS if "{kind}" in route.path else [""]
+        yield from (f"route {route.method} {route.path.format(kind=kind)}" for kind in kinds)
+
+
 def surface():
+    yield from _routes()
     yield from _command_line(command_parser())
     yield from (f"python {name}" for name in dfgbas.__all__)
     for function in (dfgbas.replay, dfgbas.Reference):

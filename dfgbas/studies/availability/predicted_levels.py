@@ -6,7 +6,7 @@ import numpy as np
 
 from airborne.code.positioning import UNDETECTED_SATELLITES
 from airborne.fix import LEAST_REDUNDANCY
-from airborne.protection import Multipliers, RangeErrors, protection_levels, vertical_projection
+from airborne.protection import Misses, Multipliers, RangeErrors, protection_levels, vertical_projection
 from dfgbas.settings.trial import Trial
 from dfgbas.studies.availability.outages import Subsets, subset_projections
 from gnss_models.arrays import BoolArray, FloatArray, IntArray
@@ -113,7 +113,7 @@ def predict(view: View, smoothing: str, subsets: Subsets, given: Assumptions) ->
         if given.as_konno
         else trial.ground.ephemeris_error_m / view.range_m[:, None] * given.distance_m,
         front_m=front_m[None] if smoothing.startswith("dfree") else None,
-        miss=None if miss_m2 is None else (np.zeros(1), miss_m2),
+        misses=None if miss_m2 is None else Misses(np.zeros(1), miss_m2),
     )
     undetected = trial.airborne.undetected_satellites
     multipliers = Multipliers(

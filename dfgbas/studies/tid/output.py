@@ -13,6 +13,7 @@ from dfgbas.studies.common.tables import markdown_table
 from dfgbas.studies.tid.segments import MASK_DEG
 from dfgbas.studies.tid.study import DISTURBED_M, MODELS
 from dfgbas.text.wording import share
+from gnss_models.distributions import normal_tail
 
 Result = dict[str, Any]
 
@@ -61,7 +62,7 @@ def _folded(span: str, found: dict[str, Any]) -> Markup:
     at_m = np.linspace(-reach_m, reach_m, 201)
     for model, colour in zip(MODELS, (BLUE, ORANGE), strict=True):
         folded, sigma_m = found[model]["folded"], max(found[model]["overbound_m"], 1e-6)
-        tails = [math.erfc(abs(each_m) / sigma_m / math.sqrt(2)) / 2 for each_m in at_m]
+        tails = normal_tail(np.abs(at_m) / sigma_m).tolist()
         for name, x_m, y, dash in (
             (model, folded["residual_m"], folded["share"], "solid"),
             ("its overbound", at_m, tails, "dash"),

@@ -14,8 +14,8 @@ from airborne.raim.error_model import common_errors_m, covariance_m2
 from airborne.raim.risk import ResidualTest, allocate
 from airborne.raim.settings import RaimSettings
 from dfgbas.studies.raim.approach import PAPER, RaimApproach, _cut
+from gnss_models.distributions import noncentral_chi_square_below, noncentral_chi_square_quantile
 from gnss_models.ionosphere import obliquity
-from gnss_models.statistics import noncentral_chi_square_below, noncentral_chi_square_quantile
 
 UP = np.array([0.0, 0.0, 1.0])
 

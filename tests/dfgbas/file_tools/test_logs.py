@@ -150,8 +150,8 @@ def test_conversion_replaces_nothing_unasked(write, epochs, tmp_path):
 
 def test_rinex_does_not_load_the_decoders(short):
     program = (
-        "import sys, pathlib, receiver.sources as s; folder = pathlib.Path(sys.argv[1]);"
+        "import sys, pathlib, receiver.formats.sources as s; folder = pathlib.Path(sys.argv[1]);"
         "s.ObservationStream([folder / 'aircraft.obs'], print); s.load_navigation([folder / 'broadcast.nav'], print);"
-        "s.is_receiver_log(folder / 'aircraft.obs'); sys.exit('receiver.logs' in sys.modules)"
+        "s.is_receiver_log(folder / 'aircraft.obs'); sys.exit('receiver.formats.binary' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", program, short], cwd=ROOT, check=False).returncode == 0

@@ -1,7 +1,5 @@
 """The live logic with no I/O: bytes and ticks on a clock that the test holds."""
 
-import asyncio
-import os
 import struct
 import zlib
 from dataclasses import replace
@@ -27,8 +25,6 @@ from messages.payloads import frame_payloads, open_payload, split_blocks
 from receiver.formats.sources import ObservationStream, load_navigation
 from receiver.observations import ObservationBlock
 from receiver.settings import ReceiverSettings
-from receiver.streams.outlets import PtyOutlet
-from receiver.streams.ports import read_port
 from receiver.streams.time_gate import TimeChangedError, TimeGate
 from receiver.tracking.pairing import LivePairing
 from sim_hw.faults import Faults, SignalFade
@@ -124,7 +120,7 @@ def test_the_carrier_filter_runs_when_a_broadcast_comes_and_gives_what_a_delayed
                 air.handle(bytes_at(second + 0.05, data, kind=Kind.BROADCAST))
         heard = [block for update in updates for block in update.messages.blocks if block != b"stray"]
         assert b"".join(heard) == b"".join(payloads[:-1])
-        assert (air.session.core._track._anchor.tag_ns == updates[-1].solutions[-1].time_ns[-1]) == works_early
+        assert (air.session.core._carrier_track._anchor.tag_ns == updates[-1].solutions[-1].time_ns[-1]) == works_early
         rows.append(np.concatenate([update.solutions[-1].chosen.fix.position_m for update in updates]))
     assert np.isfinite(rows[0][12:]).all()
     np.testing.assert_array_equal(*rows)
@@ -352,19 +348,6 @@ def test_a_service_names_a_mistake_before_it_starts(cli, tmp_path, command, text
 
 def test_the_example_settings_load():
     assert len(load_trial(ROOT / "examples/live.toml", {}).reference) == 2
-
-
-def test_start_up_commands_reach_a_serial_port(tmp_path):
-    async def exchange():
-        async with PtyOutlet("receiver", str(tmp_path / "port"), 0) as port:
-            reading = asyncio.create_task(read_port("test", port.address, 9600, ["LOG X", "hex:B5 62"], print))
-            await asyncio.sleep(0.5)
-            sent = os.read(port._master, 100)
-            reading.cancel()
-            await asyncio.gather(reading, return_exceptions=True)
-            return sent
-
-    assert asyncio.run(exchange()) == b"LOG X\r\n\xb5\x62"
 
 
 @given(st.floats(-90, 90), st.floats(-180, 180))

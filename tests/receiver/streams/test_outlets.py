@@ -47,14 +47,16 @@ def line(request):
     os.close(slave)
 
 
-def test_a_stalled_reader_gets_what_its_own_buffer_held_and_then_the_newest(line, caplog):
-    heard = asyncio.run(stall_then_read(*line, PIECES, newest_only=True))
+@pytest.mark.asyncio
+async def test_a_stalled_reader_gets_what_its_own_buffer_held_and_then_the_newest(line, caplog):
+    heard = await stall_then_read(*line, PIECES, newest_only=True)
     assert heard[-1] == PIECES[-1]
     assert set(heard) <= set(PIECES)
     assert len(heard) < 150
     assert caplog.text.count("cannot take all the data") == 1
 
 
-def test_a_receivers_bytes_wait_for_a_slow_line(line, caplog):
-    assert asyncio.run(stall_then_read(*line, PIECES[:300], newest_only=False)) == PIECES[:300]
+@pytest.mark.asyncio
+async def test_a_receivers_bytes_wait_for_a_slow_line(line, caplog):
+    assert await stall_then_read(*line, PIECES[:300], newest_only=False) == PIECES[:300]
     assert not caplog.records
