@@ -36,6 +36,12 @@ class Alert(IntFlag):
     DSIGMA = 2048
     WEAK_GEOMETRY = 4096
     LATE_EPOCH = 8192
+    RUNWAY_TOO_FAR = 16384
+    RUNWAY_HEIGHT_UNCONFIRMED = 32768
+    TIME_TAG_ERROR = 65536
+    DOUBTFUL_RANGES = 131072
+    NO_IONOSPHERE_LEVEL = 262144
+    HOLD_OFF = 524288
 
 
 class Notice(IntFlag):
@@ -54,6 +60,7 @@ def judge(
     """The Alert flags of each epoch. Comparisons are written so that a NaN raises the alert."""
     service = stretch.service
     station, approach = service.station, service.approach
+    is_healthy = station is None or station.healthy
     is_stale = ~(link_age_s <= settings.max_correction_age_s)
     # A silent link is one alert, so the station data count as lapsed only while corrections still come.
     has_lapsed = ~is_stale & (stretch.station_data_age_s > settings.max_station_data_age_s + link_age_s)
@@ -61,9 +68,9 @@ def judge(
     has_too_few = fix.spare_satellites < settings.min_spare_satellites
     tests: dict[Alert, BoolArray | bool] = {
         Alert.NO_STATION_DATA: has_lapsed | (not service.is_known),
-        Alert.UNHEALTHY_STATION: station is not None and not station.healthy,
+        Alert.UNHEALTHY_STATION: not is_healthy,
         Alert.STALE_CORRECTIONS: is_stale,
-        Alert.TOO_FEW_SATELLITES: has_too_few & ~is_stale & service.is_known,
+        Alert.TOO_FEW_SATELLITES: has_too_few & ~is_stale & service.is_known & is_healthy,
         Alert.OUT_OF_RANGE: station is not None and fix.solved & ~(fix.distance_m <= station.max_distance_m),
         Alert.APPROACH_UNAVAILABLE: is_forbidden or (approach is None and settings.approach is not None),
     }
@@ -73,8 +80,11 @@ def judge(
 def judge_solution(fix: Fix, guidance: Guidance) -> IntArray:
     """The alerts that need no station."""
     solved = fix.solved
+    is_consistent = solved & (fix.chi_square <= fix.chi_square_limit)
+    is_mistimed = ~np.isnan(fix.time_tag_error_s)
     tests = {
-        Alert.INCONSISTENT_RANGES: (fix.spare_satellites >= 0) & ~(solved & (fix.chi_square <= fix.chi_square_limit)),
+        Alert.INCONSISTENT_RANGES: (fix.spare_satellites >= 0) & ~is_consistent & ~is_mistimed,
+        Alert.TIME_TAG_ERROR: is_mistimed,
         Alert.VPL_OVER_LIMIT: solved & ~(fix.vertical.largest_m <= guidance.val_m),
         Alert.LPL_OVER_LIMIT: solved & ~(fix.lateral.largest_m <= guidance.lal_m),
     }

@@ -6,6 +6,7 @@ from airborne.carrier.settings import CarrierSettings
 from airborne.raim.settings import RaimSettings
 from airborne.settings import AirborneSettings, Mode
 from gnss_models.categories import Category
+from gnss_models.runway_check import RunwayCheckSettings
 from gnss_models.troposphere.unb import TroposphereSettings
 from messages.station import Approach
 from receiver.settings import ChannelSettings
@@ -20,6 +21,7 @@ class Assembly:
     raim: RaimSettings
     channel: ChannelSettings
     troposphere: TroposphereSettings
+    runway_check: RunwayCheckSettings
     category: Category
     bounds_anomalies: bool
     own_approach: Approach | None  # for mode raim, which hears no Type 4

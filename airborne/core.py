@@ -3,23 +3,27 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from enum import IntFlag
-from functools import reduce
+from functools import partial, reduce
 from operator import or_
 from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
-from airborne.alerts import Alert, FlagEvents, Notice, Status
+from airborne.alerts import Alert, FlagEvents, Notice, Status, as_flags
 from airborne.assembly import Assembly
 from airborne.code import gast_d
 from airborne.code.navigator import CodeNavigator
+from airborne.code.time_tag import time_tag_warning
+from airborne.hold_off import HoldOff
 from airborne.link.inbox import Inbox, Stretch
+from airborne.link.runway import ReceivedRunway
 from airborne.solutions import Candidate, Navigated, Solutions
 from gnss_models.arrays import BoolArray, FloatArray, IntArray
 from gnss_models.error_models import airborne_sigma_m
 from messages.framing import TimedBlocks
 from receiver.ephemeris_store import EphemerisStore
 from receiver.events import Event, Evidence
+from receiver.exclusions import is_usable_unprotected
 from receiver.monitors.channels import channels_of
 from receiver.monitors.screening import ChannelScreen, Screened
 from receiver.observations import ObservationBlock
@@ -27,7 +31,7 @@ from receiver.tracking.motion import Measurements, MotionTracker
 from receiver.tracking.pairing import Pairing
 from receiver.tracking.satellite_states import SatelliteTracker
 from receiver.tracking.smoothing import Smoother
-from receiver.tracking.standalone import standalone_position_m
+from receiver.tracking.standalone import Standalone
 
 if TYPE_CHECKING:
     from airborne.carrier.track import FilterTrack
@@ -59,13 +63,17 @@ class Airborne:
         self._store = store
         self._settings = assembly.airborne
         self._monitors = channel.monitors
-        self._troposphere = assembly.troposphere
         self.inbox = Inbox(assembly.station_id, assembly.airborne, assembly.bounds_anomalies)
         self.uses_station = assembly.mode != "raim"
         self.smoother = Smoother(channel.receiver, pairing)
-        self.screen = ChannelScreen(channel, store)
+        self.screen = ChannelScreen(channel, store, is_airborne=True)
         self._satellites = SatelliteTracker(store.orbits)
         self._motion = MotionTracker(channel.iono_monitor.min_turn_speed_m_s)
+        self._model_sigma_m = partial(airborne_sigma_m, aad=assembly.airborne.aad)
+        self._standalone = Standalone(self._model_sigma_m, channel.receiver.mask_deg, assembly.troposphere)
+        self._runway = ReceivedRunway(assembly.runway_check)
+        self._hold_off = HoldOff(assembly.airborne.hold_off_s)
+        self.warnings: dict[Alert, str] = {}  # the first cause of each alert that needs words
         self._alert_events = FlagEvents("alert", Alert)
         self._notice_events = FlagEvents("notice", Notice)
         self._carrier_track: FilterTrack | None = None
@@ -118,6 +126,7 @@ class Airborne:
 
     def raise_between_epochs(self, time_ns: int, alerts: Mapping[IntFlag, Evidence]) -> tuple[Alert, list[Event]]:
         """Add the watchdog's alerts to those in force. The next epoch's verdict replaces them all."""
+        self._hold_off.note_alert(time_ns)
         in_force = Alert(self._alert_events.in_force | reduce(or_, alerts))
         events = self._alert_events.process(np.array([time_ns]), np.array([in_force.value]), alerts)
         return in_force, events
@@ -131,7 +140,7 @@ class Airborne:
         ephemeris = np.where(named >= 0, named, self._store.preferred(block.time_ns, block.sats))
         states = self._satellites.process(block, ephemeris)
         motion = self._motion.process(block, states, approved)
-        sigma_m = airborne_sigma_m(motion.elevation_rad, self._settings.aad)
+        sigma_m = self._model_sigma_m(motion.elevation_rad)
         return Measurements(block, states, motion, sigma_m), ephemeris
 
     def _solve(self, observations: ObservationBlock, stretch: Stretch, delay: EpochDelay) -> Solutions:
@@ -143,14 +152,12 @@ class Airborne:
         )
         navigated = self._navigator.navigate(measured, ephemeris, screened, stretch)
 
-        is_late = delay.late_s > delay.limit_s
-        chosen = replace(navigated.chosen, alerts=navigated.chosen.alerts | is_late * Alert.LATE_EPOCH.value)
+        chosen = replace(navigated.chosen, alerts=self._all_alerts(block.time_ns, navigated, stretch, delay))
         status = np.where(chosen.alerts == 0, Status.AVAILABLE, Status.ALERT)
         status[~chosen.fix.solved] = Status.NO_SOLUTION
         group_delay_m = self._store.orbits.group_delay_m(ephemeris)
-        fallback_m = standalone_position_m(
-            measured, screened.exclusion, group_delay_m, self._troposphere, wanted=~chosen.fix.solved
-        )
+        usable = is_usable_unprotected(screened.exclusion)
+        fallback_m = self._standalone.positions_m(block, measured.states, group_delay_m, usable, ~chosen.fix.solved)
         alert_events = self._alerts(block.time_ns, chosen, stretch, delay)
         notice_events = self._notices(block.time_ns, navigated)
         return Solutions(
@@ -168,6 +175,28 @@ class Airborne:
             events=navigated.events + alert_events + notice_events,
         )
 
+    def _all_alerts(self, time_ns: IntArray, navigated: Navigated, stretch: Stretch, delay: EpochDelay) -> IntArray:
+        """The navigator's alerts, and those that are the same in every mode."""
+        self._runway.check(stretch.service)
+        # A ship's antenna may well be a geoid's height above its deck.
+        is_ashore = True if navigated.relative is None else ~navigated.relative.moves & navigated.chosen.fix.solved
+        tests: dict[Alert, BoolArray | bool] = {
+            Alert.LATE_EPOCH: delay.late_s > delay.limit_s,
+            Alert.RUNWAY_TOO_FAR: self._runway.distance_fault is not None,
+            Alert.RUNWAY_HEIGHT_UNCONFIRMED: (self._runway.height_doubt is not None) & is_ashore,
+        }
+        alerts = navigated.chosen.alerts | as_flags(tests, len(time_ns))
+        causes = {
+            Alert.RUNWAY_TOO_FAR: self._runway.distance_fault,
+            Alert.RUNWAY_HEIGHT_UNCONFIRMED: self._runway.height_doubt,
+            Alert.TIME_TAG_ERROR: time_tag_warning(navigated.chosen.fix.time_tag_error_s),
+        }
+        for alert, text in causes.items():
+            if text and (alerts & alert.value).any():
+                self.warnings.setdefault(alert, text)
+        is_held_off = self._hold_off.process(time_ns, alerts)
+        return alerts | is_held_off * Alert.HOLD_OFF.value
+
     def _alerts(self, time_ns: IntArray, chosen: Candidate, stretch: Stretch, delay: EpochDelay) -> list[Event]:
         """An event for each alert that is raised or cleared, with the value and threshold behind it."""
         fix, station = chosen.fix, stretch.service.station
@@ -178,6 +207,7 @@ class Airborne:
             Alert.INCONSISTENT_RANGES: (fix.chi_square, fix.chi_square_limit),
             Alert.DSIGMA: (gast_d.position_difference_m(fix), self._monitors.dsigma_position_m),
             Alert.WEAK_GEOMETRY: (gast_d.geometry_ratio(fix, self._monitors), 1.0),
+            Alert.TIME_TAG_ERROR: (fix.time_tag_error_s, np.nan),
             Alert.LATE_EPOCH: (delay.late_s, delay.limit_s),
             Alert.OUT_OF_RANGE: (fix.distance_m, station.max_distance_m if station else np.nan),
             Alert.VPL_OVER_LIMIT: (fix.vertical.largest_m, chosen.guidance.val_m),

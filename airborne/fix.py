@@ -26,6 +26,7 @@ class Fix:
     h1_protected: BoolArray
     chi_square: FloatArray  # infinite where the solution did not converge
     chi_square_limit: FloatArray
+    time_tag_error_s: FloatArray  # NaN unless the ranges show that the time tag is off
     vertical: Levels
     lateral: Levels
     sigma_m: FloatArray

@@ -78,7 +78,7 @@ def level_ephemeris_m(s: FloatArray, sigma_m: FloatArray, range_error_m: FloatAr
 
 
 def level_range_fault_m(
-    s: FloatArray, sigma_m: FloatArray, miss_m: FloatArray, miss_variance_m2: FloatArray, k: float
+    s: FloatArray, sigma_m: FloatArray, miss_m: FloatArray, miss_variance_m2: FloatArray, k: FloatArray | float
 ) -> FloatArray:
     """One bad range that the residual test has yet to see. This level is ours, on the pattern of H1.
 
@@ -87,7 +87,7 @@ def level_range_fault_m(
     """
     size = _size(s)
     sigma_without_m = np.sqrt(sigma_m[..., None] ** 2 + size**2 * miss_variance_m2)
-    return np.max(size * np.abs(miss_m) + k * sigma_without_m, axis=-1)
+    return np.max(size * np.abs(miss_m) + np.asarray(k)[..., None] * sigma_without_m, axis=-1)
 
 
 class Misses(NamedTuple):
@@ -95,6 +95,14 @@ class Misses(NamedTuple):
 
     miss_m: FloatArray
     variance_m2: FloatArray
+
+
+class SharedFault(NamedTuple):
+    """One unknown that moves every range in a known proportion."""
+
+    per_unit_m: FloatArray  # (epoch, satellite)
+    size: FloatArray  # as the residuals show it; zero where they show none
+    variance: FloatArray
 
 
 @dataclass(frozen=True)
@@ -107,6 +115,7 @@ class RangeErrors:
     ephemeris_m: FloatArray | None
     front_m: FloatArray | None  # None where no ionosphere level applies
     misses: Misses | None = None  # for the range-fault level
+    time_tag: SharedFault | None = None  # for the same
     anomalies_m: FloatArray | None = None  # (epoch, satellite, case)
 
 
@@ -139,7 +148,7 @@ class Multipliers:
     k_md_e: float
     k_iono: float
     undetected_satellites: IntArray | int
-    range_fault_k: float = 0.0
+    range_fault_k: FloatArray | float = 0.0
 
 
 def protection_levels(
@@ -162,9 +171,13 @@ def protection_levels(
         iono_m = level_iono_m(sigma_m, bias_max_m(s, errors.front_m, k.undetected_satellites), k.k_iono)
     if errors.ephemeris_m is not None:
         ephemeris_m = level_ephemeris_m(s, sigma_m, errors.ephemeris_m, k.k_md_e)
-    if errors.misses is not None and k.range_fault_k:
+    if errors.misses is not None and np.any(k.range_fault_k):
         misses = errors.misses
         range_fault_m = level_range_fault_m(s, sigma_m, misses.miss_m, misses.variance_m2, k.range_fault_k)
+    if errors.time_tag is not None and np.any(k.range_fault_k):
+        per_unit_m, size, variance = (each[..., None] for each in errors.time_tag)
+        shared_m = level_range_fault_m(s @ per_unit_m, sigma_m, size, variance, k.range_fault_k)
+        range_fault_m = np.maximum(range_fault_m, shared_m)
 
     difference_m = duct_m = wall_m = absent
     if range_difference_m is not None:

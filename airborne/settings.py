@@ -31,6 +31,7 @@ class AirborneSettings:
     iono_risk: float = setting(1e-5, "P_a / (P_md P_iono), which gives K = 4.265", "Konno table 6-2", 1e-15, 0.5)
     assumed_speed_m_s: float = setting(70.0, "For the SFCS sigma while speed is not known", "Konno 4.1", 0, 1000)
     min_spare_satellites: int = setting(1, "Beyond the unknowns; with none, a bad range cannot show", "Ours", 0, 20)
+    hold_off_s: float = setting(5.0, "Lost guidance returns only this long after the last alert", "Ours", 0, 600)
     require_dated_type1: bool = setting(True, "Live, refuse a Type 1 that no Type 200 dates")
     max_e_ig_m: float = setting(2.75, "GAST D: most that block 3 may admit for an unseen front", "Unchecked", 0, 100)
     check_ephemeris_crc: bool = setting(True, "Drop a satellite whose ephemeris CRC differs", "Annex 10")

@@ -15,6 +15,7 @@ from dfgbas.replaying.run import Job, run_replay
 from dfgbas.settings.injection import load_faults
 from dfgbas.settings.toml_tables import merged
 from dfgbas.settings.trial import Trial, load_trial
+from dfgbas.text.wording import sentence
 from gnss_models.errors import InputError
 
 PathLike = str | os.PathLike[str]
@@ -138,5 +139,7 @@ def replay(
 
         write_report(job.out)
     if summary["failure"]:
-        raise NoSolutionError(f"{summary['failure']}. The run folder {job.out} gives the reason for each epoch")
+        raise NoSolutionError(
+            f"{sentence(summary['failure'])} The run folder {job.out} gives the reason for each epoch"
+        )
     return summary

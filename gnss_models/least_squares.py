@@ -1,13 +1,16 @@
 """Weighted least squares for many epochs at once. A satellite with zero weight is left out."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from gnss_models.arrays import BoolArray, FloatArray, IntArray, norm, zero_nan
+from gnss_models.arrays import BoolArray, FloatArray, IntArray, median_or_zero, norm, ordered_sum, zero_nan
 from gnss_models.frames import SEMI_MAJOR_AXIS_M
 from gnss_models.signals import System
 
 # Determinant of the normal matrix scaled to a unit diagonal. Below this the inverse is rounding noise.
 _SINGULAR = 1e-11
+_OUTLIER_SIGMAS, _MOST_OUTLIERS = 3.5, 2
 
 
 def geometry_matrix(line_of_sight: FloatArray, clock_index: IntArray, clocks: int = len(System)) -> FloatArray:
@@ -59,6 +62,40 @@ def projection(geometry: FloatArray, weight: FloatArray) -> tuple[FloatArray, In
 def apply(matrix: FloatArray, vectors: FloatArray) -> FloatArray:
     """Each epoch's matrix times that epoch's vector."""
     return np.einsum("...ij,...j->...i", matrix, vectors)
+
+
+@dataclass(frozen=True)
+class RobustFit:
+    """One row for each epoch, NaN where there is no solution."""
+
+    states: FloatArray
+    covariance: FloatArray  # raised where the ranges that are left fit worse than their variances allow
+    spare: IntArray
+
+
+def robust_fit(geometry: FloatArray, miss_m: FloatArray, variance_m2: FloatArray) -> RobustFit:
+    """Least squares that leaves out the few ranges that do not fit. It is for sanity checks, and bounds nothing.
+
+    A NaN miss or variance leaves that range out from the start.
+    """
+    weight = zero_nan(1 / variance_m2) * ~np.isnan(miss_m)
+    # A receiver's clock may be thousands of kilometres, which would cost the residuals their precision.
+    miss_m = zero_nan(miss_m - median_or_zero(np.where(weight > 0, miss_m, np.nan))[:, None])
+    matrix, spare = projection(geometry, weight)
+    for left_out in range(_MOST_OUTLIERS + 1):
+        states = apply(matrix, miss_m)
+        squares = weight * (miss_m - apply(geometry, states)) ** 2
+        redundancy = np.maximum(1 - np.einsum("esi,eis->es", geometry, matrix), _SINGULAR)
+        scores = zero_nan(squares / redundancy)
+        # With one spare satellite every residual is alike, so none can be blamed.
+        rows = np.flatnonzero((scores.max(axis=1) > _OUTLIER_SIGMAS**2) & (spare >= 2))
+        if left_out == _MOST_OUTLIERS or not len(rows):
+            break
+        weight[rows, scores[rows].argmax(axis=1)] = 0.0
+        matrix[rows], spare[rows] = projection(geometry[rows], weight[rows])
+    misfit = np.maximum(ordered_sum(squares) / np.maximum(spare, 1), 1.0)
+    covariance = (matrix * np.where(weight > 0, variance_m2, 0.0)[:, None]) @ matrix.swapaxes(1, 2)
+    return RobustFit(states, covariance * misfit[:, None, None], spare)
 
 
 def closed_form_position_m(satellite_m: FloatArray, range_m: FloatArray, use: BoolArray) -> FloatArray:

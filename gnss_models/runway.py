@@ -36,6 +36,11 @@ class ApproachPath:
         return float(np.hypot(*self._to_fpap_enu_m[:2]))
 
     @property
+    def heading_deg(self) -> float:
+        """True heading of the landing."""
+        return float(np.degrees(np.arctan2(*self._to_fpap_enu_m[:2])) % 360)
+
+    @property
     def slope(self) -> float:
         return float(np.tan(np.radians(self.glide_path_deg)))
 

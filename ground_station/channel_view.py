@@ -9,6 +9,7 @@ from gnss_models.arrays import FloatArray, ordered_sum
 from gnss_models.signals import System, system_of
 from ground_station.alignment import Aligned
 from ground_station.combining import Combined
+from ground_station.monitors.site import SiteVerdicts
 from ground_station.reference import ReceiverCorrections
 from ground_station.schedule import FRAME_NS
 from receiver.exclusions import FIRST_FAULT, Exclusion, ExclusionArray
@@ -30,21 +31,32 @@ def _b_value_factors(combined: Combined, aligned: Aligned) -> FloatArray:
 
 
 def station_channels(
-    parts: Sequence[ReceiverCorrections | None], aligned: Aligned, combined: Combined, verdicts: ExclusionArray
+    parts: Sequence[ReceiverCorrections | None],
+    aligned: Aligned,
+    combined: Combined,
+    verdicts: ExclusionArray,
+    site: SiteVerdicts,
 ) -> list[Channels]:
-    """For the frames that are broadcast. `verdicts` are (receiver, epoch, satellite)."""
-    factors, frames, result = _b_value_factors(combined, aligned).transpose(1, 2, 0), aligned.time_ns // FRAME_NS, []
+    """Each receiver's channels at the frames that are broadcast. `verdicts` are (receiver, epoch, satellite)."""
+    factors = _b_value_factors(combined, aligned).transpose(1, 2, 0)
+    frames = aligned.time_ns // FRAME_NS
+    verdicts = np.maximum(verdicts, site.has_gradient * np.uint8(Exclusion.IONO_GRADIENT))
+    result = []
     for number, part in enumerate(parts):
-        if part is not None:
-            rows = np.minimum(np.searchsorted(frames, part.time_ns // FRAME_NS), len(frames) - 1)
-            cells = np.ix_(rows, np.searchsorted(aligned.sats, part.sats))
-            own, b_m = part.channels.exclusion, combined.b_m[number, B_SMOOTHINGS].transpose(1, 2, 0)[cells]
-            is_judged = (own == Exclusion.NONE) | (own >= FIRST_FAULT)
-            channels = replace(
-                part.channels,
-                exclusion=np.where(is_judged, np.maximum(own, verdicts[number][cells]), own),
-                b_m=b_m,
-                b_factor=part.channels.b_factor * factors[cells],
-            )
-            result.append(channels.at(frames[rows] == part.time_ns // FRAME_NS))
+        if part is None:
+            continue
+        rows = np.minimum(np.searchsorted(frames, part.time_ns // FRAME_NS), len(frames) - 1)
+        cells = np.ix_(rows, np.searchsorted(aligned.sats, part.sats))
+        exclusion = part.channels.exclusion
+        is_judged = (exclusion == Exclusion.NONE) | (exclusion >= FIRST_FAULT)
+        exclusion = np.where(is_judged, np.maximum(exclusion, verdicts[number][cells]), exclusion)
+        # What is wrong with the whole receiver may be the cause of every other reason, so it comes first.
+        is_out = site.is_out[number, rows, None] & (exclusion != Exclusion.NOT_TRACKED)
+        channels = replace(
+            part.channels,
+            exclusion=np.where(is_out, site.reason[number, rows, None], exclusion),
+            b_m=combined.b_m[number, B_SMOOTHINGS].transpose(1, 2, 0)[cells],
+            b_factor=part.channels.b_factor * factors[cells],
+        )
+        result.append(channels.at(frames[rows] == part.time_ns // FRAME_NS))
     return result

@@ -8,25 +8,33 @@ import numpy as np
 from gnss_models.arrays import BoolArray, FloatArray, IntArray
 from gnss_models.error_models import GAD_FLOOR_M
 from gnss_models.gps_time import to_ns
+from gnss_models.signals import Smoothing
+from gnss_models.troposphere.unb import TroposphereSettings
 from ground_station.alignment import Aligned
 from ground_station.broadcast.corrections import CorrectionEncoder, CorrectionFrames
 from ground_station.broadcast.raw_ranges import fixed_antenna, raw_blocks
 from ground_station.broadcast.station_data import StationBroadcast
 from ground_station.channel_view import station_channels
 from ground_station.combining import Combined, combine
+from ground_station.monitors.antenna import AntennaMonitor
 from ground_station.monitors.executive import Executive
+from ground_station.monitors.findings import Findings
+from ground_station.monitors.site import SiteMonitor, SiteVerdicts
 from ground_station.reference import ReceiverCorrections, ReferenceReceiver
 from ground_station.schedule import FRAME_NS
-from ground_station.settings import GroundSettings
+from ground_station.settings import GroundSettings, SurveySettings
 from messages.framing import TimedBlocks
 from receiver.ephemeris_store import EphemerisStore
 from receiver.events import Event
 from receiver.exclusions import ExclusionArray
 from receiver.memory import NEVER_NS
 from receiver.monitors.channels import Channels
+from receiver.monitors.screening import only_for
 from receiver.observations import ObservationBlock
 from receiver.settings import ChannelSettings
 from receiver.tracking.pairing import Pairing, second_bands
+
+_FEELS_THE_IONOSPHERE = ~only_for(Smoothing.IFREE)
 
 
 @dataclass(frozen=True)
@@ -47,17 +55,23 @@ class GroundStation:
         pairing: Pairing,
         settings: GroundSettings,
         channel: ChannelSettings,
+        survey: SurveySettings,
+        troposphere: TroposphereSettings,
     ) -> None:
         self._antennas_m = antennas_m
         self._station = station
         self._store = store
         self._pairing = pairing
         self._settings = settings
-        self.receivers = [
-            ReferenceReceiver(f"reference {number}", antenna_m, station.data, store, pairing, settings, channel)
-            for number, antenna_m in enumerate(antennas_m, start=1)
-        ]
-        names = [receiver.name for receiver in self.receivers]
+        names = [f"reference {number}" for number in range(1, len(antennas_m) + 1)]
+        self.receivers = []
+        for name, antenna_m in zip(names, antennas_m, strict=True):
+            antenna = AntennaMonitor(antenna_m, store, survey, channel, settings.gad, troposphere)
+            receiver = ReferenceReceiver(name, antenna_m, station.data, store, pairing, settings, channel, antenna)
+            self.receivers.append(receiver)
+        self._site = SiteMonitor(names, antennas_m, channel.monitors)
+        antennas = {receiver.name: receiver.antenna for receiver in self.receivers}
+        self.findings = Findings(antennas, antennas_m, self._site, channel.monitors, settings)
         self._executive = Executive(names, channel.monitors, GAD_FLOOR_M[settings.gad])
         self._encoder = CorrectionEncoder(store, settings, channel.receiver)
         self._last_frame = -1
@@ -77,15 +91,20 @@ class GroundStation:
         if not any(parts):
             return Broadcast(TimedBlocks.empty(), events)
         aligned = Aligned(parts)
-        aligned.keep(self._frames_due(aligned))
-        if not len(aligned.time_ns):
+        site = self._site.process([part.view if part else None for part in parts], aligned.time_ns, aligned.sats)
+        events += site.events
+        is_due = self._frames_due(aligned)
+        if not is_due.any():
             return Broadcast(TimedBlocks.empty(), events)
+        aligned.keep(is_due)
+        site = site.at(is_due)
 
-        range_m = aligned.gather("range_m", np.nan)
+        range_m = np.where(site.is_out[..., None], np.nan, aligned.gather("range_m", np.nan))
         # One receiver's flag is enough. The satellite stays in the IFree corrections.
         iono_flag = np.logical_or.reduce(aligned.gather("iono_flag", False))
+        iono_flag |= site.has_gradient & _FEELS_THE_IONOSPHERE
         combined, verdicts, executive_events = self._combine(aligned, ~np.isnan(range_m), iono_flag)
-        channels = station_channels(parts, aligned, combined, verdicts)
+        channels = station_channels(parts, aligned, combined, verdicts, site)
         frames = CorrectionFrames(
             time_ns=aligned.time_ns,
             sats=aligned.sats,
@@ -96,7 +115,7 @@ class GroundStation:
             is_p_code=aligned.gather("is_p_code", False),
         )
         messages = [
-            self._station.due(aligned.time_ns, self._is_healthy(range_m)),
+            self._station.due(aligned.time_ns, self._is_healthy(range_m, site)),
             *self._encoder.encode(frames),
             *self._raw_ranges(parts[0], channels[0]),
         ]
@@ -132,11 +151,11 @@ class GroundStation:
         has_waited = aligned.time_ns - last_enough_ns > to_ns(self._settings.few_receivers_hold_s)
         return is_fresh & (has_enough | has_waited)
 
-    def _is_healthy(self, range_m: FloatArray) -> BoolArray:
+    def _is_healthy(self, range_m: FloatArray, site: SiteVerdicts) -> BoolArray:
         """What Type 2 says of the station at each frame."""
-        # With no receiver at work there are no corrections, which says more than "unhealthy" would.
-        working = np.maximum(_working_receivers(range_m), 1)
-        return (working >= self._settings.min_receivers) & self._settings.healthy
+        # If no receiver is out and none is at work, the lack of corrections says more than "unhealthy" would.
+        working = np.maximum(_working_receivers(range_m), ~site.is_out.any(axis=0))
+        return (working >= self._settings.min_receivers) & ~site.is_misplaced & self._settings.healthy
 
     def _combine(
         self, aligned: Aligned, tracked: BoolArray, iono_flag: BoolArray
@@ -145,9 +164,12 @@ class GroundStation:
         rates_m_s = aligned.gather("rate_m_s", np.nan)
         variance_m2 = aligned.gather("variance_m2", np.nan)
         corrections_m = aligned.gather("correction_m", np.nan) + rates_m_s * aligned.lag_s
+        is_left_out = iono_flag | ~tracked[:, None]
 
         def combine_without(excluded: BoolArray | bool) -> Combined:
-            return combine(np.where(iono_flag | excluded, np.nan, corrections_m), rates_m_s, variance_m2, aligned.sats)
+            return combine(
+                np.where(is_left_out | excluded, np.nan, corrections_m), rates_m_s, variance_m2, aligned.sats
+            )
 
         is_faulty = aligned.gather("is_faulty", False)
         return self._executive.process(combine_without, is_faulty, tracked, aligned.time_ns, aligned.sats)
@@ -156,8 +178,8 @@ class GroundStation:
         """The first receiver's Type 201 blocks, if mode carrier is offered."""
         if not (self._settings.carrier and first and len(channels.time_ns)):
             return []
-        antenna = fixed_antenna(first.block.time_ns, self._antennas_m[0])
-        return [raw_blocks(self._settings.station_id, first.block, antenna, channels, self._store)]
+        antenna = fixed_antenna(first.view.block.time_ns, self._antennas_m[0])
+        return [raw_blocks(self._settings.station_id, first.view.block, antenna, channels, self._store)]
 
 
 def _working_receivers(range_m: FloatArray) -> IntArray:

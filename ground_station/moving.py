@@ -1,6 +1,7 @@
 """A station whose antenna moves. With no survey it can make no corrections, so it sends raw ranges alone."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -17,12 +18,13 @@ from ground_station.settings import GroundSettings
 from messages.framing import TimedBlocks
 from messages.raw_ranges import Antenna
 from receiver.ephemeris_store import EphemerisStore
+from receiver.exclusions import is_usable_unprotected
 from receiver.memory import previous_rows
 from receiver.observations import ObservationBlock
 from receiver.settings import ChannelSettings
 from receiver.tracking.motion import Measurements, MotionTracker
 from receiver.tracking.pairing import Pairing
-from receiver.tracking.standalone import standalone_position_m
+from receiver.tracking.standalone import Standalone
 
 _VELOCITY_NOISE_M_S, _STEP_NOISE_M = 0.02, 0.02  # bounds on a velocity from carrier steps
 _PEAK_MEMORY_S, _PEAK_MARGIN = 60.0, 1.25  # several waves
@@ -38,8 +40,11 @@ class MovingStation:
         channel: ChannelSettings,
         troposphere: TroposphereSettings,
     ) -> None:
-        self._station, self._store, self._settings, self._troposphere = station, store, settings, troposphere
+        self._station, self._store, self._settings = station, store, settings
+        model_sigma_m = partial(ground_receiver_sigma_m, gad=settings.gad)
+        self._standalone = Standalone(model_sigma_m, channel.receiver.mask_deg, troposphere)
         self.receivers = [GroundReceiver("reference 1", store, pairing, channel)]
+        self.findings = None  # with no survey, there is nothing to check the antenna against
         self._motion = MotionTracker(channel.iono_monitor.min_turn_speed_m_s)
         self._last_velocity_m_s, self._log_peak = np.full(3, np.nan), -np.inf
 
@@ -63,7 +68,8 @@ class MovingStation:
             np.isin(np.arange(len(observations)), first),
             self._store.orbits.group_delay_m(ephemeris),
         )
-        position_m = standalone_position_m(measured, screened.exclusion, group_delay_m, self._troposphere, wanted)
+        usable = is_usable_unprotected(screened.exclusion)
+        position_m = self._standalone.positions_m(block, states, group_delay_m, usable, wanted)
         antenna = self._antenna(measured, position_m)
         if not len(first):
             return Broadcast(TimedBlocks.empty(), events)

@@ -9,8 +9,11 @@ from gnss_models.error_models import ground_receiver_sigma_m
 from gnss_models.frames import elevation_rad, enu_axes, geodetic_from_ecef
 from gnss_models.orbits import geometric_range_m, range_and_direction
 from gnss_models.signals import Smoothing, less_system_median
+from gnss_models.troposphere.standard import mapping
 from ground_station.broadcast.station_data import DailyStationData
+from ground_station.monitors.antenna import AntennaMonitor, Sky
 from ground_station.monitors.carrier import CarrierMonitor, RateFilter
+from ground_station.monitors.differences import ReceiverView
 from ground_station.monitors.ephemeris import EphemerisMonitor
 from ground_station.schedule import FRAME_NS, frame_of, nominal_time_ns
 from ground_station.settings import GroundSettings
@@ -27,6 +30,8 @@ from receiver.tracking.pairing import Pairing
 from receiver.tracking.satellite_states import SatelliteStates, SatelliteTracker
 from receiver.tracking.smoothing import SmoothedBlock, Smoother
 
+_USUAL_ZENITH_DELAY_M = 2.3
+
 
 @dataclass(frozen=True)
 class ReceiverCorrections:
@@ -42,7 +47,7 @@ class ReceiverCorrections:
     iono_flag: BoolArray
     is_p_code: BoolArray  # (2, epoch, satellite)
     channels: Channels
-    block: SmoothedBlock  # with every epoch
+    view: ReceiverView  # with every epoch
 
 
 class GroundReceiver:
@@ -53,7 +58,7 @@ class GroundReceiver:
         self._store = store
         self._channel = channel
         self.smoother = Smoother(channel.receiver, pairing)
-        self.screen = ChannelScreen(channel, store)
+        self.screen = ChannelScreen(channel, store, is_airborne=False)
         self._satellites = SatelliteTracker(store.orbits)
         self._last_cn0 = Previous(np.nan)
         self._ephemeris_monitor = EphemerisMonitor(store, channel.monitors.ephemeris_jump_m)
@@ -105,10 +110,12 @@ class ReferenceReceiver(GroundReceiver):
         pairing: Pairing,
         settings: GroundSettings,
         channel: ChannelSettings,
+        antenna: AntennaMonitor,
     ) -> None:
         super().__init__(name, store, pairing, channel)
         self._antenna_m = antenna_m
-        self._up = enu_axes(antenna_m)[2]
+        self._axes = enu_axes(antenna_m)
+        self.antenna = antenna
         self._height_m = float(geodetic_from_ecef(antenna_m)[2])
         self._station = station
         self._settings = settings
@@ -119,7 +126,7 @@ class ReferenceReceiver(GroundReceiver):
         """Smooth and screen the next epochs, and compare their ranges with those that the survey predicts."""
         block, ephemeris, states = self.track(observations)
         range_m, direction = range_and_direction(states.position_m, self._antenna_m)
-        elevation = elevation_rad(direction, self._up)
+        elevation = elevation_rad(direction, self._axes[2])
 
         # Konno 2007, eq. 2-20, moved to the height of the station's reference point.
         tropo_m = self._station.tropo_below_m(self._height_m, frame_of(block.time_ns) * FRAME_NS, elevation)
@@ -131,25 +138,28 @@ class ReferenceReceiver(GroundReceiver):
         _, rate_m_s, _ = self._rates.process(step_m, block.time_ns, block.interval_s, block.sats)
 
         curve_m = ground_receiver_sigma_m(elevation, self._settings.gad)
-        table = self._settings.sigma_table
-        sigma_m = curve_m if table is None else table.at(elevation)
+        site_m = self._settings.sigma_table.at(elevation) if self._settings.sigma_table else None
         checks = self._checks(block, ephemeris, geometric_step_m, correction_m, elevation)
-        # A site's table describes smoothed code. It is no reason to expect less of the raw code that is monitored.
-        screened = self.screen.process(block, ephemeris, elevation, np.maximum(sigma_m, curve_m), checks)
+        screened = self.screen.process(block, ephemeris, elevation, curve_m, checks, site_sigma_m=site_m)
         first, channels, events = self.conclude(block, elevation, screened)
         in_view = elevation >= np.radians(self._channel.receiver.mask_deg)
+        # Close enough to take out of a change over minutes, or of a difference between antennas.
+        whole_tropo_m = _USUAL_ZENITH_DELAY_M * mapping(elevation)
+        expected_m = np.where(in_view, range_m - states.clock_m - tropo_m + whole_tropo_m, np.nan)
+        sky = Sky(ephemeris, states, expected_m, direction)
+        standing = self.antenna.process(block, sky, screened)
         corrections = ReceiverCorrections(
             time_ns=channels.time_ns,
             sats=block.sats,
             correction_m=np.where(screened.exclusion == Exclusion.NONE, correction_m, np.nan)[:, first],
             rate_m_s=rate_m_s[:, first],
-            variance_m2=(sigma_m**2 * block.variance_factor)[:, first],
+            variance_m2=screened.variance_m2[:, first],
             is_faulty=screened.exclusion[:, first] >= FIRST_FAULT,
             range_m=np.where(in_view, range_m, np.nan)[first],
             iono_flag=screened.iono.excludes[:, first],
             is_p_code=block.is_p_code[:, first],
             channels=channels,
-            block=block,
+            view=ReceiverView(channels.time_ns, first, standing.take(first), block, sky),
         )
         return corrections, events
 

@@ -75,6 +75,8 @@ class GroundSession:
 
     def health(self, receiver: int, now_ns: int) -> dict[str, Any]:
         health = self.source.health(receiver, now_ns) | {"late_frames": self._late_frames[receiver]}
+        if self.core.findings:
+            health |= self.core.findings.health(receiver)
         if self._late_in_a_row[receiver] >= _LATE_FOR_GOOD:
             health["problem"] = "its epochs come too late to be used; raise its baud rate or live.late_receiver_wait_s"
         return health

@@ -73,6 +73,16 @@ class GroundSettings:
         check_name("station_id", self.station_id)
 
 
+@dataclass(frozen=True)
+class SurveySettings:
+    enabled: bool = setting(True, "Off, each typed antenna position is believed")
+    horizontal_m: float = setting(7.0, "Most that an antenna's own mean position may be off", "Real stations", 0.1, 1e7)
+    vertical_m: float = setting(9.0, "The same for its height", "Real stations", 0.1, 1e7)
+    single_frequency_factor: float = setting(2.5, "Widens both bounds where there is only L1", "Belem", 1, 1000)
+    k: float = setting(1.5, "Sigmas of that mean which are added before a confirmed antenna fails", "Ours", 0, 100)
+    time_constant_s: float = setting(3600.0, "Of the mean", "Ours", 10, 1e6)
+
+
 @dataclass(frozen=True, kw_only=True)
 class ApproachSettings:
     name: str = setting(REQUIRED, "Reference path ID, such as `G25A`")

@@ -1,7 +1,7 @@
 """Why a satellite is not used."""
 
 from collections.abc import Sequence
-from enum import IntEnum
+from enum import IntEnum, auto
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,39 +13,45 @@ ExclusionArray = NDArray[np.uint8]
 
 class Exclusion(IntEnum):
     NONE = 0
-    NOT_TRACKED = 1
-    UNHEALTHY = 2
-    NO_EPHEMERIS = 3
-    BELOW_MASK = 4
-    NO_CARRIER = 5
-    NO_SECOND_FREQUENCY = 6
-    L5_UNHEALTHY = 7
-    SUSPECTED_SLIP = 8
-    IONO_RATE = 9
-    IONO_MONITOR_SETTLING = 10
-    NO_CORRECTION = 11
-    GROUND_IONO_RATE = 12
-    INVALID_CORRECTION = 13
-    EPHEMERIS_MISMATCH = 14
-    SIGNAL_MISMATCH = 15
-    JUST_ACQUIRED = 16
+    NOT_TRACKED = auto()
+    UNHEALTHY = auto()
+    NO_EPHEMERIS = auto()
+    BELOW_MASK = auto()
+    NO_CARRIER = auto()
+    NO_SECOND_FREQUENCY = auto()
+    L5_UNHEALTHY = auto()
+    SUSPECTED_SLIP = auto()
+    IONO_RATE = auto()
+    IONO_MONITOR_SETTLING = auto()
+    NO_CORRECTION = auto()
+    GROUND_IONO_RATE = auto()
+    INVALID_CORRECTION = auto()
+    EPHEMERIS_MISMATCH = auto()
+    SIGNAL_MISMATCH = auto()
+    JUST_ACQUIRED = auto()
+    WEAK_SIGNAL = auto()
+    SURVEY_UNCONFIRMED = auto()
+    DUPLICATE_RECEIVER = auto()
     # From here on, each is a fault monitor's verdict.
-    DIVERGENCE = 17
-    INNOVATION = 18
-    CARRIER_STEP = 19
-    CARRIER_ACCELERATION = 20
-    CARRIER_RAMP = 21
-    SIGNAL_POWER = 22
-    EPHEMERIS_JUMP = 23
-    CORRECTION_SIZE = 24
-    B_VALUE = 25
-    SIGMA = 26
-    MEAN = 27
-    SATELLITE_FAULT = 28
-    RECEIVER_FAULT = 29
-    RESIDUAL = 30
-    DSIGMA = 31
-    ANTENNA_MOVED = 32
+    DIVERGENCE = auto()
+    INNOVATION = auto()
+    CARRIER_STEP = auto()
+    CARRIER_ACCELERATION = auto()
+    CARRIER_RAMP = auto()
+    SIGNAL_POWER = auto()
+    EPHEMERIS_JUMP = auto()
+    CORRECTION_SIZE = auto()
+    B_VALUE = auto()
+    SIGMA = auto()
+    MEAN = auto()
+    SATELLITE_FAULT = auto()
+    RECEIVER_FAULT = auto()
+    RESIDUAL = auto()
+    DSIGMA = auto()
+    IONO_GRADIENT = auto()
+    ANTENNA_MOVED = auto()
+    BASELINE = auto()
+    SURVEY = auto()
 
     @property
     def label(self) -> str:
@@ -58,6 +64,11 @@ FIRST_FAULT = Exclusion.DIVERGENCE
 def casts_doubt_back(reasons: ExclusionArray) -> BoolArray:
     """These are found some time after they begin."""
     return (reasons >= FIRST_FAULT) | (reasons == Exclusion.IONO_RATE) | (reasons == Exclusion.UNHEALTHY)
+
+
+def is_usable_unprotected(reasons: ExclusionArray) -> BoolArray:
+    """Ranges that may serve a position which is not guidance: those in use, and those that are only doubted."""
+    return (reasons == Exclusion.NONE) | (reasons == Exclusion.JUST_ACQUIRED) | (reasons == Exclusion.WEAK_SIGNAL)
 
 
 def add_reasons(reasons: ExclusionArray, tests: Sequence[tuple[BoolArray, Exclusion]]) -> ExclusionArray:

@@ -10,13 +10,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gnss_models.arrays import BoolArray, FloatArray, IntArray
-from gnss_models.gps_time import SECOND_NS
+from gnss_models.gps_time import SECOND_NS, to_ns
 from gnss_models.signals import SAT_COUNT
 
 NEVER_NS = -(2**62)
 ONE_COLUMN = np.zeros(1, dtype=np.int64)  # stands for the satellites where a state belongs to none
 
 _STRIDE = 32
+_LONGEST_STEP_NS = 61 * SECOND_NS  # between epochs of the slowest data
 
 
 def previous_rows(first: NDArray[Any] | float, values: NDArray[Any], axis: int = 0) -> NDArray[Any]:
@@ -95,14 +96,56 @@ class RunningSum:
         return sums
 
 
+class Probation:
+    """Holds each satellite from a failure until it has been tested, and has passed, for so long.
+
+    Time in which it was absent or could not be tested does not count.
+    """
+
+    def __init__(self, length_s: float, leading: tuple[int, ...] = ()) -> None:
+        self._length_ns = to_ns(length_s)
+        self._served_ns = np.full((*leading, SAT_COUNT), self._length_ns + 1)
+        self._last_ns = NEVER_NS
+
+    @property
+    def is_empty(self) -> bool:
+        """Whether no satellite is held. Epochs with no failure may then be left out."""
+        return bool((self._served_ns > self._length_ns).all())
+
+    def holds(self, fails: BoolArray, passes: BoolArray, time_ns: IntArray, sats: IntArray) -> BoolArray:
+        """Which cells are held. One that neither fails nor passes was not tested."""
+        interval_ns = time_ns - previous_rows(self._last_ns, time_ns)
+        # A pass stands for the time since the epoch before, but not for a gap in the data.
+        step_ns = np.where(interval_ns > _LONGEST_STEP_NS, 0, interval_ns)
+        self._last_ns = int(time_ns[-1])
+        earlier_ns = self._served_ns.take(sats, axis=-1)[..., None, :]
+        total_ns = earlier_ns + np.cumsum((passes & ~fails) * step_ns[:, None], axis=-2)
+        served_ns = total_ns - np.maximum.accumulate(total_ns * fails, axis=-2)
+        self._served_ns[..., sats] = np.minimum(served_ns[..., -1, :], self._length_ns + 1)
+        return served_ns <= self._length_ns
+
+
 class LastTime:
     """How long ago something last held for each satellite. It outlives an absence."""
 
     def __init__(self, leading: tuple[int, ...] = ()) -> None:
         self._last_ns = np.full((*leading, SAT_COUNT), NEVER_NS)
 
-    def age_s(self, holds: BoolArray, time_ns: IntArray, sats: IntArray) -> FloatArray:
-        marks = np.where(holds, time_ns[:, None], self._last_ns.take(sats, axis=-1)[..., None, :])
-        latest = np.maximum.accumulate(marks, axis=-2)
-        self._last_ns[..., sats] = latest[..., -1, :]
-        return (time_ns[:, None] - latest) / SECOND_NS
+    def _latest_ns(self, holds: BoolArray, mark_ns: IntArray, sats: IntArray) -> IntArray:
+        earlier_ns = self._last_ns.take(sats, axis=-1)[..., None, :]
+        marks_ns = np.where(holds, mark_ns, earlier_ns)
+        marks_ns[..., :1, :] = np.maximum(marks_ns[..., :1, :], earlier_ns)
+        latest_ns = np.maximum.accumulate(marks_ns, axis=-2)
+        self._last_ns[..., sats] = latest_ns[..., -1, :]
+        return latest_ns
+
+    def age_s(
+        self, holds: BoolArray, time_ns: IntArray, sats: IntArray, backdated_ns: IntArray | int = 0
+    ) -> FloatArray:
+        """The seconds since it last held, which are zero where it holds now."""
+        return (time_ns[:, None] - self._latest_ns(holds, time_ns[:, None] - backdated_ns, sats)) / SECOND_NS
+
+    def before_ns(self, holds: BoolArray, time_ns: IntArray, sats: IntArray) -> IntArray:
+        """The time at which it last held before each epoch."""
+        earlier_ns = self._last_ns.take(sats, axis=-1)
+        return previous_rows(earlier_ns, self._latest_ns(holds, time_ns[:, None], sats), axis=-2)

@@ -36,6 +36,7 @@ class IonoMonitorSettings:
     sigma_inflation: float = setting(1.56, "Overbound of the nominal rates", "Konno eq. 6-11", 0.1, 100)
     settling_s: float = setting(10.0, "DFree waits until a satellite has been watched this long", "Ours", 0, 600)
     hold_s: float = setting(0.0, "A flag stays this long after the rate falls back", "Konno has none", 0, 3600)
+    untested_hold_s: float = setting(60.0, "In SFCS, it stays this long if the second band is lost", "Ours", 0, 3600)
     wind_up_margin: float = setting(1.5, "Most common rate removed, over what the turn explains", "Ours", 0, 5)
     max_turn_rate_deg_s: float = setting(45.0, "Faster turns explain no more wind-up", "Ours", 0, 360)
     min_turn_speed_m_s: float = setting(0.3, "Below this speed the track shows no turn", "Ours", 0.01, 100)
@@ -53,16 +54,32 @@ class MonitorSettings:
     carrier_ramp_m_s: float = setting(0.08, "Ground: rate of a carrier beyond its orbit and clock", "Ours", 0, 1e6)
     carrier_acceleration_m_s2: float = setting(0.02, "Ground: its acceleration", "Ours", 0, 1e6)
     min_cn0_db_hz: float = setting(24.0, "Ground: lowest L1 signal power at the horizon", "Ours", 0, 60)
-    min_cn0_rise_db: float = setting(10.0, "Added to that, times the sine of the elevation", "Ours", 0, 60)
+    airborne_min_cn0_db_hz: float = setting(25.0, "Airborne: lowest L1 signal power at the horizon", "Ours", 0, 60)
+    airborne_nominal_cn0_db_hz: float = setting(
+        32.0, "Airborne: a signal weaker than this at the horizon gets a larger sigma", "Ours", 0, 60
+    )
+    airborne_doubling_db: float = setting(3.0, "That sigma doubles for each so many dB", "Ours", 0.5, 100)
+    min_cn0_rise_db: float = setting(
+        10.0, "Added to these three powers, times the sine of the elevation", "Ours", 0, 60
+    )
+    reacquisition_wait_s: float = setting(10.0, "After a signal returns; or twice its outage, if less", "Ours", 0, 600)
+    reacquisition_sigma_m: float = setting(3.0, "Code error as a signal returns, which fades in 5 s", "Ours", 0, 100)
     ephemeris_jump_m: float = setting(250.0, "Ground: a new orbit against the last that passed", "Unchecked", 1, 1e9)
     max_correction_m: float = setting(125.0, "Ground: a correction against its constellation's median", "Ours", 1, 1e9)
     b_value_k: float = setting(5.6, "Ground: B-value threshold, in sigmas", "Unchecked", 1, 1e6)
     sigma_mean_interval_s: float = setting(200.0, "Ground: between samples of the B-values", "Unchecked", 1, 86_400)
     sigma_mean_false_alarm: float = setting(1e-7, "For each sigma or mean test", "Ours", 1e-15, 0.1)
     receiver_fault_satellites: int = setting(3, "A receiver that alone flags this many is excluded", "Ours", 1, 72)
+    baseline_m: float = setting(0.1, "Ground: between two antennas, carriers against survey", "Ours", 0.01, 1e6)
+    gradient_m: float = setting(
+        0.015, "Ground: L1 double difference at the zenith; it grows lower down", "Ours", 0, 1e6
+    )
+    gradient_time_constant_s: float = setting(30.0, "Of the filter on that double difference", "Ours", 1, 1000)
+    restart_step_k: float = setting(6.0, "Ground: step of the antenna across a loss of lock, in sigmas", "Ours", 1, 1e6)
     residual_false_alarm: float = setting(1e-7, "Airborne: for each epoch's residual test", "Ours", 1e-15, 0.1)
     max_residual_exclusions: int = setting(2, "Airborne: satellites that it may exclude in one epoch", "Ours", 0, 10)
     range_fault_k: float = setting(3.7, "Airborne: K of the level for one bad range; 0 drops it", "As K_md", 0, 10)
+    distrust_s: float = setting(30.0, "Airborne: that level is wider for this long after an exclusion", "Ours", 0, 3600)
     dsigma_range_m: float = setting(0.976, "GAST D: 30 s less 100 s range", "Unchecked", 0, 1e6)
     dsigma_position_m: float = setting(2.0, "GAST D: largest D_V and D_L", "Unchecked", 0, 1e6)
     max_s_vertical: float = setting(4.0, "GAST D: largest vertical projection of one satellite", "Unchecked", 0.1, 1e6)

@@ -105,6 +105,7 @@ class CarrierNavigator:
             h1_protected=np.zeros(len(use), dtype=bool),
             chi_square=rows["excess"],
             chi_square_limit=np.ones(len(use)),
+            time_tag_error_s=np.full(len(use), np.nan),
             vertical=levels(vertical),
             lateral=levels(frame[:, :2] if path is None else frame[:, 1:2]),
             sigma_m=np.where(use, rows["sigma_m"], np.nan),

@@ -1,10 +1,11 @@
 """The modes that navigate with smoothed code and the station's corrections."""
 
+from dataclasses import replace
 from enum import IntFlag
 
 import numpy as np
 
-from airborne.alerts import Alert, Notice, judge
+from airborne.alerts import Alert, Notice, as_flags, judge
 from airborne.code import gast_d
 from airborne.code.positioning import Positioner
 from airborne.code.ranges import Ranges
@@ -22,7 +23,7 @@ from messages.corrections import NO_CRC, measurement_of
 from messages.station import StationData
 from receiver.ephemeris_store import EphemerisStore
 from receiver.events import Event, Evidence, ExclusionEvents
-from receiver.exclusions import Exclusion, ExclusionArray, add_reasons
+from receiver.exclusions import Exclusion, ExclusionArray, add_reasons, is_usable_unprotected
 from receiver.monitors.screening import Screened
 from receiver.settings import ChannelSettings
 from receiver.tracking.motion import Measurements
@@ -57,10 +58,12 @@ class CodeNavigator:
         self._monitors = channel.monitors
         self._category = category
         self._smoothings = _SMOOTHINGS_OF_MODE[mode]
-        # GAST D navigates with the 30 s ranges, but takes the rest from Type 1.
-        self._received = [Smoothing.SFCS_30, Smoothing.SFCS] if mode == "gast-d" else self._smoothings
+        self._last_resort = Smoothing.SFCS if mode == "hybrid" else self._smoothings[0]
+        # GAST D also needs SFCS's corrections for their issue and B-values, and hybrid to fall back on.
+        self._received = self._smoothings + [Smoothing.SFCS] * (mode in ("gast-d", "hybrid"))
         inbox.listen_for_corrections(self._received)
-        self._positioner = Positioner(category, settings, channel, troposphere)
+        self._positioners = {each: Positioner(category, settings, channel, troposphere) for each in self._smoothings}
+        self._last_positioner = Positioner(category, settings, channel, troposphere, is_last_resort=True)
         self._exclusion_events = {each: ExclusionEvents("airborne", each.label) for each in self._smoothings}
         self._corrections: dict[Smoothing, CurrentCorrections] = {}
 
@@ -79,16 +82,40 @@ class CodeNavigator:
         candidates: dict[Smoothing, Candidate] = {}
         events: list[Event] = []
         for smoothing in self._smoothings:
-            candidates[smoothing] = self._candidate(smoothing, measured, screened.exclusion, ephemeris, stretch)
+            positioner = self._positioners[smoothing]
+            candidates[smoothing] = self._candidate(smoothing, positioner, measured, screened, ephemeris, stretch)
             events += self._events(smoothing, candidates[smoothing], measured, screened)
         vpls_m = {smoothing: each.fix.vertical.largest_m for smoothing, each in candidates.items()}
         chosen = candidates[self._smoothings[0]]
-        notices: dict[IntFlag, tuple[BoolArray, Evidence]] = {}
         if len(candidates) > 1:
             chosen = self._switch(candidates[Smoothing.DFREE], candidates[Smoothing.IFREE])
+        if not chosen.fix.solved.all():
+            last_resort = self._last_resort_candidate(measured, screened, ephemeris, stretch)
+            chosen = by_epoch(last_resort.fix.solved & ~chosen.fix.solved, chosen, last_resort)
+        notices: dict[IntFlag, tuple[BoolArray, Evidence]] = {}
+        if len(candidates) > 1:
             both_vpls_m = (vpls_m[Smoothing.DFREE], vpls_m[Smoothing.IFREE])
             notices[Notice.HYBRID_USES_IFREE] = (chosen.method == Smoothing.IFREE, both_vpls_m)
         return Navigated(chosen, stretch.service.approach, events, notices, vpls_m)
+
+    def _last_resort_candidate(
+        self, measured: Measurements, screened: Screened, ephemeris: IntArray, stretch: Stretch
+    ) -> Candidate:
+        """A position for epochs that would have none, from doubted ranges too, and in hybrid by SFCS.
+
+        It is always under an alert, which says what it lacks.
+        """
+        smoothing = self._last_resort
+        is_doubted = is_usable_unprotected(screened.exclusion) & (screened.exclusion != Exclusion.NONE)
+        lenient = replace(screened, exclusion=np.where(is_doubted, np.uint8(Exclusion.NONE), screened.exclusion))
+        candidate = self._candidate(smoothing, self._last_positioner, measured, lenient, ephemeris, stretch)
+        is_another_smoothing = smoothing not in self._smoothings
+        uses_doubted = (is_doubted[smoothing] & (candidate.exclusion == Exclusion.NONE)).any(axis=1)
+        lacks: dict[Alert, BoolArray | bool] = {
+            Alert.NO_IONOSPHERE_LEVEL: is_another_smoothing,
+            Alert.DOUBTFUL_RANGES: uses_doubted | (not is_another_smoothing),
+        }
+        return replace(candidate, alerts=candidate.alerts | as_flags(lacks, len(uses_doubted)))
 
     def _events(
         self, smoothing: Smoothing, candidate: Candidate, measured: Measurements, screened: Screened
@@ -131,23 +158,24 @@ class CodeNavigator:
     def _candidate(
         self,
         smoothing: Smoothing,
+        positioner: Positioner,
         measured: Measurements,
-        screened_out: ExclusionArray,
+        screened: Screened,
         ephemeris: IntArray,
         stretch: Stretch,
     ) -> Candidate:
-        """Position, levels, guidance and alerts by one smoothing. `screened_out` has the receiver's own reasons."""
+        """Position, levels, guidance and alerts by one smoothing."""
         service = stretch.service
         station = service.station or _UNKNOWN_STATION
         corrections = self._corrections[smoothing]
-        reasons = screened_out[smoothing]
+        reasons = screened.exclusion[smoothing]
         ranges_100_s = None  # only GAST D has a second set of ranges
         if smoothing == Smoothing.SFCS_30:
             corrections, corrections_100_s = gast_d.pair_corrections(corrections, self._corrections[Smoothing.SFCS])
-            ranges_100_s = Ranges(measured, Smoothing.SFCS, corrections_100_s)
+            ranges_100_s = Ranges(measured, Smoothing.SFCS, screened.variance_m2[Smoothing.SFCS], corrections_100_s)
             station = gast_d.as_station(station)
-            reasons = np.where(reasons == Exclusion.NONE, screened_out[Smoothing.SFCS], reasons)
-        ranges = Ranges(measured, smoothing, corrections)
+            reasons = np.where(reasons == Exclusion.NONE, screened.exclusion[Smoothing.SFCS], reasons)
+        ranges = Ranges(measured, smoothing, screened.variance_m2[smoothing], corrections)
         exclusion = self._exclude_uncorrected(ranges, reasons, ephemeris)
         dsigma_m = np.full(exclusion.shape, np.nan)
         if ranges_100_s is not None and self._monitors.enabled:
@@ -155,7 +183,7 @@ class CodeNavigator:
             exclusion[np.abs(dsigma_m) > self._monitors.dsigma_range_m] = Exclusion.DSIGMA
 
         use = (exclusion == Exclusion.NONE) & service.is_known
-        fix = self._positioner.solve(ranges, ranges_100_s, use, station, service.path, service.anomalies)
+        fix = positioner.solve(ranges, ranges_100_s, use, station, service.path, service.anomalies)
         exclusion[~np.isnan(fix.excluded_at)] = Exclusion.RESIDUAL
         deviations = guidance(fix.position_m, service.approach, self._category)
         alerts = judge(fix, deviations, corrections.link_age_s, stretch, self._settings)
@@ -181,5 +209,5 @@ class CodeNavigator:
             flagged = (dfree.exclusion == Exclusion.IONO_RATE) | (dfree.exclusion == Exclusion.GROUND_IONO_RATE)
             use_ifree = strategy_iii(dfree_vpl_m, ifree_vpl_m, flagged.any(axis=1))
         # A bad L1 code is worse still in IFree, whose wider sigmas may hide it.
-        dfree_is_consistent = dfree.alerts & Alert.INCONSISTENT_RANGES.value == 0
+        dfree_is_consistent = dfree.alerts & (Alert.INCONSISTENT_RANGES | Alert.TIME_TAG_ERROR).value == 0
         return by_epoch(use_ifree & dfree_is_consistent, dfree, ifree)

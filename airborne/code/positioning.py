@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from airborne.code.ranges import ErrorModel, Ranges
+from airborne.code.time_tag import fit_time_tag
 from airborne.code.troposphere import TroposphereTerm
 from airborne.fix import LEAST_REDUNDANCY, Fix
-from airborne.protection import Misses, Multipliers, RangeErrors, protection_levels, vertical_projection
+from airborne.protection import Misses, Multipliers, RangeErrors, SharedFault, protection_levels, vertical_projection
 from airborne.settings import AirborneSettings
 from gnss_models.arrays import BoolArray, FloatArray, IntArray, norm, zero_nan
 from gnss_models.categories import Category
@@ -20,11 +21,15 @@ from gnss_models.statistics import chi_square_quantile, normal_quantile
 from gnss_models.troposphere.anomalies import AnomalyBounds
 from gnss_models.troposphere.unb import TroposphereSettings
 from messages.station import StationData
+from receiver.memory import ONE_COLUMN, LastTime
 from receiver.settings import ChannelSettings
 from receiver.tracking.motion import Motion
+from receiver.tracking.smoothing import SmoothedBlock
 
 # The second pass moves a sound solution by centimetres. More means that some range is kilometres wrong.
 _CONVERGED_M = 1.0
+_HINT_SIGMAS = 1.5
+_WILD_SHARE = 0.01  # of the chi-square, which an offset of seconds leaves because orbits are curved
 # By the number of constellations in use, from the search of Konno 2007, appendix C.
 UNDETECTED_SATELLITES = (0, 2, 3)
 
@@ -59,6 +64,8 @@ class _Fit:
         self.chi_square = np.where(self.solved | (self.spare < 0), chi_square, np.inf)
         # The share of a range's own error that shows in its residual.
         self.redundancy = np.maximum(1 - np.einsum("esi,eis->es", geometry, self.matrix), LEAST_REDUNDANCY)
+        weight = zero_nan(1 / self.variance_m2)
+        self.time_tag = fit_time_tag(ranges.measured, geometry, self.matrix, self.residual_m, weight)
 
     def _move_to(self, position_m: FloatArray) -> FloatArray:
         """Set what depends on where the aircraft is, and return each range less the range expected there."""
@@ -70,9 +77,9 @@ class _Fit:
         return np.where(self.use, self._ranges.corrected_m + tropo_m - geometric_m, 0.0)
 
     @property
-    def worst_satellite(self) -> IntArray:
-        """For each epoch, the column whose exclusion would lower the chi-square most."""
-        return zero_nan(self.residual_m**2 / self.variance_m2 / self.redundancy).argmax(axis=1)
+    def explained_by_each(self) -> FloatArray:
+        """How much the chi-square would fall without each satellite."""
+        return zero_nan(self.residual_m**2 / self.variance_m2 / self.redundancy)
 
     @property
     def clock_offset_s(self) -> FloatArray:
@@ -88,12 +95,20 @@ class _Tested:
     fit: _Fit
     excluded_at: FloatArray  # the chi-square then
     excluded_over: FloatArray  # and its limit
+    time_tag_error_s: FloatArray  # (epoch): NaN but where the time tag is to blame
 
 
 def _anomalies_m(bounds: AnomalyBounds, fit: _Fit, motion: Motion, station: StationData) -> FloatArray:
     """What a duct, and a wall in each direction, could add to each range."""
     baseline_enu_m = in_axes(fit.position_m - station.point_m, station.axes)
     return np.where(fit.use[..., None], bounds.biases_m(baseline_enu_m, motion.elevation_rad, motion.azimuth_rad), 0.0)
+
+
+def _time_tag_fault(fit: _Fit) -> SharedFault:
+    """An offset too small for an alert is in the level, once the residuals hint at it."""
+    tag = fit.time_tag
+    is_hinted = tag.explained > _HINT_SIGMAS**2
+    return SharedFault(tag.range_rate_m_s, is_hinted * tag.offset_s, is_hinted * tag.variance_s2)
 
 
 def _range_errors(fit: _Fit, ranges: Ranges, model: ErrorModel, anomalies_m: FloatArray | None) -> RangeErrors:
@@ -107,19 +122,28 @@ def _range_errors(fit: _Fit, ranges: Ranges, model: ErrorModel, anomalies_m: Flo
         ephemeris_m=np.where(use, values.decorrelation * fit.distance_m, 0.0),
         front_m=model.front_error_m(fit.distance_m),
         misses=Misses(fit.residual_m / redundancy, np.where(use, fit.variance_m2, 0.0) / redundancy),
+        time_tag=_time_tag_fault(fit),
         anomalies_m=anomalies_m,
     )
 
 
 class Positioner:
     def __init__(
-        self, category: Category, settings: AirborneSettings, channel: ChannelSettings, troposphere: TroposphereSettings
+        self,
+        category: Category,
+        settings: AirborneSettings,
+        channel: ChannelSettings,
+        troposphere: TroposphereSettings,
+        is_last_resort: bool = False,
     ) -> None:
+        """Each smoothing needs its own. A last resort is not given every epoch, so it always distrusts its ranges."""
         self._category = category
         self._settings = settings
         self._troposphere = troposphere
         self._receiver = channel.receiver
         self._monitors = channel.monitors
+        self._is_last_resort = is_last_resort
+        self._last_exclusion = LastTime()
 
     def solve(
         self,
@@ -149,7 +173,7 @@ class Positioner:
         has_b_value = fit.use[..., None] & ~np.isnan(bounded.corrections.values.b_m)
         receivers = np.maximum(np.count_nonzero(has_b_value.any(axis=1), axis=1), 1)
         is_cross_checked = np.count_nonzero(has_b_value, axis=2) > 1
-        multipliers = self._multipliers(station, fit.use, ranges.measured.block.sats)
+        multipliers = self._multipliers(station, tested, ranges.measured.block, receivers)
 
         # With no approach, the lateral level bounds every horizontal direction.
         axes = motion.axes if path is None else path.axes
@@ -166,6 +190,7 @@ class Positioner:
             h1_protected=fit.solved & (is_cross_checked | ~fit.use).all(axis=1),
             chi_square=fit.chi_square,
             chi_square_limit=self._chi_square_limit(fit.spare),
+            time_tag_error_s=tested.time_tag_error_s,
             vertical=protection_levels(s_vertical, errors, receivers, multipliers, difference_m),
             lateral=protection_levels(s_lateral, errors, receivers, multipliers, difference_m),
             sigma_m=np.where(fit.use, np.sqrt(fit.variance_m2), np.nan),
@@ -179,19 +204,32 @@ class Positioner:
         """Fit, and while an epoch fails the residual test, drop its worst satellite and fit again."""
         tropo = TroposphereTerm(self._settings.troposphere, self._troposphere, ranges.measured, station)
         fit = _Fit(ranges, model, tropo, use, station)
+        is_mistimed = self._is_mistimed(fit)
+        time_tag_error_s = np.where(is_mistimed, fit.time_tag.offset_s, np.nan)
         excluded_at = np.full(use.shape, np.nan)
         excluded_over = np.full(use.shape, np.nan)
         for _ in range(self._monitors.max_residual_exclusions):
             limit = self._chi_square_limit(fit.spare)
             # With one spare satellite every residual is alike, so none can be blamed.
-            failed = (fit.chi_square > limit) & (fit.spare >= 2)
+            failed = (fit.chi_square > limit) & (fit.spare >= 2) & ~is_mistimed
             if not failed.any():
                 break
-            worst = fit.worst_satellite[failed]
+            worst = fit.explained_by_each[failed].argmax(axis=1)
             excluded_at[failed, worst] = fit.chi_square[failed]
             excluded_over[failed, worst] = limit[failed]
             fit = _Fit(ranges, model, tropo, use & np.isnan(excluded_at), station)
-        return _Tested(fit, excluded_at, excluded_over)
+        return _Tested(fit, excluded_at, excluded_over, time_tag_error_s)
+
+    def _is_mistimed(self, fit: _Fit) -> BoolArray:
+        """Where an offset of the time tag explains the residuals, and better than any one satellite does."""
+        explained = fit.time_tag.explained
+        is_significant = explained > self._chi_square_limit(np.ones_like(fit.spare))
+        if not is_significant.any():
+            return is_significant
+        limit = np.maximum(self._chi_square_limit(fit.spare - 1), _WILD_SHARE * explained)
+        leaves_little = fit.chi_square - explained <= limit
+        is_best = explained > fit.explained_by_each.max(axis=1)
+        return is_significant & leaves_little & is_best & (fit.spare >= 2)
 
     def _chi_square_limit(self, spare: IntArray) -> FloatArray:
         """The residual test's threshold. It is infinite with no spare satellite, or with the monitors off."""
@@ -199,7 +237,23 @@ class Positioner:
         limits = [chi_square_quantile(self._monitors.residual_false_alarm, n) for n in range(1, freedom.max() + 1)]
         return np.array([np.inf, *limits])[freedom]
 
-    def _multipliers(self, station: StationData, use: BoolArray, sats: IntArray) -> Multipliers:
+    def _range_fault_k(self, tested: _Tested, time_ns: IntArray, receivers: IntArray) -> FloatArray | float:
+        """The usual K takes a bad range to be rare. After an exclusion it is not, as the wrong one may have gone."""
+        monitors = self._monitors
+        if not (monitors.enabled and monitors.range_fault_k):
+            return 0.0
+        has_excluded = ~np.isnan(tested.excluded_at).all(axis=1) | self._is_last_resort
+        is_distrusted = (
+            self._last_exclusion.age_s(np.reshape(has_excluded, (-1, 1)), time_ns, ONE_COLUMN)[:, 0]
+            <= monitors.distrust_s
+        )
+        k_ffmd = np.array(self._category.k_ffmd)[receivers - 1]
+        return np.where(is_distrusted, np.maximum(k_ffmd, monitors.range_fault_k), monitors.range_fault_k)
+
+    def _multipliers(
+        self, station: StationData, tested: _Tested, block: SmoothedBlock, receivers: IntArray
+    ) -> Multipliers:
+        use, sats = tested.fit.use, block.sats
         undetected: IntArray | int | None = self._settings.undetected_satellites
         if undetected is None:
             systems_in_use = sum(use[:, system_of(sats) == system].any(axis=1).astype(np.int64) for system in System)
@@ -209,5 +263,5 @@ class Positioner:
             k_md_e=station.k_md_e,
             k_iono=normal_quantile(self._settings.iono_risk),
             undetected_satellites=undetected,
-            range_fault_k=self._monitors.range_fault_k if self._monitors.enabled else 0.0,
+            range_fault_k=self._range_fault_k(tested, block.time_ns, receivers),
         )

@@ -22,6 +22,7 @@ class Ranges:
 
     measured: Measurements
     smoothing: Smoothing
+    airborne_variance_m2: FloatArray  # of the smoothed ranges
     corrections: CurrentCorrections
 
     @cached_property
@@ -42,9 +43,8 @@ class ErrorModel:
         block, motion = ranges.measured.block, ranges.measured.motion
         code_differs = block.is_p_code != np.stack([values.first_code_is_p, values.second_code_is_p])
         bias_m2 = code_bias_variance_m2(code_differs[:, None], block.second_band, receiver)[smoothing]
-        airborne_m2 = ranges.measured.model_sigma_m**2 * block.variance_factor[smoothing]
         ageing_m = settings.correction_rate_sigma_m_s * ranges.corrections.age_s
-        self._at_station_m2 = airborne_m2 + values.sigma_m**2 + bias_m2 + ageing_m**2
+        self._at_station_m2 = ranges.airborne_variance_m2 + values.sigma_m**2 + bias_m2 + ageing_m**2
 
         # The ionosphere delay on the smoothed code, over that on L1.
         iono_scale: FloatArray | float = 1.0

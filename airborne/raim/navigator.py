@@ -111,6 +111,7 @@ class RaimNavigator:
             h1_protected=np.ones(count, dtype=bool),  # there is no reference receiver to fail
             chi_square=found["square"],
             chi_square_limit=found["threshold"],
+            time_tag_error_s=np.full(count, np.nan),
             vertical=_levels(found["levels_m"][:, 0]),
             lateral=_levels(found["levels_m"][:, 1]),
             sigma_m=unknown,

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from dfgbas.text.wording import count_list, injected, not_covered, run_title, share
+from dfgbas.text.not_covered import not_covered
+from dfgbas.text.wording import count_list, injected, run_title, share
 
 _LABEL_WIDTH = 18
 _GAPS_SHOWN = 5
@@ -36,6 +37,16 @@ def _accuracy_rows(errors: Mapping[str, Any] | None) -> dict[str, str]:
     }
 
 
+def _survey_row(station: Mapping[str, Any] | None) -> str:
+    antennas = station["antennas"] if station else {}
+    offsets = [
+        f"{name} {' / '.join(f'{each_m:+.1f}' for each_m in each['offset_enu_m'])} m"
+        for name, each in antennas.items()
+        if each["offset_enu_m"]
+    ]
+    return f"measured less typed, east / north / up: {', '.join(offsets)}" if offsets else ""
+
+
 def summary_text(summary: Mapping[str, Any], out: Path) -> str:
     figures = summary["figures"]
     if not figures["epochs"]:
@@ -58,10 +69,11 @@ def summary_text(summary: Mapping[str, Any], out: Path) -> str:
         if flagged
         else "none" * tested,
         "B-values, RMS": ", ".join(f"{rms_m:.2f} m" for rms_m in figures["b_value_rms_m"] if rms_m is not None),
+        "Survey": _survey_row(summary.get("station")),
         "Injected": injected(summary),
         "Fault exclusions": count_list(figures["fault_exclusions"]),
         "Refused messages": count_list(figures["refused_messages"]),
-        "Not covered": not_covered(summary),
+        "Not covered": "; ".join(not_covered(summary)),
         "Run folder": str(out),
         "Report": str(page) if page.exists() else f"none yet; make it with: dfgbas report {out}",
     }

@@ -22,7 +22,7 @@ from dfgbas.run_folder.solution_table import as_values, solution_fields
 from dfgbas.run_folder.writer import approach_fields, time_fields
 from dfgbas.settings.injection import load_faults
 from dfgbas.settings.trial import Trial
-from dfgbas.text.wording import not_monitored
+from dfgbas.text.not_covered import of_the_aircraft
 from dfgbas.truth.files import load_truths
 from gnss_models.errors import InputError
 from messages.payloads import MAX_PAYLOAD_BYTES
@@ -55,11 +55,13 @@ class AirborneService:
         self.folder = self._out.files.folder
         self._unwritten: asyncio.Queue[Update] = asyncio.Queue()
         self._status, self._channels = "", ChannelPublisher(self._mqtt, self._topic("satellites"))
+        self._not_covered = {
+            known: "; ".join(of_the_aircraft(asdict(trial), has_approach=known)) for known in (False, True)
+        }
         self._facts: dict[str, Any] = {
             "mode": trial.mode,
             "category": trial.category,
             "max_correction_age_s": trial.airborne.max_correction_age_s,
-            "not_covered": "; ".join(not_monitored(asdict(trial))),
             "approach": None,
             "alerts": [],
         }
@@ -161,4 +163,5 @@ class AirborneService:
     def _publish_health(self) -> None:
         now_ns = self._clock.now_ns()
         counts = {"refused_messages": self._side.refused, "receivers": self._side.receivers(now_ns)}
+        self._facts["not_covered"] = self._not_covered[bool(self._facts["approach"])]
         self._out.publish_health(self._side.session.source.gate.gps_time_ns(now_ns), self._facts | counts)

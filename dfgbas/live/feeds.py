@@ -30,9 +30,15 @@ def port_reader(name: str, settings: PortSettings, on_bytes: Callable[[bytes], N
 class FilePlayer:
     """Several receivers' files, as receiver bytes on one time line."""
 
-    def __init__(self, trial: Trial, files: Sequence[Sequence[Path]], protocol: Protocol, warn: Warn) -> None:
+    def __init__(
+        self, trial: Trial, files: Sequence[Sequence[Path]], protocol: Protocol, warn: Warn, references: int = 0
+    ) -> None:
+        """The first so many of `files` are those of `references`."""
         week, self._protocol = trial.receiver.gps_week, protocol
-        self.streams = [ObservationStream(each, warn, week) for each in files]
+        self.streams = [
+            ObservationStream(each, warn, week, is_fixed=number < references and not trial.ground.moving)
+            for number, each in enumerate(files)
+        ]
         nav = trial.replay.nav or [file for each in files for file in each if is_receiver_log(file)]
         if not nav:
             raise InputError("RINEX observation files hold no orbits: name a navigation file as replay.nav")

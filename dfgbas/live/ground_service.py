@@ -15,9 +15,10 @@ from dfgbas.live.recording import Kind, Record
 from dfgbas.live.runtime import Clock, Warnings, every, log, until_one_ends
 from dfgbas.live.sessions import GroundSide
 from dfgbas.run_folder.writer import pairing_names
-from dfgbas.settings.antennas import antenna_position_m, check_station_size
+from dfgbas.settings.antennas import antenna_position_m, check_station
 from dfgbas.settings.injection import load_faults
 from dfgbas.settings.trial import Trial
+from dfgbas.text.not_covered import of_the_station
 from gnss_models.errors import InputError
 from gnss_models.gps_time import to_ns
 from messages.payloads import frame_payloads
@@ -46,7 +47,7 @@ class GroundService:
         self._trial, self._warn, self._topics = trial, Warnings(), Topics(trial.ground.station_id)
         self._paced = [number for number, each in enumerate(trial.reference) if not each.port]
         files = [trial.reference[number].files for number in self._paced]
-        self._player = FilePlayer(trial, files, "sbf", self._warn) if files else None
+        self._player = FilePlayer(trial, files, "sbf", self._warn, len(files)) if files else None
         streams = dict(zip(self._paced, self._player.streams if self._player else (), strict=True))
         self._antennas_m, self._readers = [], []
         for number, each in enumerate(trial.reference):
@@ -55,7 +56,7 @@ class GroundService:
                 antenna_position_m(each.ecef_m, each.llh, header_m, name, self._warn, trial.needs_survey)
             )
             self._readers += [port_reader(name, each, partial(self._on_bytes, number))] if each.port else []
-        check_station_size(self._antennas_m, self._warn)
+        check_station(trial, self._antennas_m, self._warn)
 
         self._faults = faults = load_faults(trial.inject)
         self._side, self._link = GroundSide(trial, self._antennas_m, faults, self._warn), LinkModel(trial.link)
@@ -63,6 +64,7 @@ class GroundService:
         self._byte_limits = [receiver_limit(each.name, self._warn) for each in self._side.session.core.receivers]
         surveyed = trial.with_antennas(self._antennas_m)
         self._out = Outputs("ground", surveyed, faults, None, out, self._mqtt, self._topics.ground, self._warn)
+        self._logged_exclusions: dict[str, str | None] = {}
         self._clock, self._frames_sent = Clock(trial.live.speed), 0
         self._channels, self._cut_until_ns = ChannelPublisher(self._mqtt, self._topics.ground("satellites")), 0
 
@@ -80,13 +82,15 @@ class GroundService:
                 *(reader() for reader in self._readers),
                 *([self._play(self._player)] if self._player else []),
             )
+            findings = self._side.session.core.findings
             self._out.writer.finish(
                 "ground",
                 self._trial,
                 faults=asdict(self._faults),
                 reference_ecef_m=[antenna_m.tolist() for antenna_m in self._antennas_m],
                 second_frequency=pairing_names({"ground": self._side.session.source.pairing.pairing}),
-                warnings=self._warn,
+                station=self._station_figures(),
+                warnings=[*(findings.warnings() if findings else ()), *self._warn],
                 figures=self._figures(),
             )
 
@@ -129,6 +133,17 @@ class GroundService:
         receivers = self._side.receivers(self._clock.now_ns())
         return {"frames_sent": self._frames_sent, "dropped_publications": self._mqtt.dropped, "receivers": receivers}
 
+    def _station_figures(self) -> dict[str, Any] | None:
+        findings = self._side.session.core.findings
+        return findings.figures(next((each.path for each in self._trial.approach), None)) if findings else None
+
     def _publish_health(self) -> None:
         time_ns = self._side.session.source.gate.gps_time_ns(self._clock.now_ns())
-        self._out.publish_health(time_ns, {"name": self._trial.ground.name, **self._figures()})
+        figures, station = self._figures(), self._station_figures()
+        not_covered = "; ".join(of_the_station(station)) if station else ""
+        self._out.publish_health(time_ns, {"name": self._trial.ground.name, "not_covered": not_covered, **figures})
+        for name, health in figures["receivers"].items():
+            # The figures in a cause change all the time, so only a new reason is logged.
+            if (exclusion := health.get("exclusion")) != self._logged_exclusions.get(name):
+                log.warning("%s: %s", name, health["exclusion_cause"] or "it is in use")
+                self._logged_exclusions[name] = exclusion

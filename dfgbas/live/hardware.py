@@ -58,7 +58,9 @@ async def open_hardware(
     if ports and len(ports) != len(names):
         raise InputError(f"give --serve {len(names)} times: for each reference receiver, and then for the rover")
     warn, receivers = Warnings(), [*trial.reference, trial.rover]
-    player = FilePlayer(trial, [*(each.files for each in trial.reference), trial.replay.rover], protocol, warn)
+    player = FilePlayer(
+        trial, [*(each.files for each in trial.reference), trial.replay.rover], protocol, warn, len(trial.reference)
+    )
     antennas_m = [
         antenna_position_m(each.ecef_m, each.llh, stream.header_position_m, stream.name, warn, trial.needs_survey)
         for each, stream in zip(trial.reference, player.streams, strict=False)

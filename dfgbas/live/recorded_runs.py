@@ -20,7 +20,7 @@ from sim_hw.faults import Faults
 
 # They name files and ports of the computer that made the recording.
 _LOCAL_TABLES = ("inject", "replay", "rover", "mqtt", "nmea")
-_GROUND_TABLES = ("ground", "troposphere", "anomalies", "approach", "link")
+_GROUND_TABLES = ("ground", "survey", "troposphere", "anomalies", "approach", "link")
 
 
 def recorded_settings(airborne: Recording | None, ground: Recording | None) -> dict[str, Any]:
@@ -84,5 +84,4 @@ def replay_as_flown(
                 f"no epoch has a position: {f'the alerts are {alerts}' if alerts else 'the receiver gave no epoch'}"
             )
         sources = [fingerprint(role, path) for role, path in inputs.items()]
-        unique = list(dict.fromkeys(job.warnings))
-        return side.finish(writer, "replay", now_ns, inputs=sources, warnings=unique, failure=failure)
+        return side.finish(writer, "replay", now_ns, inputs=sources, warnings=job.warnings, failure=failure)

@@ -110,11 +110,18 @@ class AirborneSide:
             return self.session.on_tick(record.now_ns)
         elif record.kind == Kind.RECEIVER:
             try:
-                return self.session.on_receiver(record.data, record.now_ns)
+                return self._on_receiver(record)
             except TimeChangedError as change:
                 self._warn(_RESTART)
                 self.refused_outside, self.session = Counter(self.refused), self._start(record.now_ns, change.tag_ns)
         return None
+
+    def _on_receiver(self, record: Record) -> Update | None:
+        known = len(self.session.core.warnings)
+        update = self.session.on_receiver(record.data, record.now_ns)
+        for text in list(self.session.core.warnings.values())[known:]:
+            self._warn(text)
+        return update
 
     @property
     def refused(self) -> dict[str, int]:

@@ -5,7 +5,7 @@ from typing import Any
 
 from messages.topics import JSON_FORMAT
 
-_LONGEST_TEXT, _LONGEST_LIST, _LARGEST_BYTES = 300, 2000, 1 << 20
+_LONGEST_TEXT, _LONGEST_LIST, _LARGEST_BYTES = 500, 2000, 1 << 20
 
 
 class UnreadableError(ValueError):
@@ -17,7 +17,11 @@ def _numbers(names: str) -> dict[str, Any]:
 
 
 _COMMON = {"run": str, "time": str, **_numbers("format uptime_s gps_week tow_s")}
-_RECEIVER = {"silent": bool, "protocol": str, "problem": str, **_numbers("epochs damaged_frames late_frames")}
+_RECEIVER = {
+    "silent": bool,
+    **dict.fromkeys(("protocol", "problem", "exclusion", "exclusion_cause"), str),
+    **_numbers("epochs damaged_frames late_frames"),
+}
 _CHANNEL = {
     "satellite": str,
     "exclusion": str,

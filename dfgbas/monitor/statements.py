@@ -16,9 +16,15 @@ Message = Mapping[str, Any]
 _TELLING = (Exclusion.IONO_RATE, Exclusion.GROUND_IONO_RATE, Exclusion.UNHEALTHY, Exclusion.EPHEMERIS_MISMATCH)
 _ROUTINE = {reason.label for reason in Exclusion if reason < FIRST_FAULT and reason not in _TELLING}
 _IONO = Exclusion.IONO_RATE.label
+_FAILURES = {
+    Exclusion.SURVEY.label: "is not where its survey says",
+    Exclusion.BASELINE.label: "disagrees with the surveyed baselines",
+    Exclusion.ANTENNA_MOVED.label: "has moved, or is on another antenna",
+    Exclusion.DUPLICATE_RECEIVER.label: "repeats another receiver's data",
+}
 _UNITS = {
     **dict.fromkeys(("vpl_over_limit", "lpl_over_limit", "out_of_range", "dsigma"), " m"),
-    **dict.fromkeys(("stale_corrections", "late_epoch", "receiver_silent"), " s"),
+    **dict.fromkeys(("stale_corrections", "late_epoch", "receiver_silent", "time_tag_error"), " s"),
 }
 
 
@@ -53,17 +59,29 @@ def note_aircraft(alerts: AlertList, name: str, sender: Sender, leaf: str) -> No
             alerts.add_figures(name, alert_text(event["reason"] or ""), figures)
 
 
+def _is_out(sender: Sender, receiver: str) -> bool:
+    health = sender.latest.get("health", {}).get("receivers", {}).get(receiver)
+    return bool(health and health["exclusion"])
+
+
 def note_ground(alerts: AlertList, name: str, sender: Sender, leaf: str) -> None:
     message, receivers = sender.latest[leaf], sender.latest[leaf].get("receivers", {})
     if leaf == "health":
         silent = [f"{receiver} is silent" for receiver, health in receivers.items() if health["silent"]]
-        alerts.state("receiver", name, silent if message["time"] else [], message["time"])
+        failed = [
+            f"{receiver} {_FAILURES[health['exclusion']]}"
+            for receiver, health in receivers.items()
+            if health["exclusion"] in _FAILURES
+        ]
+        alerts.state("receiver", name, silent + failed if message["time"] else [], message["time"])
     if leaf == "satellites":
         # A front reaches every reference receiver at once, and one line says that.
         flagged = (each for channels in receivers.values() for each in channels if each["exclusion"] == _IONO)
         alerts.state("exclusion", name, _exclusions(flagged, "Out of DFree and SFCS"), message["time"])
         for receiver, channels in receivers.items():
             is_faulty = any(each["exclusion"] == Exclusion.RECEIVER_FAULT.label for each in channels)
-            own = _exclusions(each for each in channels if each["exclusion"] != _IONO and not is_faulty)
+            # What concerns the whole receiver has a line of its own.
+            is_out = is_faulty or _is_out(sender, receiver)
+            own = _exclusions(each for each in channels if each["exclusion"] != _IONO and not is_out)
             alerts.state("receiver", receiver, ["Excluded as faulty"] * is_faulty, message["time"])
             alerts.state("exclusion", receiver, own, message["time"])

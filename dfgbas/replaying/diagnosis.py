@@ -105,8 +105,11 @@ class Diagnosis:
             f"{_span(spans_ns.min(), spans_ns.max())}, but the observations cover {_span(start_ns, end_ns)}"
         )
 
-    def explain_failure(self, figures: Figures) -> str | None:
-        """None if any epoch has a position. Raises InputError if the input is at fault."""
+    def explain_failure(self, figures: Figures, of_antennas: Sequence[str]) -> str | None:
+        """Why no epoch has a position, or None if one has. Raises InputError if the files are at fault.
+
+        `of_antennas` are the station's own warnings.
+        """
         if figures.solved:
             return None
         if self._references and not any(map(self._overlaps, self._references)):
@@ -114,6 +117,8 @@ class Diagnosis:
         always_stale = figures.alert_counts[Alert.STALE_CORRECTIONS] == figures.epochs
         if cause := self._wrong_day() or self._missing_signal() or (always_stale and self._slow_reference()):
             raise InputError(cause)
+        if of_antennas and figures.alert_counts[Alert.UNHEALTHY_STATION]:
+            return f"no epoch has a position, as the station is unhealthy: {'; '.join(of_antennas)}"
         if always_stale and self._trial.mode == "carrier":
             return "no epoch has a position: mode carrier needs the rover and the first reference to share fresh epochs"
         if always_stale:

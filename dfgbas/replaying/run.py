@@ -9,7 +9,7 @@ from dfgbas.replaying.diagnosis import Diagnosis
 from dfgbas.replaying.inputs import ReplayInputs, pair_frequencies
 from dfgbas.run_folder.figures import receiver_figures
 from dfgbas.run_folder.writer import RunWriter, pairing_names, staged_run
-from dfgbas.settings.antennas import antenna_position_m, check_station_size
+from dfgbas.settings.antennas import antenna_position_m, check_station
 from dfgbas.settings.injection import Injection
 from dfgbas.settings.trial import Trial
 from dfgbas.truth.files import load_truths
@@ -51,7 +51,10 @@ class _Replay:
         warn = job.warnings.append
         week = trial.receiver.gps_week
 
-        self._references = [ObservationStream(reference.sources, warn, week) for reference in inputs.references]
+        self._references = [
+            ObservationStream(reference.sources, warn, week, is_fixed=not trial.ground.moving)
+            for reference in inputs.references
+        ]
         self._rover = ObservationStream(inputs.rover, warn, week)
         nav = inputs.navigation
         self._store = EphemerisStore(load_navigation(nav, warn, week), trial.ground.ephemeris_hold_s)
@@ -60,7 +63,7 @@ class _Replay:
             antenna_position_m(each.ecef_m, each.llh, stream.header_position_m, stream.name, warn, trial.needs_survey)
             for each, stream in zip(inputs.references, self._references, strict=True)
         ]
-        check_station_size(self._antennas_m, warn)
+        check_station(trial, self._antennas_m, warn)
 
         ground_pairing, air_pairing = pair_frequencies(trial, self._references, self._rover, warn)
         self._pairings = {"airborne": air_pairing}
@@ -126,8 +129,16 @@ class _Replay:
 
     def _finish(self, writer: RunWriter) -> dict[str, Any]:
         """Write summary.json, and return what it holds."""
-        failure = self._diagnosis.explain_failure(writer.figures)
-        warnings = self._job.warnings + self._injection.warnings() + self._diagnosis.warnings(writer.figures)
+        findings = self._ground.findings if self._ground else None
+        of_antennas = findings.warnings() if findings else []
+        failure = self._diagnosis.explain_failure(writer.figures, of_antennas)
+        warnings = [
+            *of_antennas,
+            *self._job.warnings,
+            *self._air.warnings.values(),
+            *self._injection.warnings(),
+            *self._diagnosis.warnings(writer.figures),
+        ]
         references = self._ground.receivers if self._ground else []
         receivers = {each.name: receiver_figures(each) for each in references}
         receivers["airborne"] = receiver_figures(self._air)
@@ -138,8 +149,9 @@ class _Replay:
             faults=asdict(self._faults),
             inputs=self._inputs.fingerprints(),
             reference_ecef_m=[antenna_m.tolist() for antenna_m in self._antennas_m],
+            station=findings.figures(writer.path) if findings else None,
             second_frequency=pairing_names(self._pairings),
-            warnings=list(dict.fromkeys(warnings)),
+            warnings=warnings,
             failure=failure,
             figures={**writer.figures.result(), "receivers": receivers, "refused_messages": refused},
         )

@@ -9,7 +9,8 @@ from dfgbas.report.run import Run
 from dfgbas.report.scores import Span, accuracy, integrity, service, span_of
 from dfgbas.report.sky import SkyRecord
 from dfgbas.report.verdict import Outcome, availability_text, findings
-from dfgbas.text.wording import count_list, not_covered, share, words
+from dfgbas.text.not_covered import not_covered
+from dfgbas.text.wording import count_list, share, words
 from gnss_models.categories import CATEGORIES
 
 _MARKS = {Outcome.MET: "\N{CHECK MARK}", Outcome.FAILED: "\N{BALLOT X}", Outcome.UNJUDGED: "?"}
@@ -68,8 +69,8 @@ def verdict(run: Run, span: Span) -> list[Markup]:
         parts.append(
             tag("p", f"Without truth, accuracy and integrity cannot be judged. {_GIVE_TRUTH}", class_="caution")
         )
-    if uncovered := not_covered(run.summary):
-        parts.append(tag("p", tag("b", "The protection levels do not cover "), f"{uncovered}.", class_="caution"))
+    uncovered = "; ".join(not_covered(run.summary))
+    parts.append(tag("p", tag("b", "Not covered: "), f"{uncovered}.", id="not-covered", class_="caution"))
     return [*parts, _figures_table(run, span)]
 
 

@@ -12,6 +12,7 @@ from dfgbas.report.run import Run
 from dfgbas.report.scores import Span
 from dfgbas.report.site_section import site_section
 from dfgbas.report.sky import read_sky
+from dfgbas.report.station_section import station_section
 from dfgbas.text.wording import run_title
 from gnss_models.gps_time import time_text
 
@@ -30,6 +31,8 @@ def _sections(run: Run, span: Span, truth: Mapping[str, Any] | None) -> dict[str
             "Track": flight_sections.track(run),
             "Sky": flight_sections.sky(sky),
         }
+    if station := run.summary.get("station"):
+        sections["Antennas"] = station_section(station)
     return sections | {
         "Monitors": monitors,
         "Alerts": record_sections.alerts(run),

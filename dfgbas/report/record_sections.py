@@ -9,7 +9,7 @@ from dfgbas.pages.markup import Markup, number, table, tag
 from dfgbas.report.history_plots import timeline
 from dfgbas.report.run import Run
 from dfgbas.settings.trial import Trial
-from dfgbas.text.wording import counted, injected, share, words
+from dfgbas.text.wording import counted, injected, sentence, share, words
 from gnss_models.gps_time import SECOND_NS, time_text
 
 _ALERT_ROWS = 200
@@ -20,7 +20,7 @@ def cautions(run: Run) -> list[Markup]:
     summary = run.summary
     notes = [("The run failed: ", summary.get("failure")), ("Injected faults: ", injected(summary))]
     notes += [("Warning: ", warning) for warning in summary["warnings"]]
-    return [tag("p", tag("b", label), f"{text}.", class_="caution") for label, text in notes if text]
+    return [tag("p", tag("b", label), sentence(text), class_="caution") for label, text in notes if text]
 
 
 def monitor_tables(run: Run) -> list[Markup]:

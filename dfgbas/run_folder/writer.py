@@ -11,6 +11,7 @@ import numpy as np
 
 from airborne.alerts import Status
 from airborne.solutions import Solutions
+from dfgbas.run_folder.approach_use import ApproachUse
 from dfgbas.run_folder.channel_table import ChannelSampler
 from dfgbas.run_folder.figures import Figures
 from dfgbas.run_folder.mode_table import mode_columns
@@ -18,12 +19,14 @@ from dfgbas.run_folder.satellite_table import satellite_columns
 from dfgbas.run_folder.solution_table import as_columns, solution_fields
 from dfgbas.run_folder.staging import StagedFiles
 from dfgbas.settings.trial import Trial
+from dfgbas.text.not_covered import not_covered
 from dfgbas.truth.pos_format import DGPS, FIXED, SINGLE, TRUTH_HEADER, pos_header, pos_rows
 from dfgbas.truth.track import Truth
 from dfgbas.version import __version__
 from gnss_models.arrays import zero_nan
 from gnss_models.errors import InputError
 from gnss_models.gps_time import SECOND_NS, WEEK_NS, time_text
+from gnss_models.runway import ApproachPath
 from gnss_models.signals import System
 from messages.framing import TimedBlocks
 from messages.log_format import LOG_HEADER, log_records
@@ -87,6 +90,12 @@ class RunWriter:
         self.truth, self.figures = truth, Figures()
         self._sampler = ChannelSampler()
         self._approach: Approach | None = None
+        self._approach_use = ApproachUse()
+
+    @property
+    def path(self) -> ApproachPath | None:
+        """The approach that the aircraft was last offered."""
+        return self._approach.path if self._approach else None
 
     def write_messages(self, messages: TimedBlocks) -> None:
         self._files.write("messages.log", log_records(messages), LOG_HEADER)
@@ -113,6 +122,7 @@ class RunWriter:
         self._approach = solutions.approach or self._approach
         comparison = None if self.truth is None else self.truth.compare(solutions)
         self.figures.add(solutions, comparison)
+        self._approach_use.add(solutions)
         self._write_table("solution.csv", as_columns(solution_fields(solutions, comparison)))
         self._write_table("satellites.csv", satellite_columns(solutions))
         fix = solutions.chosen.fix
@@ -124,9 +134,11 @@ class RunWriter:
             self._files.write("truth.pos", pos_rows(solutions.time_ns, comparison.true_m, FIXED, 0), TRUTH_HEADER)
 
     def finish(self, kind: str, trial: Trial, **content: Any) -> dict[str, Any]:
-        """Returns the summary as it reads back from the file."""
+        """Write summary.json with this `content` in it, and return it as it reads back."""
         summary = {"format": RUN_FORMAT, "software": SOFTWARE, "kind": kind, "settings": trial.on_record(), **content}
         summary["approach"] = approach_fields(self._approach)
+        summary["warnings"] = list(dict.fromkeys([*content["warnings"], *self._approach_use.warnings()]))
+        summary["not_covered"] = not_covered(summary)
         text = json.dumps(summary, indent=2, default=str, allow_nan=False) + "\n"
         self._files.write("summary.json", text.encode())
         self._files.commit()

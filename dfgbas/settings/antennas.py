@@ -13,6 +13,7 @@ from gnss_models.frames import ecef_from_degrees, geodetic_from_ecef
 _SURFACE_HEIGHTS_M = (-1000.0, 9000.0)
 _HEADER_DOUBT_M = 30.0  # a header's position is rarely further off than this
 _STATION_SIZE_M = 1000.0
+_SAME_PLACE_M = 0.1
 
 
 def three_numbers(values: Sequence[float], what: str) -> FloatArray:
@@ -65,7 +66,17 @@ def surveyed_antennas_m(trial: Trial, warn: Warn) -> list[FloatArray]:
     return [antenna_position_m(each.ecef_m, each.llh, None, "a reference", warn) for each in surveyed]
 
 
-def check_station_size(antennas_m: Sequence[FloatArray], warn: Warn) -> None:
-    widest_m = max((float(norm(a - b)) for a, b in combinations(antennas_m, 2)), default=0.0)
-    if widest_m > _STATION_SIZE_M:
+def check_station(trial: Trial, antennas_m: Sequence[FloatArray], warn: Warn) -> None:
+    """Warn of antennas that are too far apart or in one place, and of runways whose height is in doubt."""
+    numbered = combinations(enumerate(antennas_m, start=1), 2)
+    apart_m = {(first, second): float(norm(a - b)) for (first, a), (second, b) in numbered}
+    if (widest_m := max(apart_m.values(), default=0.0)) > _STATION_SIZE_M:
         warn(f"reference antennas are {widest_m:,.0f} m apart, but the protection levels treat them as one site")
+    for first, second in (pair for pair, each_m in apart_m.items() if each_m < _SAME_PLACE_M):
+        warn(
+            f"references {first} and {second} have the same position. If they share an antenna they share its "
+            "multipath and its faults, so the protection levels are too small; if not, one position is wrong"
+        )
+    if antennas_m:
+        for doubt in trial.runway_doubts(antennas_m).values():
+            warn(doubt)

@@ -17,6 +17,7 @@ from dfgbas.settings.toml_tables import build_settings, merged, read_toml, toml_
 from gnss_models.arrays import FloatArray
 from gnss_models.categories import CATEGORIES, CategoryName
 from gnss_models.errors import InputError
+from gnss_models.runway_check import RunwayCheckSettings, distance_fault, height_doubt
 from gnss_models.setting import setting
 from gnss_models.troposphere.anomalies import AnomalySettings
 from gnss_models.troposphere.unb import TroposphereSettings
@@ -24,7 +25,7 @@ from ground_station.broadcast.station_data import DailyStationData, StationBroad
 from ground_station.broadcast.station_messages import MAX_APPROACHES, anomalies_block, approach_block
 from ground_station.core import GroundStation
 from ground_station.moving import MovingStation
-from ground_station.settings import ApproachSettings, GroundSettings
+from ground_station.settings import ApproachSettings, GroundSettings, SurveySettings
 from receiver.ephemeris_store import EphemerisStore
 from receiver.settings import ChannelSettings, IonoMonitorSettings, MonitorSettings, ReceiverSettings
 from receiver.tracking.pairing import Pairing
@@ -62,6 +63,8 @@ class Trial:
     iono_monitor: IonoMonitorSettings = field(default_factory=IonoMonitorSettings)
     monitors: MonitorSettings = field(default_factory=MonitorSettings)
     ground: GroundSettings = field(default_factory=GroundSettings)
+    survey: SurveySettings = field(default_factory=SurveySettings)
+    runway_check: RunwayCheckSettings = field(default_factory=RunwayCheckSettings)
     airborne: AirborneSettings = field(default_factory=AirborneSettings)
     troposphere: TroposphereSettings = field(default_factory=TroposphereSettings)
     carrier: CarrierSettings = field(default_factory=CarrierSettings)
@@ -111,17 +114,36 @@ class Trial:
     def _channel(self) -> ChannelSettings:
         return ChannelSettings(self.receiver, self.iono_monitor, self.monitors)
 
+    def runway_doubts(self, antennas_m: Sequence[FloatArray]) -> dict[str, str]:
+        """The approaches whose height must be confirmed, each with the reason. One that is too far away is refused."""
+        station_m = np.mean(antennas_m, axis=0)
+        doubts = {}
+        for approach in self.approach:
+            if fault := distance_fault(approach.name, approach.path, station_m, self.runway_check):
+                raise InputError(fault)
+            # A ship's antenna may well be a geoid's height above its deck.
+            if not self.ground.moving and (
+                doubt := height_doubt(approach.name, approach.path, station_m, self.runway_check)
+            ):
+                doubts[approach.name] = doubt
+        return doubts
+
     def ground_station(
         self, antennas_m: Sequence[FloatArray], store: EphemerisStore, pairing: Pairing
     ) -> GroundStation | MovingStation:
         settings = replace(self.ground, gast_d="gast-d" in self.offered_modes, carrier="carrier" in self.offered_modes)
-        with_type2 = [approach_block(settings.station_id, self.approach, self.category)] if self.approach else []
+        withheld = self.runway_doubts(antennas_m)
+        with_type2 = (
+            [approach_block(settings.station_id, self.approach, self.category, withheld)] if self.approach else []
+        )
         if settings.carrier or self.anomalies.in_code_modes:
             with_type2.append(anomalies_block(settings.station_id, self.anomalies))
         data = DailyStationData(settings, self.troposphere, np.mean(antennas_m, axis=0), len(antennas_m))
         station = StationBroadcast(data, with_type2, settings.station_data_interval_s)
         if not settings.moving:
-            return GroundStation(antennas_m, station, store, pairing, settings, self._channel)
+            return GroundStation(
+                antennas_m, station, store, pairing, settings, self._channel, self.survey, self.troposphere
+            )
         if len(antennas_m) > 1:
             raise InputError(f"a moving station has one reference receiver, not {len(antennas_m)}")
         return MovingStation(station, store, pairing, settings, self._channel, self.troposphere)
@@ -136,6 +158,7 @@ class Trial:
             raim=self.raim,
             channel=self._channel,
             troposphere=self.troposphere,
+            runway_check=self.runway_check,
             category=CATEGORIES[self.category],
             bounds_anomalies=self.mode == "carrier" or self.anomalies.in_code_modes,
             own_approach=approach.as_offered() if approach else None,

@@ -13,6 +13,11 @@ def words(label: str) -> str:
     return " ".join(_PROPER.get(word, word) for word in label.split("_"))
 
 
+def sentence(text: str) -> str:
+    """With a full stop, unless it is a question."""
+    return text if text.endswith("?") else f"{text}."
+
+
 def counted(count: int, one: str, many: str = "") -> str:
     return f"{count:,} {one if count == 1 else many or f'{one}s'}"
 
@@ -44,30 +49,3 @@ def run_title(summary: Mapping[str, Any]) -> str:
 
 def injected(summary: Mapping[str, Any]) -> str:
     return count_list({kind: len(each) for kind, each in summary["faults"].items() if isinstance(each, list)})
-
-
-def not_monitored(settings: Mapping[str, Any]) -> list[str]:
-    is_watched = settings["iono_monitor"]["enabled"] and settings["mode"] in ("dfree", "hybrid")
-    is_free = settings["mode"] == "ifree" or (settings["mode"] == "raim" and settings["raim"]["frequencies"] == 2)
-    gaps = {
-        "any fault that the monitors would find, as they are off": not settings["monitors"]["enabled"],
-        "an ionosphere front, in this mode and with these settings": not (is_watched or is_free),
-    }
-    if settings["mode"] == "carrier":
-        gaps["an error in the reference's survey"] = not settings["ground"]["moving"]
-        gaps["a slow fault on one range"] = True
-    if settings["mode"] == "raim":
-        gaps["a fault of several satellites, or of a whole constellation"] = True
-    return [text for text, applies in gaps.items() if applies]
-
-
-def not_covered(summary: Mapping[str, Any]) -> str:
-    without_h1 = summary["figures"]["epochs_without_h1"]
-    lone = f"a faulty reference receiver (no H1 protection in {without_h1:,} epochs: it takes two)"
-    lone = "a faulty reference receiver" if summary["settings"]["mode"] == "carrier" else lone
-    absolute = ["the position on the Earth, but only that against the moving antenna"]
-    return "; ".join(
-        absolute * bool(summary["figures"]["epochs_with_moving_reference"])
-        + [lone] * bool(without_h1)
-        + not_monitored(summary["settings"])
-    )

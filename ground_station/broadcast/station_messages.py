@@ -1,7 +1,7 @@
 """The station's own Type 2, 4 and 202 blocks."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import asdict
 
 import numpy as np
@@ -61,7 +61,10 @@ def _round_down(limit: float, step: float) -> float:
     return math.floor(limit / step + 1e-9) * step
 
 
-def approach_block(station_id: str, approaches: Sequence[ApproachSettings], category: CategoryName) -> bytes:
+def approach_block(
+    station_id: str, approaches: Sequence[ApproachSettings], category: CategoryName, withheld: Collection[str] = ()
+) -> bytes:
+    """Type 4. The approaches named in `withheld` are marked as not to be used for vertical guidance."""
     limits = CATEGORIES[category]
     data_sets = [
         {
@@ -84,7 +87,7 @@ def approach_block(station_id: str, approaches: Sequence[ApproachSettings], cate
             "gpa_deg": approach.glide_path_deg,
             "course_width_m": approach.course_width_m,
             "length_offset_m": None,
-            "fasval_m": _round_down(approach.fasval_m or limits.val_m, 0.1),
+            "fasval_m": None if approach.name in withheld else _round_down(approach.fasval_m or limits.val_m, 0.1),
             "faslal_m": _round_down(approach.faslal_m or limits.lal_m, 0.2),
         }
         for selector, approach in enumerate(approaches)

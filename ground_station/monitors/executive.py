@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from gnss_models.arrays import BoolArray, FloatArray, IntArray
 from gnss_models.signals import Smoothing, less_system_median
 from ground_station.combining import Combined, mean_and_b_values_m
-from ground_station.monitors.sigma_mean import SigmaMeanMonitor, worst_receiver_only
+from ground_station.monitors.sigma_mean import SigmaMeanMonitor, is_worst_receiver
 from receiver.events import Event, ExclusionEvents
 from receiver.exclusions import Exclusion, ExclusionArray
 from receiver.memory import ONE_COLUMN, LastTime
@@ -25,6 +25,7 @@ class Executive:
         on_l1 = [smoothing for smoothing in Smoothing if smoothing != Smoothing.IFREE]
         self._readmission = Readmission((len(names), len(Smoothing)), settings.readmission_s, on_l1)
         self._receiver_changes = LastTime((2, len(names), len(Smoothing)))
+        self._suspicion_changes = LastTime((2, len(names), len(Smoothing)))
         self._sigma_mean = SigmaMeanMonitor(len(names), settings)
         self._channel_events = [ExclusionEvents(name, None) for name in names]
         self._receiver_events = [ExclusionEvents(name, None, of_satellites=False) for name in names]
@@ -49,6 +50,7 @@ class Executive:
         faults = self._check(combined, combine_without, time_ns, sats)
         flagged = (channel_faults | (faults.reason != Exclusion.NONE)) & tracked[:, None]
         receivers = self._bad_receivers(flagged, tracked, time_ns)
+        receivers |= self._suspects_left_alone(faults, combined, tracked, time_ns)
         satellites = np.count_nonzero(flagged & ~receivers, axis=0) >= 2
         excluded = flagged | receivers | satellites
         changed = np.logical_or.reduce(excluded & combined.used, axis=(0, -1), keepdims=True)
@@ -70,6 +72,20 @@ class Executive:
         failed_s, clean_s = self._receiver_changes.age_s(np.stack([failing, clean]), time_ns, ONE_COLUMN)
         return failed_s < clean_s
 
+    def _suspects_left_alone(
+        self, faults: Verdicts, combined: Combined, tracked: BoolArray, time_ns: IntArray
+    ) -> BoolArray:
+        """Receivers that had several satellites flagged when they were last compared, and now have no partner.
+
+        Of two receivers neither can be blamed, so each stays in use on its other satellites. Alone, it must not.
+        """
+        is_compared = ~np.isnan(combined.b_m).all(axis=-1, keepdims=True)
+        flagged = np.count_nonzero((faults.reason != Exclusion.NONE) & tracked[:, None], axis=-1, keepdims=True)
+        has_several = flagged >= self._settings.receiver_fault_satellites
+        changes = np.stack([is_compared & has_several, is_compared & ~has_several])
+        suspected_s, cleared_s = self._suspicion_changes.age_s(changes, time_ns, ONE_COLUMN)
+        return (suspected_s < cleared_s) & ~is_compared
+
     def _b_values(self, combined: Combined, sats: IntArray) -> tuple[FloatArray, FloatArray]:
         """B-values and their sigma, with median clocks: the broadcast's mean spreads one bad range over all."""
         count = np.count_nonzero(combined.used, axis=0)
@@ -81,19 +97,19 @@ class Executive:
         self, combined: Combined, combine_without: Callable[[BoolArray], Combined], time_ns: IntArray, sats: IntArray
     ) -> Verdicts:
         b_m, sigma_m = self._b_values(combined, sats)
-        worst_m, limit_m = worst_receiver_only(b_m), self._settings.b_value_k * sigma_m
-        failed = np.abs(worst_m) > limit_m
+        is_worst, limit_m = is_worst_receiver(b_m), self._settings.b_value_k * sigma_m
+        failed = is_worst & (np.abs(b_m) > limit_m)
+        normalised_b = np.where(failed.any(axis=0), np.nan, b_m / sigma_m)
         if failed.any():
             # A second bad receiver shows once the first is out.
             again_m, again_sigma_m = self._b_values(combine_without(failed), sats)
-            second = failed.any(axis=0) & ~failed
-            worst_m = np.where(second, worst_receiver_only(again_m), worst_m)
-            limit_m = np.where(second, self._settings.b_value_k * again_sigma_m, limit_m)
-        sigma, mean = self._sigma_mean.process(np.where(failed.any(axis=0), np.nan, b_m / sigma_m), time_ns, sats)
+            others = failed.any(axis=0) & ~failed
+            b_m = np.where(others, again_m, b_m)
+            is_worst = np.where(others, is_worst_receiver(again_m), is_worst)
+            limit_m = np.where(others, self._settings.b_value_k * again_sigma_m, limit_m)
         checks = [
-            Check(Exclusion.B_VALUE, worst_m, limit_m),
-            Check(Exclusion.SIGMA, sigma, 1.0),
-            Check(Exclusion.MEAN, mean, 1.0),
+            Check(Exclusion.B_VALUE, b_m, limit_m, is_to_blame=is_worst),
+            *self._sigma_mean.checks(normalised_b, time_ns, sats),
         ]
         return self._readmission.process(checks, time_ns, sats, combined.used)
 

@@ -7,11 +7,13 @@ from collections import deque
 
 import numpy as np
 
-from gnss_models.arrays import FloatArray, IntArray, zero_nan
+from gnss_models.arrays import BoolArray, FloatArray, IntArray, zero_nan
 from gnss_models.gps_time import to_ns
 from gnss_models.signals import SAT_COUNT, Smoothing
 from gnss_models.statistics import chi_square_quantile, normal_quantile
+from receiver.exclusions import Exclusion
 from receiver.memory import previous_rows
+from receiver.monitors.readmission import Check
 from receiver.settings import MonitorSettings
 
 _WINDOW_SAMPLES = 18
@@ -20,9 +22,9 @@ _SIGMA_RATIO, _MEAN_SHIFT = 2.0, 1.0
 _CUSUM_CAP = 1.5  # times the threshold, so that a mended receiver is not held out for hours
 
 
-def worst_receiver_only(score: FloatArray) -> FloatArray:
-    """One receiver's error shows in the others' B-values too. Two receivers tie, and both are kept."""
-    return np.where(np.abs(score) >= 0.999 * np.fmax.reduce(np.abs(score), axis=0), score, np.nan)
+def is_worst_receiver(score: FloatArray) -> BoolArray:
+    """One receiver's error shows in the others' B-values too, so only the worst is blamed. Two receivers tie."""
+    return np.abs(score) >= 0.999 * np.fmax.reduce(np.abs(score), axis=0)
 
 
 class SigmaMeanMonitor:
@@ -31,10 +33,10 @@ class SigmaMeanMonitor:
         shape = (receivers, len(Smoothing), SAT_COUNT)
         self._window: deque[FloatArray] = deque(maxlen=_WINDOW_SAMPLES)
         self._sigma_sum, self._mean_sums = np.zeros(shape[:2]), np.zeros((2, *shape))
-        self._scores = np.full((2, *shape), np.nan)
+        self._scores = np.full((4, *shape), np.nan)  # sigma, mean, and for each whether this receiver's is worst
         self._last_slot = -1
 
-    def process(self, normalised_b: FloatArray, time_ns: IntArray, sats: IntArray) -> tuple[FloatArray, FloatArray]:
+    def checks(self, normalised_b: FloatArray, time_ns: IntArray, sats: IntArray) -> list[Check]:
         """Each channel's sigma and mean statistics over their thresholds, as of the latest sample."""
         slots = time_ns // self._interval_ns
         is_sample = slots != previous_rows(self._last_slot, slots)
@@ -44,8 +46,15 @@ class SigmaMeanMonitor:
             sample[..., sats] = normalised_b[:, :, epoch]
             self._update(sample)
             history.append(self._scores[..., sats])
-        sigma, mean = np.stack(history, axis=-2).take(np.cumsum(is_sample), axis=-2)
-        return sigma, mean
+        scores, latest = np.stack(history, axis=-2), np.cumsum(is_sample)
+        sigma, mean = scores[:2].take(latest, axis=-2)
+        worst_sigma, worst_mean = (scores[2:] > 0).take(latest, axis=-2)
+        # With no other receiver there is no B-value, and an old score is no test.
+        is_tested = ~np.isnan(normalised_b)
+        return [
+            Check(Exclusion.SIGMA, sigma, 1.0, is_tested | (sigma > 1), is_to_blame=worst_sigma),
+            Check(Exclusion.MEAN, mean, 1.0, is_tested | (mean > 1), is_to_blame=worst_mean),
+        ]
 
     def _update(self, sample: FloatArray) -> None:
         self._window.append(sample)
@@ -57,12 +66,14 @@ class SigmaMeanMonitor:
         freedoms = counts.sum(axis=-1)
         bounds = [chi_square_quantile(self._false_alarm, max(each, 1)) for each in freedoms.ravel().tolist()]
         estimated = zero_nan(window**2).sum(axis=(0, -1)) / np.reshape(bounds, freedoms.shape)
+        sigma = np.maximum(self._sigma_sum / limit, estimated)
         # The sums are capped, so the estimate says which receiver is the worst.
-        sigma = np.maximum(self._sigma_sum / limit, estimated) + 0 * worst_receiver_only(estimated)
+        worst_sigma = is_worst_receiver(estimated)
 
         evidence = zero_nan(_MEAN_SHIFT * (np.stack([sample, -sample]) - _MEAN_SHIFT / 2))
         self._mean_sums = np.clip(self._mean_sums + evidence, 0, _CUSUM_CAP * limit) * (counts > 0)
         estimated = np.abs(zero_nan(window).sum(axis=0)) / np.sqrt(np.maximum(counts, 1))
         estimated /= normal_quantile(self._false_alarm / 2)
-        mean = np.maximum(self._mean_sums.max(axis=0) / limit, estimated) + 0 * worst_receiver_only(estimated)
-        self._scores = np.stack([np.broadcast_to(sigma[..., None], mean.shape), mean])
+        mean = np.maximum(self._mean_sums.max(axis=0) / limit, estimated)
+        scores = (sigma[..., None], mean, worst_sigma[..., None], is_worst_receiver(estimated))
+        self._scores = np.stack(np.broadcast_arrays(*scores))

@@ -13,6 +13,7 @@ from gnss_models.frames import enu_axes
 from gnss_models.gps_time import usual_interval_s
 from receiver.formats import georinex_input
 from receiver.formats.compressed import read_pieces
+from receiver.formats.identity import AntennaIdentity
 from receiver.formats.rinex.header import VERSION_LABEL
 from receiver.formats.rinex.navigation_file import read_navigation
 from receiver.formats.rinex.observation_file import ObservationFile
@@ -98,7 +99,12 @@ def load_navigation(sources: Sequence[Source], warn: Warn, gps_week: int | None 
 class ObservationStream:
     """Several files are read in the order of their first epochs."""
 
-    def __init__(self, sources: Sequence[Source], warn: Warn, gps_week: int | None = None) -> None:
+    def __init__(
+        self, sources: Sequence[Source], warn: Warn, gps_week: int | None = None, is_fixed: bool = False
+    ) -> None:
+        """The files of a fixed antenna must agree on which antenna it is, or there is a warning."""
+        self._is_fixed = is_fixed
+        self._first_identity: AntennaIdentity | None = None
         self.name = source_name(sources)
         self.header_position_m: FloatArray | None = None
         self._total_bytes = sum(s.stat().st_size for s in sources if isinstance(s, Path) and s.is_file())
@@ -182,10 +188,20 @@ class ObservationStream:
         if self.header_position_m is None and file.header.position_m is not None:
             marker_m, (up_m, east_m, north_m) = np.array(file.header.position_m), file.header.antenna_up_east_north_m
             self.header_position_m = marker_m + np.array([east_m, north_m, up_m]) @ enu_axes(marker_m)
+        self._check_identity(source, file.header.identity)
         return file.tables(after_ns)
 
+    def _check_identity(self, path: Path, identity: AntennaIdentity) -> None:
+        self._first_identity = self._first_identity or identity
+        if self._is_fixed and (changes := identity.differences(self._first_identity)):
+            self._warn(
+                f"{path} may be from another antenna than the first file of this reference: {'; '.join(changes)}"
+            )
+
     def _log_tables(self, file: "LogFile", after_ns: int) -> Iterator[ObservationTable]:
-        for table in file.tables(after_ns):
+        for number, table in enumerate(file.tables(after_ns)):
+            if number == 0:
+                self._check_identity(file.path, file.identity)
             if self.header_position_m is None:
                 self.header_position_m = file.antenna_m
             yield table

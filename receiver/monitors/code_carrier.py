@@ -43,7 +43,8 @@ class CodeMonitors:
         limit_m = settings.innovation_k * raw_sigma_m
         hit = np.abs(block.innovation_m) > limit_m
         last_hit = self._last_hit(hit, sats)
+        is_second_hit = last_hit | self._earlier_hit(last_hit, sats)
         return [
-            Check(Exclusion.INNOVATION, block.innovation_m, limit_m, last_hit | self._earlier_hit(last_hit, sats)),
-            Check(Exclusion.DIVERGENCE, rate_m_s, settings.divergence_k * gain_per_s * raw_sigma_m),
+            Check(Exclusion.INNOVATION, block.innovation_m, limit_m, is_to_blame=is_second_hit),
+            Check(Exclusion.DIVERGENCE, rate_m_s, settings.divergence_k * gain_per_s * raw_sigma_m, block.age_s > 0),
         ]

@@ -6,7 +6,7 @@ import numpy as np
 
 from gnss_models.arrays import BoolArray, FloatArray, median_or_zero, zero_nan
 from gnss_models.signals import Smoothing, wind_up_iono_m_per_rad
-from receiver.memory import ONE_COLUMN, LastTime, Recurrence
+from receiver.memory import ONE_COLUMN, LastTime, Probation, Recurrence
 from receiver.settings import IonoMonitorSettings
 from receiver.tracking.smoothing import SmoothedBlock
 
@@ -17,6 +17,11 @@ _FORGETTING = 10  # time constants, after which a filter holds nothing of the st
 def rate_threshold_m_s(elevation_rad: FloatArray, settings: IonoMonitorSettings) -> FloatArray:
     """Eq. 6-10 to 6-12."""
     return settings.k_ffd * settings.sigma_inflation * np.polyval(_NOMINAL_SIGMA_POLYNOMIAL, np.degrees(elevation_rad))
+
+
+def _share_taken_in(block: SmoothedBlock, weight: FloatArray) -> FloatArray:
+    """How much of a steady rate the filter shows. It is well under 1 for a filter that has just restarted."""
+    return 1 - (1 - weight) ** (block.iono_age_s / block.interval_s)
 
 
 @dataclass(frozen=True)
@@ -40,6 +45,7 @@ class IonoRateMonitor:
         self._settings, self._smoothing_time_constant_s = settings, smoothing_time_constant_s
         self._rate_filter, self._turn_filter = Recurrence(), Recurrence()
         self._exceeded = LastTime()
+        self._probation = Probation(settings.hold_s)
         self.tested_count = 0
         self.flagged_count = 0
 
@@ -62,12 +68,21 @@ class IonoRateMonitor:
             rate_m_s -= self._wind_up_m_s(block, rate_m_s, weight, turn_rate_rad_s)
 
         threshold_m_s = rate_threshold_m_s(elevation_rad, settings)
-        since_flag_s = self._exceeded.age_s(np.abs(rate_m_s) > threshold_m_s, block.time_ns, block.sats)
-        flagged = since_flag_s <= settings.hold_s
+        exceeds = np.abs(rate_m_s) > threshold_m_s
+        since_flag_s = self._exceeded.age_s(exceeds, block.time_ns, block.sats)
+        flagged = exceeds
+        if exceeds.any() or not self._probation.is_empty:
+            # A flag stays while the satellite cannot be tested, as when the front costs it its second frequency.
+            passes = np.abs(rate_m_s) <= threshold_m_s * _share_taken_in(block, weight)
+            flagged = self._probation.holds(exceeds, passes, block.time_ns, block.sats) & ~np.isnan(elevation_rad)
+        # SFCS may use L1 alone. There a flag that cannot be tested lasts until the divergence monitor has had time to
+        # see the front, or until L1 restarts, which leaves nothing of the front in the filter.
+        untested_hold_s = np.minimum(settings.untested_hold_s, block.age_s[Smoothing.SFCS])
+        sfcs_flagged = flagged & (tested | (since_flag_s <= np.maximum(untested_hold_s, settings.hold_s)))
         lagging = (np.abs(slow_m_s) > threshold_m_s) & (since_flag_s < _FORGETTING * self._smoothing_time_constant_s)
         self.tested_count += int(np.count_nonzero(tested))
         self.flagged_count += int(np.count_nonzero(flagged & tested))
-        return IonoRates(rate_m_s, threshold_m_s, flagged, flagged | lagging, settling)
+        return IonoRates(rate_m_s, threshold_m_s, flagged, sfcs_flagged | lagging, settling)
 
     def _wind_up_m_s(
         self, block: SmoothedBlock, rate_m_s: FloatArray, weight: FloatArray, turn_rate_rad_s: FloatArray
@@ -81,6 +96,5 @@ class IonoRateMonitor:
         turn_rad_s = np.clip(turn_rate_rad_s, -fastest_rad_s, fastest_rad_s)[:, None]
         turn_rad_s = np.abs(self._turn_filter(1 - weight, weight * turn_rad_s, ONE_COLUMN))
         bound_m_s = settings.wind_up_margin * wind_up_iono_m_per_rad(block.second_band) * turn_rad_s
-        # A filter that restarted has taken in only the latest part of the turn.
-        taken_in = 1 - (1 - weight) ** (block.iono_age_s / block.interval_s)
+        taken_in = _share_taken_in(block, weight)
         return np.clip(median_or_zero(rate_m_s / taken_in)[:, None] * taken_in, -bound_m_s, bound_m_s)

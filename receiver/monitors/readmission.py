@@ -7,21 +7,24 @@ from dataclasses import dataclass
 import numpy as np
 
 from gnss_models.arrays import BoolArray, FloatArray, IntArray
-from gnss_models.gps_time import to_ns
 from gnss_models.signals import Smoothing
 from receiver.events import Evidence
 from receiver.exclusions import Exclusion, ExclusionArray
-from receiver.memory import NEVER_NS, LastTime
+from receiver.memory import Probation
 
 
 @dataclass(frozen=True)
 class Check:
-    """The arrays broadcast to (..., smoothing, epoch, satellite). A NaN value passes."""
+    """A statistic against its threshold. The arrays broadcast to (..., smoothing, epoch, satellite).
+
+    A channel is tested where the check `applies` and its value is not NaN. Elsewhere it neither fails nor passes.
+    """
 
     reason: Exclusion
     value: FloatArray
     threshold: FloatArray | float
     applies: BoolArray | bool = True
+    is_to_blame: BoolArray | bool = True  # where a value over the threshold is this channel's own failure
 
 
 @dataclass(frozen=True)
@@ -40,15 +43,15 @@ class Verdicts:
 
 
 class Readmission:
-    """A channel that fails a check stays out until it has passed that check for `hold_s`.
+    """A channel that fails a check stays out until that check has tested and passed it for `hold_s`.
 
-    A failure in a `shared` smoothing blames the L1 code, which every smoothing uses.
+    A failure in a `shared` smoothing blames the L1 code, which every smoothing uses. Each then has to pass for itself.
     """
 
     def __init__(self, leading: tuple[int, ...], hold_s: float, shared: Sequence[Smoothing]) -> None:
-        self._leading, self._hold_s, self._shared = leading, hold_s, list(shared)
-        self._failed: dict[Exclusion, LastTime] = defaultdict(lambda: LastTime(leading))
-        self._latest_ns: dict[Exclusion, int] = defaultdict(lambda: NEVER_NS)
+        self._leading = leading
+        self._shared = list(shared)
+        self._probations: dict[Exclusion, Probation] = defaultdict(lambda: Probation(hold_s, leading))
 
     def process(
         self, checks: Sequence[Check], time_ns: IntArray, sats: IntArray, watched: BoolArray | bool
@@ -57,16 +60,19 @@ class Readmission:
         shape = (*self._leading, len(time_ns), len(sats))
         faults = Verdicts(np.zeros(shape, dtype=np.uint8), {})
         for check in reversed(checks):
-            fails = (np.abs(check.value) > check.threshold) & check.applies & watched
+            size = np.abs(check.value)
+            fails = (size > check.threshold) & check.applies & check.is_to_blame & watched
+            probation = self._probations[check.reason]
             if fails.any():
-                fails, self._latest_ns[check.reason] = np.broadcast_to(fails, shape), int(time_ns[-1])
+                fails = np.broadcast_to(fails, shape)
                 faults.failures[check.reason] = (
                     np.where(fails, check.value, np.nan),
                     np.where(fails, check.threshold, np.nan),
                 )
-            if time_ns[0] - self._latest_ns[check.reason] <= to_ns(self._hold_s):
-                fails = np.broadcast_to(fails, shape)
-                for_all = fails[..., self._shared, :, :].any(axis=-3, keepdims=True)
-                age_s = self._failed[check.reason].age_s(fails | for_all, time_ns, sats)
-                faults.reason[age_s <= self._hold_s] = check.reason
+            elif probation.is_empty:
+                continue
+            passes = np.broadcast_to((size <= check.threshold) & check.applies & watched, shape)
+            fails = np.broadcast_to(fails, shape)
+            fails = fails | fails[..., self._shared, :, :].any(axis=-3, keepdims=True)
+            faults.reason[probation.holds(fails, passes, time_ns, sats)] = check.reason
         return faults

@@ -13,6 +13,7 @@ from receiver.exclusions import Exclusion, ExclusionArray, add_reasons
 from receiver.monitors.code_carrier import CodeMonitors
 from receiver.monitors.iono_rate import IonoRateMonitor, IonoRates
 from receiver.monitors.readmission import Check, Readmission
+from receiver.monitors.reception import ReceptionMonitor
 from receiver.settings import ChannelSettings
 from receiver.tracking.smoothing import SmoothedBlock
 
@@ -30,13 +31,19 @@ _DFREE = only_for(Smoothing.DFREE)
 @dataclass(frozen=True)
 class Screened:
     exclusion: ExclusionArray  # (smoothing, epoch, satellite)
+    variance_m2: FloatArray  # the same shape: this receiver's own error in each smoothed range
     iono: IonoRates
     evidence: dict[Exclusion, Evidence]
 
 
 class ChannelScreen:
-    def __init__(self, settings: ChannelSettings, store: EphemerisStore) -> None:
-        self._settings, self._store, self._enabled = settings.receiver, store, settings.monitors.enabled
+    """Gives each of a receiver's ranges a reason if it is not to be used, and otherwise a variance."""
+
+    def __init__(self, settings: ChannelSettings, store: EphemerisStore, is_airborne: bool) -> None:
+        self._settings = settings.receiver
+        self._monitors = settings.monitors
+        self._store = store
+        self._reception = ReceptionMonitor(settings.monitors, is_airborne)
         self.monitor = IonoRateMonitor(settings.iono_monitor, self._settings.time_constant_s)
         self._code_monitors = CodeMonitors(settings.monitors, self._settings.code_correlation_time_s)
         # In SFCS a failure may be the ionosphere, which DFree cancels.
@@ -51,7 +58,13 @@ class ChannelScreen:
         model_sigma_m: FloatArray,
         more_checks: Sequence[Check] = (),
         turn_rate_rad_s: FloatArray | None = None,
+        site_sigma_m: FloatArray | None = None,
     ) -> Screened:
+        """`model_sigma_m` is the GAD or AAD curve. A measured `site_sigma_m` replaces it, for the smoothed code."""
+        sigma_m = model_sigma_m if site_sigma_m is None else site_sigma_m
+        reception = self._reception.process(block, elevation_rad, sigma_m)
+        # A quiet site is no reason to expect less of the raw code that is monitored. A weak signal is, to expect more.
+        monitored_sigma_m = np.maximum(sigma_m, model_sigma_m) * reception.noise_factor
         below_mask = elevation_rad < np.radians(self._settings.mask_deg)
         iono = self.monitor.process(block, np.where(below_mask, np.nan, elevation_rad), turn_rate_rad_s)
         l5_unhealthy = self._store.l5_unhealthy(block.time_ns, block.sats) & (block.second_band == Band.L5)
@@ -73,13 +86,15 @@ class ChannelScreen:
         )
         # A channel that is out for a plainer reason is not judged, so that a front or a slip costs no long wait.
         watched = (exclusion == Exclusion.NONE) | (exclusion == Exclusion.IONO_MONITOR_SETTLING)
-        checks = [*more_checks, *self._code_monitors.checks(block, model_sigma_m)] if self._enabled else []
-        faults = self._readmission.process(checks, block.time_ns, block.sats, watched)
+        checks = [*more_checks, *self._code_monitors.checks(block, monitored_sigma_m)] if self._monitors.enabled else []
+        faults = self._readmission.process(checks, block.time_ns, block.sats, watched & ~reception.is_weak)
         self.tested_count += int(np.count_nonzero(watched.any(axis=0)))
         self.excluded_count += int(np.count_nonzero((watched & (faults.reason > 0)).any(axis=0)))
+        exclusion = np.where(watched & (faults.reason > 0), faults.reason, exclusion)
+        doubts = [(reception.is_weak, Exclusion.WEAK_SIGNAL), (reception.is_new, Exclusion.JUST_ACQUIRED)]
         evidence: dict[Exclusion, Evidence] = {
             Exclusion.IONO_RATE: (iono.rate_m_s, iono.threshold_m_s),
             Exclusion.BELOW_MASK: (np.degrees(elevation_rad), self._settings.mask_deg),
             **faults.evidence(),
         }
-        return Screened(np.where(watched & (faults.reason > 0), faults.reason, exclusion), iono, evidence)
+        return Screened(add_reasons(exclusion, doubts), reception.variance_m2, iono, evidence)

@@ -61,7 +61,8 @@ class LiveInput:
         return self.silence_s(receiver, now_ns) > self.timeout_s
 
     def health(self, receiver: int, now_ns: int) -> dict[str, Any]:
-        decoder, problem = self._decoders[receiver], None
+        decoder = self._decoders[receiver]
+        problem = decoder.other_station if self.is_silent(receiver, now_ns) else None
         if self.is_silent(receiver, now_ns) and self._bytes[receiver] and not self._epochs[receiver]:
             cause = "check the baud rate" if decoder.protocol is None else "enable its measurement message"
             problem = decoder.problem or f"it sends bytes but no epochs: {cause}"

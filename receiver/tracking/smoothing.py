@@ -32,11 +32,15 @@ class SmoothedBlock:
     time_ns: IntArray
     sats: IntArray
     second_band: IntArray  # (satellite)
+    dfree_is_on_second_code: bool
     interval_s: FloatArray  # (epoch, 1)
     raw_code_m: FloatArray  # (epoch, satellite), on L1
+    has_second_code: BoolArray  # (epoch, satellite), with or without its carrier
     range_m: FloatArray  # NaN where a signal is missing
     doubtful: BoolArray
     age_s: FloatArray
+    time_constant_s: FloatArray  # (smoothing, 1, 1)
+    code_weight: FloatArray  # of this epoch's code in the smoothed range
     variance_factor: FloatArray  # noise variance over that of a converged L1 filter
     noise_factor: FloatArray  # (smoothing, 1, satellite): sigma of its code over that of L1
     divergence_m: FloatArray  # the code's step less the carrier's
@@ -128,11 +132,15 @@ class Smoother:
             time_ns=time_ns,
             sats=sats,
             second_band=second_band,
+            dfree_is_on_second_code=bool(self._dfree_band),
             interval_s=tracks.interval_s,
             raw_code_m=block.code_m[Band.L1],
+            has_second_code=~np.isnan(block.code_m[second_band, :, np.arange(len(sats))]).T,
             range_m=code_m + offset_m,
             doubtful=by_smoothing(l1=l1_doubtful, dfree=tracks.doubtful[self._dfree_band], ifree=second_doubtful),
             age_s=age_s,
+            time_constant_s=self._time_constant_s,
+            code_weight=weight,
             variance_factor=noise_factor**2 * start_up_factor,
             noise_factor=noise_factor,
             divergence_m=divergence_m,

@@ -1,58 +1,137 @@
 """A position from one receiver's own ranges, good to metres. It has no protection, and is never guidance."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
+
 import numpy as np
 
-from gnss_models.arrays import BoolArray, FloatArray, IntArray, norm, zero_nan
-from gnss_models.frames import geodetic_from_ecef
+from gnss_models.arrays import BoolArray, FloatArray, IntArray, Rows, norm, zero_nan
+from gnss_models.frames import elevation_rad, enu_axes, geodetic_from_ecef
 from gnss_models.gps_time import day_of_year
 from gnss_models.ionosphere import obliquity
-from gnss_models.least_squares import apply, geometry_matrix, projection
-from gnss_models.orbits import geometric_range_m
+from gnss_models.least_squares import RobustFit, closed_form_position_m, geometry_matrix, robust_fit
+from gnss_models.orbits import range_and_direction
 from gnss_models.signals import Smoothing, system_of
 from gnss_models.troposphere.unb import TroposphereSettings, Unb
-from receiver.exclusions import Exclusion, ExclusionArray
-from receiver.tracking.motion import Measurements
+from receiver.tracking.satellite_states import SatelliteStates
+from receiver.tracking.smoothing import SmoothedBlock
 
 _ORBIT_AND_CLOCK_SIGMA_M = 1.0
-_VERTICAL_IONO_SIGMA_M = 5.0
+# With one frequency: the usual vertical delay, and how far each satellite's may be from it.
+_VERTICAL_IONO_M, _VERTICAL_IONO_SIGMA_M = 4.0, 2.0
 _LEAST_FOR_IFREE = 6  # a spare satellite, even with two clocks
-_CONVERGED_M = 10.0
+_LINEAR_M = 100.0  # within this step of where it was worked out, the model holds to a few centimetres
+_MOST_STEPS = 3
 
 
-def standalone_position_m(
-    measured: Measurements,
-    exclusion: ExclusionArray,
-    group_delay_m: FloatArray,
-    settings: TroposphereSettings,
-    wanted: BoolArray,
-) -> FloatArray:
-    """By IFree, or with too few satellites for that by L1 with its whole ionosphere delay. NaN unless `wanted`."""
-    result_m, block = np.full((len(wanted), 3), np.nan), measured.block
-    epochs: IntArray = np.flatnonzero(wanted & ~np.isnan(measured.motion.position_m[:, 0]))
-    if not len(epochs):
-        return result_m
-    usable, elevation_rad = exclusion[:, epochs] == Exclusion.NONE, measured.motion.elevation_rad[epochs]
-    is_ifree = np.count_nonzero(usable[Smoothing.IFREE], axis=1, keepdims=True) >= _LEAST_FOR_IFREE
+@dataclass(frozen=True)
+class StandaloneFixes(Rows):
+    """One row for each epoch, NaN where there is no position."""
 
-    def chosen(by_smoothing: np.ndarray) -> np.ndarray:
-        return np.where(is_ifree, by_smoothing[Smoothing.IFREE], by_smoothing[Smoothing.SFCS])
+    position_m: FloatArray
+    variance_m2: FloatArray  # east, north and up
+    spare_satellites: IntArray
+    is_ifree: BoolArray
 
+
+@dataclass(frozen=True)
+class _Ranges(Rows):
+    """Arrays have a row for each epoch, and then a column for each satellite."""
+
+    time_ns: IntArray
+    is_ifree: BoolArray
+    range_m: FloatArray  # with the satellite's clock taken out; NaN if it is not to be used
+    variance_factor: FloatArray
+    satellite_m: FloatArray
+
+
+class Standalone:
+    """Solves by IFree, or with too few satellites for that by L1. A range that does not fit is left out."""
+
+    def __init__(
+        self, model_sigma_m: Callable[[FloatArray], FloatArray], mask_deg: float, troposphere: TroposphereSettings
+    ) -> None:
+        """`model_sigma_m` gives the receiver's GAD or AAD curve at any elevation."""
+        self._model_sigma_m = model_sigma_m
+        self._mask_rad = np.radians(mask_deg)
+        self._troposphere = troposphere
+
+    def solve(
+        self,
+        block: SmoothedBlock,
+        states: SatelliteStates,
+        group_delay_m: FloatArray,
+        usable: BoolArray,
+        epochs: IntArray,
+    ) -> StandaloneFixes:
+        """Solve these epochs of the block. `usable` is (smoothing, epoch, satellite)."""
+        ranges = _chosen_ranges(block, states, group_delay_m, usable, epochs)
+        unknown = np.full((len(epochs), 3), np.nan)
+        fixes = StandaloneFixes(unknown, unknown.copy(), np.full(len(epochs), -1), ranges.is_ifree)
+        if not len(epochs):
+            return fixes
+        start_m = closed_form_position_m(ranges.satellite_m, ranges.range_m, ~np.isnan(ranges.range_m))
+        rows = np.flatnonzero(~np.isnan(start_m[:, 0]))
+        position_m = start_m[rows]
+        for _ in range(_MOST_STEPS):
+            if not len(rows):
+                break
+            axes = enu_axes(position_m)
+            fit = self._fit(ranges.take(rows), block.sats, position_m, axes)
+            position_m = position_m + np.einsum("ei,eij->ej", fit.states[:, :3], axes)
+            is_done = norm(fit.states) < _LINEAR_M
+            fixes.position_m[rows[is_done]] = position_m[is_done]
+            fixes.variance_m2[rows[is_done]] = np.einsum("eii->ei", fit.covariance)[is_done, :3]
+            fixes.spare_satellites[rows[is_done]] = fit.spare[is_done]
+            goes_on = ~is_done & (fit.spare >= 0)
+            rows, position_m = rows[goes_on], position_m[goes_on]
+        return fixes
+
+    def positions_m(
+        self,
+        block: SmoothedBlock,
+        states: SatelliteStates,
+        group_delay_m: FloatArray,
+        usable: BoolArray,
+        wanted: BoolArray,
+    ) -> FloatArray:
+        """A position for each epoch of the block, which is NaN unless it is `wanted`."""
+        position_m = np.full((len(wanted), 3), np.nan)
+        if wanted.any():
+            position_m[wanted] = self.solve(block, states, group_delay_m, usable, np.flatnonzero(wanted)).position_m
+        return position_m
+
+    def _fit(self, ranges: _Ranges, sats: IntArray, position_m: FloatArray, axes: FloatArray) -> RobustFit:
+        """The step from `position_m`, in east, north and up."""
+        geometric_m, direction = range_and_direction(ranges.satellite_m, position_m[:, None])
+        elevation = elevation_rad(direction, axes[:, None, 2])
+        elevation = np.where(elevation >= self._mask_rad, elevation, np.nan)
+        lat_rad, _, height_m = (each[:, None] for each in geodetic_from_ecef(position_m))
+        air = Unb.from_table("unb3", np.degrees(lat_rad), day_of_year(ranges.time_ns)[:, None])
+        tropo_m = air.slant_m(self._troposphere.above_sea_m(height_m), elevation)
+        iono_slant = ~ranges.is_ifree[:, None] * obliquity(elevation)
+        miss_m = ranges.range_m - geometric_m - tropo_m - _VERTICAL_IONO_M * iono_slant
+        variance_m2 = (
+            self._model_sigma_m(elevation) ** 2 * ranges.variance_factor
+            + _ORBIT_AND_CLOCK_SIGMA_M**2
+            + (_VERTICAL_IONO_SIGMA_M * iono_slant) ** 2
+        )
+        geometry = geometry_matrix(zero_nan(direction) @ axes.swapaxes(1, 2), system_of(sats))
+        return robust_fit(geometry, miss_m, variance_m2)
+
+
+def _chosen_ranges(
+    block: SmoothedBlock, states: SatelliteStates, group_delay_m: FloatArray, usable: BoolArray, epochs: IntArray
+) -> _Ranges:
+    range_m = np.where(usable[:, epochs], block.range_m[:, epochs], np.nan) + states.clock_m[epochs]
+    is_ifree = np.count_nonzero(~np.isnan(range_m[Smoothing.IFREE]), axis=1) >= _LEAST_FOR_IFREE
     # The clock is L1's, and the combination is free of the group delay that it holds.
-    range_m = chosen(block.range_m[:, epochs]) + measured.states.clock_m[epochs] + is_ifree * group_delay_m[epochs]
-    variance_m2 = (
-        measured.model_sigma_m[epochs] ** 2 * chosen(block.variance_factor[:, epochs]) + _ORBIT_AND_CLOCK_SIGMA_M**2
+    range_m[Smoothing.IFREE] += group_delay_m[epochs]
+    smoothing = np.where(is_ifree, Smoothing.IFREE, Smoothing.SFCS)
+    return _Ranges(
+        time_ns=block.time_ns[epochs],
+        is_ifree=is_ifree,
+        range_m=range_m[smoothing, np.arange(len(epochs))],
+        variance_factor=block.variance_factor[smoothing, epochs],
+        satellite_m=states.position_m[epochs],
     )
-    variance_m2 += ~is_ifree * (_VERTICAL_IONO_SIGMA_M * obliquity(elevation_rad)) ** 2
-    use, position_m = chosen(usable) & ~np.isnan(range_m + variance_m2), measured.motion.position_m[epochs]
-    lat_rad, _, height_m = (each[:, None] for each in geodetic_from_ecef(position_m))
-    air = Unb.from_table("unb3", np.degrees(lat_rad), day_of_year(block.time_ns[epochs])[:, None])
-    weight = np.where(use, 1 / (variance_m2 + air.sigma_m(0.0, elevation_rad) ** 2), 0.0)
-    matrix, _ = projection(geometry_matrix(measured.motion.direction[epochs], system_of(block.sats)), weight)
-    for _ in range(2):
-        geometric_m = geometric_range_m(measured.states.position_m[epochs], position_m[:, None])
-        miss_m = range_m - air.slant_m(settings.above_sea_m(height_m), elevation_rad) - geometric_m
-        step_m = apply(matrix[:, :3], zero_nan(miss_m) * use)
-        position_m = position_m + step_m
-        height_m = geodetic_from_ecef(position_m)[2][:, None]
-    result_m[epochs] = np.where(norm(step_m)[:, None] < _CONVERGED_M, position_m, np.nan)
-    return result_m

@@ -35,7 +35,8 @@ def test_an_outage_raises_its_alert_after_the_limit_and_clears_unaided(mode):
     outcome = sim.run(keep_messages(sim.broadcast(), lambda second, _: not 200 < second < 210), mode=mode)
     assert np.flatnonzero(outcome.raised(Alert.STALE_CORRECTIONS)).tolist() == list(range(204, 210))
     assert (outcome.status[204:210] == Status.NO_SOLUTION).all()
-    assert outcome.available[np.r_[150:204, 210:361]].all()
+    assert (outcome.alerts[210:214] == Alert.HOLD_OFF).all()
+    assert outcome.available[np.r_[150:204, 215:361]].all()
     assert outcome.vpl_m[203] > sim.run(mode=mode).vpl_m[203]
     events = [(e.state, e.value, e.threshold) for e in outcome.events if e.reason == "stale_corrections"]
     assert events == [("raised", 4, 3.5), ("cleared", 0, 3.5)]

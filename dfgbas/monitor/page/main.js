@@ -6,7 +6,7 @@ import { $, html, post, rebuild, setText } from "./elements.js";
 import { drawLevels, withBreaks } from "./levels.js";
 import { showParts } from "./parts.js";
 import { drawBValues, drawIono, drawSky } from "./satellites.js";
-import { showAircraftStatus, showReceivers, showStatus, showTabs, showTiles } from "./status.js";
+import { groundTroubles, showAircraftStatus, showReceivers, showStatus, showTabs, showTiles } from "./status.js";
 
 const HISTORY_S = 600;
 const DRAW_EVERY_MS = 500;
@@ -82,7 +82,7 @@ function showAll(atOnce) {
   const aircraft = selected();
   const others = othersInTrouble(aircraft);
   if (aircraft) showAircraftStatus(aircraft, view, others);
-  else showStatus("stale", chosen && !isLost ? `${chosen} has not been heard` : view.without_aircraft, "", others);
+  else showStatus("stale", chosen && !isLost ? `${chosen} has not been heard` : view.without_aircraft, groundTroubles(view.ground).join(" "), others);
   showTabs($("#fleet"), view.aircraft.length > (aircraft ? 1 : 0) ? view.aircraft : [], aircraft, select);
   showTabs($("#others"), others, null, select);
   $("#others").hidden = !others.length;

@@ -4,6 +4,7 @@ import { $, fixed, html, known, rebuild, setText } from "./elements.js";
 const STATES = { available: "✓ AVAILABLE", alert: "✕ ALERT", stale: "? STALE" };
 const MODES = { sfcs: "SFCS", "gast-d": "GAST D", dfree: "DFree", ifree: "IFree", raim: "Batch RAIM" };
 const FIXES = { float: "Float", partial: "Partly fixed", fixed: "Fixed" };
+const EXCLUDED = { survey: "✕ Not where surveyed", survey_unconfirmed: "✕ Position unconfirmed", baseline: "✕ Baseline differs", antenna_moved: "✕ Antenna moved", duplicate_receiver: "✕ Same data as another" };
 const CATEGORIES = { cat1: "CAT I", cat3: "CAT III" };
 
 export function showStatus(state, reason, more = "", others = []) {
@@ -14,13 +15,28 @@ export function showStatus(state, reason, more = "", others = []) {
   document.title = `${STATES[["alert", "stale"].find((bad) => [state, ...others.map((each) => each.state)].includes(bad)) ?? state]} · dfgbas monitor`;
 }
 
+// One line for each trouble. Receivers that are out for one reason share the first one's explanation.
+export function groundTroubles(ground) {
+  if (ground.state === "stale") return [];
+  const causes = new Map();
+  for (const [name, trouble] of receiverRows(ground).filter((row) => row.at(-1))) {
+    const { exclusion, exclusion_cause: cause } = ground.health.receivers[name];
+    const isExplained = cause && trouble === EXCLUDED[exclusion];
+    const key = isExplained ? exclusion : name;
+    if (!causes.has(key)) causes.set(key, { text: `✕ ${name}: ${isExplained ? cause : trouble.slice(2)}`, others: [] });
+    else causes.get(key).others.push(name);
+  }
+  return [...causes.values()].map(({ text, others }) => `${text}${text.endsWith("?") ? "" : "."}${others.length ? ` Likewise ${others.join(", ")}.` : ""}`);
+}
+
 export function showAircraftStatus(aircraft, view, others) {
   const { state, health, solution } = aircraft;
   const gaps = [solution?.reference_moves === 1 && "the position on the Earth (guidance is against the moving antenna)", solution?.h1_protected === 0 && "a faulty reference receiver", health?.not_covered].filter(Boolean);
+  if (health?.mode !== "raim" && solution?.reference_moves !== 1) gaps.unshift((view.ground.state !== "stale" && view.ground.health.not_covered) || "an error in the station's survey");
   const more = [
     state === "available" ? gaps.length && `Not covered: ${gaps.join("; ")}.` : state === "alert" ? "Do not use the guidance." : "Whether guidance is usable is not known.",
     state !== "stale" && (health?.has_faults || view.ground.health?.has_faults) && "Faults are being injected.",
-    ...(view.ground.state === "stale" ? [] : receiverRows(view.ground).filter((row) => row.at(-1)).map(([name, trouble]) => `✕ ${name}: ${trouble.slice(2)}.`)),
+    ...groundTroubles(view.ground),
     ...[["The aircraft", aircraft], ["The ground", view.ground]].map(([who, each]) => each.state !== "stale" && each.health?.disk_problem && `✕ ${who} is not recording: ${each.health.disk_problem}.`),
     state === "available" && aircraft.solution_age_s > 2 && `This solution is ${fixed(aircraft.solution_age_s, 0, " s")} old.`,
   ];
@@ -71,7 +87,7 @@ function receiverRow(label, name, health, sender) {
   const channels = sender.channels_are_fresh && !health.silent && Object.hasOwn(sender.channels, name) ? sender.channels[name] : undefined;
   const used = channels?.filter((each) => !each.exclusion).length;
   const fault = channels?.find((each) => each.exclusion === "receiver_fault");
-  const trouble = sender.state === "stale" ? "? Stale" : health.problem ? `✕ ${health.problem}` : health.silent ? "✕ Silent" : fault ? "✕ Excluded as faulty" : used === 0 && !sender.name ? "✕ No satellite in use" : null;
+  const trouble = sender.state === "stale" ? "? Stale" : health.problem ? `✕ ${health.problem}` : health.silent ? "✕ Silent" : Object.hasOwn(EXCLUDED, health.exclusion) ? EXCLUDED[health.exclusion] : fault ? "✕ Excluded as faulty" : used === 0 && !sender.name ? "✕ No satellite in use" : null;
   const tracking = `Tracking${health.protocol ? `, ${health.protocol}` : ""}`;
   return [label, trouble ?? tracking, channels ? `${used} of ${channels.length}` : "–", fixed(health.damaged_frames, 0), fixed(health.late_frames, 0), Boolean(trouble)];
 }

@@ -12,7 +12,7 @@ from dfgbas.settings.injection import Injection
 from dfgbas.settings.toml_tables import merged
 from dfgbas.settings.trial import Trial, load_trial
 from dfgbas.truth.track import Truth
-from gnss_models.arrays import BoolArray, FloatArray
+from gnss_models.arrays import BoolArray, FloatArray, IntArray
 from gnss_models.ephemeris import Ephemeris
 from gnss_models.signals import Band
 from receiver.ephemeris_store import EphemerisStore
@@ -46,16 +46,21 @@ class Flown:
         return self.available & self.beyond_limit
 
 
-def _flown(solutions: Solutions, truth: Truth) -> dict[str, Any]:
+def _flown(solutions: Solutions, truth: Truth, sats: IntArray) -> dict[str, Any]:
     errors, chosen = truth.compare(solutions), solutions.chosen
     vertical_m, lateral_m = np.abs(errors.vertical_m), np.abs(errors.lateral_m)
+    # A part of a flight may lack some of the whole flight's satellites.
+    s_vertical = np.full((len(vertical_m), len(sats)), np.nan)
+    used = np.zeros(s_vertical.shape, dtype=bool)
+    columns = np.searchsorted(sats, solutions.sats)
+    s_vertical[:, columns], used[:, columns] = chosen.fix.s_vertical, chosen.exclusion == Exclusion.NONE
     return {
         "available": solutions.status == Status.AVAILABLE,
         "vertical_error_m": vertical_m,
         "vpl_m": chosen.fix.vertical.largest_m,
         "beyond_limit": (vertical_m > chosen.guidance.val_m) | (lateral_m > chosen.guidance.lal_m),
-        "used": chosen.exclusion == Exclusion.NONE,
-        "s_vertical": chosen.fix.s_vertical,
+        "used": used,
+        "s_vertical": s_vertical,
     }
 
 
@@ -102,9 +107,9 @@ class Flight:
         results = {}
         for mode in modes:
             settings: dict[str, Any] = {"mode": mode}
-            # They come in two parts where Type 2 changes at midnight.
+            # They come in parts where Type 2 changes.
             parts = replace(trial, **settings).airborne_side(store, _PAIRING).process(aircraft, received)
-            each = [_flown(solutions, Truth(aircraft.time_ns, self.true_m)) for solutions in parts]
+            each = [_flown(solutions, Truth(aircraft.time_ns, self.true_m), aircraft.sats) for solutions in parts]
             events = broadcast.events + [event for solutions in parts for event in solutions.events]
             results[mode] = Flown(
                 **{name: np.concatenate([part[name] for part in each]) for name in each[0]}, events=events

@@ -30,6 +30,8 @@ class Collector:
         self.epochs: list[Epoch] = []
         self.ephemerides: list[Ephemeris] = []
         self.antenna_m: FloatArray | None = None
+        self.station_number: int | None = None  # of RTCM
+        self.other_station: int | None = None  # the latest whose measurements were passed over
         self.problem: str | None = None
         self.damaged = 0
         self.last_epoch_ns: int | None = None

@@ -43,6 +43,18 @@ class LogDecoder:
         return self._found.problem
 
     @property
+    def station_number(self) -> int | None:
+        return self._found.station_number
+
+    @property
+    def other_station(self) -> str | None:
+        """A sentence for the user, if the RTCM measurements of a second station have been passed over."""
+        own, other = self._found.station_number, self._found.other_station
+        if other is None:
+            return None
+        return f"the RTCM station number changes from {own} to {other}. That is another antenna, so it is passed over"
+
+    @property
     def week_found_late(self) -> int | None:
         """The first epoch's week, if RTCM epochs were dropped in the wait for it. A file can be read again with it."""
         return self._rtcm.first_week if self._rtcm.has_dropped_epochs else None

@@ -14,6 +14,7 @@ from gnss_models.input_limits import FALSE_STARTS, FRAMELESS
 from receiver.formats.binary.decoder import Decoded, LogDecoder
 from receiver.formats.binary.framing import Framer
 from receiver.formats.compressed import read_pieces
+from receiver.formats.identity import AntennaIdentity
 from receiver.formats.signal_choice import ObservationTable, SystemRows
 from receiver.navigation import NavigationData
 
@@ -72,6 +73,12 @@ class LogFile:
         if repeats:
             self._warn(f"{first_repeat} is not later than the epoch before it; {repeats} such epochs are passed over")
 
+    @property
+    def identity(self) -> AntennaIdentity:
+        """As far as the file has been read."""
+        position_m = None if self.antenna_m is None else tuple(self.antenna_m.tolist())
+        return AntennaIdentity(station_number=self.decoder.station_number, position_m=position_m)
+
     def read_navigation(self) -> NavigationData:
         for _ in self._read():
             pass
@@ -90,6 +97,8 @@ class LogFile:
                 self.antenna_m = decoded.antenna_m
             if decoded.table is not None:
                 yield decoded.table
+        if self.decoder.other_station:
+            self._warn(f"{self.path}: {self.decoder.other_station}")
         if count := self.decoder.damaged_frames:
             frames = "1 damaged or cut-off frame is" if count == 1 else f"{count} damaged or cut-off frames are"
             self._warn(f"{self.path}: {frames} passed over")

@@ -78,6 +78,14 @@ class _Columns:
         return [nan if value == sign else ((value ^ sign) - sign) * step for value in self.unsigned(count, bits)]
 
 
+def _is_msm(number: int) -> bool:
+    return number // 10 in _MSM_FAMILIES and 1 <= number % 10 <= 7
+
+
+def _station_number(payload: bytes) -> int:
+    return int.from_bytes(payload[:3]) & 0xFFF
+
+
 def _places(mask: int, bits: int) -> list[int]:
     return [place for place, digit in enumerate(f"{mask:0{bits}b}", 1) if digit == "1"]
 
@@ -136,16 +144,28 @@ class Rtcm3:
             found.add_ephemeris(broadcast)
             if message is not Message.LNAV:
                 self._toes_ns[broadcast.prn] = broadcast.own_toe_ns
-        elif ephemerides_only:
+        elif ephemerides_only or self._is_of_another_station(number, payload, found):
             return
         elif number in (1005, 1006):
             position = list(_STATION.read(payload).values())
             if any(position):
                 found.antenna_m = np.array(position) * _STATION_STEP_M
-        elif number // 10 in _MSM_FAMILIES and 1 <= number % 10 <= 7:
+        elif _is_msm(number):
             self._add_msm(payload, *divmod(number, 10), found)
         elif number in _LEGACY_GPS:
             found.cannot_read(f"message {number}", "MSM4, 5, 6 or 7")
+
+    def _is_of_another_station(self, number: int, payload: bytes, found: Collector) -> bool:
+        """The first measurements fix the station. Another's must not be taken for the same antenna's."""
+        is_msm = _is_msm(number) and number // 10 in _SIGNALS
+        if not (is_msm or number in (1005, 1006)):
+            return False
+        station = _station_number(payload)
+        if found.station_number in (None, station):
+            return False
+        if is_msm:
+            found.other_station = station
+        return True
 
     def _add_msm(self, payload: bytes, family: int, level: int, found: Collector) -> None:
         header = _MSM_HEADER.read(payload)
@@ -161,6 +181,7 @@ class Rtcm3:
             if time_ns != self._time_ns or len(self._open or ()) > 16 * _MOST_CELLS:
                 self._close(found)
             self._time_ns, self._open = time_ns, (self._open or []) + part
+            found.station_number = _station_number(payload)
         if not header["more"]:
             self._close(found)
 

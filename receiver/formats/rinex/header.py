@@ -4,12 +4,12 @@ from dataclasses import dataclass, field
 
 from gnss_models.errors import InputError
 from gnss_models.input_limits import HEADER, OBSERVATION_TYPES
+from receiver.formats.identity import AntennaIdentity, Triple
 from receiver.formats.rinex.lines import Lines, shown
 
 VERSION_LABEL = b"RINEX VERSION / TYPE"
 ALL_SYSTEMS = "*"  # RINEX 2 has one list of observation types for every system
 
-Triple = tuple[float, float, float]
 
 _NAVIGATION_LETTERS = "NGHEL"
 _FARTHEST_M = 1e9
@@ -22,6 +22,7 @@ class Header:
     file_type: str  # the type letter
     marker: str = ""
     receiver: str = ""
+    antenna: str = ""
     position_m: Triple | None = None
     antenna_up_east_north_m: Triple = (0.0, 0.0, 0.0)
     types: dict[str, list[str]] = field(default_factory=dict)
@@ -32,6 +33,12 @@ class Header:
     @property
     def kind(self) -> str:
         return "observation" if self.file_type == "O" else "navigation"
+
+    @property
+    def identity(self) -> AntennaIdentity:
+        return AntennaIdentity(
+            self.marker, self.antenna, position_m=self.position_m, offset_m=self.antenna_up_east_north_m
+        )
 
     def types_of(self, system: str) -> list[str] | None:
         return self.types.get(system) or self.types.get(ALL_SYSTEMS)
@@ -51,6 +58,8 @@ class Header:
             self.marker = text.strip()
         elif label == "REC # / TYPE / VERS":
             self.receiver = text[20:40].strip()
+        elif label == "ANT # / TYPE":
+            self.antenna = " ".join(text.split())
         elif label == "APPROX POSITION XYZ":
             position_m = _triple(text)
             self.position_m = position_m if any(position_m) else None

@@ -133,7 +133,7 @@ class ObservationFile:
 
     def _read_event(self, line: bytes, count: int | None) -> None:
         """Header records after an event flag, or the whole header of a file that was joined on."""
-        before = (self.header.position_m, self.header.antenna_up_east_north_m)
+        before = self.header.identity
         number = self._lines.number
         if count is not None:
             for offset, record in enumerate(self._lines.take(count), start=1):
@@ -145,8 +145,10 @@ class ObservationFile:
             self._warn_of_cut(number)
         elif line[60:].strip() != b"COMMENT":
             raise self._lines.error(f"expected an epoch record, found {shown(line)}")
-        if (self.header.position_m, self.header.antenna_up_east_north_m) != before:
-            self._warn(f"{self._lines.where(number)}: the header's position or antenna offset changes here")
+        if self.header.identity != before:
+            self._warn(
+                f"{self._lines.where(number)}: the header's marker, antenna, position or antenna offset changes here"
+            )
 
     def _warn_of_cut(self, number: int) -> None:
         self._warn(f"{self._lines.where(number)}: the file is cut off in this epoch, which is left out")

@@ -89,4 +89,4 @@ def test_it_needs_a_gast_d_station_and_matching_z_counts():
     outcome = sim.run(
         keep_messages(sim.broadcast(**GAST_D), lambda s, block: (s, type_of(block)) != (300, 11)), **GAST_D
     )
-    assert outcome.status[299:302].tolist() == [Status.AVAILABLE, Status.NO_SOLUTION, Status.AVAILABLE]
+    assert outcome.status[[299, 300, 306]].tolist() == [Status.AVAILABLE, Status.NO_SOLUTION, Status.AVAILABLE]

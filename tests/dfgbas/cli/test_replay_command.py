@@ -56,7 +56,8 @@ def test_the_run_folder(run, example):
     rover = next(each for each in summary["inputs"] if each["role"] == "rover")
     assert rover["sha256"] == hashlib.sha256((example / "aircraft.obs").read_bytes()).hexdigest()
     assert (out / "truth.pos").read_bytes() == (example / "truth.pos").read_bytes()
-    assert all((row["status"] == "alert") == (float(row["vpl_m"]) > float(row["val_m"])) for row in rows)
+    is_over = [float(row["vpl_m"]) > float(row["val_m"]) for row in rows]
+    assert [row["status"] == "alert" and row["alerts"] != "hold_off" for row in rows] == is_over
     assert np.abs(column(rows, "vertical_deviation_m")[-90:]).max() < 1
     assert [event["tow_s"] for event in events] == sorted(event["tow_s"] for event in events)
     flag = next(event for event in events if event["reason"] == "iono_rate" and event["source"] == "airborne")
@@ -96,7 +97,8 @@ def test_the_summary_speaks_plainly_and_a_wrong_survey_fails_it(replay, short):
     assert "no error beyond its protection level" in out
     assert "an ionosphere front" in out
     wrong_m = np.array(antennas_m(short)[0]) * (1 + 25 / 6.37e6)
-    _, out, _ = replay("--reference", short / "reference1.obs", "--reference-ecef", commas(wrong_m), "--overwrite")
+    wrong = ("--reference", short / "reference1.obs", "--reference-ecef", commas(wrong_m), "--overwrite")
+    _, out, _ = replay(*wrong, "--no-monitors")
     assert "FAILED" in out
     assert "no H1 protection" in out
 
@@ -153,8 +155,6 @@ def test_slow_reference_data_points_to_the_age_setting(replay, short, tmp_path):
         ("--nav", "broadcast.nav", lambda t: t.replace(b"2026 03 02", b"2026 03 09"), "navigation data is for another"),
         ("--rover", "aircraft.obs", lambda t: t.replace(b"> 2026 03 02", b"> 2026 03 03"), "do not overlap in time"),
         ("--rover", "aircraft.obs", lambda t: t.replace(b"> 2026 03 02", b"> 2026 03 01"), "do not overlap in time"),
-        ("--rover", "aircraft.obs", lambda t: t.replace(b"C5Q L5Q", b"D5Q D1C"), "only one frequency.*--mode sfcs"),
-        ("--reference", "reference1.obs", lambda t: t.replace(b"C5Q L5Q", b"D5Q D1C"), "only one frequency"),
         ("--rover", "aircraft.obs", lambda t: t.replace(b"C1C L1C", b"C1C D1C"), "no GPS L1 or Galileo E1"),
         (
             "--reference",
@@ -199,11 +199,25 @@ def test_one_frequency_is_enough_for_sfcs(replay, short, tmp_path):
     assert summary_of(tmp_path)["figures"]["status"]["available"] > 55
 
 
+@pytest.mark.parametrize(("flag", "name"), [("--rover", "aircraft.obs"), ("--reference", "reference1.obs")])
+def test_one_frequency_stops_dfree_and_leaves_hybrid_a_position_under_an_alert(replay, short, tmp_path, flag, name):
+    file = edited(short / name, tmp_path, lambda t: t.replace(b"C5Q L5Q", b"D5Q D1C"))
+    status, _, err = replay(flag, file, "--mode", "dfree")
+    assert (status, (tmp_path / "out").exists()) == (2, False)
+    assert re.search("only one frequency.*--mode sfcs", err)
+    status, _, err = replay(flag, file)
+    assert (status, "only one frequency" in err) == (0, True)
+    rows = read_csv(tmp_path / "out" / "solution.csv")
+    assert {(row["status"], row["mode"], row["alerts"].split()[-1]) for row in rows} == {
+        ("alert", "sfcs", "no_ionosphere_level")
+    }
+
+
 def test_a_run_with_no_position_fails_with_its_cause_and_keeps_its_rows(replay, short, tmp_path):
-    far_m = np.add(antennas_m(short)[0], [20_000, -12_700, 0])
+    far_m = np.add(antennas_m(short)[0], [2000, -1270, 0])
     status, _, err = replay("--reference", short / "reference1.obs", "--reference-ecef", commas(far_m))
     rows = read_csv(tmp_path / "out" / "solution.csv")
-    assert (status, "wrong reference position" in err) == (1, True)
+    assert (status, "m west" in err and "of its surveyed position" in err) == (1, True)
     assert {(row["status"], row["x_m"], row["vpl_m"]) for row in rows} == {("no_solution", "", "")}
 
 

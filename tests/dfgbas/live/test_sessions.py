@@ -138,7 +138,9 @@ def test_one_receiver_with_a_wild_time_does_not_stop_the_station(trial, epochs, 
 
 def _three_receivers(trial, epochs, delays_s, first=None):
     """The ground after 30 s in which each receiver has its own delay, and the frames that it sent."""
-    ground = new_ground(replace(trial, reference=(*trial.reference, trial.reference[1])))
+    # The third receiver is a copy of the second, which the monitors would not allow.
+    unmonitored = replace(trial.monitors, enabled=False)
+    ground = new_ground(replace(trial, reference=(*trial.reference, trial.reference[1]), monitors=unmonitored))
     streams, records = [first or epochs[0], epochs[1], epochs[1]], [tick(step / 10) for step in range(320)]
     records += [bytes_at(s + delays_s[r], streams[r][s], r) for s in range(30) for r in range(3)]
     sent = [
@@ -226,7 +228,7 @@ def test_a_heap_of_input_after_a_stall_gives_each_epoch_its_own_corrections(flyi
         air.handle(bytes_at(39, payloads[second], kind=Kind.BROADCAST))
     (solutions,) = air.handle(bytes_at(39, b"".join(epochs[2][31:40]))).solutions
     assert solutions.chosen.corrections.link_age_s.tolist() == [0] * 9
-    assert (solutions.status == Status.AVAILABLE).tolist() == [False] * 7 + [True] * 2
+    assert solutions.chosen.alerts.tolist() == [Alert.LATE_EPOCH] * 7 + [Alert.HOLD_OFF] * 2
 
 
 def test_a_simulator_that_starts_again_is_followed(flying, epochs, payloads):

@@ -126,7 +126,7 @@ def test_an_outage_costs_continuity_and_availability(example, tmp_path):
     report = Report(tmp_path)
     assert report.verdict == ["Met", "Met", "Not met", "Not met"]
     assert "1 loss in" in report.text["continuity"]
-    assert "508 of 521" in report.text["availability"]
+    assert "498 of 521" in report.text["availability"]
     assert report.table("alert-table")["2026-03-02 12:03:23.500"]["Lasted"] == "6.5 s"
 
 
@@ -260,7 +260,7 @@ def test_the_kml_holds_every_position_and_marks_alerts(cli, run):
     expected = np.stack([column(rows, "lon_deg"), column(rows, "lat_deg"), column(rows, "height_m") + 32], axis=1)
     assert (abs(np.array([text.split(",") for text in found], dtype=float) - expected) <= [1e-8, 1e-8, 0.0051]).all()
     assert [*found.values()] == [row["status"] for row in rows]
-    assert [name.text for name in alerts.findall("Placemark/name", KML)] == ["VPL over limit"] * 4
+    assert [name.text for name in alerts.findall("Placemark/name", KML)].count("VPL over limit") == 4
 
 
 @given(st.integers(0, 10**6), st.integers(1, 3000), st.integers(1, 40))

@@ -1,0 +1,73 @@
+"""A runway's typed threshold against the station that serves it. The ground and the aircraft both make this check."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gnss_models.arrays import FloatArray, norm
+from gnss_models.frames import geodetic_from_ecef
+from gnss_models.runway import ApproachPath
+from gnss_models.setting import setting
+
+_USUAL_ANTENNA_HEIGHT_M = 3.0  # over the runway
+# How much too high each slip makes a threshold, in geoid heights; and the least geoid at which it can be told from
+# a mast or a slope. The first slip is by far the most common, so it is suspected on less evidence.
+_GEOID_SLIPS = (
+    (-1, 10.0, "is its height above sea level? It must be above the ellipsoid"),
+    (1, 20.0, "was the geoid added to a height that was not above sea level?"),
+    (-2, 20.0, "was the geoid added with the wrong sign to a height above sea level?"),
+)
+
+
+@dataclass(frozen=True)
+class RunwayCheckSettings:
+    max_distance_km: float = setting(20.0, "A threshold further from the station is refused", "Ours", 0.1, 1000)
+    geoid_tolerance_m: float = setting(
+        10.0, "Heights that differ by the geoid to within this are doubted", "Ours", 0, 50
+    )
+    max_rise_m: float = setting(50.0, "So is a threshold further above or below the antennas", "Ours", 1, 10_000)
+    max_slope: float = setting(0.03, "Added to that, times the distance between them", "Ours", 0, 1)
+    confirmed: tuple[str, ...] = setting((), "Names of approaches whose doubted height you have checked")
+
+
+def distance_fault(name: str, path: ApproachPath, station_m: FloatArray, settings: RunwayCheckSettings) -> str | None:
+    """Why this threshold cannot belong to this station, or None if it can."""
+    distance_m = float(norm(path.ltp_m - station_m))
+    if distance_m <= 1000 * settings.max_distance_km:
+        return None
+    lat_deg, lon_deg = (float(np.degrees(each)) for each in geodetic_from_ecef(station_m)[:2])
+    slips = {
+        "Is the sign of a longitude wrong? West is negative": (lat_deg, -lon_deg),
+        "Is the sign of a latitude wrong? South is negative": (-lat_deg, lon_deg),
+        "Are latitude and longitude swapped?": (lon_deg, lat_deg),
+    }
+    likely = (text for text, at in slips.items() if np.allclose(at, (path.ltp_lat_deg, path.ltp_lon_deg), atol=0.3))
+    advice = next(likely, "Check that both are in decimal degrees, and that they belong to one airport")
+    return (
+        f"the threshold of approach {name} is {distance_m / 1000:,.0f} km from the station at {lat_deg:.4f}, "
+        f"{lon_deg:.4f}, and runway_check.max_distance_km is {settings.max_distance_km:g}. {advice}"
+    )
+
+
+def height_doubt(name: str, path: ApproachPath, station_m: FloatArray, settings: RunwayCheckSettings) -> str | None:
+    """Why this threshold's height needs the user's confirmation, or None if it needs none."""
+    from gnss_models.geoid import geoid_height_m  # its table is large, and only a run with an approach needs it
+
+    if name in settings.confirmed:
+        return None
+    rise_m = path.ltp_height_m - float(geodetic_from_ecef(station_m)[2])
+    geoid_m = geoid_height_m(path.ltp_lat_deg, path.ltp_lon_deg)
+    advice = None
+    if abs(rise_m) > settings.max_rise_m + settings.max_slope * float(norm(path.ltp_m - station_m)):
+        advice = "is its height in feet, or mistyped? It must be in metres above the ellipsoid, not above sea level"
+    for multiple, least_geoid_m, question in _GEOID_SLIPS:
+        miss_m = abs(rise_m + _USUAL_ANTENNA_HEIGHT_M - multiple * geoid_m)
+        if abs(geoid_m) >= least_geoid_m and miss_m < min(settings.geoid_tolerance_m, abs(geoid_m) / 2):
+            advice = f"the geoid's height here is {geoid_m:.0f} m, so {question}"
+    if advice is None:
+        return None
+    return (
+        f"approach {name} gives no guidance, as its threshold is {abs(rise_m):.0f} m "
+        f"{'above' if rise_m > 0 else 'below'} the antennas: {advice}{'' if advice.endswith('?') else '.'} "
+        f'If the height is right, set runway_check.confirmed = ["{name}"]'
+    )

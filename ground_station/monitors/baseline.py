@@ -1,0 +1,149 @@
+"""The baseline between two antennas, by carrier phase, against their surveyed positions.
+
+If the survey is right, every double difference is a whole number of cycles. If not, the test looks for the offset at
+which they are, by the ambiguity function. Only an offset that fits well fails a baseline, so noisy carriers cannot.
+"""
+
+from collections import deque
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import Self
+
+import numpy as np
+
+from gnss_models.arrays import BoolArray, FloatArray, IntArray, Rows, norm
+from gnss_models.gps_time import SECOND_NS
+from gnss_models.least_squares import geometry_matrix, robust_fit
+from gnss_models.signals import System, system_of
+from ground_station.monitors.differences import Differences, wrapped_m
+from receiver.memory import NEVER_NS
+
+_LOWEST_SINE = np.sin(np.radians(10))
+_LEAST_SATELLITES = 6
+_SAMPLES_KEPT, _SAMPLES_TO_OVERTURN = 4, 3
+# Coherence is 1 if all phases agree. It is 0.9 with a scatter of 14 mm on L1, and 0.7 with 25 mm.
+_GOOD, _FAIR, _CLEARLY_BETTER = 0.9, 0.7, 0.1
+_SEARCH_M = np.arange(-30, 31) * 0.04  # on each axis, about the code's estimate
+_SHORTEST_WAIT_S, _LONGEST_WAIT_S = 30, 600
+
+
+class Verdict(Enum):
+    UNKNOWN = auto()
+    AGREES = auto()
+    DIFFERS = auto()
+
+
+@dataclass(frozen=True)
+class _Phases(Rows):
+    """One row for each carrier of each sample."""
+
+    group: IntArray  # carriers of one sample, band and constellation share the receivers' own phases
+    is_l1: BoolArray
+    carrier_m: FloatArray
+    wavelength_m: FloatArray
+    direction: FloatArray
+
+    @classmethod
+    def of(cls, sample: Differences, sats: IntArray, number: int) -> Self:
+        band, column = cell = np.nonzero(~np.isnan(sample.carrier_m) & (sample.direction[:, 2] > _LOWEST_SINE))
+        group = (2 * number + band) * len(System) + system_of(sats[column])
+        return cls(group, band == 0, sample.carrier_m[cell], sample.wavelength_m[cell], sample.direction[column])
+
+
+@dataclass(frozen=True)
+class _Fit:
+    offset_m: FloatArray  # the true baseline less the surveyed one: east, north and up
+    coherence: float
+
+
+class _Window:
+    """The carriers of a few samples. High satellites weigh more."""
+
+    def __init__(self, phases: _Phases) -> None:
+        self._phases = phases
+        self._weight = phases.direction[:, 2]
+        self._in_group = np.unique(phases.group)[:, None] == phases.group
+
+    def _turns(self, offset_m: FloatArray) -> tuple[FloatArray, np.ndarray]:
+        """What is left of each carrier at this offset, in metres and as a weighted turn of the unit circle."""
+        left_m = self._phases.carrier_m + self._phases.direction @ offset_m
+        return left_m, self._weight * np.exp(2j * np.pi * left_m / self._phases.wavelength_m)
+
+    def refine(self, offset_m: FloatArray) -> _Fit:
+        """The best fit within a few centimetres of this offset."""
+        phases, in_group, weight = self._phases, self._in_group, self._weight
+        mean_direction = (in_group * weight) @ phases.direction / (in_group @ weight)[:, None]
+        design = (phases.direction - in_group.T @ mean_direction) * weight[:, None]
+        inverse = np.linalg.pinv(design)
+        for _ in range(2):
+            left_m, turns = self._turns(offset_m)
+            shared_m = (np.angle(in_group @ turns) @ in_group) / (2 * np.pi) * phases.wavelength_m
+            offset_m = offset_m - inverse @ (weight * wrapped_m(left_m - shared_m, phases.wavelength_m))
+        _, turns = self._turns(offset_m)
+        return _Fit(offset_m, float(np.abs(in_group @ turns).sum() / weight.sum()))
+
+    def search(self, centre_m: FloatArray) -> _Fit:
+        """The best fit within a metre or so of `centre_m`."""
+        _, turns = self._turns(centre_m)
+        per_m = 2j * np.pi * self._phases.direction / self._phases.wavelength_m[:, None]
+        # A step along each axis turns every phase by its own factor, so the whole grid is a product of matrices.
+        east, north, up = np.exp(per_m.T[:, None, :] * _SEARCH_M[:, None]).astype(np.complex64)
+        north *= turns
+        strength = sum(np.abs((east[:, None, rows] * north[:, rows]) @ up[:, rows].T) for rows in self._in_group)
+        best = np.unravel_index(np.argmax(strength), np.shape(strength))
+        return self.refine(centre_m + _SEARCH_M[list(best)])
+
+
+def _code_offset_m(sample: Differences, sats: IntArray) -> FloatArray:
+    """The offset by smoothed code, which is good to about a metre. Zero if there are too few satellites."""
+    geometry = geometry_matrix(sample.direction[None], system_of(sats))
+    variance_m2 = (0.4 / np.maximum(sample.direction[None, :, 2], _LOWEST_SINE)) ** 2
+    return np.nan_to_num(robust_fit(geometry, sample.code_m[None], variance_m2).states[0, :3])
+
+
+class BaselineMonitor:
+    """Tests every half minute at first, and less often for as long as the outcome stays the same."""
+
+    def __init__(self, tolerance_m: float) -> None:
+        self._tolerance_m = tolerance_m
+        self._window: deque[_Phases] = deque(maxlen=_SAMPLES_KEPT)
+        self._samples = 0
+        self._last_outcome = Verdict.UNKNOWN
+        self._repeats = 0
+        self.due_ns = NEVER_NS
+        self.verdict = Verdict.UNKNOWN
+        self.offset_m = np.full(3, np.nan)
+
+    def test(self, sample: Differences, sats: IntArray) -> None:
+        """Take in one sample, and update `verdict`, `offset_m` and `due_ns`."""
+        phases = _Phases.of(sample, sats, self._samples)
+        if np.count_nonzero(phases.is_l1) < _LEAST_SATELLITES:
+            return
+        self._samples += 1
+        self._window.append(phases)
+        outcome, offset_m = self._judge(sample, sats)
+        self._repeats = self._repeats + 1 if outcome == self._last_outcome else 1
+        self._last_outcome = outcome
+        wait_s = min(_SHORTEST_WAIT_S * 2 ** min(self._repeats // _SAMPLES_TO_OVERTURN, 10), _LONGEST_WAIT_S)
+        self.due_ns = int(sample.time_ns) + wait_s * SECOND_NS
+        # One sample may fit a wrong offset by chance, so only a first agreement is believed at once.
+        is_first_agreement = outcome == Verdict.AGREES and self.verdict != Verdict.DIFFERS
+        if outcome != Verdict.UNKNOWN and (is_first_agreement or self._repeats >= _SAMPLES_TO_OVERTURN):
+            self.verdict, self.offset_m = outcome, offset_m
+
+    def _judge(self, sample: Differences, sats: IntArray) -> tuple[Verdict, FloatArray]:
+        phases = _Phases.concatenate(list(self._window))
+        window = _Window(phases)
+        near = window.refine(np.zeros(3))
+        if near.coherence >= _GOOD:
+            return self._by_size(near), near.offset_m
+        far = window.search(_code_offset_m(sample, sats))
+        if far.coherence >= max(_GOOD, near.coherence + _CLEARLY_BETTER):
+            return self._by_size(far), far.offset_m
+        # A front or multipath may be what scatters the phases, and L1 suffers least.
+        on_l1 = _Window(phases.take(phases.is_l1)).refine(np.zeros(3))
+        is_fair = on_l1.coherence >= _FAIR and self._by_size(on_l1) == Verdict.AGREES
+        return (Verdict.AGREES if is_fair else Verdict.UNKNOWN), on_l1.offset_m
+
+    def _by_size(self, fit: _Fit) -> Verdict:
+        return Verdict.AGREES if norm(fit.offset_m) <= self._tolerance_m else Verdict.DIFFERS

@@ -1,0 +1,52 @@
+"""The ionosphere gradient between two antennas, from their L1 carriers (Khanafseh, Pullen and Warburton 2012).
+
+Over a surveyed baseline a double difference is a whole number of cycles. What is left over is the gradient times the
+baseline, so a front shows even if it stands still and was there before the satellite rose.
+"""
+
+import numpy as np
+
+from gnss_models.arrays import FloatArray, IntArray, zero_nan
+from gnss_models.gps_time import SECOND_NS
+from ground_station.monitors.differences import Differences
+from receiver.memory import NEVER_NS, Recurrence, previous_rows
+from receiver.settings import MonitorSettings
+
+_GROWTH = 0.75  # the power of 1 / sin(elevation) by which real antennas' carrier multipath grows
+_USUAL_GRADIENT_M_PER_M = 1e-4  # a threat is steeper than this
+_STEEPEST_GRADIENT_M_PER_M = 1e-3  # no front on record is steeper
+
+
+def threshold_m(sine_of_elevation: FloatArray | float, length_m: float, settings: MonitorSettings) -> FloatArray:
+    """NaN where the baseline is too short for any front to reach the threshold."""
+    noise_m = settings.gradient_m / np.maximum(sine_of_elevation, 0.01) ** _GROWTH
+    limit_m = np.maximum(noise_m, _USUAL_GRADIENT_M_PER_M * length_m)
+    return np.where(noise_m < _STEEPEST_GRADIENT_M_PER_M * length_m, limit_m, np.nan)
+
+
+class GradientMonitor:
+    def __init__(self, length_m: float, settings: MonitorSettings) -> None:
+        self._length_m = length_m
+        self._settings = settings
+        self._filter = Recurrence()
+        self._last_ns = NEVER_NS
+
+    def process(self, differences: Differences, sats: IntArray) -> FloatArray:
+        """Each satellite's filtered double difference over its threshold. NaN where it is not tested."""
+        time_ns, settings = differences.time_ns, self._settings
+        if self._last_ns == NEVER_NS:
+            self._last_ns = int(time_ns[0])
+        interval_s = (time_ns - previous_rows(self._last_ns, time_ns)) / SECOND_NS
+        self._last_ns = int(time_ns[-1])
+        weight = -np.expm1(-interval_s[:, None] / settings.gradient_time_constant_s)
+        carrier_m = differences.carrier_m.swapaxes(0, 1)
+        is_missing = np.isnan(carrier_m)
+        filtered_m = self._filter((1 - weight) * ~is_missing, weight * zero_nan(carrier_m), sats)
+        l1_m, second_m = np.where(is_missing, np.nan, filtered_m)
+        ratio = np.abs(l1_m) / threshold_m(differences.direction[..., 2], self._length_m, settings)
+
+        # The ionosphere moves a second carrier 1.6 to 1.8 times as far. A survey error moves it just as far, and
+        # multipath at random. So where both are measured, a second carrier that stays well short clears the first.
+        is_cleared = np.abs(second_m) < 1.25 * np.abs(l1_m)
+        is_cleared &= np.abs(l1_m) < differences.wavelength_m[:, 1] / 4  # beyond this the second one wraps round
+        return np.where(is_cleared, 0 * ratio, ratio)

@@ -1,0 +1,107 @@
+"""The checks between two reference receivers: the same data twice, the baseline, and the ionosphere gradient."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from gnss_models.arrays import BoolArray, FloatArray, IntArray, norm
+from gnss_models.frames import enu_axes, in_axes
+from gnss_models.gps_time import SECOND_NS
+from ground_station.monitors.baseline import BaselineMonitor, Verdict
+from ground_station.monitors.differences import Differences, ReceiverView, single_differences
+from ground_station.monitors.gradient import GradientMonitor
+from ground_station.schedule import FRAME_NS
+from receiver.exclusions import Exclusion
+from receiver.memory import previous_rows
+from receiver.settings import MonitorSettings
+
+_SAMPLE_NS = 5 * SECOND_NS
+_LONGEST_BASELINE_M = 1000.0  # over more, the atmosphere alone spoils whole cycles
+_SAME_CODE_M = 0.03  # the coarsest format rounds a code to 18 mm; two receivers' noise is ten times that
+
+
+class _Verdicts(NamedTuple):
+    is_same_data: bool
+    agrees: bool
+    differs: bool
+    offset_m: float
+
+
+@dataclass(frozen=True)
+class PairSamples:
+    """What a pair found at its new samples. The verdicts have one more entry in front: that which stood before."""
+
+    time_ns: IntArray
+    sats: IntArray
+    gradient_ratio: FloatArray  # (sample, satellite); NaN where it is not tested
+    is_same_data: BoolArray
+    agrees: BoolArray
+    differs: BoolArray
+    offset_m: FloatArray  # the size of the baseline's error
+
+    def latest(self, time_ns: IntArray) -> IntArray:
+        """The index of the verdicts that stand at these times."""
+        return np.searchsorted(self.time_ns // FRAME_NS, time_ns // FRAME_NS, side="right")
+
+
+class PairMonitor:
+    def __init__(self, first_m: FloatArray, second_m: FloatArray, settings: MonitorSettings) -> None:
+        self._axes = enu_axes(first_m)
+        self.baseline_enu_m = in_axes(second_m - first_m, self._axes)
+        self.length_m = float(norm(self.baseline_enu_m))
+        self.baseline = BaselineMonitor(settings.baseline_m)
+        self._gradient = GradientMonitor(self.length_m, settings)
+        self._last_slot = -1
+        self.is_same_data = False
+
+    def process(self, first: ReceiverView | None, second: ReceiverView | None) -> PairSamples:
+        """Test the first frame in each five seconds that both receivers have."""
+        verdicts = [self._verdicts()]
+        time_ns = sats = np.zeros(0, dtype=np.int64)
+        ratio = np.zeros((0, 0))
+        if first and second and (rows := self._sample_rows(first, second)):
+            sats = np.intersect1d(first.block.sats, second.block.sats, assume_unique=True)
+            differences = single_differences((first, second), rows, sats, self._axes)
+            time_ns = differences.time_ns
+            both_stand = (first.standing.reason[rows[0]] | second.standing.reason[rows[1]]) == Exclusion.NONE
+            verdicts += self._judge(differences, sats, both_stand)
+            ratio = self._gradient.process(differences, sats)
+            ratio[~both_stand] = np.nan
+        *flags, offset_m = np.array(verdicts).T
+        is_same_data, agrees, differs = (each > 0 for each in flags)
+        ratio[~agrees[1:]] = np.nan
+        return PairSamples(time_ns, sats, ratio, is_same_data, agrees, differs, offset_m)
+
+    def _sample_rows(self, first: ReceiverView, second: ReceiverView) -> tuple[IntArray, IntArray] | None:
+        if min(first.time_ns[-1], second.time_ns[-1]) // _SAMPLE_NS <= self._last_slot:
+            return None
+        frames = (first.time_ns // FRAME_NS, second.time_ns // FRAME_NS)
+        _, first_rows, second_rows = np.intersect1d(*frames, assume_unique=True, return_indices=True)
+        if not len(first_rows):
+            return None
+        slots = first.time_ns[first_rows] // _SAMPLE_NS
+        is_sample = slots != previous_rows(self._last_slot, slots)
+        self._last_slot = int(slots[-1])
+        return (first_rows[is_sample], second_rows[is_sample]) if is_sample.any() else None
+
+    def _judge(self, differences: Differences, sats: IntArray, both_stand: BoolArray) -> list[_Verdicts]:
+        """The verdicts after each sample."""
+        has_codes = np.logical_or.reduce(~np.isnan(differences.raw_code_m), axis=1).tolist()
+        codes_differ = np.logical_or.reduce(np.abs(differences.raw_code_m) > _SAME_CODE_M, axis=1).tolist()
+        can_test = both_stand & (self.length_m <= _LONGEST_BASELINE_M)
+        verdicts, latest = [], self._verdicts()
+        for row, time_ns in enumerate(differences.time_ns.tolist()):
+            if has_codes[row] and self.is_same_data == codes_differ[row]:
+                self.is_same_data = not codes_differ[row]
+                latest = self._verdicts()
+            if time_ns >= self.baseline.due_ns and can_test[row] and not self.is_same_data:
+                self.baseline.test(differences.take(row), sats)
+                latest = self._verdicts()
+            verdicts.append(latest)
+        return verdicts
+
+    def _verdicts(self) -> _Verdicts:
+        verdict = self.baseline.verdict
+        offset_m = float(np.linalg.norm(self.baseline.offset_m))
+        return _Verdicts(self.is_same_data, verdict == Verdict.AGREES, verdict == Verdict.DIFFERS, offset_m)

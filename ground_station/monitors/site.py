@@ -1,0 +1,136 @@
+"""Which whole receivers may be used, from the checks of each antenna and of each pair, and the gradient flags."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from gnss_models.arrays import BoolArray, FloatArray, IntArray, norm
+from gnss_models.signals import SAT_COUNT
+from ground_station.monitors.differences import ReceiverView
+from ground_station.monitors.pair import PairMonitor, PairSamples
+from ground_station.schedule import FRAME_NS
+from receiver.events import Event, Evidence, ExclusionEvents
+from receiver.exclusions import Exclusion, ExclusionArray, add_reasons
+from receiver.memory import ONE_COLUMN, Probation
+from receiver.settings import MonitorSettings
+
+# Type 2's reference point is the mean of the typed positions, and the aircraft's levels grow with the distance to it.
+_HARMLESS_SHIFT_M = 250.0
+
+Pair = tuple[int, int]
+
+
+@dataclass(frozen=True)
+class SiteVerdicts:
+    reason: ExclusionArray  # (receiver, frame); NOT_TRACKED where the receiver has no epoch
+    has_gradient: BoolArray  # (frame, satellite)
+    is_misplaced: BoolArray  # (frame): a failed antenna's typed position has dragged the reference point away
+    events: list[Event]
+
+    def at(self, frames: BoolArray) -> "SiteVerdicts":
+        return SiteVerdicts(self.reason[:, frames], self.has_gradient[frames], self.is_misplaced[frames], self.events)
+
+    @property
+    def is_out(self) -> BoolArray:
+        return self.reason > Exclusion.NOT_TRACKED
+
+
+def _shifts_the_mean(antennas_m: Sequence[FloatArray]) -> BoolArray:
+    """For each antenna, whether the mean position would be far away without it."""
+    from_mean_m = norm(np.array(antennas_m) - np.mean(antennas_m, axis=0))
+    return from_mean_m > _HARMLESS_SHIFT_M * max(len(antennas_m) - 1, 1)
+
+
+class SiteMonitor:
+    def __init__(self, names: Sequence[str], antennas_m: Sequence[FloatArray], settings: MonitorSettings) -> None:
+        self._settings = settings
+        pairs = combinations(range(len(names)), 2) if settings.enabled else ()
+        self.pairs = {(a, b): PairMonitor(antennas_m[a], antennas_m[b], settings) for a, b in pairs}
+        self._shifts_the_mean = _shifts_the_mean(antennas_m)
+        self._receiver_events = [ExclusionEvents(name, None, of_satellites=False) for name in names]
+        self._gradient_events = ExclusionEvents("ground", None)
+        self._probation = Probation(settings.readmission_s)
+        self._has_gradient = np.zeros(SAT_COUNT, dtype=bool)
+        self.own_reasons = np.zeros(len(names), dtype=np.uint8)  # each receiver's latest verdict on itself
+        self.reasons = np.zeros(len(names), dtype=np.uint8)  # and the latest with those of the pairs
+        self.reasons_seen: list[set[Exclusion]] = [set() for _ in names]
+
+    def process(self, views: Sequence[ReceiverView | None], time_ns: IntArray, sats: IntArray) -> SiteVerdicts:
+        """`time_ns` and `sats` are the frames and satellites that any receiver has."""
+        own, is_present, evidence = self._own_verdicts(views, time_ns)
+        samples = {(a, b): monitor.process(views[a], views[b]) for (a, b), monitor in self.pairs.items()}
+        is_copy, is_outvoted, offset_m = _between_receivers(samples, own == Exclusion.NONE, is_present, time_ns)
+        standing = add_reasons(own, [(is_copy, Exclusion.DUPLICATE_RECEIVER), (is_outvoted, Exclusion.BASELINE)])
+        reason = np.where(is_present, standing, np.uint8(Exclusion.NOT_TRACKED))
+
+        events = []
+        for number in np.flatnonzero(is_present.any(axis=1)).tolist():
+            seen = reason[number, is_present[number]]
+            self.reasons[number] = seen[-1]
+            self.reasons_seen[number] |= set(map(Exclusion, np.unique(seen[seen > 0]).tolist()))
+            figures: dict[Exclusion, Evidence] = dict.fromkeys(Exclusion, evidence[number])
+            figures[Exclusion.BASELINE] = (offset_m[number, :, None], self._settings.baseline_m)
+            del figures[Exclusion.DUPLICATE_RECEIVER]
+            events += self._receiver_events[number].process(time_ns, ONE_COLUMN, reason[number, :, None], figures)
+        has_gradient, gradient_events = self._gradients(samples, time_ns, sats)
+        is_misplaced = ((own == Exclusion.SURVEY) & self._shifts_the_mean[:, None]).any(axis=0)
+        return SiteVerdicts(reason, has_gradient, is_misplaced, events + gradient_events)
+
+    def _own_verdicts(
+        self, views: Sequence[ReceiverView | None], time_ns: IntArray
+    ) -> tuple[ExclusionArray, BoolArray, dict[int, Evidence]]:
+        """Each receiver's verdict on itself at every frame, whether it has an epoch there, and the figures."""
+        own = np.repeat(self.own_reasons[:, None], len(time_ns), axis=1)
+        is_present = np.zeros(own.shape, dtype=bool)
+        evidence: dict[int, Evidence] = {}
+        for number, view in enumerate(views):
+            if view is not None:
+                latest = np.searchsorted(view.time_ns, time_ns, side="right") - 1
+                own[number] = np.where(latest >= 0, view.standing.reason[latest], own[number])
+                is_present[number, np.searchsorted(time_ns, view.time_ns)] = True
+                evidence[number] = (view.standing.value[latest, None], view.standing.threshold[latest, None])
+        self.own_reasons = own[:, -1]
+        return own, is_present, evidence
+
+    def _gradients(
+        self, samples: dict[Pair, PairSamples], time_ns: IntArray, sats: IntArray
+    ) -> tuple[BoolArray, list[Event]]:
+        """One pair's flag is enough. It stands from sample to sample, until the satellite has passed for long."""
+        before = self._has_gradient[sats]
+        tested = [each for each in samples.values() if len(each.time_ns)]
+        if not tested or (self._probation.is_empty and not any((each.gradient_ratio > 1).any() for each in tested)):
+            return np.broadcast_to(before, (len(time_ns), len(sats))), []
+        frames = np.unique(np.concatenate([each.time_ns // FRAME_NS for each in tested]))
+        ratio = np.full((len(frames), len(sats)), np.nan)
+        for each in tested:
+            cells = np.ix_(np.searchsorted(frames, each.time_ns // FRAME_NS), np.searchsorted(sats, each.sats))
+            ratio[cells] = np.fmax(ratio[cells], each.gradient_ratio)
+        held = self._probation.holds(ratio > 1, ratio <= 1, frames * FRAME_NS, sats)
+        self._has_gradient[sats] = held[-1]
+        reasons = held * np.uint8(Exclusion.IONO_GRADIENT)
+        events = self._gradient_events.process(frames * FRAME_NS, sats, reasons, {Exclusion.IONO_GRADIENT: (ratio, 1)})
+        return np.vstack([before, held])[np.searchsorted(frames, time_ns // FRAME_NS, side="right")], events
+
+
+def _between_receivers(
+    samples: dict[Pair, PairSamples], stands: BoolArray, is_present: BoolArray, time_ns: IntArray
+) -> tuple[BoolArray, BoolArray, FloatArray]:
+    """For each receiver and frame: whether it is a copy, whether its baselines outvote it, and their largest error.
+
+    A receiver is outvoted if more of its baselines differ than agree. So of two receivers, both are.
+    """
+    is_copy = np.zeros(stands.shape, dtype=bool)
+    votes_against = np.zeros(stands.shape, dtype=np.int64)
+    offset_m = np.full(stands.shape, np.nan)
+    for (first, second), each in samples.items():
+        latest = each.latest(time_ns)
+        both_stand = stands[first] & stands[second]
+        is_copy[second] |= each.is_same_data[latest] & stands[first] & is_present[first]
+        differs = each.differs[latest] & both_stand
+        for number in (first, second):
+            votes_against[number] += differs
+            votes_against[number] -= each.agrees[latest] & both_stand
+            offset_m[number] = np.fmax(offset_m[number], np.where(differs, each.offset_m[latest], np.nan))
+    return is_copy, votes_against > 0, offset_m

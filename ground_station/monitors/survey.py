@@ -1,0 +1,151 @@
+"""An antenna's own position, from its measurements, against the one that was typed.
+
+This is a sanity check and not a protection level: its bounds come from the errors of real stations.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gnss_models.arrays import BoolArray, FloatArray, IntArray, Rows
+from gnss_models.frames import enu_axes, in_axes
+from gnss_models.gps_time import SECOND_NS
+from ground_station.settings import SurveySettings
+from receiver.exclusions import Exclusion, ExclusionArray
+from receiver.memory import NEVER_NS, previous_rows
+from receiver.tracking.standalone import StandaloneFixes
+
+# From which age of the mean, and how many seconds between samples. An early verdict is wanted soon.
+_SAMPLE_AGES_S, _SAMPLE_INTERVALS_S = np.array([30, 600]), np.array([1, 10, 30])
+_INDEPENDENT_S = 300.0  # orbit errors and multipath hardly change in less
+_CONFIRMING_SIGMAS = 2.0
+
+
+def _horizontal_and_vertical(enu: FloatArray) -> FloatArray:
+    return np.array([np.hypot(enu[0], enu[1]), abs(enu[2])])
+
+
+@dataclass(frozen=True)
+class SurveyEstimate:
+    """Pairs are horizontal and vertical."""
+
+    offset_m: FloatArray  # the measured position less the typed one: east, north and up
+    sigma_m: FloatArray  # a pair
+    bound_m: FloatArray  # a pair: the settings' bounds, widened as far as the mean rests on one frequency
+    measured_s: float
+
+    @property
+    def size_m(self) -> FloatArray:
+        return _horizontal_and_vertical(self.offset_m)
+
+    @property
+    def is_confirmed(self) -> bool:
+        """Within the bounds, and known well enough to rule out an error of twice as much."""
+        size_m = self.size_m
+        return bool(((size_m <= self.bound_m) & (size_m + _CONFIRMING_SIGMAS * self.sigma_m <= 2 * self.bound_m)).all())
+
+
+class _FadingMean:
+    """The mean of offsets, weighted by their precision and by the time that each stands for."""
+
+    def __init__(self, settings: SurveySettings) -> None:
+        self._settings = settings
+        self._last_ns: int | None = None
+        self._measured_s = 0.0
+        self._remembered_s = 0.0
+        # For each axis: the sum of weights, and the weighted sums of offsets, variances and factors on the bounds.
+        self._sums = np.zeros((4, 3))
+
+    def add(self, time_ns: int, offset_m: FloatArray, variance_m2: FloatArray, is_ifree: bool) -> SurveyEstimate:
+        settings = self._settings
+        since_s = 1.0 if self._last_ns is None else (time_ns - self._last_ns) / SECOND_NS
+        interval_s = min(since_s, float(_SAMPLE_INTERVALS_S[-1]))
+        self._last_ns = time_ns
+        kept = 1 - min(interval_s / settings.time_constant_s, 1.0)
+        factor = 1.0 if is_ifree else settings.single_frequency_factor
+        weight = interval_s / (variance_m2 * factor**2)
+        self._sums = kept * self._sums + [weight, weight * offset_m, weight * variance_m2, weight * factor]
+        self._remembered_s = kept * self._remembered_s + interval_s
+        self._measured_s += interval_s
+
+        mean_m, mean_variance_m2, mean_factor = self._sums[1:] / self._sums[0]
+        sigma_m = np.sqrt(mean_variance_m2 / (1 + self._remembered_s / _INDEPENDENT_S))
+        bound_m = np.array([settings.horizontal_m, settings.vertical_m]) * mean_factor.max()
+        return SurveyEstimate(mean_m, _horizontal_and_vertical(sigma_m), bound_m, self._measured_s)
+
+
+@dataclass(frozen=True)
+class Standing(Rows):
+    """Whether a whole receiver may be used, at each epoch."""
+
+    reason: ExclusionArray
+    value: FloatArray
+    threshold: FloatArray
+
+
+class SurveyMonitor:
+    """An antenna is not used until its position is confirmed, and fails once it is off by more than noise explains."""
+
+    def __init__(self, antenna_m: FloatArray, settings: SurveySettings, readmission_s: float) -> None:
+        self._antenna_m = antenna_m
+        self._axes = enu_axes(antenna_m)
+        self._settings = settings
+        self._readmission_s = readmission_s
+        self._mean = _FadingMean(settings)
+        self._started_ns = NEVER_NS
+        self._last_slot = -1
+        self._passed_s = 0.0
+        self._figures_m = (np.nan, np.nan)
+        self.reason = Exclusion.SURVEY_UNCONFIRMED
+        self.estimate: SurveyEstimate | None = None
+        self.failed_with: SurveyEstimate | None = None  # at the latest failure
+
+    def sample_epochs(self, time_ns: IntArray, restarts: BoolArray) -> IntArray:
+        """The epochs whose own position `judge` needs. `restarts` marks those from which the mean starts afresh."""
+        if self._started_ns == NEVER_NS:
+            self._started_ns = int(time_ns[0])
+        started_ns = np.maximum.accumulate(np.where(restarts, time_ns, self._started_ns))
+        self._started_ns = int(started_ns[-1])
+        age_s = (time_ns - started_ns + SECOND_NS // 20) // SECOND_NS
+        slot = age_s - age_s % _SAMPLE_INTERVALS_S[np.searchsorted(_SAMPLE_AGES_S, age_s, side="right")]
+        is_sample = restarts | (slot != previous_rows(self._last_slot, slot))
+        self._last_slot = int(slot[-1])
+        return np.flatnonzero(is_sample)
+
+    def judge(self, time_ns: IntArray, restarts: BoolArray, epochs: IntArray, fixes: StandaloneFixes) -> Standing:
+        """Take in the positions of the sampled `epochs`. Each verdict stands until the next sample."""
+        offsets_m = in_axes(fixes.position_m - self._antenna_m, self._axes)
+        verdicts = [(self.reason, *self._figures_m)]
+        for row, epoch in enumerate(epochs.tolist()):
+            if restarts[epoch]:
+                self._mean, self.estimate = _FadingMean(self._settings), None
+                self.reason = Exclusion.SURVEY if self.reason == Exclusion.SURVEY else Exclusion.SURVEY_UNCONFIRMED
+            # With no spare satellite, one bad range would pass for a wrong survey.
+            if fixes.spare_satellites[row] >= 1:
+                sample = (offsets_m[row], fixes.variance_m2[row], bool(fixes.is_ifree[row]))
+                self._update(self._mean.add(int(time_ns[epoch]), *sample))
+            verdicts.append((self.reason, *self._figures_m))
+        reason, value_m, threshold_m = np.array(verdicts)[np.searchsorted(epochs, np.arange(len(time_ns)), "right")].T
+        return Standing(reason.astype(np.uint8), value_m, threshold_m)
+
+    def limit_m(self, estimate: SurveyEstimate) -> FloatArray:
+        """The horizontal and the vertical offset at which an antenna fails. They tighten as data comes in."""
+        return estimate.bound_m + self._settings.k * estimate.sigma_m
+
+    def unseen_m(self, estimate: SurveyEstimate) -> FloatArray:
+        """The largest survey error that could pass, if the measurement's own error hid a part of it."""
+        return self.limit_m(estimate) + _CONFIRMING_SIGMAS * estimate.sigma_m
+
+    def _update(self, estimate: SurveyEstimate) -> None:
+        since_last_s = estimate.measured_s - (self.estimate.measured_s if self.estimate else 0.0)
+        self.estimate = estimate
+        size_m, limit_m = estimate.size_m, self.limit_m(estimate)
+        worse = int((size_m / limit_m).argmax())
+        self._figures_m = (size_m[worse], limit_m[worse])
+        if size_m[worse] > limit_m[worse]:
+            self.failed_with = estimate
+            self.reason, self._passed_s = Exclusion.SURVEY, 0.0
+        elif self.reason != Exclusion.NONE and estimate.is_confirmed:
+            self._passed_s += since_last_s
+            if self.reason == Exclusion.SURVEY_UNCONFIRMED or self._passed_s > self._readmission_s:
+                self.reason = Exclusion.NONE
