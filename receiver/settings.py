@@ -70,7 +70,7 @@ class MonitorSettings:
     sigma_mean_interval_s: float = setting(200.0, "Ground: between samples of the B-values", "Unchecked", 1, 86_400)
     sigma_mean_false_alarm: float = setting(1e-7, "For each sigma or mean test", "Ours", 1e-15, 0.1)
     receiver_fault_satellites: int = setting(3, "A receiver that alone flags this many is excluded", "Ours", 1, 72)
-    baseline_m: float = setting(0.1, "Ground: between two antennas, carriers against survey", "Ours", 0.01, 1e6)
+    baseline_m: float = setting(0.1, "Ground: error of a baseline; up to 0.1 m more on a long one", "Ours", 0.01, 1e6)
     gradient_m: float = setting(
         0.015, "Ground: L1 double difference at the zenith; it grows lower down", "Ours", 0, 1e6
     )

@@ -1,24 +1,31 @@
 """Results as text for a person."""
 
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from dfgbas.text.not_covered import not_covered
 from dfgbas.text.wording import count_list, injected, run_title, share
+from ground_station.monitors.likely_mistakes import offset_text
 
 _LABEL_WIDTH = 18
 _GAPS_SHOWN = 5
 
 
-def _table(title: str, rows: Mapping[str, str]) -> str:
+def _table(title: str, rows: Mapping[str, str | Sequence[str]]) -> str:
+    """A row that is a list gets a line for each item. An empty row is left out."""
     lines = [title]
-    for label, text in rows.items():
-        first, indent = f"  {label:<{_LABEL_WIDTH}}", " " * (2 + _LABEL_WIDTH)
-        # A file's own text must not drive the terminal.
-        printable = "".join(character if character.isprintable() else "?" for character in text)
-        lines += textwrap.wrap(printable, 110, initial_indent=first, subsequent_indent=indent, break_long_words=False)
+    for label, texts in rows.items():
+        for place, text in enumerate([texts] if isinstance(texts, str) else texts):
+            first, indent = f"  {'' if place else label:<{_LABEL_WIDTH}}", " " * (2 + _LABEL_WIDTH)
+            # A file's own text must not drive the terminal.
+            printable = "".join(character if character.isprintable() else "?" for character in text)
+            lines += textwrap.wrap(
+                printable, 110, initial_indent=first, subsequent_indent=indent, break_long_words=False
+            )
     return "\n".join(lines)
 
 
@@ -37,14 +44,13 @@ def _accuracy_rows(errors: Mapping[str, Any] | None) -> dict[str, str]:
     }
 
 
-def _survey_row(station: Mapping[str, Any] | None) -> str:
+def _survey_rows(station: Mapping[str, Any] | None) -> list[str]:
     antennas = station["antennas"] if station else {}
-    offsets = [
-        f"{name} {' / '.join(f'{each_m:+.1f}' for each_m in each['offset_enu_m'])} m"
+    return [
+        f"{name} measures itself {offset_text(np.array(each['offset_enu_m']))} of its typed position"
         for name, each in antennas.items()
         if each["offset_enu_m"]
     ]
-    return f"measured less typed, east / north / up: {', '.join(offsets)}" if offsets else ""
 
 
 def summary_text(summary: Mapping[str, Any], out: Path) -> str:
@@ -55,7 +61,7 @@ def summary_text(summary: Mapping[str, Any], out: Path) -> str:
     flagged = {name: share(r["iono_flagged"], r["iono_tested"]) for name, r in receivers.items() if r["iono_flagged"]}
     page = out / "report.html"
     tested = any(each["iono_tested"] for each in receivers.values())
-    rows = {
+    rows: dict[str, str | Sequence[str]] = {
         "Epochs": f"{figures['epochs']:,}, from {figures['first_epoch']} to {figures['last_epoch']} GPS time",
         "Status": count_list(figures["status"], figures["epochs"]),
         "Alerts, in epochs": count_list(figures["alerts"]) or "none",
@@ -69,11 +75,11 @@ def summary_text(summary: Mapping[str, Any], out: Path) -> str:
         if flagged
         else "none" * tested,
         "B-values, RMS": ", ".join(f"{rms_m:.2f} m" for rms_m in figures["b_value_rms_m"] if rms_m is not None),
-        "Survey": _survey_row(summary.get("station")),
+        "Survey": _survey_rows(summary.get("station")),
         "Injected": injected(summary),
         "Fault exclusions": count_list(figures["fault_exclusions"]),
         "Refused messages": count_list(figures["refused_messages"]),
-        "Not covered": "; ".join(not_covered(summary)),
+        "Not covered": not_covered(summary),
         "Run folder": str(out),
         "Report": str(page) if page.exists() else f"none yet; make it with: dfgbas report {out}",
     }

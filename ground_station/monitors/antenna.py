@@ -61,9 +61,9 @@ class AntennaMonitor:
         steps = self.restart.process(self._l1_code(block, sky, screened), block.sats)
         if self.survey:
             epochs = self.survey.sample_epochs(block.time_ns, steps.is_inconclusive)
-            # The screened ranges would not do: a wrong survey gets good ones excluded.
+            # Every range is offered. A wrong survey gets good ones screened out, and the fit drops a bad one.
             group_delay_m = self._store.orbits.group_delay_m(sky.ephemeris)
-            fixes = self._standalone.solve(block, sky.states, group_delay_m, ~block.doubtful, epochs)
+            fixes = self._standalone.solve(block, sky.states, group_delay_m, ~np.isnan(block.range_m), epochs)
             standing = self.survey.judge(block.time_ns, steps.is_inconclusive, epochs, fixes)
         return Standing(
             reason=np.where(steps.has_stepped, np.uint8(Exclusion.ANTENNA_MOVED), standing.reason),
@@ -77,7 +77,7 @@ class AntennaMonitor:
             time_ns=block.time_ns,
             correction_m=np.where(is_in_doubt, np.nan, sky.expected_m - block.range_m[Smoothing.SFCS]),
             variance_m2=screened.variance_m2[Smoothing.SFCS],
-            is_carried=block.age_s[Smoothing.SFCS] > 0,
+            is_carried=(block.age_s[Smoothing.SFCS] > 0) & ~np.isnan(sky.expected_m),
             ephemeris=sky.ephemeris,
             direction=sky.direction @ self._axes.T,
         )

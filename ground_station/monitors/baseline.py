@@ -22,8 +22,12 @@ _LOWEST_SINE = np.sin(np.radians(10))
 _LEAST_SATELLITES = 6
 _SAMPLES_KEPT, _SAMPLES_TO_OVERTURN = 4, 3
 # Coherence is 1 if all phases agree. It is 0.9 with a scatter of 14 mm on L1, and 0.7 with 25 mm.
-_GOOD, _FAIR, _CLEARLY_BETTER = 0.9, 0.7, 0.1
+_EXCELLENT, _GOOD, _PLAUSIBLE, _FAIR = 0.96, 0.9, 0.8, 0.7
+_DECISIVE_CARRIERS, _TURN_NS = 12, 230 * SECOND_NS
+_CLEARLY_BETTER = 3.0  # times less scatter, in variance, for a far offset to beat the surveyed one
+_PLAINLY_NEAR_M = 0.02  # a good fit this near needs no search
 _SEARCH_M = np.arange(-30, 31) * 0.04  # on each axis, about the code's estimate
+_FRONT_OFFSET_PER_M, _LARGEST_FRONT_OFFSET_M = 7e-4, 0.1
 _SHORTEST_WAIT_S, _LONGEST_WAIT_S = 30, 600
 
 
@@ -38,6 +42,7 @@ class _Phases(Rows):
     """One row for each carrier of each sample."""
 
     group: IntArray  # carriers of one sample, band and constellation share the receivers' own phases
+    time_ns: IntArray
     is_l1: BoolArray
     carrier_m: FloatArray
     wavelength_m: FloatArray
@@ -47,7 +52,14 @@ class _Phases(Rows):
     def of(cls, sample: Differences, sats: IntArray, number: int) -> Self:
         band, column = cell = np.nonzero(~np.isnan(sample.carrier_m) & (sample.direction[:, 2] > _LOWEST_SINE))
         group = (2 * number + band) * len(System) + system_of(sats[column])
-        return cls(group, band == 0, sample.carrier_m[cell], sample.wavelength_m[cell], sample.direction[column])
+        return cls(
+            group,
+            np.full(len(group), sample.time_ns),
+            band == 0,
+            sample.carrier_m[cell],
+            sample.wavelength_m[cell],
+            sample.direction[column],
+        )
 
 
 @dataclass(frozen=True)
@@ -104,8 +116,10 @@ def _code_offset_m(sample: Differences, sats: IntArray) -> FloatArray:
 class BaselineMonitor:
     """Tests every half minute at first, and less often for as long as the outcome stays the same."""
 
-    def __init__(self, tolerance_m: float) -> None:
-        self._tolerance_m = tolerance_m
+    def __init__(self, tolerance_m: float, length_m: float) -> None:
+        # In a weak geometry a front looks like an offset, which grows with the baseline.
+        self.tolerance_m = tolerance_m + min(_FRONT_OFFSET_PER_M * length_m, _LARGEST_FRONT_OFFSET_M)
+        self._has_plainly_agreed = False
         self._window: deque[_Phases] = deque(maxlen=_SAMPLES_KEPT)
         self._samples = 0
         self._last_outcome = Verdict.UNKNOWN
@@ -132,18 +146,28 @@ class BaselineMonitor:
             self.verdict, self.offset_m = outcome, offset_m
 
     def _judge(self, sample: Differences, sats: IntArray) -> tuple[Verdict, FloatArray]:
+        """What the samples in the window show, and the offset that goes with it."""
         phases = _Phases.concatenate(list(self._window))
         window = _Window(phases)
         near = window.refine(np.zeros(3))
-        if near.coherence >= _GOOD:
-            return self._by_size(near), near.offset_m
-        far = window.search(_code_offset_m(sample, sats))
-        if far.coherence >= max(_GOOD, near.coherence + _CLEARLY_BETTER):
-            return self._by_size(far), far.offset_m
-        # A front or multipath may be what scatters the phases, and L1 suffers least.
+        if near.coherence >= _GOOD and norm(near.offset_m) <= min(_PLAINLY_NEAR_M, self.tolerance_m):
+            self._has_plainly_agreed |= len(self._window) == _SAMPLES_KEPT
+            return Verdict.AGREES, near.offset_m
+
+        # A front or multipath may be what scatters the phases about the surveyed baseline, and L1 suffers least.
         on_l1 = _Window(phases.take(phases.is_l1)).refine(np.zeros(3))
-        is_fair = on_l1.coherence >= _FAIR and self._by_size(on_l1) == Verdict.AGREES
-        return (Verdict.AGREES if is_fair else Verdict.UNKNOWN), on_l1.offset_m
+        survey_may_hold = on_l1.coherence >= _FAIR and self._by_size(on_l1) == Verdict.AGREES
+        # With few carriers some far offset always fits well for a while. It takes the sky's turning to show it false.
+        is_too_soon = len(phases.group) < _DECISIVE_CARRIERS * len(self._window) and np.ptp(phases.time_ns) < _TURN_NS
+        if survey_may_hold and (self._has_plainly_agreed or (is_too_soon and near.coherence >= _PLAUSIBLE)):
+            return Verdict.AGREES, on_l1.offset_m
+
+        far = window.search(_code_offset_m(sample, sats))
+        best = far if _CLEARLY_BETTER * (1 - far.coherence) < 1 - near.coherence else near
+        must_overturn = survey_may_hold and self._by_size(best) == Verdict.DIFFERS
+        if best.coherence >= (_EXCELLENT if must_overturn else _GOOD):
+            return self._by_size(best), best.offset_m
+        return (Verdict.AGREES if survey_may_hold else Verdict.UNKNOWN), on_l1.offset_m
 
     def _by_size(self, fit: _Fit) -> Verdict:
-        return Verdict.AGREES if norm(fit.offset_m) <= self._tolerance_m else Verdict.DIFFERS
+        return Verdict.AGREES if norm(fit.offset_m) <= self.tolerance_m else Verdict.DIFFERS

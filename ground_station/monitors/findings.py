@@ -10,8 +10,8 @@ from gnss_models.runway import ApproachPath
 from ground_station.monitors.antenna import AntennaMonitor
 from ground_station.monitors.baseline import Verdict
 from ground_station.monitors.gradient import threshold_m
+from ground_station.monitors.likely_mistakes import baseline_slip, offset_text, survey_slip
 from ground_station.monitors.site import SiteMonitor
-from ground_station.monitors.slips_of_typing import baseline_slip, offset_text, survey_slip
 from ground_station.monitors.survey import SurveyEstimate
 from ground_station.settings import GroundSettings
 from receiver.exclusions import Exclusion
@@ -19,6 +19,7 @@ from receiver.settings import MonitorSettings
 
 _QUOTED_SINE = np.sin(np.radians(45))  # the elevation at which the gradient monitor's reach is stated
 _GAST_D_LAG_KM = 4.2  # twice the 30 s of smoothing, at 70 m/s
+_NOTABLE_OFFSET_M = 0.02
 _NOISE_MARGIN = 1.3  # over its threshold, for a gradient to be caught in spite of noise
 
 
@@ -59,7 +60,19 @@ class Findings:
                     texts.append(f"{name}: {self._explain(number, reason)}")
                 elif reason != Exclusion.SURVEY_UNCONFIRMED:
                     texts.append(f"{name} was out for a time: {self._explain(number, reason)}")
-        return texts
+        return texts + self._gradient_warnings()
+
+    def _gradient_warnings(self) -> list[str]:
+        """A survey error of centimetres looks like a gradient on L1, so a flag comes with the baselines' offsets."""
+        if not self._site.has_flagged_gradient:
+            return []
+        return [
+            f"the gradient monitor flagged satellites, and {self._names[second]} measures "
+            f"{offset_text(pair.baseline.offset_m, 3)} of its surveyed position against {self._names[first]}. "
+            "If that stays so on a quiet day, correct the survey by it, as the monitor needs it to a centimetre"
+            for (first, second), pair in self._site.pairs.items()
+            if pair.baseline.verdict == Verdict.AGREES and norm(pair.baseline.offset_m) > _NOTABLE_OFFSET_M
+        ][:1]
 
     def _explain(self, number: int, reason: Exclusion) -> str:
         antenna = self._antennas[number]
@@ -81,10 +94,17 @@ class Findings:
         if estimate is None:
             return f"its position cannot be checked, as it has too few satellites with an ephemeris. {way_out}"
         measured = f"it measures itself {offset_text(estimate.offset_m)} of its surveyed position"
-        if reason == Exclusion.SURVEY_UNCONFIRMED and (estimate.size_m <= estimate.bound_m).all():
-            return f"its position is not yet confirmed, as its ranges are too few or too noisy. {way_out}"
+        if reason == Exclusion.SURVEY_UNCONFIRMED and (
+            estimate.is_vague or (estimate.size_m <= estimate.bound_m).all()
+        ):
+            return (
+                "its position is not confirmed, as its ranges are too few or disagree. Multipath, wrong time tags or, "
+                f"on one frequency, an ionosphere storm can do that. {way_out}"
+            )
         others_m = dict(zip(self._names, self._antennas_m, strict=True))
         del others_m[self._names[number]]
+        if estimate.may_be_a_storm:
+            measured += ", though on one frequency a severe ionosphere storm can add tens of metres"
         return f"{measured}. {survey_slip(self._antennas_m[number], estimate.offset_m, others_m)}"
 
     def _explain_baselines(self, number: int) -> str:

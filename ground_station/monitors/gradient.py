@@ -8,7 +8,7 @@ import numpy as np
 
 from gnss_models.arrays import FloatArray, IntArray, zero_nan
 from gnss_models.gps_time import SECOND_NS
-from ground_station.monitors.differences import Differences
+from ground_station.monitors.differences import Differences, wrapped_m
 from receiver.memory import NEVER_NS, Recurrence, previous_rows
 from receiver.settings import MonitorSettings
 
@@ -45,8 +45,8 @@ class GradientMonitor:
         l1_m, second_m = np.where(is_missing, np.nan, filtered_m)
         ratio = np.abs(l1_m) / threshold_m(differences.direction[..., 2], self._length_m, settings)
 
-        # The ionosphere moves a second carrier 1.6 to 1.8 times as far. A survey error moves it just as far, and
-        # multipath at random. So where both are measured, a second carrier that stays well short clears the first.
-        is_cleared = np.abs(second_m) < 1.25 * np.abs(l1_m)
-        is_cleared &= np.abs(l1_m) < differences.wavelength_m[:, 1] / 4  # beyond this the second one wraps round
+        # The ionosphere moves a second carrier 0.6 to 0.8 times further than L1. A survey error moves it no further,
+        # and multipath at random. So where both are measured, a second carrier that falls well short clears L1.
+        further_m = np.sign(l1_m) * wrapped_m(second_m - l1_m, differences.wavelength_m[:, 1])
+        is_cleared = further_m < 0.3 * np.abs(l1_m)
         return np.where(is_cleared, 0 * ratio, ratio)

@@ -12,7 +12,6 @@ from ground_station.monitors.baseline import BaselineMonitor, Verdict
 from ground_station.monitors.differences import Differences, ReceiverView, single_differences
 from ground_station.monitors.gradient import GradientMonitor
 from ground_station.schedule import FRAME_NS
-from receiver.exclusions import Exclusion
 from receiver.memory import previous_rows
 from receiver.settings import MonitorSettings
 
@@ -50,7 +49,7 @@ class PairMonitor:
         self._axes = enu_axes(first_m)
         self.baseline_enu_m = in_axes(second_m - first_m, self._axes)
         self.length_m = float(norm(self.baseline_enu_m))
-        self.baseline = BaselineMonitor(settings.baseline_m)
+        self.baseline = BaselineMonitor(settings.baseline_m, self.length_m)
         self._gradient = GradientMonitor(self.length_m, settings)
         self._last_slot = -1
         self.is_same_data = False
@@ -64,10 +63,8 @@ class PairMonitor:
             sats = np.intersect1d(first.block.sats, second.block.sats, assume_unique=True)
             differences = single_differences((first, second), rows, sats, self._axes)
             time_ns = differences.time_ns
-            both_stand = (first.standing.reason[rows[0]] | second.standing.reason[rows[1]]) == Exclusion.NONE
-            verdicts += self._judge(differences, sats, both_stand)
+            verdicts += self._judge(differences, sats)
             ratio = self._gradient.process(differences, sats)
-            ratio[~both_stand] = np.nan
         *flags, offset_m = np.array(verdicts).T
         is_same_data, agrees, differs = (each > 0 for each in flags)
         ratio[~agrees[1:]] = np.nan
@@ -85,17 +82,17 @@ class PairMonitor:
         self._last_slot = int(slots[-1])
         return (first_rows[is_sample], second_rows[is_sample]) if is_sample.any() else None
 
-    def _judge(self, differences: Differences, sats: IntArray, both_stand: BoolArray) -> list[_Verdicts]:
+    def _judge(self, differences: Differences, sats: IntArray) -> list[_Verdicts]:
         """The verdicts after each sample."""
         has_codes = np.logical_or.reduce(~np.isnan(differences.raw_code_m), axis=1).tolist()
         codes_differ = np.logical_or.reduce(np.abs(differences.raw_code_m) > _SAME_CODE_M, axis=1).tolist()
-        can_test = both_stand & (self.length_m <= _LONGEST_BASELINE_M)
+        can_test = self.length_m <= _LONGEST_BASELINE_M
         verdicts, latest = [], self._verdicts()
         for row, time_ns in enumerate(differences.time_ns.tolist()):
             if has_codes[row] and self.is_same_data == codes_differ[row]:
                 self.is_same_data = not codes_differ[row]
                 latest = self._verdicts()
-            if time_ns >= self.baseline.due_ns and can_test[row] and not self.is_same_data:
+            if time_ns >= self.baseline.due_ns and can_test and not self.is_same_data:
                 self.baseline.test(differences.take(row), sats)
                 latest = self._verdicts()
             verdicts.append(latest)

@@ -57,19 +57,19 @@ class RestartMonitor:
     def process(self, code: CodeEpochs, sats: IntArray) -> RestartVerdicts:
         count = len(code.time_ns)
         verdicts = RestartVerdicts(np.zeros(count, dtype=bool), np.zeros(count, dtype=bool), np.full(count, np.nan))
-        has_code = ~np.isnan(code.correction_m)
-        interruptions = np.flatnonzero(np.count_nonzero(has_code & code.is_carried, axis=1) < _LEAST_CARRIERS)
+        has_enough = np.count_nonzero(~np.isnan(code.correction_m), axis=1) >= _LEAST_SATELLITES
+        interruptions = np.flatnonzero(np.count_nonzero(code.is_carried, axis=1) < _LEAST_CARRIERS)
         interruptions = np.append(interruptions, count)
         epoch = 0
         while epoch < count and not self.has_moved:
             if not self._is_interrupted:
                 start, epoch = epoch, int(interruptions[np.searchsorted(interruptions, epoch)])
-                if epoch > start:
-                    self._before = code.take(epoch - 1), sats
+                if len(usable := np.flatnonzero(has_enough[start:epoch])):
+                    self._before = code.take(start + int(usable[-1])), sats
                 if epoch == count:
                     break
                 self._is_interrupted = self._before is not None
-            if self._is_interrupted and np.count_nonzero(has_code[epoch]) >= _LEAST_SATELLITES:
+            if self._is_interrupted and has_enough[epoch]:
                 verdicts.sigmas[epoch], verdicts.is_inconclusive[epoch] = self._test(code.take(epoch), sats)
             verdicts.has_stepped[epoch] = self._has_stepped
             epoch += 1

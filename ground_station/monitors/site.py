@@ -53,7 +53,8 @@ class SiteMonitor:
         self._gradient_events = ExclusionEvents("ground", None)
         self._probation = Probation(settings.readmission_s)
         self._has_gradient = np.zeros(SAT_COUNT, dtype=bool)
-        self.own_reasons = np.zeros(len(names), dtype=np.uint8)  # each receiver's latest verdict on itself
+        self.has_flagged_gradient = False
+        self._own_reasons = np.zeros(len(names), dtype=np.uint8)  # each receiver's latest verdict on itself
         self.reasons = np.zeros(len(names), dtype=np.uint8)  # and the latest with those of the pairs
         self.reasons_seen: list[set[Exclusion]] = [set() for _ in names]
 
@@ -82,7 +83,7 @@ class SiteMonitor:
         self, views: Sequence[ReceiverView | None], time_ns: IntArray
     ) -> tuple[ExclusionArray, BoolArray, dict[int, Evidence]]:
         """Each receiver's verdict on itself at every frame, whether it has an epoch there, and the figures."""
-        own = np.repeat(self.own_reasons[:, None], len(time_ns), axis=1)
+        own = np.repeat(self._own_reasons[:, None], len(time_ns), axis=1)
         is_present = np.zeros(own.shape, dtype=bool)
         evidence: dict[int, Evidence] = {}
         for number, view in enumerate(views):
@@ -91,7 +92,8 @@ class SiteMonitor:
                 own[number] = np.where(latest >= 0, view.standing.reason[latest], own[number])
                 is_present[number, np.searchsorted(time_ns, view.time_ns)] = True
                 evidence[number] = (view.standing.value[latest, None], view.standing.threshold[latest, None])
-        self.own_reasons = own[:, -1]
+        self.has_flagged_gradient = False
+        self._own_reasons = own[:, -1]
         return own, is_present, evidence
 
     def _gradients(
@@ -109,6 +111,7 @@ class SiteMonitor:
             ratio[cells] = np.fmax(ratio[cells], each.gradient_ratio)
         held = self._probation.holds(ratio > 1, ratio <= 1, frames * FRAME_NS, sats)
         self._has_gradient[sats] = held[-1]
+        self.has_flagged_gradient = True
         reasons = held * np.uint8(Exclusion.IONO_GRADIENT)
         events = self._gradient_events.process(frames * FRAME_NS, sats, reasons, {Exclusion.IONO_GRADIENT: (ratio, 1)})
         return np.vstack([before, held])[np.searchsorted(frames, time_ns // FRAME_NS, side="right")], events

@@ -19,6 +19,7 @@ from receiver.tracking.standalone import StandaloneFixes
 _SAMPLE_AGES_S, _SAMPLE_INTERVALS_S = np.array([30, 600]), np.array([1, 10, 30])
 _INDEPENDENT_S = 300.0  # orbit errors and multipath hardly change in less
 _CONFIRMING_SIGMAS = 2.0
+_LARGEST_STORM_ERROR_M = 200.0  # of a position on L1
 
 
 def _horizontal_and_vertical(enu: FloatArray) -> FloatArray:
@@ -31,12 +32,22 @@ class SurveyEstimate:
 
     offset_m: FloatArray  # the measured position less the typed one: east, north and up
     sigma_m: FloatArray  # a pair
-    bound_m: FloatArray  # a pair: the settings' bounds, widened as far as the mean rests on one frequency
+    bound_m: FloatArray  # a pair
+    is_on_l1: bool
     measured_s: float
 
     @property
     def size_m(self) -> FloatArray:
         return _horizontal_and_vertical(self.offset_m)
+
+    @property
+    def is_vague(self) -> bool:
+        """Whether noise alone could carry it from zero to a bound."""
+        return bool((_CONFIRMING_SIGMAS * self.sigma_m > self.bound_m).any())
+
+    @property
+    def may_be_a_storm(self) -> bool:
+        return self.is_on_l1 and bool(self.size_m.max() < _LARGEST_STORM_ERROR_M)
 
     @property
     def is_confirmed(self) -> bool:
@@ -48,30 +59,30 @@ class SurveyEstimate:
 class _FadingMean:
     """The mean of offsets, weighted by their precision and by the time that each stands for."""
 
-    def __init__(self, settings: SurveySettings) -> None:
-        self._settings = settings
-        self._last_ns: int | None = None
+    def __init__(self, settings: SurveySettings, is_on_l1: bool) -> None:
+        self._time_constant_s = settings.time_constant_s
+        self._is_on_l1 = is_on_l1
+        factor = settings.single_frequency_factor if is_on_l1 else 1.0
+        self._bound_m = factor * np.array([settings.horizontal_m, settings.vertical_m])
         self._measured_s = 0.0
         self._remembered_s = 0.0
-        # For each axis: the sum of weights, and the weighted sums of offsets, variances and factors on the bounds.
-        self._sums = np.zeros((4, 3))
+        self._weight = np.zeros(3)
+        self._weighted_m = np.zeros(3)
+        self.estimate: SurveyEstimate | None = None
 
-    def add(self, time_ns: int, offset_m: FloatArray, variance_m2: FloatArray, is_ifree: bool) -> SurveyEstimate:
-        settings = self._settings
-        since_s = 1.0 if self._last_ns is None else (time_ns - self._last_ns) / SECOND_NS
-        interval_s = min(since_s, float(_SAMPLE_INTERVALS_S[-1]))
-        self._last_ns = time_ns
-        kept = 1 - min(interval_s / settings.time_constant_s, 1.0)
-        factor = 1.0 if is_ifree else settings.single_frequency_factor
-        weight = interval_s / (variance_m2 * factor**2)
-        self._sums = kept * self._sums + [weight, weight * offset_m, weight * variance_m2, weight * factor]
+    def add(self, interval_s: float, offset_m: FloatArray, variance_m2: FloatArray) -> SurveyEstimate:
+        kept = 1 - min(interval_s / self._time_constant_s, 1.0)
+        weight = interval_s / variance_m2
+        self._weight = kept * self._weight + weight
+        self._weighted_m = kept * self._weighted_m + weight * offset_m
         self._remembered_s = kept * self._remembered_s + interval_s
         self._measured_s += interval_s
 
-        mean_m, mean_variance_m2, mean_factor = self._sums[1:] / self._sums[0]
-        sigma_m = np.sqrt(mean_variance_m2 / (1 + self._remembered_s / _INDEPENDENT_S))
-        bound_m = np.array([settings.horizontal_m, settings.vertical_m]) * mean_factor.max()
-        return SurveyEstimate(mean_m, _horizontal_and_vertical(sigma_m), bound_m, self._measured_s)
+        independent_samples = 1 + self._remembered_s / _INDEPENDENT_S
+        sigma_m = _horizontal_and_vertical(np.sqrt(self._remembered_s / self._weight / independent_samples))
+        mean_m = self._weighted_m / self._weight
+        self.estimate = SurveyEstimate(mean_m, sigma_m, self._bound_m, self._is_on_l1, self._measured_s)
+        return self.estimate
 
 
 @dataclass(frozen=True)
@@ -91,14 +102,19 @@ class SurveyMonitor:
         self._axes = enu_axes(antenna_m)
         self._settings = settings
         self._readmission_s = readmission_s
-        self._mean = _FadingMean(settings)
+        self._start_afresh()
+        self._last_sample_ns = NEVER_NS
         self._started_ns = NEVER_NS
         self._last_slot = -1
         self._passed_s = 0.0
         self._figures_m = (np.nan, np.nan)
         self.reason = Exclusion.SURVEY_UNCONFIRMED
-        self.estimate: SurveyEstimate | None = None
         self.failed_with: SurveyEstimate | None = None  # at the latest failure
+
+    def _start_afresh(self) -> None:
+        self._on_two_bands = _FadingMean(self._settings, is_on_l1=False)
+        self._on_l1 = _FadingMean(self._settings, is_on_l1=True)
+        self.estimate: SurveyEstimate | None = None
 
     def sample_epochs(self, time_ns: IntArray, restarts: BoolArray) -> IntArray:
         """The epochs whose own position `judge` needs. `restarts` marks those from which the mean starts afresh."""
@@ -118,12 +134,11 @@ class SurveyMonitor:
         verdicts = [(self.reason, *self._figures_m)]
         for row, epoch in enumerate(epochs.tolist()):
             if restarts[epoch]:
-                self._mean, self.estimate = _FadingMean(self._settings), None
+                self._start_afresh()
                 self.reason = Exclusion.SURVEY if self.reason == Exclusion.SURVEY else Exclusion.SURVEY_UNCONFIRMED
             # With no spare satellite, one bad range would pass for a wrong survey.
             if fixes.spare_satellites[row] >= 1:
-                sample = (offsets_m[row], fixes.variance_m2[row], bool(fixes.is_ifree[row]))
-                self._update(self._mean.add(int(time_ns[epoch]), *sample))
+                self._take(int(time_ns[epoch]), offsets_m[row], fixes.variance_m2[row], bool(fixes.is_ifree[row]))
             verdicts.append((self.reason, *self._figures_m))
         reason, value_m, threshold_m = np.array(verdicts)[np.searchsorted(epochs, np.arange(len(time_ns)), "right")].T
         return Standing(reason.astype(np.uint8), value_m, threshold_m)
@@ -136,16 +151,32 @@ class SurveyMonitor:
         """The largest survey error that could pass, if the measurement's own error hid a part of it."""
         return self.limit_m(estimate) + _CONFIRMING_SIGMAS * estimate.sigma_m
 
-    def _update(self, estimate: SurveyEstimate) -> None:
-        since_last_s = estimate.measured_s - (self.estimate.measured_s if self.estimate else 0.0)
-        self.estimate = estimate
+    def _fails(self, estimate: SurveyEstimate, share_of_limit: float) -> bool:
+        """An antenna that is still unconfirmed is out anyway, so its verdict can wait for better evidence."""
+        if self.reason != Exclusion.SURVEY_UNCONFIRMED:
+            return share_of_limit > 1
+        if estimate.measured_s >= _INDEPENDENT_S and not estimate.is_vague:
+            return bool((estimate.size_m > estimate.bound_m).any())
+        return share_of_limit > 1 and not estimate.may_be_a_storm
+
+    def _take(self, time_ns: int, offset_m: FloatArray, variance_m2: FloatArray, is_ifree: bool) -> None:
+        """Add one position to the mean of its kind, and judge the antenna by that mean."""
+        since_s = (time_ns - self._last_sample_ns) / SECOND_NS
+        interval_s = min(since_s, float(_SAMPLE_INTERVALS_S[-1])) if self.estimate else 1.0
+        self._last_sample_ns = time_ns
+        # L1 alone is far less sure, and worst in a storm, which is when the second band drops out.
+        if not is_ifree and (better := self._on_two_bands.estimate) and (better.is_confirmed or not better.is_vague):
+            return
+        estimate = self.estimate = (self._on_two_bands if is_ifree else self._on_l1).add(
+            interval_s, offset_m, variance_m2
+        )
         size_m, limit_m = estimate.size_m, self.limit_m(estimate)
         worse = int((size_m / limit_m).argmax())
         self._figures_m = (size_m[worse], limit_m[worse])
-        if size_m[worse] > limit_m[worse]:
+        if self._fails(estimate, size_m[worse] / limit_m[worse]):
             self.failed_with = estimate
             self.reason, self._passed_s = Exclusion.SURVEY, 0.0
         elif self.reason != Exclusion.NONE and estimate.is_confirmed:
-            self._passed_s += since_last_s
+            self._passed_s += interval_s
             if self.reason == Exclusion.SURVEY_UNCONFIRMED or self._passed_s > self._readmission_s:
                 self.reason = Exclusion.NONE
