@@ -13,11 +13,11 @@ from airborne.alerts import Alert, FlagEvents, Notice, Status, as_flags
 from airborne.assembly import Assembly
 from airborne.code import gast_d
 from airborne.code.navigator import CodeNavigator
-from airborne.code.time_tag import time_tag_warning
 from airborne.hold_off import HoldOff
 from airborne.link.inbox import Inbox, Stretch
 from airborne.link.runway import ReceivedRunway
 from airborne.solutions import Candidate, Navigated, Solutions
+from airborne.time_tag import time_tag_warning
 from gnss_models.arrays import BoolArray, FloatArray, IntArray
 from gnss_models.error_models import airborne_sigma_m
 from messages.framing import TimedBlocks

@@ -147,7 +147,7 @@ class ReferenceReceiver(GroundReceiver):
         whole_tropo_m = _USUAL_ZENITH_DELAY_M * mapping(elevation)
         expected_m = np.where(in_view, range_m - states.clock_m - tropo_m + whole_tropo_m, np.nan)
         sky = Sky(ephemeris, states, expected_m, direction)
-        standing = self.antenna.process(block, sky, screened)
+        standing, unbroken_since_ns = self.antenna.process(block, sky, screened)
         corrections = ReceiverCorrections(
             time_ns=channels.time_ns,
             sats=block.sats,
@@ -159,7 +159,7 @@ class ReferenceReceiver(GroundReceiver):
             iono_flag=screened.iono.excludes[:, first],
             is_p_code=block.is_p_code[:, first],
             channels=channels,
-            view=ReceiverView(channels.time_ns, first, standing.take(first), block, sky),
+            view=ReceiverView(channels.time_ns, first, standing.take(first), unbroken_since_ns[first], block, sky),
         )
         return corrections, events
 

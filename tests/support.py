@@ -4,7 +4,7 @@ import copy
 import csv
 import json
 import os
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cache
 from pathlib import Path
 
@@ -14,6 +14,7 @@ from airborne.alerts import Status
 from dfgbas.settings.toml_tables import build_settings
 from dfgbas.settings.trial import Trial
 from dfgbas.truth.track import Truth
+from gnss_models.frames import enu_axes
 from gnss_models.gps_time import SECOND_NS
 from gnss_models.signals import Band
 from messages.framing import TimedBlocks
@@ -60,6 +61,18 @@ def at_epochs(block, keep):
     return ObservationBlock(block.time_ns[keep], block.sats, *(values[:, keep] for values in block.arrays))
 
 
+def on_l1_alone(block):
+    block = block.copy()
+    lose(block, bands=slice(Band.L1 + 1, None))
+    return block
+
+
+def raised(events, reason):
+    """The events that raise this reason, each with its seconds since the first epoch of a simulation."""
+    start_ns = Scenario().start_ns
+    return [((e.time_ns - start_ns) / SECOND_NS, e) for e in events if (e.reason, e.state) == (reason, "raised")]
+
+
 def lose(block, epochs=slice(None), columns=slice(None), bands=slice(None)):
     block.code_m[bands, epochs, columns] = block.carrier_m[bands, epochs, columns] = np.nan
 
@@ -76,9 +89,20 @@ class World:
     approach: dict
     true_antenna_m: np.ndarray
 
-    def broadcast(self, **settings):
+    def ground(self, **settings):
+        """The station after it has had all the references' epochs, and what it broadcast."""
         trial, store = self._set_up(settings, self.ephemerides)
-        return trial.ground_station(self.antennas_m, store, L5_PAIRING).process(self.references).messages
+        station = trial.ground_station(self.antennas_m, store, L5_PAIRING)
+        return station, station.process(self.references)
+
+    def broadcast(self, **settings):
+        return self.ground(**settings)[1].messages
+
+    def mistyped(self, which, east=0.0, north=0.0, up=0.0):
+        """The same world, with the positions of these references, counted from 0, typed wrong by so much."""
+        antennas_m = np.array(self.antennas_m)
+        antennas_m[list(which)] += np.array([east, north, up]) @ enu_axes(antennas_m[0])
+        return replace(self, antennas_m=antennas_m)
 
     def airborne(self, ephemerides=None, pairing=L5_PAIRING, **settings):
         trial, store = self._set_up(settings, ephemerides or self.ephemerides)

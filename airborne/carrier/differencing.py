@@ -29,6 +29,7 @@ class OwnRanges(Rows):
     second_band: IntArray
     exclusion: ExclusionArray
     lock_s: FloatArray
+    rate_m_s: FloatArray  # of the range, by the satellite's own motion
     half_cycle: BoolArray
     tracking: ByteArray
     code_m: FloatArray

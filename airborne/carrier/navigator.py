@@ -15,6 +15,7 @@ from airborne.link.inbox import StationOffer, Stretch
 from airborne.protection import Levels, filter_levels, vertical_projection
 from airborne.settings import AirborneSettings
 from airborne.solutions import CARRIER, Candidate, FixState, Navigated, Relative
+from airborne.time_tag import range_rates_m_s
 from gnss_models.arrays import BoolArray, FloatArray, IntArray, norm
 from gnss_models.categories import Category
 from gnss_models.frames import carried_m, in_axes
@@ -29,8 +30,9 @@ def _own_epochs(measured: Measurements, exclusion: ExclusionArray) -> list[OwnEp
     block, tracks = measured.block, measured.block.tracks
     epoch, column = cell = np.nonzero(~np.isnan(tracks.code_m).any(axis=0))
     lock_s = block.age_s[Smoothing.IFREE][cell]
+    rate_m_s = range_rates_m_s(measured)[cell]
     ranges = OwnRanges(
-        block.sats[column], block.second_band[column], exclusion[cell], lock_s, **tracks.pairs(epoch, column)
+        block.sats[column], block.second_band[column], exclusion[cell], lock_s, rate_m_s, **tracks.pairs(epoch, column)
     )
     cuts = np.searchsorted(epoch, np.arange(len(block.time_ns) + 1))
     return [
@@ -105,7 +107,7 @@ class CarrierNavigator:
             h1_protected=np.zeros(len(use), dtype=bool),
             chi_square=rows["excess"],
             chi_square_limit=np.ones(len(use)),
-            time_tag_error_s=np.full(len(use), np.nan),
+            time_tag_error_s=rows["time_tag_error_s"],
             vertical=levels(vertical),
             lateral=levels(frame[:, :2] if path is None else frame[:, 1:2]),
             sigma_m=np.where(use, rows["sigma_m"], np.nan),

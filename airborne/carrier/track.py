@@ -11,6 +11,7 @@ from airborne.carrier.error_model import Conditions
 from airborne.carrier.estimator import Baseline, Estimator, FilterOutcome
 from airborne.carrier.range_model import RangeModel
 from airborne.carrier.settings import CarrierSettings
+from airborne.carrier.tag_monitor import TagMonitor, TagVerdict
 from airborne.link.inbox import StationOffer
 from airborne.link.raw_stream import RawStream, StationEpoch
 from airborne.settings import AirborneSettings
@@ -42,13 +43,14 @@ class Row:
     blamed_at: FloatArray = _unknown(SAT_COUNT)
     spare: int = -1
     excess: float = 0.0
+    time_tag_error_s: float = np.nan
     moves: bool = False
     position_m: FloatArray = _unknown(3)
     antenna_m: FloatArray = _unknown(3)
     axes: FloatArray = _unknown(3, 3)
     covariance_m2: FloatArray = _unknown(3, 3)
     biases_m: FloatArray = _unknown(3, CASES)
-    latency_m: float = np.nan  # what may have happened since that epoch, beyond noise
+    latency_m: float = np.nan  # what may have happened since that epoch beyond noise, or by a wrong time tag
     k: float = np.nan
     ambiguities: int = 0
     fixed: int = 0
@@ -65,6 +67,7 @@ class _Anchor:
     exclusion: ExclusionArray
     matched: Matched | None
     outcome: FilterOutcome | None
+    time_tag: TagVerdict = field(default_factory=TagVerdict)
 
 
 class FilterTrack:
@@ -80,6 +83,7 @@ class FilterTrack:
         self._stream, self._settings, self._carrier, self._troposphere = stream, settings, carrier, troposphere
         self._differencer = Differencer(store, settings.check_ephemeris_crc, channel.receiver.code_bias_sigma_m)
         self._estimator = Estimator(carrier, channel.monitors, channel.receiver.mask_deg)
+        self._tag_monitor = TagMonitor(carrier, channel.monitors)
         self._coaster = Coaster(store.orbits, carrier, channel.monitors, settings.correction_rate_sigma_m_s)
         self._unmatched: deque[OwnEpoch] = deque()
         self._anchor: _Anchor | None = None
@@ -119,7 +123,7 @@ class FilterTrack:
         self._blamed_ns[blamed], self._blamed_at[blamed] = own.tag_ns, list(outcome.blamed.values())
         exclusion[blamed] = Exclusion.RESIDUAL
         self._differencer.forget(slice(None) if outcome.failed_at else blamed)
-        return _Anchor(heard, own.tag_ns, model, exclusion, matched, outcome)
+        return _Anchor(heard, own.tag_ns, model, exclusion, matched, outcome, self._tag_monitor.process(matched))
 
     def _row(self, own: OwnEpoch, anchor: _Anchor) -> Row:
         antenna, ranges, outcome = anchor.station.antenna, anchor.station.ranges, anchor.outcome
@@ -128,6 +132,7 @@ class FilterTrack:
         if row.age_s > self._settings.max_correction_age_s:
             return row
         row.exclusion, row.blamed_at = anchor.exclusion.copy(), self._blamed_at.copy()
+        row.time_tag_error_s = anchor.time_tag.error_s
         if anchor.matched and outcome:
             row.sigma_m[anchor.matched.differences.sats], row.excess = outcome.sigma_m, outcome.failed_at
             if outcome.baseline:
@@ -149,5 +154,6 @@ class FilterTrack:
         row.latency_m = unseen_m + float(
             antenna.velocity_error_m_s * abs(since_s) + antenna.acceleration_m_s2 * since_s**2 / 2
         )
+        row.latency_m += anchor.time_tag.unseen_m
         row.biases_m, row.k, row.spare, row.excess = baseline.step.values[:, 1:], baseline.k, spare, excess
         row.ambiguities, row.fixed, row.wrong_fix_risk = baseline.ambiguities, baseline.fixed, baseline.wrong_fix_risk

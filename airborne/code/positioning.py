@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from airborne.code.ranges import ErrorModel, Ranges
-from airborne.code.time_tag import fit_time_tag
 from airborne.code.troposphere import TroposphereTerm
 from airborne.fix import LEAST_REDUNDANCY, Fix
 from airborne.protection import Misses, Multipliers, RangeErrors, SharedFault, protection_levels, vertical_projection
 from airborne.settings import AirborneSettings
+from airborne.time_tag import fit_time_tag, range_rates_m_s
 from gnss_models.arrays import BoolArray, FloatArray, IntArray, norm, zero_nan
 from gnss_models.categories import Category
 from gnss_models.frames import geodetic_from_ecef, in_axes
@@ -65,7 +65,7 @@ class _Fit:
         # The share of a range's own error that shows in its residual.
         self.redundancy = np.maximum(1 - np.einsum("esi,eis->es", geometry, self.matrix), LEAST_REDUNDANCY)
         weight = zero_nan(1 / self.variance_m2)
-        self.time_tag = fit_time_tag(ranges.measured, geometry, self.matrix, self.residual_m, weight)
+        self.time_tag = fit_time_tag(range_rates_m_s(ranges.measured), geometry, self.matrix, self.residual_m, weight)
 
     def _move_to(self, position_m: FloatArray) -> FloatArray:
         """Set what depends on where the aircraft is, and return each range less the range expected there."""

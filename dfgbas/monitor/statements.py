@@ -59,9 +59,10 @@ def note_aircraft(alerts: AlertList, name: str, sender: Sender, leaf: str) -> No
             alerts.add_figures(name, alert_text(event["reason"] or ""), figures)
 
 
-def _is_out(sender: Sender, receiver: str) -> bool:
+def _is_out(sender: Sender, receiver: str, channels: Iterable[Message]) -> bool:
+    """Its channels may show this before its health does."""
     health = sender.latest.get("health", {}).get("receivers", {}).get(receiver)
-    return bool(health and health["exclusion"])
+    return bool(health and health["exclusion"]) or any(each["exclusion"] in _FAILURES for each in channels)
 
 
 def note_ground(alerts: AlertList, name: str, sender: Sender, leaf: str) -> None:
@@ -81,7 +82,7 @@ def note_ground(alerts: AlertList, name: str, sender: Sender, leaf: str) -> None
         for receiver, channels in receivers.items():
             is_faulty = any(each["exclusion"] == Exclusion.RECEIVER_FAULT.label for each in channels)
             # What concerns the whole receiver has a line of its own.
-            is_out = is_faulty or _is_out(sender, receiver)
+            is_out = is_faulty or _is_out(sender, receiver, channels)
             own = _exclusions(each for each in channels if each["exclusion"] != _IONO and not is_out)
             alerts.state("receiver", receiver, ["Excluded as faulty"] * is_faulty, message["time"])
             alerts.state("exclusion", receiver, own, message["time"])

@@ -34,6 +34,19 @@ from sim_hw.link import LinkSettings
 TRIAL_FORMAT = 1
 
 
+def _scattered_antennas(antennas_m: Sequence[FloatArray], limit_km: float) -> str | None:
+    """A sentence on the two antennas that are furthest apart, if they are too far apart to be one station."""
+    positions_m = np.array(antennas_m)
+    apart_km = np.linalg.norm(positions_m[:, None] - positions_m, axis=-1) / 1000
+    first, second = np.unravel_index(apart_km.argmax(), apart_km.shape)
+    if apart_km.max() <= limit_km:
+        return None
+    return (
+        f"references {first + 1} and {second + 1} are said to be {apart_km.max():,.0f} km apart. "
+        "Check their positions, and the signs of latitude and longitude"
+    )
+
+
 @dataclass(frozen=True)
 class ReferenceSettings(PortSettings):
     files: tuple[Path, ...] = setting((), "This receiver's observation files")
@@ -120,7 +133,7 @@ class Trial:
         doubts = {}
         for approach in self.approach:
             if fault := distance_fault(approach.name, approach.path, station_m, self.runway_check):
-                raise InputError(fault)
+                raise InputError(_scattered_antennas(antennas_m, self.runway_check.max_distance_km) or fault)
             # A ship's antenna may well be a geoid's height above its deck.
             if not self.ground.moving and (
                 doubt := height_doubt(approach.name, approach.path, station_m, self.runway_check)

@@ -48,16 +48,17 @@ class AntennaMonitor:
         self._step_k = monitors.restart_step_k
         self._standalone = Standalone(partial(ground_receiver_sigma_m, gad=gad), channel.receiver.mask_deg, troposphere)
         self.restart = RestartMonitor(monitors.restart_step_k) if monitors.enabled else None
+        self.has_jumped = False  # with its carriers running, which is final
         self.survey = None
         if monitors.enabled and survey.enabled:
             self.survey = SurveyMonitor(antenna_m, survey, monitors.readmission_s)
 
-    def process(self, block: SmoothedBlock, sky: Sky, screened: Screened) -> Standing:
-        """Whether the receiver may be used at each epoch, as far as it can tell by itself."""
+    def process(self, block: SmoothedBlock, sky: Sky, screened: Screened) -> tuple[Standing, IntArray]:
+        """Whether the receiver may be used at each epoch, as far as it can tell, and since when its carriers run."""
         unknown = np.full(len(block.time_ns), np.nan)
         standing = Standing(np.zeros(len(unknown), dtype=np.uint8), unknown, unknown)
         if self.restart is None:
-            return standing
+            return standing, block.time_ns
         steps = self.restart.process(self._l1_code(block, sky, screened), block.sats)
         if self.survey:
             epochs = self.survey.sample_epochs(block.time_ns, steps.is_inconclusive)
@@ -65,11 +66,16 @@ class AntennaMonitor:
             group_delay_m = self._store.orbits.group_delay_m(sky.ephemeris)
             fixes = self._standalone.solve(block, sky.states, group_delay_m, ~np.isnan(block.range_m), epochs)
             standing = self.survey.judge(block.time_ns, steps.is_inconclusive, epochs, fixes)
-        return Standing(
-            reason=np.where(steps.has_stepped, np.uint8(Exclusion.ANTENNA_MOVED), standing.reason),
-            value=np.where(steps.has_stepped, steps.sigmas, standing.value),
-            threshold=np.where(steps.has_stepped, self._step_k, standing.threshold),
+        is_jump = (screened.exclusion[Smoothing.SFCS] == Exclusion.ANTENNA_MOVED).any(axis=1)
+        has_jumped = np.logical_or.accumulate(is_jump) | self.has_jumped
+        self.has_jumped = bool(has_jumped[-1])
+        has_moved = steps.has_stepped | has_jumped
+        standing = Standing(
+            reason=np.where(has_moved, np.uint8(Exclusion.ANTENNA_MOVED), standing.reason),
+            value=np.where(has_moved, steps.sigmas, standing.value),
+            threshold=np.where(has_moved, self._step_k, standing.threshold),
         )
+        return standing, steps.unbroken_since_ns
 
     def _l1_code(self, block: SmoothedBlock, sky: Sky, screened: Screened) -> CodeEpochs:
         is_in_doubt = block.doubtful[Smoothing.SFCS] | screened.iono.sfcs_flagged

@@ -28,6 +28,7 @@ _CLEARLY_BETTER = 3.0  # times less scatter, in variance, for a far offset to be
 _PLAINLY_NEAR_M = 0.02  # a good fit this near needs no search
 _SEARCH_M = np.arange(-30, 31) * 0.04  # on each axis, about the code's estimate
 _FRONT_OFFSET_PER_M, _LARGEST_FRONT_OFFSET_M = 7e-4, 0.1
+_GROSS_OFFSET_M = 3.0  # the search reaches so far only if the code says so too
 _SHORTEST_WAIT_S, _LONGEST_WAIT_S = 30, 600
 
 
@@ -119,14 +120,20 @@ class BaselineMonitor:
     def __init__(self, tolerance_m: float, length_m: float) -> None:
         # In a weak geometry a front looks like an offset, which grows with the baseline.
         self.tolerance_m = tolerance_m + min(_FRONT_OFFSET_PER_M * length_m, _LARGEST_FRONT_OFFSET_M)
+        self._samples = 0
+        self.verdict = Verdict.UNKNOWN
+        self.offset_m = np.full(3, np.nan)
+        self.start_afresh()
+
+    def start_afresh(self) -> None:
+        """An interruption may hide a move, so an agreement lapses. A disagreement stands until it is overturned."""
         self._has_plainly_agreed = False
         self._window: deque[_Phases] = deque(maxlen=_SAMPLES_KEPT)
-        self._samples = 0
         self._last_outcome = Verdict.UNKNOWN
         self._repeats = 0
         self.due_ns = NEVER_NS
-        self.verdict = Verdict.UNKNOWN
-        self.offset_m = np.full(3, np.nan)
+        if self.verdict == Verdict.AGREES:
+            self.verdict = Verdict.UNKNOWN
 
     def test(self, sample: Differences, sats: IntArray) -> None:
         """Take in one sample, and update `verdict`, `offset_m` and `due_ns`."""
@@ -136,13 +143,18 @@ class BaselineMonitor:
         self._samples += 1
         self._window.append(phases)
         outcome, offset_m = self._judge(sample, sats)
+        if outcome == Verdict.DIFFERS and not sample.both_stand:
+            outcome = Verdict.UNKNOWN  # a receiver that is out by its own checks says nothing against its partner
         self._repeats = self._repeats + 1 if outcome == self._last_outcome else 1
         self._last_outcome = outcome
         wait_s = min(_SHORTEST_WAIT_S * 2 ** min(self._repeats // _SAMPLES_TO_OVERTURN, 10), _LONGEST_WAIT_S)
         self.due_ns = int(sample.time_ns) + wait_s * SECOND_NS
-        # One sample may fit a wrong offset by chance, so only a first agreement is believed at once.
-        is_first_agreement = outcome == Verdict.AGREES and self.verdict != Verdict.DIFFERS
-        if outcome != Verdict.UNKNOWN and (is_first_agreement or self._repeats >= _SAMPLES_TO_OVERTURN):
+        # One sample may fit a wrong offset by chance, so only a first agreement or a gross error is believed at once.
+        if outcome == Verdict.AGREES:
+            is_believed = self.verdict != Verdict.DIFFERS
+        else:
+            is_believed = self.verdict == Verdict.UNKNOWN and bool(norm(offset_m) > _GROSS_OFFSET_M)
+        if outcome != Verdict.UNKNOWN and (is_believed or self._repeats >= _SAMPLES_TO_OVERTURN):
             self.verdict, self.offset_m = outcome, offset_m
 
     def _judge(self, sample: Differences, sats: IntArray) -> tuple[Verdict, FloatArray]:

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gnss_models.arrays import FloatArray, IntArray, Rows
+from gnss_models.arrays import BoolArray, FloatArray, IntArray, Rows
 from gnss_models.signals import WAVELENGTH_M, Band, Smoothing, System, system_of
 from ground_station.monitors.antenna import Sky
 from ground_station.monitors.survey import Standing
+from receiver.exclusions import Exclusion
 from receiver.tracking.smoothing import SmoothedBlock
 
 _LEAST_SATELLITES = 3  # of a constellation; of two, neither can be told from the receivers' own phases
@@ -20,6 +21,7 @@ class ReceiverView:
     time_ns: IntArray  # of each frame
     epochs: IntArray
     standing: Standing  # at each frame
+    unbroken_since_ns: IntArray  # for each frame, when its carriers were last interrupted
     block: SmoothedBlock
     sky: Sky
 
@@ -29,6 +31,8 @@ class Differences(Rows):
     """The second receiver less the first. Arrays are (sample, satellite), or (sample, band, satellite) for carriers."""
 
     time_ns: IntArray
+    both_stand: BoolArray  # (sample): neither is out by its own checks
+    unbroken_since_ns: IntArray  # (sample): of the receiver that was interrupted last
     raw_code_m: FloatArray  # as measured, with nothing taken out
     code_m: FloatArray  # smoothed L1
     carrier_m: FloatArray  # within half a wavelength of the constellation's median
@@ -96,6 +100,8 @@ def single_differences(
             carrier_m[part] = _levelled_m(carrier_m[part], wavelength_m[part], family[part], height)
     return Differences(
         time_ns=views[0].time_ns[rows[0]],
+        both_stand=(views[0].standing.reason[rows[0]] | views[1].standing.reason[rows[1]]) == Exclusion.NONE,
+        unbroken_since_ns=np.maximum(views[0].unbroken_since_ns[rows[0]], views[1].unbroken_since_ns[rows[1]]),
         raw_code_m=second.raw_code_m - first.raw_code_m,
         code_m=second.code_m - first.code_m,
         carrier_m=carrier_m,

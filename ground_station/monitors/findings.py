@@ -7,8 +7,10 @@ import numpy as np
 
 from gnss_models.arrays import FloatArray, norm
 from gnss_models.runway import ApproachPath
+from gnss_models.signals import WAVELENGTH_M, Band
 from ground_station.monitors.antenna import AntennaMonitor
 from ground_station.monitors.baseline import Verdict
+from ground_station.monitors.differences import wrapped_m
 from ground_station.monitors.gradient import threshold_m
 from ground_station.monitors.likely_mistakes import baseline_slip, offset_text, survey_slip
 from ground_station.monitors.site import SiteMonitor
@@ -19,7 +21,9 @@ from receiver.settings import MonitorSettings
 
 _QUOTED_SINE = np.sin(np.radians(45))  # the elevation at which the gradient monitor's reach is stated
 _GAST_D_LAG_KM = 4.2  # twice the 30 s of smoothing, at 70 m/s
-_NOTABLE_OFFSET_M = 0.02
+_GRADIENTS_M_PER_KM = np.arange(101) / 100
+_STEEPEST_THREAT_M_PER_KM = 0.5  # in the threat model of GAST D
+_NOTABLE_OFFSET_M = 0.025
 _NOISE_MARGIN = 1.3  # over its threshold, for a gradient to be caught in spite of noise
 
 
@@ -60,7 +64,15 @@ class Findings:
                     texts.append(f"{name}: {self._explain(number, reason)}")
                 elif reason != Exclusion.SURVEY_UNCONFIRMED:
                     texts.append(f"{name} was out for a time: {self._explain(number, reason)}")
-        return texts + self._gradient_warnings()
+        return texts + self._tied_baseline_warnings() + self._gradient_warnings()
+
+    def _tied_baseline_warnings(self) -> list[str]:
+        """A baseline that differs while other baselines keep both of its receivers in use."""
+        return [
+            f"{self._names[second]} is still in use, though {self._explain_baselines(second)}"
+            for (first, second), pair in self._site.pairs.items()
+            if pair.baseline.verdict == Verdict.DIFFERS and not self._site.reasons[[first, second]].any()
+        ]
 
     def _gradient_warnings(self) -> list[str]:
         """A survey error of centimetres looks like a gradient on L1, so a flag comes with the baselines' offsets."""
@@ -82,6 +94,8 @@ class Findings:
             return f"it has the same data as {original}, so the two count as one receiver"
         if reason == Exclusion.BASELINE:
             return self._explain_baselines(number)
+        if reason == Exclusion.ANTENNA_MOVED and antenna.has_jumped:
+            return "most of its carriers stepped at once. Was its antenna moved, or changed for another?"
         if reason == Exclusion.ANTENNA_MOVED and antenna.restart:
             step = offset_text(antenna.restart.step_m, 0)
             return f"after a gap or a loss of lock its data come from about {step}. Is it another antenna, or moved?"
@@ -159,13 +173,17 @@ class Findings:
         return figures
 
     def _least_gradient_m_per_km(self, path: ApproachPath | None) -> float | None:
-        """The least gradient that some pair would catch, along the runway or else in the worst direction."""
+        """The gradient from which every threat would be caught, along the runway or else in the worst direction."""
         bearings_rad = np.radians(np.arange(0, 180, 5) if path is None else [path.heading_deg])
         along = np.stack([np.sin(bearings_rad), np.cos(bearings_rad)], axis=-1)
-        reach_per_m = np.zeros(len(along))
+        is_caught = np.zeros((len(along), len(_GRADIENTS_M_PER_KM)), dtype=bool)
         for ends, pair in self._site.pairs.items():
             if pair.baseline.verdict == Verdict.AGREES and not self._site.reasons[list(ends)].any():
                 least_m = _NOISE_MARGIN * threshold_m(_QUOTED_SINE, pair.length_m, self._settings)
-                reach_per_m = np.fmax(reach_per_m, np.abs(along @ pair.baseline_enu_m[:2]) / least_m)
-        gradient_m_per_km = 1000 / max(float(reach_per_m.min()), 1e-9)
-        return round(gradient_m_per_km, 2) if gradient_m_per_km <= 1 else None
+                delay_m = np.outer(along @ pair.baseline_enu_m[:2] / 1000, _GRADIENTS_M_PER_KM)
+                # A pair is blind to a delay of whole cycles, so a long one needs a shorter one beside it.
+                is_caught |= np.abs(wrapped_m(delay_m, WAVELENGTH_M[Band.L1])) >= least_m
+        caught = _GRADIENTS_M_PER_KM[is_caught.all(axis=0)]
+        missed = np.setdiff1d(_GRADIENTS_M_PER_KM, caught)
+        from_here_on = caught[caught > missed[missed <= _STEEPEST_THREAT_M_PER_KM].max()]
+        return float(from_here_on[0]) if len(from_here_on) else None

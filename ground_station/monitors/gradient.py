@@ -6,7 +6,7 @@ baseline, so a front shows even if it stands still and was there before the sate
 
 import numpy as np
 
-from gnss_models.arrays import FloatArray, IntArray, zero_nan
+from gnss_models.arrays import BoolArray, FloatArray, IntArray, zero_nan
 from gnss_models.gps_time import SECOND_NS
 from ground_station.monitors.differences import Differences, wrapped_m
 from receiver.memory import NEVER_NS, Recurrence, previous_rows
@@ -15,6 +15,7 @@ from receiver.settings import MonitorSettings
 _GROWTH = 0.75  # the power of 1 / sin(elevation) by which real antennas' carrier multipath grows
 _USUAL_GRADIENT_M_PER_M = 1e-4  # a threat is steeper than this
 _STEEPEST_GRADIENT_M_PER_M = 1e-3  # no front on record is steeper
+_FITS_M = 0.025
 
 
 def threshold_m(sine_of_elevation: FloatArray | float, length_m: float, settings: MonitorSettings) -> FloatArray:
@@ -49,4 +50,14 @@ class GradientMonitor:
         # and multipath at random. So where both are measured, a second carrier that falls well short clears L1.
         further_m = np.sign(l1_m) * wrapped_m(second_m - l1_m, differences.wavelength_m[:, 1])
         is_cleared = further_m < 0.3 * np.abs(l1_m)
-        return np.where(is_cleared, 0 * ratio, ratio)
+        if (is_cleared & (ratio > 1)).any():
+            is_cleared &= ~self._fits_a_steeper_front(l1_m, second_m, differences.wavelength_m)
+        return np.where(is_cleared & (ratio > 1), 0.0, ratio)
+
+    def _fits_a_steeper_front(self, l1_m: FloatArray, second_m: FloatArray, wavelength_m: FloatArray) -> BoolArray:
+        """Whether both carriers fit a delay that is one L1 cycle further from zero, either way."""
+        l1_wavelength_m, second_wavelength_m = wavelength_m.swapaxes(0, 1)
+        delay_m = np.stack([l1_m - l1_wavelength_m, l1_m + l1_wavelength_m])
+        miss_m = wrapped_m(second_m - delay_m * (second_wavelength_m / l1_wavelength_m) ** 2, second_wavelength_m)
+        is_possible = np.abs(delay_m) < _STEEPEST_GRADIENT_M_PER_M * self._length_m
+        return np.logical_or.reduce(is_possible & (np.abs(miss_m) < _FITS_M))

@@ -48,7 +48,7 @@ def survey_slip(typed_m: FloatArray, offset_enu_m: FloatArray, others_m: Mapping
     }
     advice, miss_m = min(((text, float(norm(at_m - measured_m))) for text, at_m in slips.items()), key=lambda s: s[1])
     size_m = float(norm(offset_enu_m))
-    if miss_m < min(_MEASURED_TO_M + 0.01 * size_m, size_m / 2):
+    if miss_m < min(_MEASURED_TO_M + 0.01 * size_m, size_m / 3):
         return advice
     if not _is_mostly_vertical(offset_enu_m):
         return "Check each digit, and that the position is this antenna's"

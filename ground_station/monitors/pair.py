@@ -5,18 +5,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gnss_models.arrays import BoolArray, FloatArray, IntArray, norm
+from gnss_models.arrays import BoolArray, FloatArray, IntArray, median_or_zero, norm
 from gnss_models.frames import enu_axes, in_axes
 from gnss_models.gps_time import SECOND_NS
 from ground_station.monitors.baseline import BaselineMonitor, Verdict
 from ground_station.monitors.differences import Differences, ReceiverView, single_differences
 from ground_station.monitors.gradient import GradientMonitor
 from ground_station.schedule import FRAME_NS
-from receiver.memory import previous_rows
+from receiver.memory import NEVER_NS, previous_rows
 from receiver.settings import MonitorSettings
 
-_SAMPLE_NS = 5 * SECOND_NS
+_SAMPLE_NS = 10 * SECOND_NS
 _LONGEST_BASELINE_M = 1000.0  # over more, the atmosphere alone spoils whole cycles
+_LEAST_CODES = 4
 _SAME_CODE_M = 0.03  # the coarsest format rounds a code to 18 mm; two receivers' noise is ten times that
 
 
@@ -25,6 +26,7 @@ class _Verdicts(NamedTuple):
     agrees: bool
     differs: bool
     offset_m: float
+    unbroken_since_ns: int
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,7 @@ class PairSamples:
     agrees: BoolArray
     differs: BoolArray
     offset_m: FloatArray  # the size of the baseline's error
+    unbroken_since_ns: IntArray  # a receiver that is interrupted after this is no longer vouched for
 
     def latest(self, time_ns: IntArray) -> IntArray:
         """The index of the verdicts that stand at these times."""
@@ -52,10 +55,12 @@ class PairMonitor:
         self.baseline = BaselineMonitor(settings.baseline_m, self.length_m)
         self._gradient = GradientMonitor(self.length_m, settings)
         self._last_slot = -1
+        self._both_stand = False
+        self._unbroken_since_ns = NEVER_NS
         self.is_same_data = False
 
     def process(self, first: ReceiverView | None, second: ReceiverView | None) -> PairSamples:
-        """Test the first frame in each five seconds that both receivers have."""
+        """Test the first frame in each ten seconds that both receivers have."""
         verdicts = [self._verdicts()]
         time_ns = sats = np.zeros(0, dtype=np.int64)
         ratio = np.zeros((0, 0))
@@ -65,10 +70,9 @@ class PairMonitor:
             time_ns = differences.time_ns
             verdicts += self._judge(differences, sats)
             ratio = self._gradient.process(differences, sats)
-        *flags, offset_m = np.array(verdicts).T
-        is_same_data, agrees, differs = (each > 0 for each in flags)
+        is_same_data, agrees, differs, offset_m, since_ns = map(np.array, zip(*verdicts, strict=True))
         ratio[~agrees[1:]] = np.nan
-        return PairSamples(time_ns, sats, ratio, is_same_data, agrees, differs, offset_m)
+        return PairSamples(time_ns, sats, ratio, is_same_data, agrees, differs, offset_m, since_ns)
 
     def _sample_rows(self, first: ReceiverView, second: ReceiverView) -> tuple[IntArray, IntArray] | None:
         if min(first.time_ns[-1], second.time_ns[-1]) // _SAMPLE_NS <= self._last_slot:
@@ -84,15 +88,22 @@ class PairMonitor:
 
     def _judge(self, differences: Differences, sats: IntArray) -> list[_Verdicts]:
         """The verdicts after each sample."""
-        has_codes = np.logical_or.reduce(~np.isnan(differences.raw_code_m), axis=1).tolist()
-        codes_differ = np.logical_or.reduce(np.abs(differences.raw_code_m) > _SAME_CODE_M, axis=1).tolist()
+        has_codes = np.count_nonzero(~np.isnan(differences.raw_code_m), axis=1) >= _LEAST_CODES
+        # A converter may have taken the clock out of a copy.
+        clock_m = median_or_zero(differences.raw_code_m)[:, None]
+        codes_differ = np.logical_or.reduce(np.abs(differences.raw_code_m - clock_m) > _SAME_CODE_M, axis=1).tolist()
         can_test = self.length_m <= _LONGEST_BASELINE_M
+        both_stand = differences.both_stand.tolist()
+        since_ns = differences.unbroken_since_ns.tolist()
         verdicts, latest = [], self._verdicts()
         for row, time_ns in enumerate(differences.time_ns.tolist()):
             if has_codes[row] and self.is_same_data == codes_differ[row]:
                 self.is_same_data = not codes_differ[row]
                 latest = self._verdicts()
-            if time_ns >= self.baseline.due_ns and can_test and not self.is_same_data:
+            if (since_ns[row], both_stand[row]) != (self._unbroken_since_ns, self._both_stand):
+                self._unbroken_since_ns, self._both_stand = since_ns[row], both_stand[row]
+                self.baseline.start_afresh()
+            if can_test and time_ns >= self.baseline.due_ns and not self.is_same_data:
                 self.baseline.test(differences.take(row), sats)
                 latest = self._verdicts()
             verdicts.append(latest)
@@ -101,4 +112,5 @@ class PairMonitor:
     def _verdicts(self) -> _Verdicts:
         verdict = self.baseline.verdict
         offset_m = float(np.linalg.norm(self.baseline.offset_m))
-        return _Verdicts(self.is_same_data, verdict == Verdict.AGREES, verdict == Verdict.DIFFERS, offset_m)
+        agrees, differs = verdict == Verdict.AGREES, verdict == Verdict.DIFFERS
+        return _Verdicts(self.is_same_data, agrees, differs, offset_m, self._unbroken_since_ns)

@@ -12,6 +12,7 @@ from gnss_models.gps_time import SECOND_NS
 from gnss_models.ionosphere import obliquity
 from gnss_models.least_squares import geometry_matrix, robust_fit
 from gnss_models.signals import system_of
+from receiver.memory import NEVER_NS
 
 _LEAST_CARRIERS = 4  # that can measure a move
 _LEAST_SATELLITES = 5  # that an aircraft could use
@@ -40,6 +41,7 @@ class RestartVerdicts:
     has_stepped: BoolArray
     is_inconclusive: BoolArray  # the gap was too long for this test alone, so the survey must be confirmed again
     sigmas: FloatArray
+    unbroken_since_ns: IntArray  # when its carriers were last interrupted
 
 
 class RestartMonitor:
@@ -50,16 +52,22 @@ class RestartMonitor:
         self._before: tuple[CodeEpochs, IntArray] | None = None  # one epoch, and its satellites
         self._is_interrupted = False
         self._resumed_ns: int | None = None
+        self._last_tested_ns = NEVER_NS
+        self._unbroken_since_ns = NEVER_NS
         self._has_stepped = False
         self.has_moved = False  # the step lasted, which is final
         self.step_m = np.full(3, np.nan)  # east, north and up, at the latest test that failed
 
     def process(self, code: CodeEpochs, sats: IntArray) -> RestartVerdicts:
         count = len(code.time_ns)
-        verdicts = RestartVerdicts(np.zeros(count, dtype=bool), np.zeros(count, dtype=bool), np.full(count, np.nan))
+        is_interruption = np.count_nonzero(code.is_carried, axis=1) < _LEAST_CARRIERS
+        since_ns = np.maximum.accumulate(np.where(is_interruption, code.time_ns, self._unbroken_since_ns))
+        self._unbroken_since_ns = int(since_ns[-1])
+        verdicts = RestartVerdicts(
+            np.zeros(count, dtype=bool), np.zeros(count, dtype=bool), np.full(count, np.nan), since_ns
+        )
         has_enough = np.count_nonzero(~np.isnan(code.correction_m), axis=1) >= _LEAST_SATELLITES
-        interruptions = np.flatnonzero(np.count_nonzero(code.is_carried, axis=1) < _LEAST_CARRIERS)
-        interruptions = np.append(interruptions, count)
+        interruptions = np.append(np.flatnonzero(is_interruption), count)
         epoch = 0
         while epoch < count and not self.has_moved:
             if not self._is_interrupted:
@@ -81,9 +89,16 @@ class RestartMonitor:
         assert self._before is not None
         time_ns = int(now.time_ns)
         is_first = self._resumed_ns is None
-        self._resumed_ns = self._resumed_ns or time_ns
+        last_ns = int(self._before[0].time_ns) if is_first else self._last_tested_ns
+        self._last_tested_ns = time_ns
+        is_long_gap = time_ns - last_ns > _LONG_GAP_S * SECOND_NS
+        if is_long_gap and self._has_stepped:
+            self.has_moved = True  # from here on, the allowance for drift would excuse the step
+            return np.nan, False
+        if self._resumed_ns is None or is_long_gap:
+            self._resumed_ns = time_ns
+
         step_m, sigmas = _step(*self._before, now, sats)
-        is_long_gap = time_ns - int(self._before[0].time_ns) > _LONG_GAP_S * SECOND_NS
         if sigmas > self._k:
             self._has_stepped, self.step_m = True, step_m
         elif sigmas <= self._k:  # and not NaN, which is no test
@@ -91,7 +106,7 @@ class RestartMonitor:
         if time_ns - self._resumed_ns >= _TEST_S * SECOND_NS:
             self.has_moved = self._has_stepped
             self._is_interrupted, self._resumed_ns, self._before = False, None, (now, sats)
-        return sigmas, is_first and (is_long_gap or bool(np.isnan(sigmas)))
+        return sigmas, is_long_gap or (is_first and bool(np.isnan(sigmas)))
 
 
 def _step(before: CodeEpochs, sats_before: IntArray, now: CodeEpochs, sats: IntArray) -> tuple[FloatArray, float]:

@@ -13,7 +13,7 @@ from ground_station.monitors.pair import PairMonitor, PairSamples
 from ground_station.schedule import FRAME_NS
 from receiver.events import Event, Evidence, ExclusionEvents
 from receiver.exclusions import Exclusion, ExclusionArray, add_reasons
-from receiver.memory import ONE_COLUMN, Probation
+from receiver.memory import NEVER_NS, ONE_COLUMN, Probation
 from receiver.settings import MonitorSettings
 
 # Type 2's reference point is the mean of the typed positions, and the aircraft's levels grow with the distance to it.
@@ -55,6 +55,7 @@ class SiteMonitor:
         self._has_gradient = np.zeros(SAT_COUNT, dtype=bool)
         self.has_flagged_gradient = False
         self._own_reasons = np.zeros(len(names), dtype=np.uint8)  # each receiver's latest verdict on itself
+        self._unbroken_since_ns = np.full(len(names), NEVER_NS)
         self.reasons = np.zeros(len(names), dtype=np.uint8)  # and the latest with those of the pairs
         self.reasons_seen: list[set[Exclusion]] = [set() for _ in names]
 
@@ -62,7 +63,9 @@ class SiteMonitor:
         """`time_ns` and `sats` are the frames and satellites that any receiver has."""
         own, is_present, evidence = self._own_verdicts(views, time_ns)
         samples = {(a, b): monitor.process(views[a], views[b]) for (a, b), monitor in self.pairs.items()}
-        is_copy, is_outvoted, offset_m = _between_receivers(samples, own == Exclusion.NONE, is_present, time_ns)
+        stands = own == Exclusion.NONE
+        is_copy = _copies(samples, stands & is_present, time_ns)
+        is_outvoted, offset_m = _outvoted(samples, stands, self._unbroken_since(views, time_ns), time_ns)
         standing = add_reasons(own, [(is_copy, Exclusion.DUPLICATE_RECEIVER), (is_outvoted, Exclusion.BASELINE)])
         reason = np.where(is_present, standing, np.uint8(Exclusion.NOT_TRACKED))
 
@@ -92,9 +95,18 @@ class SiteMonitor:
                 own[number] = np.where(latest >= 0, view.standing.reason[latest], own[number])
                 is_present[number, np.searchsorted(time_ns, view.time_ns)] = True
                 evidence[number] = (view.standing.value[latest, None], view.standing.threshold[latest, None])
-        self.has_flagged_gradient = False
         self._own_reasons = own[:, -1]
         return own, is_present, evidence
+
+    def _unbroken_since(self, views: Sequence[ReceiverView | None], time_ns: IntArray) -> IntArray:
+        """When each receiver's carriers were last interrupted, at every frame."""
+        since_ns = np.repeat(self._unbroken_since_ns[:, None], len(time_ns), axis=1)
+        for number, view in enumerate(views):
+            if view is not None:
+                since_ns[number, np.searchsorted(time_ns, view.time_ns)] = view.unbroken_since_ns
+        since_ns = np.maximum.accumulate(since_ns, axis=1)
+        self._unbroken_since_ns = since_ns[:, -1]
+        return since_ns
 
     def _gradients(
         self, samples: dict[Pair, PairSamples], time_ns: IntArray, sats: IntArray
@@ -117,23 +129,30 @@ class SiteMonitor:
         return np.vstack([before, held])[np.searchsorted(frames, time_ns // FRAME_NS, side="right")], events
 
 
-def _between_receivers(
-    samples: dict[Pair, PairSamples], stands: BoolArray, is_present: BoolArray, time_ns: IntArray
-) -> tuple[BoolArray, BoolArray, FloatArray]:
-    """For each receiver and frame: whether it is a copy, whether its baselines outvote it, and their largest error.
+def _copies(samples: dict[Pair, PairSamples], is_in_use: BoolArray, time_ns: IntArray) -> BoolArray:
+    """For each receiver and frame, whether an earlier receiver that is in use has the same data."""
+    is_copy = np.zeros(is_in_use.shape, dtype=bool)
+    for (first, second), each in samples.items():
+        is_copy[second] |= each.is_same_data[each.latest(time_ns)] & is_in_use[first]
+    return is_copy
 
-    A receiver is outvoted if more of its baselines differ than agree. So of two receivers, both are.
+
+def _outvoted(
+    samples: dict[Pair, PairSamples], stands: BoolArray, unbroken_since_ns: IntArray, time_ns: IntArray
+) -> tuple[BoolArray, FloatArray]:
+    """For each receiver and frame: whether its baselines outvote it, and their largest error.
+
+    A receiver is outvoted if more of its baselines differ than agree. So of two receivers, both are. A difference
+    counts whatever becomes of the partner. An agreement counts while the partner stands and its own carriers run on.
     """
-    is_copy = np.zeros(stands.shape, dtype=bool)
     votes_against = np.zeros(stands.shape, dtype=np.int64)
     offset_m = np.full(stands.shape, np.nan)
-    for (first, second), each in samples.items():
+    for ends, each in samples.items():
         latest = each.latest(time_ns)
-        both_stand = stands[first] & stands[second]
-        is_copy[second] |= each.is_same_data[latest] & stands[first] & is_present[first]
-        differs = each.differs[latest] & both_stand
-        for number in (first, second):
+        differs = each.differs[latest]
+        for number, partner in (ends, ends[::-1]):
+            has_run_on = unbroken_since_ns[number] <= each.unbroken_since_ns[latest]
             votes_against[number] += differs
-            votes_against[number] -= each.agrees[latest] & both_stand
+            votes_against[number] -= each.agrees[latest] & stands[partner] & has_run_on
             offset_m[number] = np.fmax(offset_m[number], np.where(differs, each.offset_m[latest], np.nan))
-    return is_copy, votes_against > 0, offset_m
+    return votes_against > 0, offset_m

@@ -16,9 +16,10 @@ from receiver.memory import NEVER_NS, previous_rows
 from receiver.tracking.standalone import StandaloneFixes
 
 # From which age of the mean, and how many seconds between samples. An early verdict is wanted soon.
-_SAMPLE_AGES_S, _SAMPLE_INTERVALS_S = np.array([30, 600]), np.array([1, 10, 30])
+_SAMPLE_AGES_S, _SAMPLE_INTERVALS_S = np.array([30, 600]), np.array([1, 10, 60])
 _INDEPENDENT_S = 300.0  # orbit errors and multipath hardly change in less
 _CONFIRMING_SIGMAS = 2.0
+_SECOND_BAND_WAIT_S = 60.0  # a receiver may lock on it well after L1
 _LARGEST_STORM_ERROR_M = 200.0  # of a position on L1
 
 
@@ -107,6 +108,7 @@ class SurveyMonitor:
         self._started_ns = NEVER_NS
         self._last_slot = -1
         self._passed_s = 0.0
+        self._has_failed_on_two_bands = False
         self._figures_m = (np.nan, np.nan)
         self.reason = Exclusion.SURVEY_UNCONFIRMED
         self.failed_with: SurveyEstimate | None = None  # at the latest failure
@@ -159,6 +161,16 @@ class SurveyMonitor:
             return bool((estimate.size_m > estimate.bound_m).any())
         return share_of_limit > 1 and not estimate.may_be_a_storm
 
+    def _confirms(self, estimate: SurveyEstimate) -> bool:
+        """The wider bound of L1 must not let in an antenna that two bands have failed, or are about to."""
+        if estimate.is_on_l1:
+            if self.reason == Exclusion.SURVEY and self._has_failed_on_two_bands:
+                return False
+            narrow_m = estimate.bound_m / self._settings.single_frequency_factor
+            if estimate.measured_s < _SECOND_BAND_WAIT_S and (estimate.size_m > narrow_m).any():
+                return False
+        return estimate.is_confirmed
+
     def _take(self, time_ns: int, offset_m: FloatArray, variance_m2: FloatArray, is_ifree: bool) -> None:
         """Add one position to the mean of its kind, and judge the antenna by that mean."""
         since_s = (time_ns - self._last_sample_ns) / SECOND_NS
@@ -175,8 +187,9 @@ class SurveyMonitor:
         self._figures_m = (size_m[worse], limit_m[worse])
         if self._fails(estimate, size_m[worse] / limit_m[worse]):
             self.failed_with = estimate
+            self._has_failed_on_two_bands |= is_ifree
             self.reason, self._passed_s = Exclusion.SURVEY, 0.0
-        elif self.reason != Exclusion.NONE and estimate.is_confirmed:
+        elif self.reason != Exclusion.NONE and self._confirms(estimate):
             self._passed_s += interval_s
             if self.reason == Exclusion.SURVEY_UNCONFIRMED or self._passed_s > self._readmission_s:
                 self.reason = Exclusion.NONE

@@ -5,16 +5,22 @@ import json
 import os
 import re
 import signal
+import socket
 import subprocess
 import threading
 import time
 import tomllib
+from dataclasses import replace
 from urllib.parse import urlsplit
 
+import numpy as np
+import pynmea2
 import pytest
 from playwright.sync_api import expect
 
 import dfgbas
+from dfgbas.settings.trial import load_trial, trial_text
+from gnss_models.frames import enu_axes
 from tests.dfgbas.live.rig import Processes, free_port, wait_for, wait_for_port
 from tests.dfgbas.monitor.fakes import HEALTH, SOLUTION, payload
 from tests.dfgbas.report.pages import Report
@@ -241,3 +247,29 @@ def test_several_aircraft_markup_and_the_loss_of_the_monitor(tmp_path, page, rec
         assert monitor.wait(10) == 0
         assert "try another --port" in processes.log("monitor")
         assert "Traceback" not in processes.log("monitor")
+
+
+def test_a_mistyped_survey_shows_with_its_cause_and_nmea_is_invalid(example, tmp_path, page):
+    trial, broker_port, nmea_port, port = load_trial(example / "trial.toml", {}), *(free_port() for _ in range(3))
+    up = enu_axes(np.array(trial.reference[0].ecef_m))[2]
+    above_sea_level = trial.with_antennas([each.ecef_m + 32.2 * up for each in trial.reference])
+    ports = {"mqtt": replace(trial.mqtt, port=broker_port), "nmea": replace(trial.nmea, port=f"tcp://:{nmea_port}")}
+    (tmp_path / "trial.toml").write_text(trial_text(replace(above_sea_level, approach=(), **ports)))
+    with Processes(tmp_path) as processes:
+        processes.dfgbas("broker", "--config", "trial.toml")
+        processes.dfgbas("monitor", "--config", "trial.toml", "--port", port)
+        ground = processes.dfgbas("ground", "--config", "trial.toml", "--speed", 4, "--out", "ground")
+        processes.dfgbas("airborne", "--config", "trial.toml", "--speed", 4)
+        wait_for_port(port)
+        page.goto(f"http://127.0.0.1:{port}/")
+        shows(page, "alert", "The station says it is unhealthy")
+        shows(page, "alert", "m down of its surveyed position. Is its height above sea level?")
+        expect(page.locator("#receivers")).to_contain_text("Not where surveyed")
+        expect(page.locator("#alerts")).to_contain_text("reference 4 is not where its survey says")
+        with socket.create_connection(("127.0.0.1", nmea_port), timeout=20) as nmea, nmea.makefile() as lines:
+            assert not any(pynmea2.parse(lines.readline(), check=True).is_valid for _ in range(20))
+        assert page.errors == []
+        ground.send_signal(signal.SIGINT)
+        assert ground.wait(30) == 0
+    assert "above sea level" in processes.log("ground")
+    assert "above sea level" in json.loads((tmp_path / "ground/summary.json").read_text())["warnings"][0]

@@ -80,7 +80,8 @@ def test_each_example_is_caught_in_replay_and_in_the_simulator(cli, tmp_path, na
         summary = dfgbas.replay(
             config=tmp_path / folder / "trial.toml", inject=to_replay, out=tmp_path / folder / "run"
         )
-        assert (summary["warnings"], summary["figures"]["errors"]["beyond_vpl"]) == ([], 0)
+        assert summary["figures"]["errors"]["beyond_vpl"] == 0
+        assert len(summary["warnings"]) == (name == "antenna_moved")
         found.append(next(event for event in read_events(tmp_path / folder / "run") if event["reason"] == reason))
     assert found[0]["tow_s"] == pytest.approx(found[1]["tow_s"], abs=1)
 

@@ -30,13 +30,18 @@ class TimeTagFit:
         return self.offset_s**2 / self.variance_s2
 
 
-def fit_time_tag(
-    measured: Measurements, geometry: FloatArray, projection: FloatArray, residual_m: FloatArray, weight: FloatArray
-) -> TimeTagFit:
-    """Only the part of the rates that no position and clock can mimic shows in the residuals."""
+def range_rates_m_s(measured: Measurements) -> FloatArray:
+    """What each satellite's own motion adds to its range in a second. Zero where that is not known."""
     states = measured.states
     moved_m = component(states.position_m - states.previous_position_m, measured.motion.direction)
-    rate_m_s = np.where(weight > 0, zero_nan(moved_m) / measured.block.interval_s, 0.0)
+    return zero_nan(moved_m) / measured.block.interval_s
+
+
+def fit_time_tag(
+    rate_m_s: FloatArray, geometry: FloatArray, projection: FloatArray, residual_m: FloatArray, weight: FloatArray
+) -> TimeTagFit:
+    """Only the part of the rates that no position and clock can mimic shows in the residuals."""
+    rate_m_s = np.where(weight > 0, rate_m_s, 0.0)
     shown_m_s = rate_m_s - apply(geometry, apply(projection, rate_m_s))
     information_per_s2 = np.maximum(np.sum(weight * shown_m_s**2, axis=1), _LEAST_INFORMATION_PER_S2)
     offset_s = -np.sum(weight * shown_m_s * residual_m, axis=1) / information_per_s2
