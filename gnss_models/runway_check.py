@@ -5,28 +5,23 @@ from dataclasses import dataclass
 import numpy as np
 
 from gnss_models.arrays import FloatArray, norm
-from gnss_models.frames import geodetic_from_ecef
+from gnss_models.frames import FOOT_M, geodetic_from_ecef
 from gnss_models.runway import ApproachPath
 from gnss_models.setting import setting
 
 _USUAL_ANTENNA_HEIGHT_M = 3.0  # over the runway
-# How much too high each slip makes a threshold, in geoid heights; and the least geoid at which it can be told from
-# a mast or a slope. The first slip is by far the most common, so it is suspected on less evidence.
-_GEOID_SLIPS = (
-    (-1, 10.0, "is its height above sea level? It must be above the ellipsoid"),
-    (1, 20.0, "was the geoid added to a height that was not above sea level?"),
-    (-2, 20.0, "was the geoid added with the wrong sign to a height above sea level?"),
-)
+_TELLING_M = 20.0  # a smaller slip cannot be told from a mast or a slope
 
 
 @dataclass(frozen=True)
 class RunwayCheckSettings:
     max_distance_km: float = setting(20.0, "A threshold further from the station is refused", "Ours", 0.1, 1000)
     geoid_tolerance_m: float = setting(
-        10.0, "Heights that differ by the geoid to within this are doubted", "Ours", 0, 50
+        10.0, "Heights that differ by the geoid, or by feet, to within this are doubted", "Ours", 0, 50
     )
     max_rise_m: float = setting(50.0, "So is a threshold further above or below the antennas", "Ours", 1, 10_000)
     max_slope: float = setting(0.03, "Added to that, times the distance between them", "Ours", 0, 1)
+    max_tch_m: float = setting(30.0, "And a threshold crossing height over this, which may be in feet", "Ours", 1, 2000)
     confirmed: tuple[str, ...] = setting((), "Names of approaches whose doubted height you have checked")
 
 
@@ -49,25 +44,41 @@ def distance_fault(name: str, path: ApproachPath, station_m: FloatArray, setting
     )
 
 
-def height_doubt(name: str, path: ApproachPath, station_m: FloatArray, settings: RunwayCheckSettings) -> str | None:
-    """Why this threshold's height needs the user's confirmation, or None if it needs none."""
+def _height_slips(typed_m: float, geoid_m: float) -> list[tuple[float, float, str]]:
+    """For each slip: how much too high it would make this height, the least size that is telling, and a question."""
+    geoid = f"the geoid's height here is {geoid_m:.0f} m, so"
+    return [
+        (typed_m * (1 - FOOT_M), _TELLING_M, "is its height in feet? It must be in metres above the ellipsoid."),
+        (2 * typed_m, _TELLING_M, "is the sign of its height wrong?"),
+        (geoid_m, _TELLING_M, f"{geoid} was the geoid added to a height that was not above sea level?"),
+        (-2 * geoid_m, 2 * _TELLING_M, f"{geoid} was the geoid added with the wrong sign to a height above sea level?"),
+        # This slip is by far the most common, so it is suspected on less evidence, and has the last word.
+        (-geoid_m, _TELLING_M / 2, f"{geoid} is its height above sea level? It must be above the ellipsoid."),
+    ]
+
+
+def _threshold_doubt(path: ApproachPath, station_m: FloatArray, settings: RunwayCheckSettings) -> str | None:
     from gnss_models.geoid import geoid_height_m  # its table is large, and only a run with an approach needs it
 
-    if name in settings.confirmed:
-        return None
     rise_m = path.ltp_height_m - float(geodetic_from_ecef(station_m)[2])
     geoid_m = geoid_height_m(path.ltp_lat_deg, path.ltp_lon_deg)
     advice = None
     if abs(rise_m) > settings.max_rise_m + settings.max_slope * float(norm(path.ltp_m - station_m)):
-        advice = "is its height in feet, or mistyped? It must be in metres above the ellipsoid, not above sea level"
-    for multiple, least_geoid_m, question in _GEOID_SLIPS:
-        miss_m = abs(rise_m + _USUAL_ANTENNA_HEIGHT_M - multiple * geoid_m)
-        if abs(geoid_m) >= least_geoid_m and miss_m < min(settings.geoid_tolerance_m, abs(geoid_m) / 2):
-            advice = f"the geoid's height here is {geoid_m:.0f} m, so {question}"
-    if advice is None:
+        advice = "is its height in feet, or mistyped? It must be in metres above the ellipsoid, not above sea level."
+    for excess_m, least_m, question in _height_slips(path.ltp_height_m, geoid_m):
+        miss_m = abs(rise_m + _USUAL_ANTENNA_HEIGHT_M - excess_m)
+        if abs(excess_m) >= least_m and miss_m < min(settings.geoid_tolerance_m, abs(excess_m) / 2):
+            advice = question
+    side = "above" if rise_m > 0 else "below"
+    return advice and f"its threshold is {abs(rise_m):.0f} m {side} the antennas: {advice}"
+
+
+def height_doubt(name: str, path: ApproachPath, station_m: FloatArray, settings: RunwayCheckSettings) -> str | None:
+    """Why this approach's heights need the user's confirmation, or None if they need none."""
+    if name in settings.confirmed:
         return None
-    return (
-        f"approach {name} gives no guidance, as its threshold is {abs(rise_m):.0f} m "
-        f"{'above' if rise_m > 0 else 'below'} the antennas: {advice}{'' if advice.endswith('?') else '.'} "
-        f'If the height is right, set runway_check.confirmed = ["{name}"]'
-    )
+    doubt = _threshold_doubt(path, station_m, settings)
+    if doubt is None and path.tch_m > settings.max_tch_m:
+        doubt = f"its path crosses the threshold at {path.tch_m:g} m, where 15 m is usual: is that height in feet?"
+    way_out = f'If the height is right, set runway_check.confirmed = ["{name}"]'
+    return doubt and f"approach {name} gives no guidance, as {doubt} {way_out}"

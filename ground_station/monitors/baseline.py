@@ -28,6 +28,7 @@ _CLEARLY_BETTER = 3.0  # times less scatter, in variance, for a far offset to be
 _PLAINLY_NEAR_M = 0.02  # a good fit this near needs no search
 _SEARCH_M = np.arange(-30, 31) * 0.04  # on each axis, about the code's estimate
 _FRONT_OFFSET_PER_M, _LARGEST_FRONT_OFFSET_M = 7e-4, 0.1
+_BEYOND_CODE_NOISE_M = 8.0
 _GROSS_OFFSET_M = 3.0  # the search reaches so far only if the code says so too
 _SHORTEST_WAIT_S, _LONGEST_WAIT_S = 30, 600
 
@@ -169,12 +170,14 @@ class BaselineMonitor:
         # A front or multipath may be what scatters the phases about the surveyed baseline, and L1 suffers least.
         on_l1 = _Window(phases.take(phases.is_l1)).refine(np.zeros(3))
         survey_may_hold = on_l1.coherence >= _FAIR and self._by_size(on_l1) == Verdict.AGREES
+        by_code_m = _code_offset_m(sample, sats)
+        survey_may_hold &= bool(norm(by_code_m) < _BEYOND_CODE_NOISE_M)
         # With few carriers some far offset always fits well for a while. It takes the sky's turning to show it false.
         is_too_soon = len(phases.group) < _DECISIVE_CARRIERS * len(self._window) and np.ptp(phases.time_ns) < _TURN_NS
         if survey_may_hold and (self._has_plainly_agreed or (is_too_soon and near.coherence >= _PLAUSIBLE)):
             return Verdict.AGREES, on_l1.offset_m
 
-        far = window.search(_code_offset_m(sample, sats))
+        far = window.search(by_code_m)
         best = far if _CLEARLY_BETTER * (1 - far.coherence) < 1 - near.coherence else near
         must_overturn = survey_may_hold and self._by_size(best) == Verdict.DIFFERS
         if best.coherence >= (_EXCELLENT if must_overturn else _GOOD):

@@ -44,14 +44,23 @@ def test_a_threshold_far_from_the_station_is_refused(replay, tmp_path, change, a
 
 
 @pytest.mark.parametrize(
-    ("height_m", "advice"), [(4, "above sea level?"), (-60, "geoid added"), (36, "wrong sign"), (400, "feet")]
+    ("change", "advice"),
+    [
+        ({"ltp_height_m": 4}, "above sea level?"),
+        ({"ltp_height_m": -60}, "geoid added"),
+        ({"ltp_height_m": 36}, "wrong sign"),
+        ({"ltp_height_m": 28}, "sign of its height"),
+        ({"ltp_height_m": -92}, "in feet?"),
+        ({"ltp_height_m": 400}, "or mistyped"),
+        ({"tch_m": 50}, "is that height in feet?"),
+    ],
 )
-def test_a_doubtful_height_gives_no_guidance_until_it_is_confirmed(replay, height_m, advice):
-    summary = replay(lambda _: {"ltp_height_m": height_m})
+def test_a_doubtful_height_gives_no_guidance_until_it_is_confirmed(replay, change, advice):
+    summary = replay(lambda _: change)
     assert summary["figures"]["status"]["available"] == 0
     assert advice in summary["warnings"][0]
     assert 'runway_check.confirmed = ["SIM"]' in summary["warnings"][0]
-    summary = replay(lambda _: {"ltp_height_m": height_m}, runway_check={"confirmed": ["SIM"]})
+    summary = replay(lambda _: change, runway_check={"confirmed": ["SIM"]})
     assert (summary["figures"]["status"]["available"], summary["warnings"]) == (61, [])
 
 

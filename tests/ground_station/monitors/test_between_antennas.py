@@ -38,6 +38,13 @@ def test_one_wrong_antenna_is_outvoted_and_measured_to_a_centimetre(offset, band
     assert bands == 1 or raised(broadcast.events, "iono_gradient") == []
 
 
+def test_the_aircrafts_data_as_a_reference_is_not_taken_for_a_gradient():
+    sim = world(airport={"receivers": 2})
+    station, broadcast = replace(sim, references=[sim.references[0], sim.aircraft]).ground()
+    assert raised(broadcast.events, "iono_gradient") == []
+    assert [station.findings.health(number)["exclusion"] for number in (0, 1)] == [None, "survey"]
+
+
 def test_of_two_antennas_that_disagree_neither_is_used():
     sim = world(airport={"receivers": 2}).mistyped([0], up=0.5)
     station, broadcast = sim.ground()
