@@ -10,6 +10,7 @@ from gnss_models.runway import ApproachPath
 from gnss_models.setting import setting
 
 _USUAL_ANTENNA_HEIGHT_M = 3.0  # over the runway
+_RULE = "It must be in metres above the ellipsoid, not above sea level."
 _TELLING_M = 20.0  # a smaller slip cannot be told from a mast or a slope
 
 
@@ -48,11 +49,11 @@ def _height_slips(typed_m: float, geoid_m: float) -> list[tuple[float, float, st
     """For each slip: how much too high it would make this height, the least size that is telling, and a question."""
     geoid = f"the geoid's height here is {geoid_m:.0f} m, so"
     return [
-        (typed_m * (1 - FOOT_M), _TELLING_M, "is its height in feet? It must be in metres above the ellipsoid."),
-        (2 * typed_m, _TELLING_M, "is the sign of its height wrong?"),
+        (typed_m * (1 - FOOT_M), _TELLING_M, f"is its height in feet? {_RULE}"),
+        (2 * typed_m, _TELLING_M, f"is the sign of its height wrong? {_RULE}"),
         (geoid_m, _TELLING_M, f"{geoid} was the geoid added to a height that was not above sea level?"),
         (-2 * geoid_m, 2 * _TELLING_M, f"{geoid} was the geoid added with the wrong sign to a height above sea level?"),
-        # This slip is by far the most common, so it is suspected on less evidence, and has the last word.
+        # This slip is by far the most common, so it is suspected on less evidence.
         (-geoid_m, _TELLING_M / 2, f"{geoid} is its height above sea level? It must be above the ellipsoid."),
     ]
 
@@ -64,11 +65,12 @@ def _threshold_doubt(path: ApproachPath, station_m: FloatArray, settings: Runway
     geoid_m = geoid_height_m(path.ltp_lat_deg, path.ltp_lon_deg)
     advice = None
     if abs(rise_m) > settings.max_rise_m + settings.max_slope * float(norm(path.ltp_m - station_m)):
-        advice = "is its height in feet, or mistyped? It must be in metres above the ellipsoid, not above sea level."
+        advice = f"is its height in feet, or mistyped? {_RULE}"
+    best_miss_m = settings.geoid_tolerance_m
     for excess_m, least_m, question in _height_slips(path.ltp_height_m, geoid_m):
         miss_m = abs(rise_m + _USUAL_ANTENNA_HEIGHT_M - excess_m)
-        if abs(excess_m) >= least_m and miss_m < min(settings.geoid_tolerance_m, abs(excess_m) / 2):
-            advice = question
+        if abs(excess_m) >= least_m and miss_m < min(best_miss_m, abs(excess_m) / 2):
+            advice, best_miss_m = question, miss_m
     side = "above" if rise_m > 0 else "below"
     return advice and f"its threshold is {abs(rise_m):.0f} m {side} the antennas: {advice}"
 

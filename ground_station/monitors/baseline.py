@@ -124,6 +124,7 @@ class BaselineMonitor:
         self._samples = 0
         self.verdict = Verdict.UNKNOWN
         self.offset_m = np.full(3, np.nan)
+        self.least_offset_m = np.inf  # of any agreement; a front's part of an offset passes, and a survey's stays
         self.start_afresh()
 
     def start_afresh(self) -> None:
@@ -157,6 +158,8 @@ class BaselineMonitor:
             is_believed = self.verdict == Verdict.UNKNOWN and bool(norm(offset_m) > _GROSS_OFFSET_M)
         if outcome != Verdict.UNKNOWN and (is_believed or self._repeats >= _SAMPLES_TO_OVERTURN):
             self.verdict, self.offset_m = outcome, offset_m
+        if outcome == Verdict.AGREES:
+            self.least_offset_m = min(self.least_offset_m, float(norm(offset_m)))
 
     def _judge(self, sample: Differences, sats: IntArray) -> tuple[Verdict, FloatArray]:
         """What the samples in the window show, and the offset that goes with it."""

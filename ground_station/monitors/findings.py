@@ -23,7 +23,7 @@ _QUOTED_SINE = np.sin(np.radians(45))  # the elevation at which the gradient mon
 _GAST_D_LAG_KM = 4.2  # twice the 30 s of smoothing, at 70 m/s
 _GRADIENTS_M_PER_KM = np.arange(101) / 100
 _STEEPEST_THREAT_M_PER_KM = 0.5  # in the threat model of GAST D
-_NOTABLE_OFFSET_M = 0.025
+_NOTABLE_OFFSET_M = 0.015
 _NOISE_MARGIN = 1.3  # over its threshold, for a gradient to be caught in spite of noise
 
 
@@ -83,7 +83,7 @@ class Findings:
             f"{offset_text(pair.baseline.offset_m, 3)} of its surveyed position against {self._names[first]}. "
             "If that stays so on a quiet day, correct the survey by it, as the monitor needs it to a centimetre"
             for (first, second), pair in self._site.pairs.items()
-            if pair.baseline.verdict == Verdict.AGREES and norm(pair.baseline.offset_m) > _NOTABLE_OFFSET_M
+            if pair.baseline.verdict == Verdict.AGREES and pair.baseline.least_offset_m > _NOTABLE_OFFSET_M
         ][:1]
 
     def _explain(self, number: int, reason: Exclusion) -> str:

@@ -1,5 +1,7 @@
 """Block size never changes a result, and nothing depends on later data."""
 
+import json
+
 import numpy as np
 import pytest
 from hypothesis import Phase, given, settings
@@ -9,7 +11,7 @@ import dfgbas
 from gnss_models.signals import SPEED_OF_LIGHT_M_S, WAVELENGTH_M, Band, System
 from receiver.formats.rinex.writer import navigation_text, observation_header, observation_records
 from sim_hw.simulated_receiver import SIGNALS
-from tests.support import ROOT, at_epochs, lose, world
+from tests.support import ROOT, at_epochs, lose, on_l1_alone, world
 
 FAULTS = ("front", "cycle_slip", "ephemeris_error", "receiver_bias", "link_outage")
 FRONT = {"gradient_m_per_km": 0.4, "width_km": 200, "speed_m_s": 750, "direction_deg": 90, "start_km": -200}
@@ -98,6 +100,19 @@ def test_injected_faults_in_blocks_of_7_and_1000(tmp_path):
     )
     assert all(reason in seven["alerts.jsonl"] for reason in (b"b_value", b"receiver_fault", b"ephemeris_jump"))
     assert seven == thousand
+
+
+def test_the_station_checks_in_blocks_of_1_7_and_1000(tmp_path):
+    sim = world(duration_s=150).mistyped([1], up=0.5).mistyped([2], east=30).mistyped([3], east=0.05)
+    interrupted = at_epochs(sim.references[0], np.r_[:75, 140:151])
+    blocks = [sim.aircraft, interrupted, *sim.references[1:3], on_l1_alone(sim.references[3])]
+    results = []
+    for epochs in (1, 7, 1000):
+        files = _replay(tmp_path, sim, blocks, replay={"block_epochs": epochs})
+        summary = json.loads((tmp_path / "out/summary.json").read_text())
+        results.append((files, summary["station"], summary["warnings"]))
+    assert all(reason in files["alerts.jsonl"] for reason in (b'"survey"', b'"baseline"', b"iono_gradient"))
+    assert results[0] == results[1] == results[2]
 
 
 def test_a_run_that_ends_early_is_the_start_of_the_whole_run(tmp_path):
