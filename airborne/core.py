@@ -170,6 +170,7 @@ class Airborne:
             fallback_m=fallback_m,
             motion=motion,
             iono=screened.iono,
+            cn0_db_hz=block.cn0_db_hz,
             channels=channels_of("airborne", block, motion.elevation_rad, chosen.exclusion, screened.iono),
             approach=navigated.approach,
             events=navigated.events + alert_events + notice_events,

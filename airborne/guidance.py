@@ -7,6 +7,7 @@ import numpy as np
 from gnss_models.arrays import FloatArray
 from gnss_models.categories import Category
 from gnss_models.frames import FOOT_M
+from gnss_models.runway import ApproachPath
 from messages.station import Approach
 
 _GARP_BEYOND_FPAP_M = 305.0
@@ -39,6 +40,18 @@ class Guidance:
     vertical_ddm: FloatArray
 
 
+def _ground_range_m(path: ApproachPath, to_threshold_m: FloatArray, left_m: FloatArray) -> FloatArray:
+    """The glide path is a cone about the point where it meets the runway. NaN beyond that point."""
+    to_intercept_m = path.tch_m / path.slope + to_threshold_m
+    return np.where(to_intercept_m > 0, np.hypot(to_intercept_m, left_m), np.nan)
+
+
+def deviations_m(path: ApproachPath, places_m: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Vertical and lateral, for rows of the distance to the threshold, the offset to the left and the height."""
+    to_threshold_m, left_m, up_m = places_m.T
+    return up_m - _ground_range_m(path, to_threshold_m, left_m) * path.slope, left_m
+
+
 def guidance(position_m: FloatArray, approach: Approach | None, category: Category) -> Guidance:
     """The limits and deviations at each position. The station can tighten the category's limits, not loosen them."""
     if approach is None:
@@ -62,9 +75,7 @@ def guidance(position_m: FloatArray, approach: Approach | None, category: Catego
 
     garp_m = path.length_m + _GARP_BEYOND_FPAP_M
     lateral_rad = np.where(along_m < garp_m, np.arctan2(left_m, garp_m - along_m), np.nan)
-    # The glide path is a cone about the point where it meets the runway.
-    to_intercept_m = path.tch_m / path.slope - along_m
-    ground_range_m = np.where(to_intercept_m > 0, np.hypot(to_intercept_m, left_m), np.nan)
+    ground_range_m = _ground_range_m(path, -along_m, left_m)
     glide_path_rad = np.radians(path.glide_path_deg)
     vertical_rad = np.arctan2(up_m, ground_range_m) - glide_path_rad
     return Guidance(

@@ -5,6 +5,7 @@ from functools import reduce
 from operator import xor
 from typing import Any
 
+from gnss_models.geoid import geoid_height_m
 from gnss_models.gps_time import SECOND_NS, WEEK_NS, to_datetime, to_ns
 
 _KNOT_M_S = 1852 / 3600
@@ -24,8 +25,8 @@ def _angle(degrees: float, digits: int, hemispheres: str) -> tuple[str, str]:
     return f"{whole:0{digits}d}{steps / _MINUTE_STEPS:010.7f}", hemispheres[degrees < 0]
 
 
-def sentences(solution: Mapping[str, Any], leap_seconds: int) -> bytes:
-    """From the fields of a published solution. The altitude is above the ellipsoid, with a geoid separation of 0."""
+def sentences(solution: Mapping[str, Any], leap_seconds: int, geoid_m: float | None = None) -> bytes:
+    """From the fields of a published solution. The altitude is above a geoid of `geoid_m`, by default EGM96's."""
     clock = date = ""
     if solution["gps_week"] is not None:
         utc_s = solution["tow_s"] - (solution.get("clock_offset_s") or 0) - leap_seconds
@@ -39,8 +40,10 @@ def sentences(solution: Mapping[str, Any], leap_seconds: int) -> bytes:
         solution["correction_age_s"],
         _KINDS.get(solution.get("fix") or solution.get("mode", ""), (2, "D")),
     )
-    height, age = f"{solution['height_m']:.3f}", "" if age_s is None else f"{abs(age_s):.1f}"
+    geoid_m = round(geoid_height_m(solution["lat_deg"], solution["lon_deg"]) if geoid_m is None else geoid_m, 3)
+    heights = (f"{solution['height_m'] - geoid_m:.3f}", "M", f"{geoid_m:.3f}", "M")
+    age = "" if age_s is None else f"{abs(age_s):.1f}"
     speed = "" if solution["ground_speed_m_s"] is None else f"{solution['ground_speed_m_s'] / _KNOT_M_S:.2f}"
     track = "" if solution["track_deg"] is None else solution["track_deg"]
-    gga = _sentence("GNGGA", clock, *place, quality, f"{solution['n_sats']:02d}", "", height, "M", "0.0", "M", age, "")
+    gga = _sentence("GNGGA", clock, *place, quality, f"{solution['n_sats']:02d}", "", *heights, age, "")
     return gga + _sentence("GNRMC", clock, "A", *place, speed, track, date, "", "", kind)

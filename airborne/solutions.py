@@ -77,6 +77,7 @@ class Solutions:
     fallback_m: FloatArray  # only where there is no solution
     motion: Motion
     iono: IonoRates
+    cn0_db_hz: FloatArray  # of L1
     channels: Channels
     approach: Approach | None  # the levels are on its axes
     events: list[Event]

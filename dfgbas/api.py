@@ -9,6 +9,7 @@ from typing import Any
 
 from dfgbas.live.recorded_runs import receiver_logs, recorded_faults, recorded_settings, replay_as_flown
 from dfgbas.live.recording import Recording, is_recording
+from dfgbas.replaying.broadcast import BroadcastLog
 from dfgbas.replaying.diagnosis import NoSolutionError
 from dfgbas.replaying.inputs import ReferenceInput, ReplayInputs
 from dfgbas.replaying.run import Job, run_replay
@@ -86,6 +87,7 @@ def replay(
     truth: PathLike | Sequence[float] | None = None,
     config: PathLike | None = None,
     inject: PathLike | None = None,
+    broadcast: PathLike | None = None,
     settings: Mapping[str, Any] | None = None,
     overwrite: bool = False,
     report: bool = True,
@@ -93,12 +95,13 @@ def replay(
 ) -> dict[str, Any]:
     """Replay recorded data into the run folder `out`, and return what its summary.json holds.
 
-    `rover` and `nav` are each a file, a list of files or a georinex Dataset. `truth` is a .pos or CSV file,
-    or a fixed position. `settings` has the shape of the TOML file `config` and overrides it; the other
+    `rover` and `nav` are each a file, a list of files or a georinex Dataset. `truth` is a .pos file, a table,
+    NMEA or a fixed position. `settings` has the shape of the TOML file `config` and overrides it; the other
     arguments override both. `on_progress` gets the share done, from 0 to 1. With `report`, the other modes
     are solved too, and report.html and track.kml are written.
 
     An airborne recording as `rover`, with no `references`, replays that flight with the broadcasts that it heard.
+    `broadcast` is a log of any station's messages, in place of `references`.
 
     Raises InputError for bad input, and NoSolutionError if no epoch has a position for another reason.
     """
@@ -113,23 +116,30 @@ def replay(
     overrides = merged(settings or {}, {"mode": mode} if mode else {})
     if inject:
         overrides["inject"] = Path(inject)
-    trial = load_trial(Path(config) if config else None, overrides, recorded_settings(airborne, ground))
+    if broadcast:
+        overrides = merged(overrides, {"replay": {"broadcast": Path(broadcast)}})
+    config_file, recorded = Path(config) if config else None, recorded_settings(airborne, ground)
+    trial = load_trial(config_file, overrides, recorded)
+    log = BroadcastLog(trial.replay.broadcast, job.warnings.append) if trial.replay.broadcast else None
+    if log:
+        trial = load_trial(config_file, overrides, merged(recorded, log.usual_settings))
     true_track = Path(truth) if isinstance(truth, str | os.PathLike) else truth
     if true_track is None:
         true_track = trial.replay.truth
     # Recordings hold the clean bytes, so the faults that a live run had are put in again.
     faults = load_faults(trial.inject) if trial.inject else recorded_faults(airborne, ground)
 
-    if airborne and not reference_inputs:
+    if airborne and not (reference_inputs or log):
         summary = replay_as_flown(trial, airborne, true_track, faults, job)
     else:
         inputs = ReplayInputs(
-            references=reference_inputs or _references_of(trial),
+            references=reference_inputs or ([] if log else _references_of(trial)),
             rover=_sources(rover) or trial.replay.rover,
             nav=_sources(nav) or trial.replay.nav,
             truth=true_track,
             reference_truth=trial.replay.reference_truth,
             needs_reference=trial.mode != "raim",
+            broadcast=log,
         )
         with _unpacked(inputs, airborne, ground) as unpacked:
             summary = run_replay(trial, unpacked, faults, job, compare_modes=report)

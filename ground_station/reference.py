@@ -94,7 +94,7 @@ class GroundReceiver:
         first = np.flatnonzero(frames > previous_rows(self._last_frame, frames))
         self._last_frame = int(frames[-1])
         channels = channels_of(self.name, block, elevation, reason, screened.iono).at(first)
-        events = self._events.process(block.time_ns, block.sats, reason, screened.evidence)
+        events = self._events.until_lost(block.time_ns, block.sats, reason, screened.evidence)
         return first, replace(channels, time_ns=nominal_time_ns(channels.time_ns)), events
 
 

@@ -1,16 +1,13 @@
-"""Settings of the ground station and of the approaches that it broadcasts."""
+"""Settings of the ground station."""
 
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
 from gnss_models.arrays import FloatArray
 from gnss_models.error_models import Gad
 from gnss_models.errors import InputError
-from gnss_models.runway import ApproachPath
 from gnss_models.setting import REQUIRED, setting
-from messages.station import Approach
 
 SIGMA_RANGE_M = (0.02, 5.0)
 
@@ -81,39 +78,3 @@ class SurveySettings:
     single_frequency_factor: float = setting(2.5, "Widens both bounds where there is only L1", "Belem", 1, 1000)
     k: float = setting(1.5, "Sigmas of that mean which are added before a confirmed antenna fails", "Ours", 0, 100)
     time_constant_s: float = setting(3600.0, "Of the mean", "Ours", 10, 1e6)
-
-
-@dataclass(frozen=True, kw_only=True)
-class ApproachSettings:
-    name: str = setting(REQUIRED, "Reference path ID, such as `G25A`")
-    airport: str = setting("ZZZZ", "Airport ID")
-    runway_number: int = setting(0, "Runway number", "", 0, 36)
-    runway_letter: Literal["", "L", "C", "R"] = setting("", "Runway letter")
-    ltp_lat_deg: float = setting(REQUIRED, "Landing threshold point", "", -90, 90)
-    ltp_lon_deg: float = setting(REQUIRED, "East is positive", "", -180, 180)
-    ltp_height_m: float = setting(REQUIRED, "Above the ellipsoid", "", -512, 6041.5)
-    fpap_lat_deg: float = setting(REQUIRED, "Flight path alignment point: the runway's far end", "", -90, 90)
-    fpap_lon_deg: float = setting(REQUIRED, "East is positive", "", -180, 180)
-    tch_m: float = setting(15.0, "Threshold crossing height", "Usual value", 0, 1638)
-    glide_path_deg: float = setting(3.0, "Glide path angle", "Usual value", 0.1, 44)
-    course_width_m: float = setting(105.0, "Full-scale offset at the threshold", "Usual value", 80, 143.75)
-    fasval_m: float | None = setting(None, "Vertical alert limit; by default the category's", "", 0.1, 25.4)
-    faslal_m: float | None = setting(None, "Lateral alert limit; by default the category's", "", 0.2, 50.8)
-
-    def __post_init__(self) -> None:
-        check_name("name", self.name)
-        check_name("airport", self.airport)
-        if max(abs(self.fpap_lat_deg - self.ltp_lat_deg), abs(self.fpap_east_deg)) > 1 or self.path.length_m < 100:
-            raise InputError("the FPAP must lie between 100 m and 1 degree from the landing threshold point")
-
-    @property
-    def fpap_east_deg(self) -> float:
-        return (self.fpap_lon_deg - self.ltp_lon_deg + 180) % 360 - 180
-
-    def as_offered(self) -> Approach:
-        """The approach as an aircraft would have it from Type 4, but unrounded."""
-        return Approach(self.name, self.path, self.fasval_m, self.faslal_m)
-
-    @property
-    def path(self) -> ApproachPath:
-        return ApproachPath(**{name: getattr(self, name) for name in ApproachPath.__dataclass_fields__})

@@ -108,14 +108,11 @@ def _encode_station(fields: Mapping[str, Any]) -> bytes:
     return body
 
 
-def _decode_data_set(data: bytes) -> Fields:
-    if len(data) != _DATA_SET_BYTES or data[0] != _DATA_SET_BYTES:
-        raise MessageError(f"an approach data set must be {_DATA_SET_BYTES} bytes long")
-    fas_block = data[1 : 1 + _FAS_BYTES]
+def _fas_fields(fas_block: bytes) -> Fields:
     fields = tables.FAS.unpack_one(fas_block)
     unit = _TCH_UNITS[fields["tch_unit"]]
+    covered, crc = fas_block[: -tables.CRC_BYTES], fas_block[-tables.CRC_BYTES :]
     return {
-        "data_set_length": data[0],
         **fields,
         "airport_id": decode_name(fields["airport_id"], 8),
         "reference_path_id": decode_name(fields["reference_path_id"], 8),
@@ -123,10 +120,29 @@ def _decode_data_set(data: bytes) -> Fields:
         "tch": round(fields["tch"] * tables.TCH_STEP[unit], 2),
         "tch_unit": unit,
         "fas_block_wire_hex": _wire_hex(fas_block),
-        "fas_crc_wire_hex": _wire_hex(fas_block[tables.FAS.size :]),
-        "fas_crc_ok": crc_bytes(fas_block[: tables.FAS.size]) == fas_block[tables.FAS.size :],
-        **tables.fas_limits(fields["apd"]).unpack_one(data, 1 + _FAS_BYTES),
+        "fas_crc_wire_hex": _wire_hex(crc),
+        "fas_crc_ok": crc_bytes(covered) == crc,
     }
+
+
+def decode_fas(block: bytes) -> Fields:
+    """A published FAS data block, in either bit order. That of SBAS also has `hal_m` and `val_m`."""
+    sbas_bytes = _FAS_BYTES + tables.SBAS_LIMITS.size
+    if len(block) not in (_FAS_BYTES, sbas_bytes):
+        raise MessageError(f"a FAS data block has {_FAS_BYTES} bytes, or {sbas_bytes} for SBAS, and not {len(block)}")
+    for mirrored in (mirror(block), block):
+        if (fields := _fas_fields(mirrored))["fas_crc_ok"]:
+            return fields | (
+                tables.SBAS_LIMITS.unpack_one(mirrored, tables.FAS.size) if len(block) == sbas_bytes else {}
+            )
+    raise MessageError("the block fails its CRC, so a digit is wrong")
+
+
+def _decode_data_set(data: bytes) -> Fields:
+    if len(data) != _DATA_SET_BYTES or data[0] != _DATA_SET_BYTES:
+        raise MessageError(f"an approach data set must be {_DATA_SET_BYTES} bytes long")
+    fields = _fas_fields(data[1 : 1 + _FAS_BYTES])
+    return {"data_set_length": data[0], **fields, **tables.fas_limits(fields["apd"]).unpack_one(data, 1 + _FAS_BYTES)}
 
 
 def _encode_data_set(fields: Mapping[str, Any]) -> bytes:

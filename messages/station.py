@@ -70,6 +70,7 @@ class Approach:
     path: ApproachPath
     fasval_m: float | None
     faslal_m: float | None
+    fas_crc: str | None = None  # in hex, in wire order; None if it was never coded
 
 
 def decode_station(body: bytes) -> StationData:
@@ -113,7 +114,8 @@ def decode_approaches(body: bytes) -> list[Approach]:
         )
         if not (fas["fas_crc_ok"] and path.is_flyable):
             raise MessageError("an approach fails its own CRC or describes no path")
-        approaches.append(Approach(fas["reference_path_id"].strip(), path, fas["fasval_m"], fas["faslal_m"]))
+        name = fas["reference_path_id"].strip()
+        approaches.append(Approach(name, path, fas["fasval_m"], fas["faslal_m"], fas["fas_crc_wire_hex"]))
     return approaches
 
 

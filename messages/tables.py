@@ -155,6 +155,7 @@ FAS = Layout(
     Field("course_width_m", 8, 0.25, offset=80),
     Field("length_offset_m", 8, 8, null=255),
 )
+SBAS_LIMITS = Layout(Field("hal_m", 8, 0.2), Field("val_m", 8, 0.2))  # before the CRC of an SBAS block
 TCH_STEP = {"ft": 0.1, "m": 0.05}
 
 

@@ -1,5 +1,6 @@
 """The settings of a simulation: what a SCENARIO.toml holds."""
 
+import math
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Literal
@@ -9,7 +10,11 @@ from gnss_models.gps_time import from_datetime
 from gnss_models.setting import setting
 from sim_hw.front import FrontSettings, TidSettings
 
+ROUND_OUT_M = 300.0  # over which level flight bends into the descent
+UPWIND_M = 2000.0  # from the threshold to a circuit's first turn
+
 _LONGEST_STRAIGHT_M = 300e3
+_LONGEST_S = 200_000
 
 
 @dataclass(frozen=True)
@@ -25,6 +30,13 @@ class AirportSettings:
 
 
 @dataclass(frozen=True)
+class CircuitSettings:
+    go_around_m: float | None = setting(None, "Height over the threshold at which to pull up", "", 20, 2000)
+    above_path_m: float = setting(0.0, "How far above the glide path this final is flown", "", -15, 15)
+    logging_off_s: float = setting(0.0, "The aircraft logs nothing for so long, early in this circuit", "", 0, 3600)
+
+
+@dataclass(frozen=True)
 class FlightSettings:
     speed_m_s: float = setting(70.0, "Ground speed", "Konno 4.1", 10, 200)
     final_m: float = setting(3500.0, "Length of the straight descent to the threshold", "", 500, 40_000)
@@ -34,6 +46,16 @@ class FlightSettings:
     turn_rate_deg_s: float = setting(3.0, "Rate of that turn", "Standard rate", 0.5, 30)
     glide_path_deg: float = setting(3.0, "Glide path angle", "", 1, 10)
     tch_m: float = setting(15.0, "Threshold crossing height", "", 0, 100)
+    circuit: tuple[CircuitSettings, ...] = ()
+
+    @property
+    def turn_radius_m(self) -> float:
+        return self.speed_m_s / math.radians(self.turn_rate_deg_s)
+
+    @property
+    def lap_m(self) -> float:
+        """The length of one circuit."""
+        return 2 * (UPWIND_M + self.final_m + ROUND_OUT_M + math.pi * self.turn_radius_m)
 
 
 @dataclass(frozen=True)
@@ -72,7 +94,9 @@ class WallSettings:
 class Scenario:
     seed: int = setting(1, "The same seed gives the same files", "", 0, 2**32)
     start: datetime = setting(datetime(2026, 3, 2, 12), "GPS time of the first epoch, without quotes")
-    duration_s: float = setting(360.0, "The aircraft crosses the threshold at the end", "", 1, 200_000)
+    duration_s: float = setting(
+        360.0, "The aircraft crosses the threshold at the end; circuits set it", "", 1, _LONGEST_S
+    )
     interval_s: float = setting(0.5, "Between epochs", "", 0.05, 60)
     constellations: tuple[Literal["GPS", "Galileo"], ...] = setting(("GPS", "Galileo"), "24 satellites each")
     airport: AirportSettings = field(default_factory=AirportSettings)
@@ -89,12 +113,16 @@ class Scenario:
             raise InputError("start is GPS time: give a year from 1981 to 2099, and no time zone")
         if not self.constellations:
             raise InputError("constellations is empty")
+        if circuits := len(self.flight.circuit):
+            object.__setattr__(self, "duration_s", circuits * self.flight.lap_m / self.flight.speed_m_s)
+            if self.duration_s > _LONGEST_S:
+                raise InputError(f"{circuits} circuits would take over {_LONGEST_S:,} s")
         if self.ship and self.airport.receivers > 1:
             raise InputError("a ship has one reference receiver: set airport.receivers = 1")
         if self.ship and self.ship.speed_m_s * self.duration_s > _LONGEST_STRAIGHT_M:
             raise InputError("the ship would sail over 300 km; lower ship.speed_m_s or duration_s")
         turning_s = abs(self.flight.turn_deg) / self.flight.turn_rate_deg_s
-        if (self.duration_s - turning_s) * self.flight.speed_m_s > _LONGEST_STRAIGHT_M:
+        if not circuits and (self.duration_s - turning_s) * self.flight.speed_m_s > _LONGEST_STRAIGHT_M:
             raise InputError("the aircraft would start over 300 km away; raise flight.turn_deg, so that it circles")
 
     @property

@@ -7,10 +7,11 @@ from functools import partial
 import numpy as np
 
 from gnss_models.arrays import FloatArray
-from gnss_models.gps_time import to_ns
+from gnss_models.gps_time import SECOND_NS, to_ns
 from gnss_models.signals import System
 from receiver.observations import ObservationBlock
 from sim_hw.atmosphere import Atmosphere
+from sim_hw.circuits import is_logged
 from sim_hw.constellation import broadcast_ephemerides, true_orbits
 from sim_hw.flight import aircraft_state, antenna_positions_m, approach_path
 from sim_hw.scenario import Scenario
@@ -41,6 +42,7 @@ class Simulation:
         orbit_rng, broadcast_rng, aircraft_rng, *ground_rngs = np.random.default_rng(scenario.seed).spawn(7)
         self.systems = [system for system in System if system.label in scenario.constellations]
         self.time_ns = scenario.start_ns + np.arange(0, to_ns(scenario.duration_s) + 1, to_ns(scenario.interval_s))
+        self._flight = scenario.flight
         self.path = approach_path(scenario)
         self.antennas_m = antenna_positions_m(scenario.airport, self.path)
         orbits = true_orbits(self.systems, scenario.start_ns, orbit_rng)
@@ -61,4 +63,7 @@ class Simulation:
         for start in range(0, len(self.time_ns), epochs):
             tag_ns = self.time_ns[start : start + epochs]
             references = [receiver.observe(tag_ns)[0] for receiver in self._references]
-            yield SimulatedBlock(references, *self._aircraft.observe(tag_ns))
+            aircraft, true_m, antenna_m = self._aircraft.observe(tag_ns)
+            if not (logged := is_logged(self._flight, (tag_ns - self.time_ns[0]) / SECOND_NS)).all():
+                aircraft, true_m, antenna_m = aircraft.select(logged), true_m[logged], antenna_m[logged]
+            yield SimulatedBlock(references, aircraft, true_m, antenna_m)

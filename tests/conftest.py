@@ -62,6 +62,19 @@ def short(tmp_path_factory):
     return folder
 
 
+@pytest.fixture(scope="session")
+def circuits(tmp_path_factory):
+    """The shipped five approaches at 1 Hz, with a link outage on the third final, and their replay in `run`."""
+    folder = tmp_path_factory.mktemp("circuits")
+    scenario = (ROOT / "examples/circuits.toml").read_text().replace("[flight]", "interval_s = 1\n[flight]")
+    (folder / "scenario.toml").write_text(f"{scenario}\n[airport]\nreceivers = 2\n")
+    (folder / "outage.toml").write_text("[[link_outage]]\nstart_s = 1130\nduration_s = 8\n")
+    files = [str(folder / name) for name in ("scenario.toml", "outage.toml", "trial.toml", "run")]
+    assert main(["simulate", files[0], "--inject", files[1], "--out", str(folder)]) == 0
+    assert main(["replay", "--config", files[2], "--out", files[3]]) == 0
+    return folder
+
+
 @pytest.fixture
 def cli(capsys):
     """Runs a command; gives its exit status, standard output and standard error."""

@@ -70,8 +70,7 @@ class CarrierNavigator:
 
         silent = ~(rows["age_s"] <= self._settings.max_correction_age_s)[:, None]
         evidence = screened.evidence | {Exclusion.RESIDUAL: (rows["blamed_at"], 1.0)}
-        shown = np.where(silent, np.uint8(Exclusion.NOT_TRACKED), exclusion)
-        events = self._events.process(block.time_ns, block.sats, shown, evidence)
+        events = self._events.until_lost(block.time_ns, block.sats, exclusion, evidence, silent)
         unknown, method = np.full(exclusion.shape, np.nan), np.full(len(each), CARRIER)
         heard = CurrentCorrections.none(exclusion.shape, rows["age_s"])
         flags = rows["exclusion"] == Exclusion.GROUND_IONO_RATE

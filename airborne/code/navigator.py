@@ -123,14 +123,14 @@ class CodeNavigator:
         """An event for each exclusion that begins or ends in this smoothing."""
         # A silent link is one alert, not an exclusion of every satellite.
         is_silent = ~(candidate.corrections.link_age_s <= self._settings.max_correction_age_s)
-        exclusion = np.where(is_silent[:, None], np.uint8(Exclusion.NOT_TRACKED), candidate.exclusion)
         evidence: dict[Exclusion, Evidence] = {
             **screened.evidence,
             Exclusion.RESIDUAL: (candidate.fix.excluded_at, candidate.fix.excluded_over),
             Exclusion.DSIGMA: (candidate.dsigma_m, self._monitors.dsigma_range_m),
         }
         block = measured.block
-        return self._exclusion_events[smoothing].process(block.time_ns, block.sats, exclusion, evidence)
+        events = self._exclusion_events[smoothing]
+        return events.until_lost(block.time_ns, block.sats, candidate.exclusion, evidence, is_silent[:, None])
 
     def _exclude_uncorrected(self, ranges: Ranges, reasons: ExclusionArray, ephemeris: IntArray) -> ExclusionArray:
         """Add a reason for each range that has no valid correction of its own kind."""

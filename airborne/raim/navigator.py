@@ -129,5 +129,5 @@ class RaimNavigator:
             np.full(count, RAIM), fix, guide, alerts, none, exclusion, block.age_s[self._smoothing], unknown
         )
         return Navigated(
-            chosen, self._approach, self._events.process(block.time_ns, block.sats, exclusion, evidence), {}, {}
+            chosen, self._approach, self._events.until_lost(block.time_ns, block.sats, exclusion, evidence), {}, {}
         )

@@ -40,8 +40,12 @@ def _add_inject(command: argparse.ArgumentParser) -> None:
 
 
 def _add_truth(command: argparse.ArgumentParser) -> None:
-    meaning = "an RTKLIB .pos file, a CSV file, or a fixed X,Y,Z or LAT,LON,H"
+    meaning = "an RTKLIB .pos file, a table, NMEA, or a fixed X,Y,Z or LAT,LON,H"
     command.add_argument("--truth", type=_file_or_triple, metavar="FILE", help=meaning)
+
+
+def _add_require_pass(command: argparse.ArgumentParser) -> None:
+    command.add_argument("--require-pass", action="store_true", help="exit status 3 unless every requirement is met")
 
 
 def _add_replay(command: argparse.ArgumentParser) -> None:
@@ -53,6 +57,7 @@ def _add_replay(command: argparse.ArgumentParser) -> None:
     add("--reference-llh", const="llh", type=_triple, metavar="LAT,LON,H", help="or in degrees and metres", **ordered)
     add("--moving-reference", action="store_true", help="the reference antenna moves; needs --mode carrier")
     add("--rover", action="extend", help="the airborne receiver's files, or an airborne.rec", **files)
+    add("--broadcast", type=Path, metavar="FILE", help="any station's logged messages, in place of --reference")
     add("--nav", action="extend", help="RINEX navigation files", **files)
     add("--mode", choices=_MODES, help="what to navigate with (default: hybrid)")
     add("--category", choices=("cat1", "cat3"), help="alert limits and multipliers (default: cat3)")
@@ -64,6 +69,7 @@ def _add_replay(command: argparse.ArgumentParser) -> None:
     add("--no-monitors", action="store_true", help="turn off every monitor, to see what a fault does unchecked")
     add("--no-report", action="store_true", help="write no report, and leave the other modes unsolved")
     add("--flights", type=Path, nargs="+", metavar="TRIAL.toml", help="replay each into a folder of its own under DIR")
+    _add_require_pass(command)
     add_workers(command)
     _add_output(command, "the run folder", required=True)
 
@@ -72,15 +78,17 @@ def _add_report(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
     add("folder", type=Path, metavar="DIR", help="the folder of a replay, or of a live service that has ended")
     _add_truth(command)
+    add("--config", type=Path, metavar="TRIAL.toml", help="its [truth] says how to read --truth")
+    _add_require_pass(command)
     add(
         "--from",
         dest="start_s",
         type=float,
         metavar="S",
-        help="judge from so long after the first epoch (default: 100)",
+        help="judge from so long after the first epoch (default: each final approach, or else from 100)",
     )
     add("--to", dest="end_s", type=float, metavar="S", help="and up to this (default: the end)")
-    add("--geoid-height", dest="geoid_height_m", type=float, metavar="M", help="lifts the KML track off the ground")
+    add("--geoid-height", dest="geoid_height_m", type=float, metavar="M", help="for the KML (default: EGM96)")
     _add_output(command, "where the files go (default: the run folder)", required=False)
 
 
@@ -116,7 +124,8 @@ def _add_live_commands(command: Callable[[str, str], argparse.ArgumentParser]) -
     broker.add_argument("--config", type=Path, metavar="TRIAL.toml", help="gives the port (default: 1883)")
     broker.add_argument("--listen", default="127.0.0.1", metavar="ADDRESS", help="(default: 127.0.0.1)")
 
-    monitor = command("monitor", "serve a live page of what the services publish")
+    monitor = command("monitor", "serve a live page of what the services publish, or play a finished run on it")
+    monitor.add_argument("folder", type=Path, nargs="?", metavar="RUN_DIR", help="a finished run to play")
     monitor.add_argument("--config", type=Path, metavar="TRIAL.toml", help="names the broker and the station")
     monitor.add_argument("--port", type=_port, default=8080, metavar="N", help="of the page (default: 8080)")
     listen = "any but loopback needs a token (default: 127.0.0.1)"
@@ -143,6 +152,10 @@ def command_parser() -> argparse.ArgumentParser:
     replay = command("replay", "run recorded data through the ground station and the airborne side")
     _add_replay(replay)
     _add_report(command("report", "write report.html and track.kml for a finished run"))
+
+    compare = command("compare", "put finished runs side by side on one page")
+    compare.add_argument("folders", type=Path, nargs="+", metavar="RUN_DIR")
+    _add_output(compare, "where compare.html goes", required=True)
 
     inspect = command("inspect", "show a file's format, epochs, rate, signals, ephemerides and gaps")
     inspect.add_argument("file", type=Path, metavar="FILE")

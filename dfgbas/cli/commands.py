@@ -3,18 +3,30 @@
 import json
 import sys
 from argparse import Namespace
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from dfgbas.api import Reference, replay
 from dfgbas.cli.progress import progress_bar, tell
-from dfgbas.cli.text import inspection_text, summary_text
+from dfgbas.cli.text import inspection_text, summary_text, verdict_text
+from dfgbas.settings.trial import load_trial
 from gnss_models.errors import InputError
+
+
+class NotPassedError(Exception):
+    """The run is done, but --require-pass asked for more."""
 
 
 def _warn(warnings: list[str]) -> None:
     for warning in warnings:
         print(f"dfgbas: warning: {warning}", file=sys.stderr)
+
+
+def _require_pass(arguments: Namespace, *judged: Mapping[str, Any]) -> None:
+    short = {name for each in judged for name, label in each.get("verdict", {"all": None}).items() if label != "met"}
+    if arguments.require_pass and short:
+        raise NotPassedError(f"not every requirement is met: {', '.join(sorted(short))}")
 
 
 def _references(flags: list[tuple[str, Any]]) -> list[Reference]:
@@ -37,7 +49,7 @@ def _replay_flights(arguments: Namespace, settings: dict[str, Any]) -> None:
     from dfgbas.studies.common.campaign import Campaign
     from dfgbas.studies.flight_list import flights_text, replay_flights
 
-    if arguments.references or arguments.rover or arguments.nav or arguments.truth or arguments.reference_truth:
+    if any(getattr(arguments, key) for key in ("references", "rover", "nav", "truth", "reference_truth", "broadcast")):
         raise InputError("with --flights, each trial file names its own data and truth")
     settings |= {"mode": arguments.mode} if arguments.mode else {}
     settings |= {"inject": arguments.inject.absolute()} if arguments.inject else {}
@@ -50,6 +62,7 @@ def _replay_flights(arguments: Namespace, settings: dict[str, Any]) -> None:
     if failed := {name: each for name, each in summaries.items() if each["failure"]}:
         kind = InputError if all(each["is_bad_input"] for each in failed.values()) else OSError
         raise kind("".join(f"\n  {name}: {each['failure']}" for name, each in failed.items()))
+    _require_pass(arguments, *summaries.values())
 
 
 def _replay(arguments: Namespace) -> None:
@@ -77,11 +90,12 @@ def _replay(arguments: Namespace) -> None:
             report=not arguments.no_report,
             **{
                 key: getattr(arguments, key)
-                for key in ("out", "rover", "nav", "mode", "truth", "config", "inject", "overwrite")
+                for key in ("out", "rover", "nav", "mode", "truth", "config", "inject", "broadcast", "overwrite")
             },
         )
     _warn(summary["warnings"])
     print(summary_text(summary, arguments.out))
+    _require_pass(arguments, summary)
 
 
 def _report(arguments: Namespace) -> None:
@@ -90,7 +104,18 @@ def _report(arguments: Namespace) -> None:
     options = {
         key: getattr(arguments, key) for key in ("out", "truth", "start_s", "end_s", "geoid_height_m", "overwrite")
     }
-    print("Wrote", " and ".join(map(str, write_report(arguments.folder, **options))))
+    if arguments.config and arguments.truth is None:
+        raise InputError("--config says how to read a truth, so it needs --truth")
+    settings = load_trial(arguments.config, {}).truth if arguments.config else None
+    paths, judged = write_report(arguments.folder, truth_settings=settings, **options)
+    print(verdict_text(f"Wrote {' and '.join(map(str, paths))}", judged))
+    _require_pass(arguments, judged)
+
+
+def _compare(arguments: Namespace) -> None:
+    from dfgbas.report.comparison import write_comparison
+
+    print("Wrote", write_comparison(arguments.folders, arguments.out, arguments.overwrite))
 
 
 def _inspect(arguments: Namespace) -> None:
@@ -150,6 +175,7 @@ def _simulate(arguments: Namespace) -> None:
 _COMMANDS = {
     "replay": _replay,
     "report": _report,
+    "compare": _compare,
     "inspect": _inspect,
     "decode": _decode,
     "convert": _convert,

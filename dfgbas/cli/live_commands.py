@@ -11,6 +11,7 @@ from dfgbas.cli.text import summary_text
 from dfgbas.live.runtime import run_live
 from dfgbas.live.storage import new_folder
 from dfgbas.settings.trial import Trial, load_trial
+from gnss_models.errors import InputError
 
 _DEMO_SPEED = 4.0
 
@@ -48,7 +49,16 @@ def _broker(arguments: Namespace) -> None:
 def _monitor(arguments: Namespace) -> None:
     from dfgbas.monitor.server import serve_monitor
 
-    run_live(partial(serve_monitor, _trial(arguments.config, arguments), arguments.listen, arguments.port))
+    if arguments.folder is None:
+        run_live(partial(serve_monitor, _trial(arguments.config, arguments), arguments.listen, arguments.port))
+        return
+    from dfgbas.monitor.playback import Playback
+    from dfgbas.monitor.stored_run import StoredRun
+
+    if arguments.config:
+        raise InputError("a finished run has its own settings, so give no --config")
+    stored = StoredRun(arguments.folder)
+    run_live(partial(serve_monitor, stored.run.trial, arguments.listen, arguments.port, playback=Playback(stored)))
 
 
 def _demo(arguments: Namespace) -> None:

@@ -1,4 +1,4 @@
-"""The entry point. Exit status: 0 done, 2 bad usage or input, 1 any other failure."""
+"""The entry point. Exit status: 0 done, 2 bad usage or input, 3 not passed (--require-pass), 1 any other failure."""
 
 import os
 import sys
@@ -12,7 +12,7 @@ def main(words: Sequence[str] | None = None) -> int:
     arguments = parse_arguments(sys.argv[1:] if words is None else words)
     # The matrices are 5 by 5, so a pool of BLAS threads only costs time to start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    from dfgbas.cli.commands import run_command
+    from dfgbas.cli.commands import NotPassedError, run_command
     from dfgbas.replaying.diagnosis import NoSolutionError
 
     try:
@@ -24,6 +24,9 @@ def main(words: Sequence[str] | None = None) -> int:
     except (InputError, NoSolutionError, OSError) as error:
         print(f"dfgbas: error: {error}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
+    except NotPassedError as error:
+        print(f"dfgbas: {error}", file=sys.stderr)
+        return 3
     except KeyboardInterrupt:
         print("dfgbas: interrupted; no unfinished file was kept", file=sys.stderr)
         return 1

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from dfgbas.text.not_covered import not_covered
-from dfgbas.text.wording import count_list, injected, run_title, share
+from dfgbas.text.wording import OUTCOME_WORDS, approach_tally, count_list, injected, run_title, runway_lines, share
 from ground_station.monitors.likely_mistakes import offset_text
 
 _LABEL_WIDTH = 18
@@ -38,7 +38,7 @@ def _accuracy_rows(errors: Mapping[str, Any] | None) -> dict[str, str]:
     return {
         "Errors, 95%": f"horizontal {horizontal['p95']:.2f} m, vertical {vertical['p95']:.2f} m "
         f"(largest {horizontal['max']:.2f} m and {vertical['max']:.2f} m)",
-        "Integrity": failed.format(*beyond)
+        "Errors and levels": failed.format(*beyond)
         if any(beyond)
         else f"no error beyond its protection level in the {errors['epochs']:,} epochs with truth",
     }
@@ -53,6 +53,20 @@ def _survey_rows(station: Mapping[str, Any] | None) -> list[str]:
     ]
 
 
+def _verdict_rows(judged: Mapping[str, Any]) -> dict[str, str | Sequence[str]]:
+    basis = judged["verdict_basis"]
+    outcomes = [f"{name}: {OUTCOME_WORDS[label].lower()} ({basis[name]})" for name, label in judged["verdict"].items()]
+    return {
+        "Verdict": [basis["span"], *outcomes],
+        "Approaches flown": approach_tally(basis["approaches"]),
+        "Check the truth": basis["hint"] or "",
+    }
+
+
+def verdict_text(title: str, judged: Mapping[str, Any]) -> str:
+    return _table(title, _verdict_rows(judged)) if judged else title
+
+
 def summary_text(summary: Mapping[str, Any], out: Path) -> str:
     figures = summary["figures"]
     if not figures["epochs"]:
@@ -63,7 +77,7 @@ def summary_text(summary: Mapping[str, Any], out: Path) -> str:
     tested = any(each["iono_tested"] for each in receivers.values())
     rows: dict[str, str | Sequence[str]] = {
         "Epochs": f"{figures['epochs']:,}, from {figures['first_epoch']} to {figures['last_epoch']} GPS time",
-        "Status": count_list(figures["status"], figures["epochs"]),
+        "Status, whole run": count_list(figures["status"], figures["epochs"]),
         "Alerts, in epochs": count_list(figures["alerts"]) or "none",
         "Smoothing": ""
         if {"carrier", "raim"} & set(figures["mode"])
@@ -79,6 +93,9 @@ def summary_text(summary: Mapping[str, Any], out: Path) -> str:
         "Injected": injected(summary),
         "Fault exclusions": count_list(figures["fault_exclusions"]),
         "Refused messages": count_list(figures["refused_messages"]),
+        "Approach": runway_lines(summary),
+        "Truth": summary.get("truth_notes", ()),
+        **_verdict_rows(summary),
         "Not covered": not_covered(summary),
         "Run folder": str(out),
         "Report": str(page) if page.exists() else f"none yet; make it with: dfgbas report {out}",

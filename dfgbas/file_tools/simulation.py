@@ -72,6 +72,8 @@ def write_scenario(
         files.write(_NAV, navigation_text(simulation.ephemerides + forged))
         files.write(_TRIAL, _trial_text(simulation, faults, origin_s, bool(scenario.ship)).encode())
         for block in simulation.blocks():
+            if not done:
+                start_m = block.true_position_m[0]
             receivers = [
                 *zip(
                     _REFERENCES, simulation.antennas_m, injection.into_references(block.references, store), strict=False
@@ -79,7 +81,7 @@ def write_scenario(
             ]
             for name, position_m, observations in [
                 *receivers,
-                (_ROVER, block.true_position_m[0], injection.into_rover(block.aircraft, store)),
+                (_ROVER, start_m, injection.into_rover(block.aircraft, store)),
             ]:
                 header = observation_header(Path(name).stem, position_m, first_ns, simulation.systems, SIGNALS)
                 files.write(name, observation_records(observations, SIGNALS), header)
@@ -87,7 +89,7 @@ def write_scenario(
             if scenario.ship:
                 files.write(_SHIP_TRUTH, pos_rows(block.aircraft.time_ns, block.true_antenna_m, FIXED, 0), TRUTH_HEADER)
             injection.delivers(block.aircraft.time_ns)  # only to learn whether each outage falls in the run
-            done += len(block.aircraft)
+            done += len(block.references[0])
             on_progress(done / len(simulation.time_ns))
         files.commit()
     for warning in injection.warnings():

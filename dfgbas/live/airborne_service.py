@@ -45,7 +45,8 @@ class AirborneService:
         handlers = {topics.broadcast: self._on_broadcast}
         self._mqtt = MqttConnection(trial.mqtt, trial.mqtt.airborne_user, self._topic("health"), handlers)
 
-        faults, truth = load_faults(trial.inject), load_truths(trial.replay.truth, trial.replay.reference_truth)
+        faults = load_faults(trial.inject)
+        truth = load_truths(trial.replay.truth, trial.replay.reference_truth, trial.truth)
         self._side, self._clock = AirborneSide(trial, faults, self._warn), Clock(trial.live.speed)
         self._byte_limit, self._broadcast_limit = (
             receiver_limit("the receiver", self._warn),
@@ -136,7 +137,9 @@ class AirborneService:
         for row in self._rows(update):
             self._mqtt.publish(self._topic("solution"), to_json(row))
             if self._nmea:
-                self._nmea.write(nmea.sentences(row, self._trial.nmea.leap_seconds))
+                self._nmea.write(
+                    nmea.sentences(row, self._trial.nmea.leap_seconds, self._trial.troposphere.geoid_height_m)
+                )
             if row["status"] != self._status:
                 log.info("status: %s", " ".join([row["status"], *row["alerts"]]))
             self._status, self._facts["alerts"] = row["status"], row["alerts"]

@@ -83,7 +83,7 @@ class GroundService:
                 *([self._play(self._player)] if self._player else []),
             )
             findings = self._side.session.core.findings
-            self._out.writer.finish(
+            summary = self._out.writer.summary(
                 "ground",
                 self._trial,
                 faults=asdict(self._faults),
@@ -93,6 +93,7 @@ class GroundService:
                 warnings=[*(findings.warnings() if findings else ()), *self._warn],
                 figures=self._figures(),
             )
+            self._out.writer.commit(summary)
 
     async def _play(self, player: FilePlayer) -> None:
         await self._mqtt.connected.wait()

@@ -19,7 +19,7 @@ from dfgbas.truth.files import load_truths
 from sim_hw.faults import Faults
 
 # They name files and ports of the computer that made the recording.
-_LOCAL_TABLES = ("inject", "replay", "rover", "mqtt", "nmea")
+_LOCAL_TABLES = ("inject", "replay", "truth", "rover", "mqtt", "nmea")
 _GROUND_TABLES = ("ground", "survey", "troposphere", "anomalies", "approach", "link")
 
 
@@ -70,7 +70,7 @@ def replay_as_flown(
     files = {"rover": recording.path, "truth": truth, "reference truth": of_reference}
     inputs = {role: path for role, path in files.items() if isinstance(path, Path)}
     with staged_run(job.out, job.overwrite, inputs.values()) as staged:
-        writer = RunWriter(staged, load_truths(truth, of_reference))
+        writer = RunWriter(staged, load_truths(truth, of_reference, trial.truth))
         side, now_ns = AirborneSide(trial, faults, job.warnings.append), 0
         for record in recording.records():
             now_ns = record.now_ns

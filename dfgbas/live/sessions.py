@@ -6,6 +6,7 @@ from dataclasses import asdict
 from typing import Any
 
 from airborne.session import AirborneSession, Update
+from dfgbas.judging.judgement import finish_judged
 from dfgbas.live.recording import Kind, Record
 from dfgbas.run_folder.figures import receiver_figures
 from dfgbas.run_folder.writer import RunWriter, pairing_names
@@ -137,6 +138,6 @@ class AirborneSide:
             "refused_messages": self.refused,
         }
         bands = pairing_names({"airborne": self.session.source.pairing.pairing})
-        return writer.finish(
-            kind, self._trial, faults=asdict(self._faults), second_frequency=bands, **content, figures=figures
+        return finish_judged(
+            writer, kind, self._trial, faults=asdict(self._faults), second_frequency=bands, **content, figures=figures
         )

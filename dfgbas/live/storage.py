@@ -152,6 +152,9 @@ class LiveFiles:
             return []
         return [Event(time_ns, source, "notice", "raised" if error else "cleared", self._announced or before)]
 
+    def written(self, name: str) -> Path:
+        return self.folder / name
+
     def commit(self) -> None:
         for file in self._files.values():
             file.close()

@@ -1,6 +1,7 @@
 """All that the page shows, from the messages of one station. It does no I/O, and is told the time."""
 
 import math
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from typing import Any
 
@@ -48,6 +49,12 @@ class Board:
                     self._aircraft[name], self.histories[name] = Sender(), History()
                 if name in self._aircraft:
                     self._hear(name, self._aircraft[name], leaf, payload, now_s)
+
+    def recall(self, name: str, solutions: Iterable[Mapping[str, Any]]) -> None:
+        """Give a new aircraft a history, which raises no alert."""
+        self._aircraft[name], self.histories[name] = Sender(), History()
+        for solution in solutions:
+            self.histories[name].add(solution)
 
     def _hear(self, who: str, sender: Sender, leaf: str, payload: bytes, now_s: float) -> None:
         try:

@@ -16,6 +16,7 @@ from dfgbas.live.runtime import every, listen_address, log, until_one_ends
 from dfgbas.monitor.access import TOKEN_VARIABLE, choose_token, guard
 from dfgbas.monitor.board import Board
 from dfgbas.monitor.history import COLUMNS
+from dfgbas.monitor.playback import Playback
 from dfgbas.settings.trial import Trial
 from messages.topics import EVERY_TOPIC
 
@@ -29,7 +30,9 @@ _HEADERS = {
 }
 _LOOK_S, _REFRESH_S = 0.05, 0.25  # a change of state goes out at the next look
 _MOST_POINTS = 200  # in one update, so that on a slow link the history does not hold up the status
+_MOST_PLAYED_POINTS = 2000  # a whole history, so that the plots follow the slider at once
 _STALLED_S = 5.0
+_PLAY_S = 0.1
 
 
 class Buttons(Protocol):
@@ -40,22 +43,31 @@ class Buttons(Protocol):
 
 
 class Monitor:
-    def __init__(self, trial: Trial, buttons: Buttons | None = None) -> None:
-        self._board, self._buttons = Board(trial.ground.station_id), buttons
+    def __init__(self, trial: Trial, buttons: Buttons | None = None, playback: Playback | None = None) -> None:
+        """With a `playback`, no broker is used."""
+        self._live_board = Board(trial.ground.station_id)
+        self._buttons = buttons
+        self._playback = playback
         self._mqtt = MqttConnection(trial.mqtt, trial.mqtt.monitor_user, watch=(EVERY_TOPIC, self._on_message))
         self._is_closing = False
         self._files = {f"/{path.name}": path.read_bytes() for path in _PAGE.iterdir() if path.suffix in _TYPES}
+
+    @property
+    def _board(self) -> Board:
+        return self._playback.board if self._playback else self._live_board
 
     def _on_message(self, topic: str, payload: bytes) -> None:
         self._board.on_broker(True, time.monotonic())
         self._board.on_message(topic, payload, time.monotonic())
 
     def _look(self) -> list[str]:
-        self._board.on_broker(self._mqtt.connected.is_set(), time.monotonic())
+        self._board.on_broker(bool(self._playback) or self._mqtt.connected.is_set(), time.monotonic())
         return [each.state for each in self._board.headlines(time.monotonic()).values()]
 
     async def run(self) -> None:
-        await until_one_ends(self._mqtt.run(), every(_LOOK_S, self._look))
+        playback = self._playback
+        feed = every(_PLAY_S, lambda: playback.advance(time.monotonic())) if playback else self._mqtt.run()
+        await until_one_ends(feed, every(_LOOK_S, self._look))
 
     async def _file(self, request: web.Request) -> web.Response:
         name = "/index.html" if request.path == "/" else request.path
@@ -65,7 +77,7 @@ class Monitor:
 
     def _new_points(self, serials: dict[str, int]) -> dict[str, Any]:
         """`serials` are the last that a page has had, by aircraft."""
-        points, room = [], _MOST_POINTS
+        points, room = [], _MOST_PLAYED_POINTS if self._playback else _MOST_POINTS
         for name, history in self._board.histories.items():
             if new := history.since(serials.get(name, 0))[:room]:
                 points.append([name, [[point[key] for key in COLUMNS] for point in new]])
@@ -73,15 +85,16 @@ class Monitor:
         return {"columns": COLUMNS, "points": points, "has_more_points": not room}
 
     async def _events(self, request: web.Request) -> web.StreamResponse:
-        stream, board = web.StreamResponse(headers={**_HEADERS, "Content-Type": "text/event-stream"}), self._board
+        stream = web.StreamResponse(headers={**_HEADERS, "Content-Type": "text/event-stream"})
         serials, alerts_version, shown, sent_s = dict[str, int](), -1, list[str](), 0.0
         with contextlib.suppress(ConnectionError, TimeoutError):
             await stream.prepare(request)
             while not self._is_closing:
-                states, now_s = self._look(), time.monotonic()
+                states, now_s, board = self._look(), time.monotonic(), self._board
                 if states != shown or now_s - sent_s >= _REFRESH_S:
                     update = board.view(now_s) | {"clock_s": now_s, **self._new_points(serials)}
                     update["buttons"] = self._buttons.view() if self._buttons else []
+                    update["playback"] = self._playback.view() if self._playback else None
                     update["alerts"] = board.alerts.view() if board.alerts.version != alerts_version else None
                     alerts_version, shown, sent_s = board.alerts.version, states, now_s
                     async with asyncio.timeout(_STALLED_S):
@@ -99,6 +112,14 @@ class Monitor:
     async def _press(self, request: web.Request) -> web.Response:
         return web.json_response(self._buttons is not None and self._buttons.press(request.match_info["kind"]))
 
+    async def _control(self, request: web.Request) -> web.Response:
+        assert self._playback
+        try:
+            self._playback.control(await request.json(), time.monotonic())
+        except (ValueError, RecursionError):
+            raise web.HTTPBadRequest(text="Send any of playing, speed and position_s, within their ranges.") from None
+        return web.json_response(True)
+
     def public_routes(self) -> list[web.RouteDef]:
         """The routes that other programs may use. Only the demo has buttons, and so /inject."""
         routes = [web.get("/events", self._events, allow_head=False), web.post("/acknowledge", self._acknowledge)]
@@ -114,6 +135,8 @@ class Monitor:
         app = web.Application(middlewares=[guard(token)], client_max_size=1 << 16)
         app.add_routes(web.get(path, self._file) for path in ("/", *self._files))
         app.add_routes(self.public_routes())
+        if self._playback:
+            app.add_routes([web.post("/playback", self._control)])
         runner = web.AppRunner(app, access_log=None, shutdown_timeout=4 * _LOOK_S, handler_cancellation=True)
         await runner.setup()
         try:
@@ -131,8 +154,10 @@ class Monitor:
             await runner.cleanup()
 
 
-async def serve_monitor(trial: Trial, address: str, port: int, stop: asyncio.Event) -> None:
-    monitor = Monitor(trial)
+async def serve_monitor(
+    trial: Trial, address: str, port: int, stop: asyncio.Event, playback: Playback | None = None
+) -> None:
+    monitor = Monitor(trial, playback=playback)
     async with monitor.serving(address, port) as url:
         print(f"The monitor page is at {url}", flush=True)
         if not ipaddress.ip_address(address).is_loopback:

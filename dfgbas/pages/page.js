@@ -26,18 +26,33 @@ function saveButton(format, name) {
   return { name: `Save as ${format.toUpperCase()}`, icon: Plotly.Icons[format === "png" ? "camera" : "disk"], click: save };
 }
 
-async function drawAll() {
-  for (const figure of document.querySelectorAll("figure")) {
-    const plot = figure.querySelector(".plot");
-    const spec = JSON.parse(figure.querySelector("script").textContent);
-    if (spec.layout.xaxis?.origin) datesForSeconds(spec);
-    if (spec.layout.height) plot.style.height = `${spec.layout.height}px`;
-    delete spec.layout.height;
-    const modeBarButtons = [[saveButton("png", figure.id), saveButton("svg", figure.id)], ["zoom2d", "pan2d", "resetScale2d"]];
-    await Plotly.newPlot(plot, spec.data, { template: TEMPLATE, ...spec.layout }, { responsive: true, displaylogo: false, modeBarButtons });
-    await new Promise((resume) => setTimeout(resume));
-  }
-  document.body.dataset.drawn = "";
+async function draw(figure) {
+  const plot = figure.querySelector(".plot");
+  const spec = JSON.parse(figure.querySelector("script").textContent);
+  if (spec.layout.xaxis?.origin) datesForSeconds(spec);
+  if (spec.layout.height) plot.style.height = `${spec.layout.height}px`;
+  delete spec.layout.height;
+  const modeBarButtons = [[saveButton("png", figure.id), saveButton("svg", figure.id)], ["zoom2d", "pan2d", "resetScale2d"]];
+  await Plotly.newPlot(plot, spec.data, { template: TEMPLATE, ...spec.layout }, { responsive: true, displaylogo: false, modeBarButtons });
 }
 
-drawAll();
+// A figure in a closed part waits until that is opened, as a day may have hundreds.
+const begun = new Set();
+async function drawShown(part) {
+  for (const figure of part.querySelectorAll("figure")) {
+    if (begun.has(figure) || figure.closest("details:not([open])")) continue;
+    begun.add(figure);
+    await draw(figure);
+    await new Promise((resume) => setTimeout(resume));
+  }
+}
+
+function openLinkedPart() {
+  const part = document.getElementById(location.hash.slice(1));
+  if (part instanceof HTMLDetailsElement) part.open = true;
+}
+
+for (const part of document.querySelectorAll("details:not([open])")) part.addEventListener("toggle", () => drawShown(part));
+addEventListener("hashchange", openLinkedPart);
+openLinkedPart();
+drawShown(document).then(() => (document.body.dataset.drawn = ""));

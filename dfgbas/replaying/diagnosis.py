@@ -23,6 +23,7 @@ _ADVICE = {
     Exclusion.IONO_RATE: "--mode hybrid or ifree can use them",
     Exclusion.NO_CORRECTION: "the station does not see them; check its position and its navigation data",
     Exclusion.INVALID_CORRECTION: "a wrong reference position, or a reference that lacks the signal, does that",
+    Exclusion.EPHEMERIS_MISMATCH: "the navigation data lacks the station's issues, or see airborne.check_ephemeris_crc",
     Exclusion.SIGNAL_MISMATCH: "the two ends share no second frequency; --mode dfree needs none",
 }
 

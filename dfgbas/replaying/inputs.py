@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from dfgbas.replaying.broadcast import BroadcastLog
 from dfgbas.settings.trial import Trial
 from gnss_models.errors import InputError, Warn
 from gnss_models.gps_time import SECOND_NS
@@ -37,10 +38,13 @@ class ReplayInputs:
     recordings: Mapping[Path, Path] = field(default_factory=dict)  # what each unpacked receiver log came from
     reference_truth: Path | None = None
     needs_reference: bool = True
+    broadcast: BroadcastLog | None = None  # in place of references
 
     def check(self) -> None:
         """Raise InputError if something is missing, or if one file serves as two references."""
-        if (self.needs_reference and not self.references) or not all(
+        if self.broadcast and self.references:
+            raise InputError("--broadcast takes the place of the reference receivers, so give none")
+        if (self.needs_reference and not (self.references or self.broadcast)) or not all(
             reference.sources for reference in self.references
         ):
             raise InputError("no reference data: give --reference FILE, or files under [[reference]] in the settings")
@@ -65,6 +69,7 @@ class ReplayInputs:
         roles = {f"reference {number}": each.sources for number, each in enumerate(self.references, start=1)}
         roles |= {"rover": self.rover, "nav": self.nav, "truth": [self.truth] if isinstance(self.truth, Path) else []}
         roles["reference truth"] = [self.reference_truth] if self.reference_truth else []
+        roles["broadcast"] = [self.broadcast.path] if self.broadcast else []
         return [
             (role, self.recordings.get(source, source) if isinstance(source, Path) else source)
             for role, sources in roles.items()

@@ -1,10 +1,11 @@
 """The wiring of a replay: recorded streams through the ground station, the link and the airborne side."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from dfgbas.judging.judgement import finish_judged
 from dfgbas.replaying.diagnosis import Diagnosis
 from dfgbas.replaying.inputs import ReplayInputs, pair_frequencies
 from dfgbas.run_folder.figures import receiver_figures
@@ -13,13 +14,14 @@ from dfgbas.settings.antennas import antenna_position_m, check_station
 from dfgbas.settings.injection import Injection
 from dfgbas.settings.trial import Trial
 from dfgbas.truth.files import load_truths
+from gnss_models.errors import InputError
 from gnss_models.gps_time import SECOND_NS, to_ns
 from ground_station.core import Broadcast
 from ground_station.schedule import frame_end_ns
 from messages.framing import TimedBlocks
 from receiver.ephemeris_store import EphemerisStore
 from receiver.formats.sources import ObservationStream, load_navigation, source_name
-from receiver.observations import TAG_TOLERANCE_NS
+from receiver.observations import TAG_TOLERANCE_NS, ObservationBlock
 from sim_hw.faults import Faults
 from sim_hw.link import LinkModel
 
@@ -44,6 +46,8 @@ class _Replay:
 
     def __init__(self, trial: Trial, inputs: ReplayInputs, faults: Faults, job: Job, compare_modes: bool) -> None:
         inputs.check()
+        if inputs.broadcast:
+            inputs.broadcast.check(trial.ground.station_id, trial.mode)
         self._trial = trial
         self._inputs = inputs
         self._faults = faults
@@ -58,7 +62,7 @@ class _Replay:
         self._rover = ObservationStream(inputs.rover, warn, week)
         nav = inputs.navigation
         self._store = EphemerisStore(load_navigation(nav, warn, week), trial.ground.ephemeris_hold_s)
-        self._truth = load_truths(inputs.truth, inputs.reference_truth)
+        self._truth = load_truths(inputs.truth, inputs.reference_truth, trial.truth, self._rover.first_ns)
         self._antennas_m = [
             antenna_position_m(each.ecef_m, each.llh, stream.header_position_m, stream.name, warn, trial.needs_survey)
             for each, stream in zip(inputs.references, self._references, strict=True)
@@ -77,9 +81,27 @@ class _Replay:
             mode: replace(trial, mode=mode).airborne_side(self._store, air_pairing) for mode in compared
         }
 
+        self._other_runways = [
+            replace(trial, airborne=replace(trial.airborne, approach=name)).airborne_side(self._store, air_pairing)
+            for name in self._other_approach_names()
+        ]
+
         self._link = LinkModel(trial.link)
         self._diagnosis = Diagnosis(trial, self._references, self._rover, self._store, source_name(nav))
         self._injection = Injection(faults, self._antennas_m, self._rover.first_ns, trial.ground.moving)
+
+    def _other_approach_names(self) -> list[str]:
+        """Those on offer but the chosen one. Each is solved too, so that a flight may use any of them."""
+        trial, log = self._trial, self._inputs.broadcast
+        names = log.approach_names(trial.ground.station_id) if log else [each.name for each in trial.approach]
+        chosen = trial.airborne.approach or next(iter(names), None)
+        return [name for name in names if name != chosen and chosen in names]
+
+    def _sent(self, reference_blocks: Sequence[ObservationBlock], end_ns: int) -> Broadcast:
+        if self._ground:
+            return self._ground.process(reference_blocks)
+        log = self._inputs.broadcast
+        return Broadcast(log.take_before(end_ns) if log else TimedBlocks.empty(), [])
 
     def run(self) -> dict[str, Any]:
         with staged_run(self._job.out, self._job.overwrite, self._inputs.files) as files:
@@ -108,7 +130,7 @@ class _Replay:
         rover_block = injection.into_rover(self._rover.take_before(end_ns), store)
         self._diagnosis.observe(reference_blocks, rover_block)
 
-        broadcast = self._ground.process(reference_blocks) if self._ground else Broadcast(TimedBlocks.empty(), [])
+        broadcast = self._sent(reference_blocks, end_ns)
         heard = self._over_the_link(broadcast.messages)
         solved = self._air.process(rover_block, heard)
 
@@ -117,6 +139,8 @@ class _Replay:
         for solutions in solved:
             writer.write_solutions(solutions)
         writer.write_channels(broadcast.channels + [solutions.channels for solutions in solved])
+        if self._other_runways:
+            writer.write_runways([air.process(rover_block, heard) for air in self._other_runways])
         if self._other_modes:
             writer.write_modes({mode: air.process(rover_block, heard) for mode, air in self._other_modes.items()})
 
@@ -127,10 +151,26 @@ class _Replay:
         delay_ns = to_ns(self._trial.link.delay_s) - TAG_TOLERANCE_NS
         return TimedBlocks(delivered.time_ns + delay_ns, delivered.blocks)
 
+    def _broadcast_figures(self, refused: dict[str, int], has_position: bool) -> dict[str, Any] | None:
+        """Of another station's log. Raises InputError if that is why no epoch has a position."""
+        if not (log := self._inputs.broadcast):
+            return None
+        span_ns = (self._rover.first_ns, self._rover.last_read_ns)
+        if cause := log.misses(*span_ns):
+            raise InputError(cause)
+        if not has_position and (untimely := refused.get("old", 0) + refused.get("early", 0)):
+            raise InputError(
+                f"{log.path}: {untimely:,} corrections are far from the time that their own Z-count gives. "
+                "The log's times must be GPS time, not UTC"
+            )
+        return log.figures(self._trial.ground.station_id, *span_ns, self._trial.airborne.max_correction_age_s)
+
     def _finish(self, writer: RunWriter) -> dict[str, Any]:
         """Write summary.json, and return what it holds."""
         findings = self._ground.findings if self._ground else None
         of_antennas = findings.warnings() if findings else []
+        refused = {cause: count for cause, count in sorted(self._air.inbox.refused.items()) if count}
+        heard = self._broadcast_figures(refused, writer.figures.solved > 0)
         failure = self._diagnosis.explain_failure(writer.figures, of_antennas)
         warnings = [
             *of_antennas,
@@ -142,14 +182,15 @@ class _Replay:
         references = self._ground.receivers if self._ground else []
         receivers = {each.name: receiver_figures(each) for each in references}
         receivers["airborne"] = receiver_figures(self._air)
-        refused = {cause: count for cause, count in sorted(self._air.inbox.refused.items()) if count}
-        return writer.finish(
+        return finish_judged(
+            writer,
             "replay",
             self._trial,
             faults=asdict(self._faults),
             inputs=self._inputs.fingerprints(),
             reference_ecef_m=[antenna_m.tolist() for antenna_m in self._antennas_m],
             station=findings.figures(writer.path) if findings else None,
+            broadcast=heard,
             second_frequency=pairing_names(self._pairings),
             warnings=warnings,
             failure=failure,

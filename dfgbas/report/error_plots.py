@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from dfgbas.judging.run import Bounded
+from dfgbas.judging.scores import percentile
 from dfgbas.pages.markup import Markup
 from dfgbas.pages.plot import BLUE, INK, Trace, axis, figure, line, values
-from dfgbas.report.run import Bounded
-from dfgbas.report.scores import percentile
 from dfgbas.text.wording import counted
 from gnss_models.arrays import BoolArray, FloatArray
 

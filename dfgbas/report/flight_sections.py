@@ -2,15 +2,16 @@
 
 import numpy as np
 
+from dfgbas.judging.judgement import Judgement
+from dfgbas.judging.run import Run, Track
+from dfgbas.judging.scores import Span, accuracy, integrity, service, span_of
+from dfgbas.judging.verdict import Outcome, availability_text
 from dfgbas.pages.markup import Markup, number, table, tag
 from dfgbas.report import error_plots, place_plots
 from dfgbas.report.history_plots import TimePlots
-from dfgbas.report.run import Run
-from dfgbas.report.scores import Span, accuracy, integrity, service, span_of
 from dfgbas.report.sky import SkyRecord
-from dfgbas.report.verdict import Outcome, availability_text, findings
-from dfgbas.text.not_covered import not_covered
-from dfgbas.text.wording import count_list, share, words
+from dfgbas.text.not_covered import not_covered, of_the_aircraft
+from dfgbas.text.wording import count_list, sentence, share, words
 from gnss_models.categories import CATEGORIES
 
 _MARKS = {Outcome.MET: "\N{CHECK MARK}", Outcome.FAILED: "\N{BALLOT X}", Outcome.UNJUDGED: "?"}
@@ -25,9 +26,9 @@ def _axes(run: Run) -> str:
     return "Lateral" if run.path else "Horizontal"
 
 
-def _figures_table(run: Run, span: Span) -> Markup:
+def _figures_table(run: Run, track: Track, span: Span) -> Markup:
     def cells(epochs: Span) -> list[str]:
-        figures, guidance = accuracy(run, run.track, epochs), service(run, run.track, epochs)
+        figures, guidance = accuracy(run, track, epochs), service(run, track, epochs)
         errors_m = (figures.horizontal_95_m, figures.up_95_m, figures.up_max_m, figures.vpl_median_m)
         coverage = number(None) if figures.coverage is None else f"{figures.coverage:.2%}"
         return [f"{guidance.epochs:,}", availability_text(guidance), coverage, *(number(each, 3) for each in errors_m)]
@@ -37,7 +38,7 @@ def _figures_table(run: Run, span: Span) -> Markup:
     return table((*header, "Largest height error, m", "Median VPL, m"), rows, id="figures", class_="figures")
 
 
-def verdict(run: Run, span: Span) -> list[Markup]:
+def verdict(run: Run, judgement: Judgement) -> list[Markup]:
     cards = [
         tag(
             "div",
@@ -49,15 +50,14 @@ def verdict(run: Run, span: Span) -> list[Markup]:
             id=name.lower(),
             class_=f"card {finding.outcome.name.lower()}",
         )
-        for name, finding in findings(run, span).items()
+        for name, finding in judgement.findings.items()
     ]
-    start_s, end_s = span.start_s, min(span.end_s, run.elapsed_s[-1])
-    scope = (
-        f"Against {CATEGORIES[run.trial.category].title}. An error counts against integrity at any epoch. "
-        f"The rest is judged from {start_s:,.0f} s to {end_s:,.0f} s after the first, "
-        f"of {run.elapsed_s[-1]:,.0f} s in all."
-    )
-    parts = [tag("div", *cards, class_="cards"), tag("p", scope)]
+    scope = f"Against {CATEGORIES[run.trial.category].title}, {judgement.span_text}."
+    parts = [tag("div", *cards, class_="cards")]
+    parts += [tag("p", sentence(judgement.hint), id="truth-hint", class_="caution")] if judgement.hint else []
+    parts.append(tag("p", f"{scope} An error counts against integrity at any epoch.", id="span"))
+    if notes := run.summary.get("truth_notes"):
+        parts.append(tag("p", f"The truth is taken with {'; '.join(notes)}.", id="truth-notes"))
     if fixes := run.summary["figures"]["fix"]:
         risk = f"Mode carrier's levels are for a risk of {run.trial.carrier.integrity_risk:g}, not the category's."
         parts.append(tag("p", f"Ambiguities, in epochs: {count_list(fixes, sum(fixes.values()))}. {risk}", id="fixes"))
@@ -71,7 +71,7 @@ def verdict(run: Run, span: Span) -> list[Markup]:
         )
     uncovered = "; ".join(not_covered(run.summary))
     parts.append(tag("p", tag("b", "Not covered: "), f"{uncovered}.", id="not-covered", class_="caution"))
-    return [*parts, _figures_table(run, span)]
+    return [*parts, _figures_table(run, judgement.track, judgement.span)]
 
 
 def stanford(run: Run) -> list[Markup]:
@@ -102,6 +102,8 @@ def modes(run: Run, span: Span, history: TimePlots) -> list[Markup]:
         how = "A replay of both ends' files or recordings compares them all, unless it has --no-report."
         how = "A moving station serves no other." if run.summary["figures"]["epochs_with_moving_reference"] else how
         return [tag("p", f"This run has mode {run.trial.mode} alone. {how}", class_="lacking")]
+    settings = run.trial.on_record()
+    gaps = {mode: of_the_aircraft(settings | {"mode": mode}, has_approach=bool(run.path)) for mode in run.tracks}
     rows = []
     for mode, track in run.tracks.items():
         errors, bounding, guidance = accuracy(run, track, span), integrity(track, span), service(run, track, span)
@@ -113,11 +115,15 @@ def modes(run: Run, span: Span, history: TimePlots) -> list[Markup]:
                 f"{guidance.losses:,}",
                 *map(number, (errors.vertical_95_m, errors.lateral_95_m, errors.vpl_median_m, bounding.worst_ratio)),
                 *(tag("strong", f"{n:,}") if n else number(0 if bounding.compared else None, 0) for n in counts),
+                "; ".join(gap for gap in gaps[mode] if not all(gap in each for each in gaps.values()))
+                or "nothing more",
             )
         )
     header = ("Mode", "Available", "Losses", "Vertical 95%, m", f"{_axes(run)} 95%, m", "Median VPL, m")
-    header_bounding = ("Worst error over level", "Beyond VPL", "Beyond LPL", "Hazardously misleading")
-    note = "The same measurements and the same broadcast, through each mode."
+    header_bounding = ("Worst error over level", "Beyond VPL", "Beyond LPL", "Hazardously misleading", "Not covered")
+    note = (
+        "The same measurements and the same broadcast, through each mode. The last column leaves out what none covers."
+    )
     note += " For gast-d too, set ground.gast_d." * ("gast-d" not in run.tracks)
     return [tag("p", note), table(header + header_bounding, rows, id="mode-table", class_="figures"), *history.modes()]
 

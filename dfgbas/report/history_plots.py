@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from dfgbas.judging.run import ADDED_PARTS, VPL_PARTS, Bounded, Run
+from dfgbas.judging.scores import missing_epochs, outages_s, percentile
 from dfgbas.pages.markup import Markup, escaped
 from dfgbas.pages.plot import (
     BLUE,
@@ -25,8 +27,6 @@ from dfgbas.pages.plot import (
     values,
 )
 from dfgbas.pages.thinning import BUCKETS, merged_intervals
-from dfgbas.report.run import ADDED_PARTS, VPL_PARTS, Bounded, Run
-from dfgbas.report.scores import missing_epochs, outages_s, percentile
 from dfgbas.report.sky import SkyRecord
 from dfgbas.text.wording import words
 from gnss_models.arrays import FloatArray
@@ -123,6 +123,24 @@ class TimePlots:
         return plots + [self._figure("mode-errors", "Vertical error of each mode.", errors, axis("Metres"))] * bool(
             errors
         )
+
+    def signals(self, sky: SkyRecord) -> list[Markup]:
+        weakest, strongest = sky.cn0_db_hz
+        plots = (
+            ("cn0", "C/N0 on L1, of the satellites in use.", "dB-Hz", {"Strongest": strongest, "Weakest": weakest}),
+            ("residuals", "Residuals of the position.", "Metres", {"Largest size": sky.residual_m}),
+            ("dop", "Dilution of precision.", "DOP", {"HDOP": sky.dop[0], "VDOP": sky.dop[1]}),
+        )
+        figures = []
+        for key, title, unit, series in plots:
+            traces = [
+                trace
+                for each, colour in zip(series.items(), COLOURS, strict=False)
+                for trace in self._series(*each, colour)
+            ]
+            y_axis = self._metres(list(series.values()), [])[0] | axis(unit) if key == "dop" else axis(unit)
+            figures += [self._figure(key, title, traces, y_axis)] * bool(traces)
+        return figures
 
     def monitors(self, sky: SkyRecord) -> list[Markup]:
         detail = self._run.detail

@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from dfgbas.judging.run import Run
+from dfgbas.judging.scores import missing_epochs
 from dfgbas.pages.markup import Markup, tag
-from dfgbas.report.run import Run
-from dfgbas.report.scores import missing_epochs
 from dfgbas.text.wording import words
 from gnss_models.arrays import IntArray
+from gnss_models.geoid import geoid_heights_m
 from gnss_models.gps_time import time_text
 from receiver.formats.text_columns import join_rows, number_column
 
@@ -15,14 +16,20 @@ _MOST_POINTS = 30_000  # in one line; Google Earth stops at 65,536
 
 
 def track_kml(run: Run, name: str, geoid_height_m: float | None) -> str:
-    """KML heights are above sea level, so without the geoid's height the track is laid on the ground."""
+    """KML heights are above sea level, which is `geoid_height_m` over the ellipsoid, or by default EGM96's."""
     detail, available = run.detail, run.track.available
     solved = np.flatnonzero(~np.isnan(detail["lat_deg"]))
-    height_mode = tag("altitudeMode", "clampToGround" if geoid_height_m is None else "absolute")
+    height_mode = tag("altitudeMode", "absolute")
+    above_sea_m = detail["height_m"].copy()
+    above_sea_m[solved] -= (
+        geoid_heights_m(detail["lat_deg"][solved], detail["lon_deg"][solved])
+        if geoid_height_m is None
+        else geoid_height_m
+    )
 
     def shape(epochs: IntArray) -> Markup:
         rows = detail[epochs]
-        height = number_column(rows["height_m"] - (geoid_height_m or 0), 2)
+        height = number_column(above_sea_m[epochs], 2)
         text = join_rows([number_column(rows["lon_deg"], 8), number_column(rows["lat_deg"], 8), height], ",").decode()
         return tag("LineString" if len(epochs) > 1 else "Point", height_mode, tag("coordinates", text))
 
@@ -43,7 +50,7 @@ def track_kml(run: Run, name: str, geoid_height_m: float | None) -> str:
                 tag("Placemark", tag("name", words(each.reason)), when, shape(solved[last_known - 1 : last_known]))
             )
     styles = [tag("Style", tag("LineStyle", tag("color", c), tag("width", 4)), id=key) for key, c in _COLOURS.items()]
-    heights = "the WGS 84 ellipsoid" if geoid_height_m is None else f"a geoid {geoid_height_m:g} m over the ellipsoid"
+    heights = "sea level, by EGM96" if geoid_height_m is None else f"a geoid {geoid_height_m:g} m over the ellipsoid"
     document = tag(
         "Document",
         tag("name", name),

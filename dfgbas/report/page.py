@@ -4,12 +4,14 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from dfgbas.judging.judgement import Judgement
+from dfgbas.judging.run import Run
 from dfgbas.pages.document import document
 from dfgbas.pages.markup import Markup, tag
 from dfgbas.report import flight_sections, record_sections
+from dfgbas.report.approach_section import approach_section
+from dfgbas.report.broadcast_section import broadcast_section
 from dfgbas.report.history_plots import TimePlots
-from dfgbas.report.run import Run
-from dfgbas.report.scores import Span
 from dfgbas.report.site_section import site_section
 from dfgbas.report.sky import read_sky
 from dfgbas.report.station_section import station_section
@@ -17,20 +19,25 @@ from dfgbas.text.wording import run_title
 from gnss_models.gps_time import time_text
 
 
-def _sections(run: Run, span: Span, truth: Mapping[str, Any] | None) -> dict[str, list[Markup]]:
+def _sections(run: Run, judgement: Judgement | None, truth: Mapping[str, Any] | None) -> dict[str, list[Markup]]:
     sections, monitors = {}, record_sections.monitor_tables(run)
-    if len(run.time_ns):
+    if judgement:
+        span = judgement.span
         history, sky = TimePlots(run), read_sky(run)
         monitors += history.monitors(sky)
         sections = {
-            "Verdict": flight_sections.verdict(run, span),
+            "Verdict": flight_sections.verdict(run, judgement),
+            **({"Approaches": approach_section(run, judgement.approaches)} if run.path else {}),
             "Stanford diagrams": flight_sections.stanford(run),
             "Errors and levels": flight_sections.over_time(run, history),
             "Histograms": flight_sections.histograms(run, span),
             "Modes": flight_sections.modes(run, span, history),
             "Track": flight_sections.track(run),
             "Sky": flight_sections.sky(sky),
+            "Signals": history.signals(sky),
         }
+    if run.summary.get("broadcast"):
+        sections["Broadcast"] = broadcast_section(run.summary)
     if station := run.summary.get("station"):
         sections["Antennas"] = station_section(station)
     return sections | {
@@ -50,8 +57,8 @@ def report_name(run: Run) -> str:
     return f"{aircraft} at {station}" if aircraft else station
 
 
-def report_html(run: Run, span: Span, truth: Mapping[str, Any] | None) -> str:
-    sections = _sections(run, span, truth)
+def report_html(run: Run, judgement: Judgement | None, truth: Mapping[str, Any] | None) -> str:
+    sections = _sections(run, judgement, truth)
     title = f"{'Site' if run.summary['kind'] == 'ground' else 'Flight-test'} report: {report_name(run)}"
     times = [time_text(time_ns)[:19] for time_ns in run.time_ns[[0, -1]].tolist()] if len(run.time_ns) else []
     about = run_title(run.summary) + (f". {' to '.join(times)} GPS time." if times else ".")

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from dfgbas.judging.run import Run
+from dfgbas.judging.tables import EMPTY_LABEL, Table, label_text
 from dfgbas.pages.markup import Markup, escaped
 from dfgbas.pages.plot import BLUE, COLOURS, GREY, INK, RED, Trace, axis, figure, line, thinned, values
 from dfgbas.pages.thinning import peak_indices
-from dfgbas.report.run import Run
-from dfgbas.report.tables import EMPTY_LABEL, Table, label_text
 from dfgbas.text.wording import words
 from gnss_models.arrays import FloatArray
 from gnss_models.frames import enu_axes, in_axes

@@ -5,9 +5,9 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from dfgbas.judging.run import Run
 from dfgbas.pages.markup import Markup, number, table, tag
 from dfgbas.report.history_plots import timeline
-from dfgbas.report.run import Run
 from dfgbas.settings.trial import Trial
 from dfgbas.text.wording import counted, injected, sentence, share, words
 from gnss_models.gps_time import SECOND_NS, time_text
@@ -83,14 +83,15 @@ def alerts(run: Run) -> list[Markup]:
     return parts + [tag("p", more)] * (len(raised) > _ALERT_ROWS)
 
 
-def _flat(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+def flat_settings(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    """Each key that has a value, by its dotted name, with that value as text."""
     for key, value in settings.items():
         if isinstance(value, dict):
-            yield from _flat(value, f"{prefix}{key}.")
+            yield from flat_settings(value, f"{prefix}{key}.")
         elif isinstance(value, list | tuple) and value and isinstance(value[0], dict):
-            yield from _flat({str(place): each for place, each in enumerate(value, start=1)}, f"{prefix}{key}.")
+            yield from flat_settings({str(place): each for place, each in enumerate(value, start=1)}, f"{prefix}{key}.")
         elif value is not None and value != [] and value != ():
-            yield prefix + key, value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+            yield prefix + key, value if isinstance(value, str) else json.dumps(value, ensure_ascii=False, default=str)
 
 
 def settings(run: Run, truth: Mapping[str, Any] | None) -> list[Markup]:
@@ -102,11 +103,11 @@ def settings(run: Run, truth: Mapping[str, Any] | None) -> list[Markup]:
     if inputs:
         cells = [(each["role"], each["path"] or "a Dataset", tag("code", each["sha256"] or "")) for each in inputs]
         parts += [tag("h3", "Inputs"), table(("Role", "File", "SHA-256"), cells, id="inputs", class_="wraps")]
-    used, defaults = dict(_flat(summary["settings"])), dict(_flat(Trial().on_record()))
+    used, defaults = dict(flat_settings(summary["settings"])), dict(flat_settings(Trial().on_record()))
     # Block size changes no result, and so no report.
     used.pop("replay.block_epochs", None)
     facts = {key: summary.get(key) for key in ("reference_ecef_m", "second_frequency", "faults")}
-    chosen = {key: text for key, text in used.items() if defaults.get(key) != text} | dict(_flat(facts))
+    chosen = {key: text for key, text in used.items() if defaults.get(key) != text} | dict(flat_settings(facts))
     parts += [tag("h3", "Particular to this run"), table(("Key", "Value"), chosen.items(), class_="wraps")]
     everything = table(("Key", "Value"), used.items(), class_="wraps")
     return [*parts, tag("details", tag("summary", "Every setting"), everything)]

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from dfgbas.report.run import Run
+from dfgbas.judging.run import Run
 from dfgbas.report.site import AIRBORNE, BAND_EDGES_DEG, ElevationBand, Samples, Site, bands, model_sigma_m
 from gnss_models.statistics import chi_square_quantile
 from ground_station.settings import SIGMA_RANGE_M

@@ -6,8 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from dfgbas.report.run import Run
-from dfgbas.report.tables import Table, label_text, table_chunks, times_ns
+from dfgbas.judging.run import Run
+from dfgbas.judging.tables import Table, label_text, table_chunks, times_ns
 from dfgbas.run_folder.channel_table import PREFIXES
 from gnss_models.arrays import BoolArray, FloatArray, IntArray
 from gnss_models.error_models import airborne_sigma_m, ground_receiver_sigma_m
@@ -123,7 +123,7 @@ def read_site(run: Run) -> Site:
     site, by_receiver = Site(), defaultdict[str, list[Table]](list)
     numbers = ["elevation_deg", *(prefix + name for prefix in PREFIXES for name in (*_CMC, *_B))]
     kept = [*((name, "f8") for name in ("gps_week", "tow_s", *numbers)), ("satellite", "S3"), ("is_faulty", "?")]
-    for chunk in table_chunks(run.folder / "channels.csv", numbers, ("receiver", "satellite", "exclusion")):
+    for chunk in table_chunks(run.file("channels.csv"), numbers, ("receiver", "satellite", "exclusion")):
         rows = np.zeros(len(chunk), kept)
         for name, _ in kept:
             rows[name] = np.isin(chunk["exclusion"], _FAULTS) if name == "is_faulty" else chunk[name]

@@ -5,9 +5,9 @@ from typing import get_args
 
 import numpy as np
 
+from dfgbas.judging.run import Run
 from dfgbas.pages.markup import Markup, number, table, tag
 from dfgbas.pages.plot import COLOURS, GREY, INK, SYMBOLS, axis, figure, line, values
-from dfgbas.report.run import Run
 from dfgbas.report.sigma_table import LEAST_INDEPENDENT, objections, sigma_table, sigma_table_toml
 from dfgbas.report.site import (
     AIRBORNE,

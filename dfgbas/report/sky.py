@@ -5,13 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dfgbas.report.run import Run
-from dfgbas.report.tables import Table, label_text, table_chunks, times_ns
+from dfgbas.judging.run import Run
+from dfgbas.judging.tables import EMPTY_LABEL, Table, has_column, label_text, table_chunks, times_ns
 from gnss_models.arrays import FloatArray, IntArray
 from messages.tables import MAX_RECEIVERS
 
 _B_VALUES = [f"b{number + 1}_m" for number in range(MAX_RECEIVERS)]
-_NUMBERS = ("azimuth_deg", "elevation_deg", "iono_rate_m_s", "iono_threshold_m_s", *_B_VALUES)
+_NUMBERS = ("azimuth_deg", "elevation_deg", "iono_rate_m_s", "iono_threshold_m_s", "residual_m", *_B_VALUES)
+_CN0 = "cn0_db_hz"
+_UNKNOWNS = 5  # east, north, up and two clocks
 _CELL_DEG = 2.0
 
 
@@ -21,6 +23,9 @@ class SkyRecord:
     epochs: dict[str, Counter[str]]  # by satellite, then by exclusion, which is empty while it is in use
     iono_ratio: FloatArray  # each epoch's largest rate over its threshold
     b_m: FloatArray  # (receiver, epoch): the largest size
+    cn0_db_hz: FloatArray  # (2, epoch): the weakest and the strongest signal in use
+    residual_m: FloatArray  # each epoch's largest size
+    dop: FloatArray  # (2, epoch): horizontal and vertical
 
 
 def _kinds(rows: Table) -> IntArray:
@@ -35,13 +40,54 @@ def _one_for_each_cell(rows: Table, kinds: IntArray) -> Table:
     return rows[placed[np.unique(kinds[placed] * 10**6 + cell, return_index=True)[1]]]
 
 
+class _InUse:
+    """Figures of the satellites in use at each epoch, gathered piece by piece."""
+
+    def __init__(self, epochs: int) -> None:
+        self.cn0_db_hz = np.full((2, epochs), np.nan)
+        self.residual_m = np.full(epochs, np.nan)
+        self._normal = np.zeros((epochs, _UNKNOWNS, _UNKNOWNS))
+
+    def add(self, rows: Table, epoch: IntArray) -> None:
+        in_use = (rows["exclusion"] == EMPTY_LABEL) & np.isfinite(rows["azimuth_deg"] + rows["elevation_deg"])
+        rows, epoch = rows[in_use], epoch[in_use]
+        if not len(rows):
+            return
+        starts = np.flatnonzero(np.diff(epoch, prepend=-1))
+        epoch = epoch[starts]
+        largest_m = np.fmax.reduceat(np.abs(rows["residual_m"]), starts)
+        self.residual_m[epoch] = np.fmax(self.residual_m[epoch], largest_m)
+        if _CN0 in (rows.dtype.names or ()):
+            for extremes, pick in zip(self.cn0_db_hz, (np.fmin, np.fmax), strict=True):
+                extremes[epoch] = pick(extremes[epoch], pick.reduceat(rows[_CN0], starts))
+        azimuth, elevation = np.radians(rows["azimuth_deg"]), np.radians(rows["elevation_deg"])
+        is_gps = rows["satellite"].astype("S1") == b"G"
+        level = np.cos(elevation)
+        geometry = np.column_stack(
+            [level * np.sin(azimuth), level * np.cos(azimuth), np.sin(elevation), is_gps, ~is_gps]
+        )
+        self._normal[epoch] += np.add.reduceat(geometry[:, :, None] * geometry[:, None], starts)
+
+    def dop(self) -> FloatArray:
+        """Unweighted, with a clock for each constellation in use. NaN where there are too few satellites."""
+        unseen = np.einsum("eii->ei", self._normal) == 0
+        normal = self._normal + unseen[:, None] * np.eye(_UNKNOWNS)
+        solvable = (np.linalg.det(normal) > 1e-9) & ~unseen[:, :3].any(axis=1)
+        east, north, up, *_ = np.einsum("eii->ie", np.linalg.inv(normal[solvable]))
+        dop = np.full((2, len(normal)), np.nan)
+        dop[:, solvable] = np.sqrt([east + north, up])
+        return dop
+
+
 def read_sky(run: Run) -> SkyRecord:
     marks, peaks = [], np.full((1 + MAX_RECEIVERS, len(run.time_ns)), np.nan)
     order, epochs = np.argsort(run.time_ns, kind="stable"), defaultdict[str, Counter[str]](Counter)
-    for rows in table_chunks(run.folder / "satellites.csv", _NUMBERS, ("satellite", "exclusion")):
+    path, in_use = run.file("satellites.csv"), _InUse(len(run.time_ns))
+    for rows in table_chunks(path, (*_NUMBERS, *[_CN0] * has_column(path, _CN0)), ("satellite", "exclusion")):
         epoch, kinds = order[np.searchsorted(run.time_ns[order][:-1], times_ns(rows))], _kinds(rows)
         for first, count in zip(*np.unique(kinds, return_index=True, return_counts=True)[1:], strict=True):
             epochs[label_text(rows["satellite"][first])][label_text(rows["exclusion"][first])] += int(count)
+        in_use.add(rows, epoch)
         # A silent link leaves out the whole sky, which says nothing of any part of it.
         telling = (rows["exclusion"] != b"no_correction") | (run.detail["n_sats"][epoch] > 0)
         marks.append(_one_for_each_cell(rows[telling], kinds[telling]))
@@ -51,5 +97,11 @@ def read_sky(run: Run) -> SkyRecord:
             np.fmax.at(peak, epoch[known], np.abs(values[known]))
     joined = np.concatenate(marks) if marks else None
     return SkyRecord(
-        None if joined is None else _one_for_each_cell(joined, _kinds(joined)), epochs, peaks[0], peaks[1:]
+        None if joined is None else _one_for_each_cell(joined, _kinds(joined)),
+        epochs,
+        peaks[0],
+        peaks[1:],
+        in_use.cn0_db_hz,
+        in_use.residual_m,
+        in_use.dop(),
     )

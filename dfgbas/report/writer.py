@@ -2,16 +2,18 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from dfgbas.judging.judgement import judge
+from dfgbas.judging.run import load_run
 from dfgbas.replaying.inputs import fingerprint
 from dfgbas.report.kml import track_kml
 from dfgbas.report.page import report_html, report_name
-from dfgbas.report.run import load_run
-from dfgbas.report.scores import span_of
 from dfgbas.run_folder.staging import StagedFiles
 from dfgbas.run_folder.writer import REPORT_FILES
+from dfgbas.settings.truth import TruthSettings
 from gnss_models.errors import InputError
 
 _LARGEST_GEOID_HEIGHT_M = 110
@@ -22,20 +24,25 @@ def write_report(
     *,
     out: Path | None = None,
     truth: Path | Sequence[float] | None = None,
+    truth_settings: TruthSettings | None = None,
     start_s: float | None = None,
     end_s: float | None = None,
     geoid_height_m: float | None = None,
     overwrite: bool = False,
-) -> list[Path]:
-    """An earlier report that is the same in every byte needs no `overwrite`."""
+) -> tuple[list[Path], dict[str, Any]]:
+    """Returns the files, and the verdict as a summary holds it; a run with no epoch has none.
+
+    An earlier report that is the same in every byte needs no `overwrite`.
+    """
     if not abs(geoid_height_m or 0) <= _LARGEST_GEOID_HEIGHT_M:
         raise InputError(f"the geoid lies within {_LARGEST_GEOID_HEIGHT_M} m of the ellipsoid, not {geoid_height_m} m")
     page, kml = REPORT_FILES
     try:
-        run = load_run(folder, truth)
+        run = load_run(folder, truth, truth_settings)
+        judgement = judge(run, start_s, end_s) if len(run.time_ns) else None
         given = fingerprint("truth", truth) if isinstance(truth, Path) else None
         given = given or (None if truth is None else {"role": "truth", "path": f"fixed at {truth}", "sha256": None})
-        texts = {page: report_html(run, span_of(run, start_s, end_s), given)}
+        texts = {page: report_html(run, judgement, given)}
     except KeyError as error:
         raise InputError(f"{folder / 'summary.json'} is not whole: it lacks {error}") from error
     if not np.isnan(run.detail["lat_deg"]).all():
@@ -48,4 +55,4 @@ def write_report(
         for name, content in contents.items():
             files.write(name, content)
         files.commit()
-    return [out / name for name in contents]
+    return [out / name for name in contents], judgement.summary_fields() if judgement else {}

@@ -20,13 +20,13 @@ def _is_in_funnel(before_m: FloatArray, lateral_m: FloatArray) -> BoolArray:
 class ApproachUse:
     def __init__(self) -> None:
         self._name: str | None = None
-        self._was_flown = False
+        self.was_flown = False
         self._was_flown_backwards = False
         self._nearest_m = np.inf
 
     def add(self, solutions: Solutions) -> None:
         approach, guidance, motion = solutions.approach, solutions.chosen.guidance, solutions.motion
-        if approach is None or self._was_flown or not solutions.chosen.fix.solved.any():
+        if approach is None or self.was_flown or not solutions.chosen.fix.solved.any():
             return
         self._name = approach.name
         alignment = np.cos(motion.track_rad - np.radians(approach.path.heading_deg))
@@ -34,14 +34,14 @@ class ApproachUse:
         to_far_end_m = -guidance.to_threshold_m - approach.path.length_m
         inbound = _is_in_funnel(guidance.to_threshold_m, guidance.lateral_m) & (alignment > _ALIGNED)
         from_far_end = _is_in_funnel(to_far_end_m, guidance.lateral_m) & (alignment < -_ALIGNED)
-        self._was_flown = bool(inbound.any())
+        self.was_flown = bool(inbound.any())
         self._was_flown_backwards |= bool(from_far_end.any())
         self._nearest_m = float(
             np.nanmin(np.hypot(guidance.to_threshold_m, guidance.lateral_m), initial=self._nearest_m)
         )
 
     def warnings(self) -> list[str]:
-        if self._name is None or self._was_flown:
+        if self._name is None or self.was_flown:
             return []
         if self._was_flown_backwards:
             return [

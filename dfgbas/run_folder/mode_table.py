@@ -12,6 +12,11 @@ from receiver.formats.text_columns import TextColumn
 MODE_FIELDS = ("status", "x_m", "y_m", "z_m", "vpl_m", "lpl_m", "val_m", "lal_m")
 
 
+def runway_key(number: int) -> str:
+    """runways.csv has the same columns for each further approach. They count from 2, as the chosen one is the first."""
+    return f"approach{number}"
+
+
 def mode_prefix(mode: str) -> str:
     return f"{mode.replace('-', '_')}_"
 

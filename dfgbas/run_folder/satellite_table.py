@@ -40,4 +40,5 @@ def satellite_columns(solutions: Solutions) -> dict[str, TextColumn]:
         "iono_threshold_m_s": cells(solutions.iono.threshold_m_s, 5),
         "iono_flag_air": number_column(solutions.iono.flagged[tracked] * 1),
         "iono_flag_ground": number_column(values.iono_flag[tracked] * 1),
+        "cn0_db_hz": cells(solutions.cn0_db_hz, 1),
     }

@@ -11,7 +11,8 @@ from airborne.solutions import METHODS, FixState, Relative, Solutions
 from dfgbas.truth.track import Comparison
 from gnss_models.arrays import ByteArray, FloatArray, IntArray
 from gnss_models.frames import geodetic_from_ecef
-from gnss_models.gps_time import week_and_tow
+from gnss_models.gps_time import GPS_EPOCH, MILLISECOND_NS, week_and_tow
+from gnss_models.leap_seconds import gps_less_utc_ns
 from gnss_models.signals import Smoothing
 from gnss_models.troposphere.anomalies import WALL_AZIMUTHS_RAD, WALLS
 from receiver.formats.text_columns import TextColumn, label_column, number_column
@@ -51,6 +52,12 @@ def _carrier_fields(relative: Relative) -> dict[str, Field]:
         **{f"reference_{axis}_m": (each_m, 4) for axis, each_m in zip("xyz", relative.antenna_m.T, strict=True)},
         **{f"baseline_{axis}_m": (each_m, 4) for axis, each_m in zip(_ENU, relative.baseline_enu_m.T, strict=True)},
     }
+
+
+def _utc_field(time_ns: IntArray) -> Field:
+    utc_ms = (time_ns - gps_less_utc_ns(time_ns) + MILLISECOND_NS // 2) // MILLISECOND_NS
+    texts = np.datetime_as_string(np.datetime64(GPS_EPOCH, "ms") + utc_ms, timezone="UTC")
+    return np.arange(len(time_ns)), texts.tolist()
 
 
 def solution_fields(solutions: Solutions, comparison: Comparison | None) -> dict[str, Field]:
@@ -104,6 +111,7 @@ def solution_fields(solutions: Solutions, comparison: Comparison | None) -> dict
         "fallback_lat_deg": (np.degrees(fallback[0]), 7),
         "fallback_lon_deg": (np.degrees(fallback[1]), 7),
         "fallback_height_m": (fallback[2], 2),
+        "utc": _utc_field(solutions.time_ns),
         **(_carrier_fields(solutions.relative) if solutions.relative else {}),
     }
 

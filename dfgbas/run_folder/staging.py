@@ -56,6 +56,15 @@ class StagedFiles:
         except OSError as error:
             raise self._failure(name, error) from error
 
+    def written(self, name: str) -> Path:
+        """Where that file can be read now."""
+        try:
+            if name in self._files:
+                self._files[name].flush()
+        except OSError as error:
+            raise self._failure(name, error) from error
+        return self._partial(name)
+
     def commit(self) -> None:
         for name, file in self._files.items():
             try:

@@ -2,7 +2,8 @@
 
 import json
 import math
-from collections.abc import Collection, Iterable, Mapping
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any, Protocol
@@ -14,7 +15,7 @@ from airborne.solutions import Solutions
 from dfgbas.run_folder.approach_use import ApproachUse
 from dfgbas.run_folder.channel_table import ChannelSampler
 from dfgbas.run_folder.figures import Figures
-from dfgbas.run_folder.mode_table import mode_columns
+from dfgbas.run_folder.mode_table import mode_columns, runway_key
 from dfgbas.run_folder.satellite_table import satellite_columns
 from dfgbas.run_folder.solution_table import as_columns, solution_fields
 from dfgbas.run_folder.staging import StagedFiles
@@ -40,7 +41,7 @@ RUN_FORMAT = 1
 SOFTWARE = {"name": "dfgbas", "version": __version__}
 REPORT_FILES = ("report.html", "track.kml")
 
-_TABLES = ("solution.csv", "satellites.csv", "channels.csv", "modes.csv")
+_TABLES = ("solution.csv", "satellites.csv", "channels.csv", "modes.csv", "runways.csv", "approaches.csv")
 RUN_FILES = (*_TABLES, "alerts.jsonl", "messages.log", "solution.pos", "truth.pos", "summary.json", *REPORT_FILES)
 _SOLUTION_POS_HEADER = pos_header("Q is 4 where guidance is available and 5 under an alert")
 
@@ -59,11 +60,10 @@ def event_fields(event: Event) -> dict[str, Any]:
 
 
 def approach_fields(approach: Approach | None) -> dict[str, Any] | None:
-    return (
-        None
-        if approach is None
-        else {"name": approach.name, "length_m": round(approach.path.length_m, 1), **asdict(approach.path)}
-    )
+    if approach is None:
+        return None
+    length_m = round(approach.path.length_m, 1)
+    return {"name": approach.name, "length_m": length_m, **asdict(approach.path), "fas_crc": approach.fas_crc}
 
 
 def pairing_names(pairings: Mapping[str, Pairing]) -> dict[str, dict[str, str]]:
@@ -81,6 +81,9 @@ def staged_run(folder: Path, overwrite: bool, inputs: Collection[Path]) -> Stage
 class Files(Protocol):
     def write(self, name: str, data: bytes, header: bytes = b"") -> object: ...
 
+    def written(self, name: str) -> Path:
+        """Where that file can be read now. It need not exist."""
+
     def commit(self) -> None: ...
 
 
@@ -90,7 +93,9 @@ class RunWriter:
         self.truth, self.figures = truth, Figures()
         self._sampler = ChannelSampler()
         self._approach: Approach | None = None
+        self._other_approaches: dict[int, Approach] = {}
         self._approach_use = ApproachUse()
+        self._other_uses: dict[int, ApproachUse] = defaultdict(ApproachUse)
 
     @property
     def path(self) -> ApproachPath | None:
@@ -118,6 +123,21 @@ class RunWriter:
         if all(solved.values()):
             self._write_table("modes.csv", mode_columns(solved))
 
+    def write_runways(self, solved: Sequence[list[Solutions]]) -> None:
+        """What the aircraft makes of each further approach on offer."""
+        if all(solved):
+            self._write_table("runways.csv", mode_columns({runway_key(n): each for n, each in enumerate(solved, 2)}))
+        for number, parts in enumerate(solved, start=2):
+            for solutions in parts:
+                self._other_uses[number].add(solutions)
+                self._other_approaches |= {number: solutions.approach} if solutions.approach else {}
+
+    def write_approaches(self, table: bytes) -> None:
+        self._files.write("approaches.csv", table)
+
+    def written(self, name: str) -> Path:
+        return self._files.written(name)
+
     def write_solutions(self, solutions: Solutions) -> None:
         self._approach = solutions.approach or self._approach
         comparison = None if self.truth is None else self.truth.compare(solutions)
@@ -133,12 +153,21 @@ class RunWriter:
         if comparison is not None:
             self._files.write("truth.pos", pos_rows(solutions.time_ns, comparison.true_m, FIXED, 0), TRUTH_HEADER)
 
-    def finish(self, kind: str, trial: Trial, **content: Any) -> dict[str, Any]:
-        """Write summary.json with this `content` in it, and return it as it reads back."""
+    def summary(self, kind: str, trial: Trial, **content: Any) -> dict[str, Any]:
+        """What summary.json is to hold, with this `content` in it."""
         summary = {"format": RUN_FORMAT, "software": SOFTWARE, "kind": kind, "settings": trial.on_record(), **content}
         summary["approach"] = approach_fields(self._approach)
-        summary["warnings"] = list(dict.fromkeys([*content["warnings"], *self._approach_use.warnings()]))
+        others = self._other_approaches.items()
+        summary["other_approaches"] = {runway_key(number): approach_fields(each) for number, each in sorted(others)}
+        summary["truth_notes"] = list(self.truth.notes) if self.truth else []
+        flew_another = any(each.was_flown for each in self._other_uses.values())
+        of_use = [] if flew_another else self._approach_use.warnings()
+        summary["warnings"] = list(dict.fromkeys([*content["warnings"], *of_use]))
         summary["not_covered"] = not_covered(summary)
+        return summary
+
+    def commit(self, summary: Mapping[str, Any]) -> dict[str, Any]:
+        """Write summary.json and end the run. Returns the summary as it reads back."""
         text = json.dumps(summary, indent=2, default=str, allow_nan=False) + "\n"
         self._files.write("summary.json", text.encode())
         self._files.commit()

@@ -14,6 +14,7 @@ from airborne.raim.settings import RaimSettings
 from airborne.settings import AirborneSettings, Mode
 from dfgbas.settings.live import LiveSettings, MqttSettings, NmeaSettings, PortSettings
 from dfgbas.settings.toml_tables import build_settings, merged, read_toml, toml_text, with_paths_from
+from dfgbas.settings.truth import TruthSettings
 from gnss_models.arrays import FloatArray
 from gnss_models.categories import CATEGORIES, CategoryName
 from gnss_models.errors import InputError
@@ -21,11 +22,12 @@ from gnss_models.runway_check import RunwayCheckSettings, distance_fault, height
 from gnss_models.setting import setting
 from gnss_models.troposphere.anomalies import AnomalySettings
 from gnss_models.troposphere.unb import TroposphereSettings
+from ground_station.approach_settings import ApproachSettings
 from ground_station.broadcast.station_data import DailyStationData, StationBroadcast
 from ground_station.broadcast.station_messages import MAX_APPROACHES, anomalies_block, approach_block
 from ground_station.core import GroundStation
 from ground_station.moving import MovingStation
-from ground_station.settings import ApproachSettings, GroundSettings, SurveySettings
+from ground_station.settings import GroundSettings, SurveySettings
 from receiver.ephemeris_store import EphemerisStore
 from receiver.settings import ChannelSettings, IonoMonitorSettings, MonitorSettings, ReceiverSettings
 from receiver.tracking.pairing import Pairing
@@ -58,8 +60,9 @@ class ReferenceSettings(PortSettings):
 class ReplaySettings:
     rover: tuple[Path, ...] = setting((), "The airborne receiver's observation files")
     nav: tuple[Path, ...] = setting((), "Navigation files for both ends; receiver logs bring their own")
-    truth: Path | None = setting(None, "The true track: an RTKLIB .pos file or a CSV file")
+    truth: Path | None = setting(None, "The true track: an RTKLIB .pos file, a table or NMEA")
     reference_truth: Path | None = setting(None, "The same for a moving reference antenna")
+    broadcast: Path | None = setting(None, "Another station's messages, in place of reference receivers")
     block_epochs: int | None = setting(
         None, "Epochs processed at once; it changes speed and memory, never results", "", 1, 100_000
     )
@@ -71,6 +74,7 @@ class Trial:
     category: CategoryName = setting("cat3", "Sets the alert limits and the K multipliers", "Konno table 2-1")
     inject: Path | None = setting(None, "A file of faults to put into the data, in replay and live")
     replay: ReplaySettings = field(default_factory=ReplaySettings)
+    truth: TruthSettings = field(default_factory=TruthSettings)
     reference: tuple[ReferenceSettings, ...] = ()
     receiver: ReceiverSettings = field(default_factory=ReceiverSettings)
     iono_monitor: IonoMonitorSettings = field(default_factory=IonoMonitorSettings)

@@ -7,12 +7,15 @@ from pathlib import Path
 from typing import Any
 
 from dfgbas.api import replay
+from dfgbas.judging.judgement import judge
+from dfgbas.judging.run import load_run
+from dfgbas.judging.verdict import REQUIREMENTS
 from dfgbas.replaying.diagnosis import NoSolutionError
 from dfgbas.settings.toml_tables import merged
 from dfgbas.settings.trial import load_trial, read_trial_table
 from dfgbas.studies.common.campaign import Campaign, task_key
 from dfgbas.studies.common.tables import markdown_table
-from dfgbas.text.wording import share
+from dfgbas.text.wording import OUTCOME_WORDS, share
 from gnss_models.errors import InputError
 
 _MARK, _MARK_FORMAT = "flight.json", 1
@@ -43,6 +46,7 @@ def _inputs(settings: Mapping[str, Any]) -> list[tuple[int, int] | None]:
         trial.replay.truth,
         trial.replay.reference_truth,
         trial.inject,
+        *filter(None, [trial.replay.broadcast]),
         *(f for r in trial.reference for f in r.files),
     ]
     return [(file.stat().st_size, file.stat().st_mtime_ns) if file and file.exists() else None for file in files]
@@ -72,7 +76,9 @@ def _replay(flight: _Flight) -> dict[str, Any]:
                 mark.unlink()
                 raise
             mark.write_bytes(_mark(flight, summary))
-        return json.loads(summary.read_text())
+        stored = json.loads(summary.read_text())
+        # A folder of an earlier release has no verdict.
+        return stored if "verdict" in stored else stored | judge(load_run(flight.out)).summary_fields()
     except (InputError, NoSolutionError, OSError) as error:
         return {"failure": str(error), "is_bad_input": isinstance(error, InputError)}
 
@@ -96,27 +102,27 @@ def replay_flights(
     return dict(zip(names, campaign.run(_replay, flights), strict=True))
 
 
+_FIGURES = ("Epochs", "Available", "95% H / V", "Beyond VPL / LPL", "Hazardously misleading")
+
+
+def _figure_cells(figures: Mapping[str, Any]) -> list[str]:
+    """Over the whole run."""
+    errors = figures["errors"]
+    cells = [f"{figures['epochs']:,}", share(figures["status"]["available"], figures["epochs"])]
+    if not (errors and errors["epochs"]):
+        return [*cells, "no truth", "", ""]
+    accuracy = f"{errors['horizontal_m']['p95']:.2f} / {errors['vertical_m']['p95']:.2f} m"
+    beyond = f"{errors['beyond_vpl']:,} / {errors['beyond_lpl']:,}"
+    return [*cells, accuracy, beyond, f"{errors['hazardously_misleading']:,}"]
+
+
 def flights_text(summaries: Mapping[str, Mapping[str, Any]]) -> str:
+    header = ("Flight", *_FIGURES, *REQUIREMENTS, "Those four are judged")
     rows = []
     for name, summary in summaries.items():
-        cells = ["failed", "", "", "", ""]
+        cells = ["failed", *[""] * (len(header) - 2)]
         if not summary["failure"]:
-            figures, errors = summary["figures"], summary["figures"]["errors"]
-            cells = [
-                f"{figures['epochs']:,}",
-                share(figures["status"]["available"], figures["epochs"]),
-                "no truth",
-                "",
-                "",
-            ]
-            if errors and errors["epochs"]:
-                accuracy = f"{errors['horizontal_m']['p95']:.2f} / {errors['vertical_m']['p95']:.2f} m"
-                cells[2:] = (
-                    accuracy,
-                    f"{errors['beyond_vpl']:,} / {errors['beyond_lpl']:,}",
-                    f"{errors['hazardously_misleading']:,}",
-                )
+            outcomes = [OUTCOME_WORDS[label].lower() for label in summary["verdict"].values()]
+            cells = [*_figure_cells(summary["figures"]), *outcomes, summary["verdict_basis"]["span"]]
         rows.append(["".join(each if each.isprintable() else "?" for each in name), *cells])
-    return markdown_table(
-        ("Flight", "Epochs", "Available", "95% H / V", "Beyond VPL / LPL", "Hazardously misleading"), rows
-    )
+    return markdown_table(header, rows)

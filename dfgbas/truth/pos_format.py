@@ -8,6 +8,9 @@ from receiver.formats.text_columns import join_rows, number_column
 
 FIXED, DGPS, SINGLE = 1, 4, 5
 
+_ROW = np.dtype([("stamp", "S23"), ("position", "S15", 3), ("quality", "S4"), ("rest", "S5")])
+_ROW_BYTES = _ROW.itemsize
+
 
 def pos_header(meaning: str) -> bytes:
     return (
@@ -29,3 +32,19 @@ def pos_rows(time_ns: IntArray, position_m: FloatArray, quality: IntArray | int,
     coordinates = [number_column(axis_m, 4, 14) for axis_m in position_m[known].T]
     counts = [number_column(np.broadcast_to(count, known.shape)[known], 0, 3) for count in (quality, satellites)]
     return join_rows([text, *coordinates, *counts], " ")
+
+
+def unpack_pos_rows(data: bytes) -> tuple[IntArray, FloatArray] | None:
+    """The times and positions of a truth that `pos_rows` wrote, or None if the file is in any other form."""
+    body = data.removeprefix(TRUTH_HEADER)
+    width = body.find(b"\n") + 1
+    if body is data or width != _ROW_BYTES or len(body) % width:
+        return None
+    rows = np.frombuffer(body.replace(b"/", b"-"), _ROW)
+    try:
+        time_ns = (rows["stamp"].astype("datetime64[ms]") - np.datetime64(GPS_EPOCH, "ms")).astype(np.int64) * 1_000_000
+        position_m = rows["position"].astype(float)
+    except ValueError:
+        return None
+    is_whole = (rows["quality"] == b"   1").all() and (np.diff(time_ns) > 0).all() and (np.abs(position_m) < 1e7).all()
+    return (time_ns, position_m) if is_whole else None

@@ -1,5 +1,6 @@
 """Where the rover really was, and the errors of a solution against that."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,11 +9,14 @@ import numpy as np
 from airborne.solutions import Solutions
 from gnss_models.arrays import FloatArray, IntArray, zero_nan
 from gnss_models.frames import enu_axes, in_axes
-from gnss_models.gps_time import SECOND_NS
+from gnss_models.gps_time import SECOND_NS, nearest_with_remainder
+from gnss_models.leap_seconds import gps_less_utc_ns
 from gnss_models.runway import ApproachPath
 from receiver.observations import TAG_TOLERANCE_NS
 
 _LONGEST_CHORD_NS = SECOND_NS // 4 + TAG_TOLERANCE_NS  # 3 cm off the arc of a standard turn at 70 m/s
+_LONGEST_SLOPE_NS = 3 * SECOND_NS // 2  # of a chord that may carry a row a few milliseconds on
+_ROUNDING_NS = 600_000
 
 
 @dataclass(frozen=True)
@@ -39,6 +43,9 @@ class Truth:
     time_ns: IntArray | None  # None for a fixed position
     position_m: FloatArray
     has_own_clock: bool = False  # so its rows need not fall on the receiver's epochs
+    is_utc: bool = False
+    period_ns: int | None = None  # a week or a day, if its times do not say which one
+    notes: Sequence[str] = ()  # each thing that was done to its numbers
     reference: "Truth | None" = None  # of a reference antenna that moves
 
     @cached_property
@@ -47,20 +54,30 @@ class Truth:
         return self.time_ns[:-1] + np.diff(self.time_ns) // 2
 
     def at(self, tag_ns: IntArray, clock_offset_s: FloatArray) -> FloatArray:
+        """The position at each of a receiver's epochs, which is its tag less its clock offset. NaN if there is none."""
         if self.time_ns is None:
             return np.broadcast_to(self.position_m, (len(tag_ns), 3))
+        if self.is_utc:
+            tag_ns = tag_ns - gps_less_utc_ns(tag_ns)
+        if self.period_ns:
+            tag_ns = nearest_with_remainder(tag_ns, self.period_ns, (self.time_ns[:1] + self.time_ns[-1:]) // 2)
         nearest = np.searchsorted(self._midpoints_ns, tag_ns)
-        matched = np.abs(self.time_ns[nearest] - tag_ns) <= TAG_TOLERANCE_NS
-        true_m = np.where(matched[:, None], self.position_m[nearest], np.nan)
-        if not self.has_own_clock or len(self.time_ns) < 2:
+        apart_ns = np.abs(self.time_ns[nearest] - tag_ns)
+        is_near = apart_ns <= TAG_TOLERANCE_NS
+        true_m = np.where(is_near[:, None], self.position_m[nearest], np.nan)
+        if len(self.time_ns) < 2:
             return true_m
+
         true_ns = tag_ns - (zero_nan(clock_offset_s) * SECOND_NS).astype(np.int64)
         before = np.searchsorted(self.time_ns[1:-1], true_ns)
         chord_ns = self.time_ns[before + 1] - self.time_ns[before]
         share = (true_ns - self.time_ns[before]) / chord_ns
-        usable = (chord_ns <= _LONGEST_CHORD_NS) & (((share >= 0) & (share <= 1)) | matched)
+        is_fast = (chord_ns <= _LONGEST_CHORD_NS) & (((share >= 0) & (share <= 1)) | is_near)
+        # A row at the receiver's own tag was made from that very epoch, unless the truth is fast and has its own clock.
+        is_that_epoch = (apart_ns <= _ROUNDING_NS) & ~(is_fast & self.has_own_clock)
+        interpolates = (is_fast | (is_near & (chord_ns <= _LONGEST_SLOPE_NS))) & ~is_that_epoch
         start_m, end_m = self.position_m[before], self.position_m[before + 1]
-        return np.where(usable[:, None], start_m + share[:, None] * (end_m - start_m), true_m)
+        return np.where(interpolates[:, None], start_m + share[:, None] * (end_m - start_m), true_m)
 
     def compare(self, solutions: Solutions) -> Comparison:
         """Against a moving antenna only the baseline is judged, so the truth is shifted by that antenna's error."""

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection, Sequence
 from dataclasses import asdict
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,9 @@ from gnss_models.arrays import FloatArray
 from gnss_models.categories import CATEGORIES, CategoryName
 from gnss_models.frames import geodetic_from_ecef
 from gnss_models.troposphere.anomalies import AnomalyBounds
-from ground_station.settings import ApproachSettings, GroundSettings
+from ground_station.approach_settings import ApproachSettings
+from ground_station.published_runway import fas_fields
+from ground_station.settings import GroundSettings
 from messages import tables
 from messages.codec import encode_block
 
@@ -61,37 +64,45 @@ def _round_down(limit: float, step: float) -> float:
     return math.floor(limit / step + 1e-9) * step
 
 
+def _fas_data(approach: ApproachSettings, selector: int, category: CategoryName) -> dict[str, Any]:
+    """A published GBAS block goes out as it is. One of SBAS gets a GBAS designator, and so a new CRC."""
+    designator = {"apd": 1 if category == "cat1" else 2}
+    if approach.fas_hex:
+        published = fas_fields(approach.fas_hex)
+        return published | designator if "val_m" in published else published
+    return designator | {
+        "operation_type": 0,
+        "sbas_provider": _GBAS_ONLY,
+        "airport_id": approach.airport,
+        "runway_number": approach.runway_number,
+        "runway_letter": approach.runway_letter,
+        "route_indicator_code": 0,
+        "rpds": selector,
+        "reference_path_id": approach.name,
+        "ltp_lat_deg": approach.ltp_lat_deg,
+        "ltp_lon_deg": approach.ltp_lon_deg,
+        "ltp_height_m": approach.ltp_height_m,
+        "dfpap_lat_deg": approach.fpap_lat_deg - approach.ltp_lat_deg,
+        "dfpap_lon_deg": approach.fpap_east_deg,
+        "tch": approach.tch_m,
+        "tch_unit": "m",
+        "gpa_deg": approach.glide_path_deg,
+        "course_width_m": approach.course_width_m,
+        "length_offset_m": None,
+    }
+
+
 def approach_block(
     station_id: str, approaches: Sequence[ApproachSettings], category: CategoryName, withheld: Collection[str] = ()
 ) -> bytes:
     """Type 4. The approaches named in `withheld` are marked as not to be used for vertical guidance."""
-    limits = CATEGORIES[category]
-    data_sets = [
-        {
-            "operation_type": 0,
-            "sbas_provider": _GBAS_ONLY,
-            "airport_id": approach.airport,
-            "runway_number": approach.runway_number,
-            "runway_letter": approach.runway_letter,
-            "apd": 1 if category == "cat1" else 2,
-            "route_indicator_code": 0,
-            "rpds": selector,
-            "reference_path_id": approach.name,
-            "ltp_lat_deg": approach.ltp_lat_deg,
-            "ltp_lon_deg": approach.ltp_lon_deg,
-            "ltp_height_m": approach.ltp_height_m,
-            "dfpap_lat_deg": approach.fpap_lat_deg - approach.ltp_lat_deg,
-            "dfpap_lon_deg": approach.fpap_east_deg,
-            "tch": approach.tch_m,
-            "tch_unit": "m",
-            "gpa_deg": approach.glide_path_deg,
-            "course_width_m": approach.course_width_m,
-            "length_offset_m": None,
-            "fasval_m": None if approach.name in withheld else _round_down(approach.fasval_m or limits.val_m, 0.1),
-            "faslal_m": _round_down(approach.faslal_m or limits.lal_m, 0.2),
-        }
-        for selector, approach in enumerate(approaches)
-    ]
+    limits, data_sets = CATEGORIES[category], []
+    for selector, approach in enumerate(approaches):
+        fas = _fas_data(approach, selector, category)
+        vertical_step_m = tables.fas_limits(fas["apd"]).fields["fasval_m"].step or 0.1
+        fas["fasval_m"] = _round_down(approach.fasval_m or limits.val_m, vertical_step_m)
+        fas["faslal_m"] = _round_down(approach.faslal_m or limits.lal_m, 0.2)
+        data_sets.append(fas | {"fasval_m": None} if approach.name in withheld else fas)
     return encode_block({"gbas_id": station_id, "type": tables.TYPE_APPROACH, "data_sets": data_sets})
 
 

@@ -14,11 +14,11 @@ from airborne.settings import AirborneSettings
 from dfgbas.file_tools.decoding import decode_file
 from dfgbas.file_tools.inspection import inspect_file
 from dfgbas.file_tools.simulation import load_scenario
+from dfgbas.judging.run import load_run
 from dfgbas.live.recorded_runs import recorded_faults, recorded_settings
 from dfgbas.live.recording import Recording
 from dfgbas.monitor.board import Board
 from dfgbas.monitor.reading import SHAPES
-from dfgbas.report.run import load_run
 from dfgbas.settings.injection import load_faults
 from dfgbas.settings.trial import load_trial, trial_text
 from dfgbas.studies.anomalies.study import from_profile, read_profile

@@ -5,6 +5,7 @@ import { connect } from "./connection.js";
 import { $, html, post, rebuild, setText } from "./elements.js";
 import { drawLevels, withBreaks } from "./levels.js";
 import { showParts } from "./parts.js";
+import { showPlayback } from "./playback.js";
 import { drawBValues, drawIono, drawSky } from "./satellites.js";
 import { groundTroubles, showAircraftStatus, showReceivers, showStatus, showTabs, showTiles } from "./status.js";
 
@@ -89,6 +90,7 @@ function showAll(atOnce) {
   markStale(aircraft);
   showTiles(aircraft, view);
   showParts(aircraft);
+  showPlayback(view.playback);
   drawNeedles(aircraft);
   // A monitor that has been restarted does not know that this aircraft is missing.
   showAlerts(alerts, isLost || Boolean(chosen && (!aircraft || aircraft.state === "stale") && !alerts.some((entry) => entry.kind === "stale" && entry.standing)));

@@ -41,7 +41,8 @@ export function showAircraftStatus(aircraft, view, others) {
     state === "available" && aircraft.solution_age_s > 2 && `This solution is ${fixed(aircraft.solution_age_s, 0, " s")} old.`,
   ];
   const reason = state === "available" ? `Within the ${(!["carrier", "raim"].includes(health?.mode) && CATEGORIES[health?.category]) || "alert"} limits` : aircraft.reason;
-  showStatus(state, (view.aircraft.length > 1 ? `${aircraft.name}: ` : "") + reason, more.filter(Boolean).join(" "), others);
+  // The status stays in view when the page is scrolled, and the controls do not.
+  showStatus(state, (view.playback ? "Recorded: " : "") + (view.aircraft.length > 1 ? `${aircraft.name}: ` : "") + reason, more.filter(Boolean).join(" "), others);
 }
 
 export function showTabs(element, fleet, selected, select) {

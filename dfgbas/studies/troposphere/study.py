@@ -6,8 +6,8 @@ from typing import Any, get_args
 
 import numpy as np
 
-from dfgbas.report.run import load_run
-from dfgbas.report.tables import EMPTY_LABEL, table_chunks, times_ns
+from dfgbas.judging.run import load_run
+from dfgbas.judging.tables import EMPTY_LABEL, table_chunks, times_ns
 from dfgbas.studies.common.campaign import Campaign
 from dfgbas.studies.common.constellations import load_sky
 from gnss_models.arrays import FloatArray, IntArray, zero_nan

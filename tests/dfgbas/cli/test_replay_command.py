@@ -164,7 +164,7 @@ def test_slow_reference_data_points_to_the_age_setting(replay, short, tmp_path):
         ),
         ("--rover", "aircraft.obs", lambda t: t[:-300] + b"x" * 9 + t[-291:], "aircraft.obs, line 10.."),
         ("--truth", "truth.pos", lambda t: t + b"oops\n", "truth.pos, line 66: not an RTKLIB"),
-        ("--truth", "truth.pos", lambda t: t.replace(b"GPST", b"UTC "), "must be in GPS time"),
+        ("--truth", "truth.pos", lambda t: t.replace(b"x-ecef(m)", b"e-baseline(m)"), "not a baseline"),
     ],
 )
 def test_bad_input_names_its_cause_and_leaves_nothing(replay, short, tmp_path, flag, name, change, message):

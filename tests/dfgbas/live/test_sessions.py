@@ -364,7 +364,9 @@ def test_an_independent_parser_reads_the_nmea(lat_deg, lon_deg):
         ]
 
     gga, rmc = parsed()
-    assert (gga.latitude, gga.longitude, gga.altitude) == pytest.approx((lat_deg, lon_deg, -12.5), abs=1e-8)
+    found = (gga.latitude, gga.longitude, gga.altitude + float(gga.geo_sep))
+    assert found == pytest.approx((lat_deg, lon_deg, -12.5), abs=1e-8)
+    assert float(parsed(lat_deg=35.34, lon_deg=139.52)[0].geo_sep) == pytest.approx(37.6, abs=2)  # as RTKLIB has it
     assert (rmc.datetime.isoformat(), rmc.spd_over_grnd) == ("2026-02-28T23:59:52+00:00", 136.07)
     assert [each.is_valid for each in (gga, rmc, *parsed(status="alert"))] == [True, True, False, False]
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import signal, stats
 
 import dfgbas
-from dfgbas.report.run import load_run
+from dfgbas.judging.run import load_run
 from dfgbas.report.sigma_table import sampling_margin
 from dfgbas.report.site import levelled_cmc_m, model_sigma_m, read_site
 from dfgbas.settings.trial import load_trial

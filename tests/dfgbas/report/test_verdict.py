@@ -78,7 +78,7 @@ def test_a_clean_approach_meets_everything_and_the_verdict_comes_first(flown):
     report = Report(flown)
     assert report.verdict == ["Met"] * 4
     assert next(name for name in report.text if name.startswith("part-")) == "part-verdict"
-    assert "risk is under 0.2" in report.text["integrity"]
+    assert "risk is under 0.8" in report.text["integrity"]
     rows, regions = read_csv(flown / "solution.csv"), report.stanford("vertical-stanford")
     assert regions["Nominal"] == sum(row["status"] == "available" for row in rows)
     assert regions["Unavailable"] == np.count_nonzero(column(rows, "vpl_m") > column(rows, "val_m")) > 0
@@ -121,8 +121,10 @@ def test_an_unmonitored_fault_fails_accuracy_and_integrity(cli, example, tmp_pat
     assert "monitors would find, as they are off" in report.text["part-verdict"]
 
 
-def test_an_outage_costs_continuity_and_availability(example, tmp_path):
+def test_an_outage_before_the_final_counts_only_in_a_span_that_is_asked_for(cli, example, tmp_path):
     dfgbas.replay(config=example / "trial.toml", inject=ROOT / "examples/faults/link_outage.toml", out=tmp_path)
+    assert Report(tmp_path).verdict == ["Met"] * 4
+    cli("report", tmp_path, "--overwrite", "--from", 100)
     report = Report(tmp_path)
     assert report.verdict == ["Met", "Met", "Not met", "Not met"]
     assert "1 loss in" in report.text["continuity"]
@@ -133,7 +135,7 @@ def test_an_outage_costs_continuity_and_availability(example, tmp_path):
 def test_epochs_that_never_came_count_against_the_service(cli, run):
     rows = read_csv(run / "solution.csv")
     rewrite(run, rows[:400] + rows[440:])
-    cli("report", run)
+    cli("report", run, "--from", 100)
     assert "481 of 521" in Report(run).text["availability"]
     assert "1 loss in" in Report(run).text["continuity"]
 
@@ -145,7 +147,7 @@ def test_a_watchdog_alert_between_two_good_epochs_is_a_loss(cli, run):
         event | {"state": state, "tow_s": event["tow_s"] + s} for state, s in (("raised", 200.1), ("cleared", 200.5))
     ]
     (run / "alerts.jsonl").write_text("".join(json.dumps(line) + "\n" for line in lines))
-    cli("report", run, "--overwrite")
+    cli("report", run, "--overwrite", "--from", 100)
     assert Report(run).verdict[2:] == ["Not met", "Met"]
 
 
@@ -174,7 +176,7 @@ def test_truth_for_a_part_passes_only_that_part(cli, run, rows):
 def test_a_gap_across_an_end_of_the_span_counts_in_part(cli, run):
     rows = read_csv(run / "solution.csv")
     rewrite(run, rows[:150] + rows[560:])
-    cli("report", run)
+    cli("report", run, "--from", 100)
     assert "161 of 521" in Report(run).text["availability"]
     cli("report", run, "--overwrite", "--from", 60, "--to", 99.5)
     assert "30 of 80" in Report(run).text["availability"]
@@ -186,7 +188,7 @@ def test_a_receiver_that_dies_for_good_is_a_loss_unless_the_span_ends_first(cli,
         event = json.loads(file.readline()) | {"kind": "alert", "reason": "receiver_silent", "tow_s": 129_961.5}
         file.read()
         file.write(json.dumps(event) + "\n")
-    for flags, expected in (((), "Not met"), (("--to", 360), "Met")):
+    for flags, expected in ((("--from", 100), "Not met"), (("--to", 360), "Met")):
         cli("report", run, "--overwrite", *flags)
         assert Report(run).verdict[2] == expected
 
@@ -251,7 +253,9 @@ def test_bad_input_is_named(cli, run, monkeypatch, name, change, flags, cause):
 
 
 def test_the_kml_holds_every_position_and_marks_alerts(cli, run):
-    assert "clampToGround" in (run / "track.kml").read_text()
+    crossing_m = ElementTree.parse(run / "track.kml").findall("Document/Folder[1]//coordinates", KML)[-1].text
+    # San Francisco's runways lie 4 m above sea level.
+    assert float(crossing_m.split(",")[-1]) == pytest.approx(4 + 15, abs=2)
     cli("report", run, "--geoid-height=-32", "--overwrite")
     track, alerts = ElementTree.parse(run / "track.kml").findall("Document/Folder", KML)
     rows, found = read_csv(run / "solution.csv"), {}

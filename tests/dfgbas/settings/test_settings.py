@@ -57,7 +57,7 @@ APPROACH = '[[approach]]\nname = "A"\nltp_lat_deg = 1\nltp_lon_deg = 1\nltp_heig
         ('[ground]\nstation_id = "a/#"', "station_id must be one to four capital"),
         ("[[reference]]\necef_m = [1, 2]", "list of 3 numbers"),
         ("ground = 3", "must be a table"),
-        (APPROACH, "approach.fpap_lat_deg is missing"),
+        (APPROACH, "approach. fpap_lat_deg is missing"),
         (APPROACH + "fpap_lat_deg = 1", "FPAP must lie between"),
         ((APPROACH + "fpap_lat_deg = 1.02\n") * 2, "a name of its own"),
         ('[receiver]\ndfree_code = "L5"\ngps_second = "L2"', "needs L5 and E5a"),

@@ -45,16 +45,18 @@ def test_fixed_coordinates_may_be_geodetic():
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        ("time,lat,lon,alt\n", "needs the columns x_m, y_m, z_m or lat_deg"),
+        ("time,lat,lon,depth\n", "needs the columns x_m, y_m, z_m or lat_deg"),
+        ("time,lat,lon,alt\n", "Set truth.heights"),
         ("time,x_m,y_m,z_m\n", "no row with a position"),
         ("time,x_m,y_m,z_m\n02/03/2026 12:00,0,6378149,0\n", "line 2: expected a GPS time"),
-        ("time,x_m,y_m,z_m\n2026-03-02T12:00:00Z,0,6378149,0\n", "line 2: expected a GPS time"),
+        ("time,x_m,y_m,z_m\n02/03/2026 12:00:00,0,6378149,0\n", "line 2: the day and month"),
+        ("time,x_m,y_m,z_m\n2026-03-02T12:00:00+01:00,0,6378149,0\n", "line 2: expected a GPS time"),
         ("gps_week,tow_s,lat_deg,lon_deg,height_m\n2408,129600,0,5,90,0,12,5\n", "line 2"),
         ("gps_week,tow_s,x_m,y_m,z_m\n2408,1,0,6378.149,0\n", "no place near the Earth"),
         ("gps_week,tow_s,x_m,y_m,z_m\n2408,1,0,nan,0\n", "no place near the Earth"),
         ("gps_week,tow_s,x_m,y_m,z_m\n2408,1,0,6378149,0\n2408,1,1,6378149,0\n", "line 3: a second position"),
-        ("utc,x_m,y_m,z_m\n1,0,6378149,0\n2,1,6378149,0\n", "needs the columns gps_week and tow_s, or time"),
-        ("x_m,y_m,z_m,x_m\n", "two columns named x_m"),
+        ("row,x_m,y_m,z_m\n1,0,6378149,0\n2,1,6378149,0\n", "needs the columns gps_week and tow_s, or time"),
+        ("x_m,y_m,z_m,x_m\n0,6378149,0,1", "two columns named x_m"),
     ],
 )
 def test_bad_truth_is_named(tmp_path, content, cause):

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dfgbas.report.run import Run, Track
+from dfgbas.judging.run import Bounded, Run, Track
 from gnss_models.arrays import BoolArray, FloatArray
 from gnss_models.errors import InputError
-from gnss_models.gps_time import GAP_INTERVALS, SECOND_NS, usual_interval_s
+from gnss_models.gps_time import GAP_INTERVALS, SECOND_NS
 from gnss_models.statistics import is_beyond
 from receiver.observations import TAG_TOLERANCE_NS
 
@@ -19,10 +19,9 @@ _TOLERANCE_S = TAG_TOLERANCE_NS / SECOND_NS
 
 @dataclass(frozen=True)
 class Span:
-    """In seconds from the first epoch. An infinite end also takes in what the watchdog saw after the last."""
+    """Windows are in seconds from the first epoch. One that ends after the last takes in what the watchdog saw then."""
 
-    start_s: float
-    end_s: float
+    windows_s: list[tuple[float, float]]
     epochs: BoolArray
 
 
@@ -36,7 +35,7 @@ def span_of(run: Run, start_s: float | None, end_s: float | None) -> Span:
     epochs = (elapsed_s >= start_s - _TOLERANCE_S) & (elapsed_s <= end_s + _TOLERANCE_S)
     if len(epochs) and not epochs.any():
         raise InputError(f"no epoch lies between --from and --to; they count seconds from 0 to {last_s:g}")
-    return Span(max(start_s, 0), end_s, epochs)
+    return Span([(max(start_s, 0), end_s)], epochs)
 
 
 def percentile(values: FloatArray, share: float) -> float | None:
@@ -45,13 +44,9 @@ def percentile(values: FloatArray, share: float) -> float | None:
     return float(known[int(np.ceil(share * len(known))) - 1]) if len(known) else None
 
 
-def _interval_s(run: Run) -> float:
-    return max(usual_interval_s(run.time_ns), 1e-3) if len(run.time_ns) > 1 else 1.0
-
-
 def missing_epochs(run: Run) -> FloatArray:
     """How many the receiver left out after each epoch. A silence that live would pass unnoticed does not count."""
-    interval_s = _interval_s(run)
+    interval_s = run.interval_s
     step_s = np.diff(run.elapsed_s, append=run.elapsed_s[-1:])
     is_gap = step_s > max(GAP_INTERVALS * interval_s, run.trial.live.receiver_timeout_s)
     return np.where(is_gap, np.rint(step_s / interval_s) - 1, 0)
@@ -80,6 +75,7 @@ class Accuracy:
 
     epochs: int
     without_truth: int  # positions
+    longest_without_s: float  # of their stretches
     coverage: float | None  # their share of the epochs with truth
     horizontal_95_m: float | None
     up_95_m: float | None
@@ -87,6 +83,12 @@ class Accuracy:
     lateral_95_m: float | None
     vertical_95_m: float | None
     vpl_median_m: float | None  # over every position, if there is no truth
+
+
+def _longest(flags: BoolArray) -> int:
+    """The length of the longest run of true values."""
+    starts, ends = np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2).T
+    return int((ends - starts).max(initial=0))
 
 
 def accuracy(run: Run, track: Track, judged: Span) -> Accuracy:
@@ -97,6 +99,7 @@ def accuracy(run: Run, track: Track, judged: Span) -> Accuracy:
     return Accuracy(
         epochs=int(np.count_nonzero(compared)),
         without_truth=_count(~np.isnan(vpl_m), ~compared),
+        longest_without_s=_longest(~np.isnan(vpl_m) & ~compared) * run.interval_s,
         coverage=np.count_nonzero(compared) / with_truth if with_truth else None,
         horizontal_95_m=percentile(np.hypot(east_m, north_m), 0.95),
         up_95_m=percentile(up_m, 0.95),
@@ -109,11 +112,12 @@ def accuracy(run: Run, track: Track, judged: Span) -> Accuracy:
 
 @dataclass(frozen=True)
 class Integrity:
-    """Counts of epochs, over the whole run unless noted."""
+    """Counts of epochs, over the whole run or one approach unless noted."""
 
     compared: int
     checked: int  # in the span: shown as available, with truth
     unchecked: int  # and without
+    longest_unchecked: int  # of their stretches
     beyond_vpl: int
     beyond_lpl: int
     misleading: int  # beyond a level, and shown as available
@@ -125,18 +129,25 @@ def _count(*conditions: BoolArray | Sequence[BoolArray]) -> int:
     return int(np.count_nonzero(np.all([np.atleast_2d(each).any(axis=0) for each in conditions], axis=0)))
 
 
-def integrity(track: Track, span: Span) -> Integrity:
-    axes, compared = (track.vertical, track.lateral), ~np.isnan(track.vertical.error_m)
+def integrity(track: Track, span: Span, whole_run: bool = True) -> Integrity:
+    counts = slice(None) if whole_run else span.epochs
+    available, in_span = track.available[counts], span.epochs[counts]
+    axes = [
+        Bounded(each.error_m[counts], each.level_m[counts], each.limit_m[counts])
+        for each in (track.vertical, track.lateral)
+    ]
+    compared = ~np.isnan(axes[0].error_m)
     beyond = [is_beyond(axis.error_m, axis.level_m) for axis in axes]
     hazardous = [is_beyond(axis.error_m, axis.limit_m) for axis in axes]
     return Integrity(
         compared=_count(compared),
-        checked=_count(track.available, span.epochs, compared),
-        unchecked=_count(track.available, span.epochs, ~compared),
+        checked=_count(available, in_span, compared),
+        unchecked=_count(available, in_span, ~compared),
+        longest_unchecked=_longest(available & in_span & ~compared),
         beyond_vpl=_count(beyond[0]),
         beyond_lpl=_count(beyond[1]),
-        misleading=_count(beyond, track.available),
-        hazardous=_count(hazardous, track.available),
+        misleading=_count(beyond, available),
+        hazardous=_count(hazardous, available),
         worst_ratio=percentile(np.concatenate([axis.error_m / np.maximum(axis.level_m, 1e-3) for axis in axes]), 1.0),
     )
 
@@ -154,22 +165,30 @@ class GuidanceScore:
         return self.available / self.epochs
 
 
-def _missing_in(run: Run, span: Span) -> int:
-    """A gap that straddles an end of the span counts in part."""
-    missing, step_s = missing_epochs(run), _interval_s(run)
-    first = np.maximum(np.ceil((span.start_s - _TOLERANCE_S - run.elapsed_s) / step_s), 1)
-    last = np.minimum(np.floor((span.end_s + _TOLERANCE_S - run.elapsed_s) / step_s), missing)
+def _missing_in(run: Run, missing: FloatArray, start_s: float, end_s: float) -> int:
+    """A gap that straddles an end of the window counts in part."""
+    gaps = np.flatnonzero(missing)
+    first = np.maximum(np.ceil((start_s - _TOLERANCE_S - run.elapsed_s[gaps]) / run.interval_s), 1)
+    last = np.minimum(np.floor((end_s + _TOLERANCE_S - run.elapsed_s[gaps]) / run.interval_s), missing[gaps])
     return int(np.maximum(last - first + 1, 0).sum())
 
 
 def service(run: Run, track: Track, span: Span) -> GuidanceScore:
-    elapsed_s, available = run.elapsed_s[span.epochs], track.available[span.epochs]
-    broken = broken_after(run, track)[span.epochs] & (elapsed_s < span.end_s - _TOLERANCE_S)
-    lost = available & (broken | np.append(~available[1:], False))
-    return GuidanceScore(
-        epochs=len(available) + _missing_in(run, span),
-        available=int(np.count_nonzero(available)),
-        available_s=float(np.abs(np.diff(elapsed_s))[(available & ~lost)[:-1]].sum()),
-        losses=int(np.count_nonzero(lost)),
-        ends_in_loss=bool(lost[-1] and span.epochs[-1]),
-    )
+    """The windows' scores, added up."""
+    missing, broken_anywhere = missing_epochs(run), broken_after(run, track)
+    in_span = np.flatnonzero(span.epochs)
+    score = GuidanceScore(epochs=0, available=0, available_s=0.0, losses=0, ends_in_loss=False)
+    for start_s, end_s in span.windows_s:
+        elapsed_s = run.elapsed_s[in_span]
+        epochs = in_span[(elapsed_s >= start_s - _TOLERANCE_S) & (elapsed_s <= end_s + _TOLERANCE_S)]
+        elapsed_s, available = run.elapsed_s[epochs], track.available[epochs]
+        broken = broken_anywhere[epochs] & (elapsed_s < end_s - _TOLERANCE_S)
+        lost = available & (broken | np.append(~available[1:], False))
+        score = GuidanceScore(
+            epochs=score.epochs + len(epochs) + _missing_in(run, missing, start_s, end_s),
+            available=score.available + int(np.count_nonzero(available)),
+            available_s=score.available_s + float(np.abs(np.diff(elapsed_s))[(available & ~lost)[:-1]].sum()),
+            losses=score.losses + int(np.count_nonzero(lost)),
+            ends_in_loss=bool(lost[-1] and epochs[-1] == len(missing) - 1),
+        )
+    return score

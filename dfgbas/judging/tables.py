@@ -26,6 +26,14 @@ def _damaged(path: Path, cause: str) -> InputError:
     return InputError(f"{path} is not as dfgbas wrote it: {cause}. If another program saved it, replay the run again")
 
 
+def has_column(path: Path, name: str) -> bool:
+    """A run of an earlier release may lack it."""
+    if not path.exists():
+        return False
+    with open_file(path) as file:
+        return name.encode() in file.readline(_CHUNK_BYTES).strip().split(b",")
+
+
 def table_chunks(path: Path, numbers: Sequence[str], labels: Sequence[str] = ()) -> Iterator[Table]:
     """The time's columns always come too. A file that does not exist has no rows."""
     if not path.exists():

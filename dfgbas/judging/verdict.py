@@ -1,24 +1,33 @@
 """A run's figures against its category's requirements, in words."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from enum import Enum
 
-from dfgbas.report.run import Run
-from dfgbas.report.scores import Accuracy, GuidanceScore, Integrity, Span, accuracy, integrity, service
+from dfgbas.judging.run import Run, Track
+from dfgbas.judging.scores import Accuracy, GuidanceScore, Integrity, Span, accuracy, integrity, service
 from dfgbas.text.wording import counted
 from gnss_models.categories import CATEGORIES, CONTINUITY_PERIOD_S, LEAST_AVAILABILITY, Category
 
+REQUIREMENTS = ("Accuracy", "Integrity", "Continuity", "Availability")
+
 _LEAST_EPOCHS = 20  # fewer have no 95th percentile
-_LEAST_WITH_TRUTH = 0.9
+_LEAST_WITH_TRUTH = 0.5
+_LONGEST_WITHOUT_TRUTH_S = 15.0  # the time over which CAT III counts its risk
+_TRIFLING_SHARE = 0.1  # up to which it does not matter how the gaps in a truth lie
 _TOO_FEW = "That is too few; --from and --to can choose the span that has truth."
-_WILD_M = 100.0
 
 
 class Outcome(Enum):
     MET = "Met in this run"
     FAILED = "Not met"
     UNJUDGED = "Not judged"
+
+    @property
+    def label(self) -> str:
+        """As files have it."""
+        return {Outcome.MET: "met", Outcome.FAILED: "not_met", Outcome.UNJUDGED: "not_judged"}[self]
 
 
 @dataclass(frozen=True)
@@ -27,6 +36,12 @@ class Finding:
     measured: str
     required: str
     remark: str = ""
+
+
+def overall(found: Iterable[Finding]) -> Outcome:
+    """Met only if every one is."""
+    outcomes = {each.outcome for each in found}
+    return next(each for each in (Outcome.FAILED, Outcome.UNJUDGED, Outcome.MET) if each in outcomes)
 
 
 def availability_text(figures: GuidanceScore) -> str:
@@ -47,8 +62,11 @@ def _what_it_shows(available_s: float, period_s: float) -> str:
     return f"A run of this length shows only that the risk is under {math.ceil(bound / step) * step:.1g}."
 
 
-def _is_enough(with_truth: int, without: int) -> bool:
-    return with_truth >= max(_LEAST_EPOCHS, _LEAST_WITH_TRUTH * (with_truth + without))
+def _is_enough(with_truth: int, without: int, longest_without_s: float) -> bool:
+    """Gaps in the truth stop a judgement only if they are many and long, or most of it."""
+    total = with_truth + without
+    is_scattered = longest_without_s <= _LONGEST_WITHOUT_TRUTH_S or without <= _TRIFLING_SHARE * total
+    return is_scattered and with_truth >= max(_LEAST_EPOCHS, _LEAST_WITH_TRUTH * total)
 
 
 def _accuracy(figures: Accuracy, category: Category, lacking: str, on_runway: bool) -> Finding:
@@ -59,14 +77,13 @@ def _accuracy(figures: Accuracy, category: Category, lacking: str, on_runway: bo
     measured = f"{figures.vertical_95_m:.2f} m vertical, {figures.lateral_95_m:.2f} m {sideways}"
     remark = f"From {figures.epochs:,} of {counted(figures.epochs + figures.without_truth, 'position')}."
     if figures.vertical_95_m > category.vertical_95_m or figures.lateral_95_m > category.lateral_95_m:
-        hint = " Is the truth in GPS time, and not UTC?" * ((figures.horizontal_95_m or 0) > _WILD_M)
-        return Finding(Outcome.FAILED, measured, required, remark + hint)
-    if not _is_enough(figures.epochs, figures.without_truth):
+        return Finding(Outcome.FAILED, measured, required, remark)
+    if not _is_enough(figures.epochs, figures.without_truth, figures.longest_without_s):
         return Finding(Outcome.UNJUDGED, measured, required, f"{remark} {_TOO_FEW}")
     return Finding(Outcome.MET, measured, required, remark)
 
 
-def _integrity(figures: Integrity, category: Category, lacking: str, guided_s: float) -> Finding:
+def _integrity(figures: Integrity, category: Category, lacking: str, guided_s: float, interval_s: float) -> Finding:
     required = f"a risk of {_risk(category.integrity_risk)} in {category.integrity_period_s:g} s"
     if figures.worst_ratio is None:
         return Finding(Outcome.UNJUDGED, lacking, required, "A wrong position shown as safe would not be seen.")
@@ -79,7 +96,7 @@ def _integrity(figures: Integrity, category: Category, lacking: str, guided_s: f
     remark = (
         f"An error is at worst {figures.worst_ratio:.2f} of its level, in {counted(figures.compared, 'epoch')}.{unseen}"
     )
-    if not _is_enough(figures.checked, figures.unchecked):
+    if not _is_enough(figures.checked, figures.unchecked, figures.longest_unchecked * interval_s):
         return Finding(
             Outcome.UNJUDGED, "Too little guidance with truth" if guided else "No guidance", required, remark
         )
@@ -108,15 +125,18 @@ def _availability(figures: GuidanceScore) -> Finding:
     return Finding(outcome, availability_text(figures), f"at least {LEAST_AVAILABILITY:.0%}", remark)
 
 
-def findings(run: Run, span: Span) -> dict[str, Finding]:
-    category, track = CATEGORIES[run.trial.category], run.track
+def findings(run: Run, track: Track, span: Span, whole_run: bool = False) -> dict[str, Finding]:
+    """By REQUIREMENTS. With `whole_run`, an error outside the span counts against integrity too."""
+    category = CATEGORIES[run.trial.category]
     own_risks = {"carrier": run.trial.carrier.integrity_risk, "raim": run.trial.raim.integrity_risk}
     category = replace(category, integrity_risk=own_risks.get(run.trial.mode, category.integrity_risk))
     lacking = "No position with truth" if run.has_truth.any() else "There is no truth"
     guidance = service(run, track, span)
     return {
         "Accuracy": _accuracy(accuracy(run, track, span), category, lacking, run.path is not None),
-        "Integrity": _integrity(integrity(track, span), category, lacking, guidance.available_s),
+        "Integrity": _integrity(
+            integrity(track, span, whole_run), category, lacking, guidance.available_s, run.interval_s
+        ),
         "Continuity": _continuity(guidance, category),
         "Availability": _availability(guidance),
     }

@@ -1,0 +1,96 @@
+"""Finds the approaches in a flight: each stretch in which the aircraft descends along a final approach path."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from dfgbas.judging.run import Run, Runway
+from gnss_models.arrays import FloatArray, IntArray
+
+Ending = Literal["threshold", "go_around", "unfinished"]
+
+# A funnel about the path that is somewhat wider than the needles' full scale.
+_LONGEST_FINAL_M = 30_000.0
+_HALF_WIDTH_M, _SPREAD = 150.0, 0.05
+_HALF_HEIGHT_M, _HEIGHT_SHARE = 20.0, 0.25
+_ALIGNED = np.cos(np.radians(30))
+_LONGEST_BREAK_S = 120.0  # of the data, or out of the funnel; no circuit is so quick
+_LEAST_DESCENT_M, _HIGHEST_END_M = 20.0, 500.0
+_CLIMB_AWAY_M, _CLIMB_AWAY_S = 10.0, 60.0
+
+
+@dataclass(frozen=True)
+class Final:
+    """One final segment, from `first` to `last`, which count the run's epochs."""
+
+    runway: Runway
+    first: int
+    last: int
+    ending: Ending
+
+    @property
+    def epochs(self) -> slice:
+        return slice(self.first, self.last + 1)
+
+    @property
+    def off_centre_m(self) -> float:
+        return float(np.nanmedian(np.abs(self.runway.where_m[self.epochs, 1])))
+
+
+def _inbound(runway: Runway) -> IntArray:
+    """The epochs at which the aircraft is in the funnel, and heads for the threshold."""
+    known = np.flatnonzero(~np.isnan(runway.where_m[:, 0]))
+    if len(known) < 2:
+        return known[:0]
+    to_go_m, left_m, up_m = runway.where_m[known].T
+    on_path_m = runway.path.height_on_path_m(to_go_m)
+    is_inside = (to_go_m >= -1) & (to_go_m < _LONGEST_FINAL_M) & (np.abs(left_m) < _HALF_WIDTH_M + _SPREAD * to_go_m)
+    is_inside &= np.abs(up_m - on_path_m) < _HALF_HEIGHT_M + _HEIGHT_SHARE * on_path_m
+    step_is_inbound = -np.diff(to_go_m) > _ALIGNED * np.hypot(np.diff(to_go_m), np.diff(left_m))
+    return known[is_inside & (np.append(step_is_inbound, False) | np.append(False, step_is_inbound))]
+
+
+def _end_of(runway: Runway, elapsed_s: FloatArray, epochs: IntArray) -> tuple[int, Ending]:
+    """The final's last epoch, and how it ended. A go-around ends at its lowest point."""
+    to_go_m, _, up_m = runway.where_m.T
+    last = int(epochs[-1])
+    lowest = int(epochs[up_m[epochs].argmin()])
+    step_m = np.median(-np.diff(to_go_m[epochs]))
+    is_landing = lowest >= last - 1 or up_m[last] < runway.path.tch_m + _CLIMB_AWAY_M
+    if to_go_m[last] < 1.5 * step_m and is_landing:
+        return last, "threshold"
+    soon = slice(lowest, np.searchsorted(elapsed_s, elapsed_s[last] + _CLIMB_AWAY_S))
+    if (up_m[soon] > up_m[lowest] + _CLIMB_AWAY_M).any():
+        return lowest, "go_around"
+    # Where the position was lost on the way down, the final goes on for as long as it would have taken.
+    speed_m_s = (to_go_m[epochs[0]] - to_go_m[last]) / (elapsed_s[last] - elapsed_s[epochs[0]])
+    end = int(np.searchsorted(elapsed_s, elapsed_s[last] + to_go_m[last] / max(speed_m_s, 1.0), side="right"))
+    is_lost = np.isnan(to_go_m[last + 1 : end])
+    lost_epochs = len(is_lost) if is_lost.all() else int(is_lost.argmin())
+    return last + lost_epochs, "unfinished"
+
+
+def _finals_to(runway: Runway, elapsed_s: FloatArray) -> list[Final]:
+    inbound = _inbound(runway)
+    to_go_m, _, up_m = runway.where_m.T
+    is_new = (np.diff(elapsed_s[inbound]) > _LONGEST_BREAK_S) | (np.diff(to_go_m[inbound]) > _HALF_WIDTH_M)
+    finals = []
+    for epochs in np.split(inbound, np.flatnonzero(is_new) + 1):
+        if len(epochs) < 3 or elapsed_s[epochs[-1]] <= elapsed_s[epochs[0]]:
+            continue
+        lowest_m = up_m[epochs].min()
+        if up_m[epochs[0]] - lowest_m >= _LEAST_DESCENT_M and lowest_m < _HIGHEST_END_M:
+            finals.append(Final(runway, int(epochs[0]), *_end_of(runway, elapsed_s, epochs)))
+    return finals
+
+
+def find_finals(run: Run) -> list[Final]:
+    """In time order. Where two runways could both be meant, it is the one whose centre line was followed."""
+    candidates = [final for runway in run.runways for final in _finals_to(runway, run.elapsed_s)]
+    chosen: list[Final] = []
+    # Two approaches to one runway lie within a metre of each other, and then the earlier in the list wins.
+    for final in sorted(candidates, key=lambda each: each.off_centre_m // 10):
+        if all(final.last < other.first or other.last < final.first for other in chosen):
+            chosen.append(final)
+    return sorted(chosen, key=lambda each: each.first)

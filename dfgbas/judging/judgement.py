@@ -1,0 +1,92 @@
+"""The one verdict on a run, which the terminal, summary.json, the report and the table of flights all show."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from dfgbas.judging.approaches import FlownApproach, approaches_csv, judge_approach
+from dfgbas.judging.finding import find_finals
+from dfgbas.judging.hints import truth_hint
+from dfgbas.judging.run import Run, Track, read_run
+from dfgbas.judging.scores import Span, span_of
+from dfgbas.judging.verdict import REQUIREMENTS, Finding, Outcome, findings
+from dfgbas.run_folder.writer import RunWriter
+from dfgbas.settings.trial import Trial
+from dfgbas.text.wording import counted
+from gnss_models.errors import InputError
+
+
+@dataclass(frozen=True)
+class Judgement:
+    span: Span
+    span_text: str
+    track: Track  # with the levels of whichever runway was being flown to
+    findings: dict[str, Finding]
+    approaches: list[FlownApproach]
+    hint: str | None
+
+    def summary_fields(self) -> dict[str, Any]:
+        outcomes = [each.outcome for each in self.approaches]
+        return {
+            "verdict": {name.lower(): each.outcome.label for name, each in self.findings.items()},
+            "verdict_basis": {
+                "span": self.span_text,
+                **{name.lower(): each.measured for name, each in self.findings.items()},
+                "approaches": {outcome.label: outcomes.count(outcome) for outcome in Outcome},
+                "hint": self.hint,
+            },
+        }
+
+
+def _as_flown(run: Run, approaches: list[FlownApproach]) -> Track:
+    track = run.track
+    for runway in run.runways[1:]:
+        spans = [each.span.epochs for each in approaches if each.final.runway is runway]
+        track = track.with_epochs_of(runway.track, np.any(spans, axis=0)) if spans else track
+    return track
+
+
+def judge(run: Run, start_s: float | None = None, end_s: float | None = None) -> Judgement:
+    """Over the final segments if approaches were flown, unless a span is given. Needs an epoch."""
+    approaches = [judge_approach(run, number, final) for number, final in enumerate(find_finals(run), start=1)]
+    track, last_s = _as_flown(run, approaches), float(run.elapsed_s[-1])
+    if not approaches or (start_s, end_s) != (None, None):
+        span = span_of(run, start_s, end_s)
+        ((start_s, end_s),) = span.windows_s
+        text = f"from {start_s:,.0f} s to {min(end_s, last_s):,.0f} s after the first epoch, of {last_s:,.0f} s in all"
+        return Judgement(span, text, track, findings(run, track, span, whole_run=True), approaches, truth_hint(run))
+
+    windows_s = [each.span.windows_s[0] for each in approaches]
+    span = Span(windows_s, np.any([each.span.epochs for each in approaches], axis=0))
+    found = findings(run, track, span, whole_run=True)
+    unjudged = sum(each.findings["Integrity"].outcome == Outcome.UNJUDGED for each in approaches)
+    if unjudged and found["Integrity"].outcome == Outcome.MET:
+        measured = f"Too little guidance with truth on {counted(unjudged, 'approach', 'approaches')}"
+        found["Integrity"] = replace(found["Integrity"], outcome=Outcome.UNJUDGED, measured=measured, remark="")
+    judged_s = sum(min(end_s, last_s) - start_s for start_s, end_s in windows_s)
+    finals = f"the final segment{'s' * (len(approaches) > 1)} of {counted(len(approaches), 'approach', 'approaches')}"
+    text = f"over {finals}, {judged_s:,.0f} s of {last_s:,.0f} s in all"
+    return Judgement(span, text, track, found, approaches, truth_hint(run))
+
+
+def _not_judged(why: str) -> dict[str, Any]:
+    basis = {"span": why, "approaches": {outcome.label: 0 for outcome in Outcome}, "hint": None}
+    basis |= {name.lower(): "" for name in REQUIREMENTS}
+    return {"verdict": {name.lower(): Outcome.UNJUDGED.label for name in REQUIREMENTS}, "verdict_basis": basis}
+
+
+def finish_judged(writer: RunWriter, kind: str, trial: Trial, **content: Any) -> dict[str, Any]:
+    """Judge what has been written, add approaches.csv and summary.json, and return the summary."""
+    summary = writer.summary(kind, trial, **content)
+    if not writer.figures.epochs:
+        return writer.commit(summary | _not_judged("over nothing, as there is no epoch"))
+    try:
+        run = read_run(writer.written, summary, trial, with_modes=False)
+    except InputError:
+        # A full disk may have cost a live run some rows, which must not cost it its summary too.
+        return writer.commit(summary | _not_judged("over nothing, as the run's files are not whole"))
+    judgement = judge(run)
+    if judgement.approaches:
+        writer.write_approaches(approaches_csv(run, judgement.approaches))
+    return writer.commit(summary | judgement.summary_fields())

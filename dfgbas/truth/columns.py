@@ -1,0 +1,117 @@
+"""Which column of a table holds what, by the titles that exports and people usually give."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+from dfgbas.settings.truth import TruthSettings
+from gnss_models.errors import InputError
+from gnss_models.frames import FOOT_M
+
+ECEF, GEODETIC = ("x_m", "y_m", "z_m"), ("lat_deg", "lon_deg", "height_m")
+ATTITUDE = ("roll_deg", "pitch_deg", "heading_deg")
+
+# Titles without their unit, spaces or punctuation. The earlier one wins.
+_ELLIPSOID = "ellipsoidheight ellipsoidalheight heightellipsoid hell ellheight hae height h"
+_SEA_LEVEL = "hmsl mslheight heightmsl orthometricheight orthoheight altitudemsl mslaltitude altmsl"
+_EITHER = "altitude alt elevation"
+_TITLES = {
+    "gps_week": "gpsweek week weeknumber wn",
+    "tow_s": "tow gpstow sow gpssow timeofweek secondsofweek gpsseconds",
+    "date": "gpsdate date utcdate",
+    "time": "gpstime gpst timegps time datetime timestamp utc utctime timeutc unixtime",
+    **{f"{axis}_m": f"{axis} ecef{axis} {axis}ecef" for axis in "xyz"},
+    "lat_deg": "lat latitude",
+    "lon_deg": "lon longitude long",
+    "height_m": f"{_ELLIPSOID} {_SEA_LEVEL} {_EITHER}",
+    "roll_deg": "roll",
+    "pitch_deg": "pitch",
+    "heading_deg": "heading trueheading yaw",
+}
+_SCALES = dict.fromkeys("m metres meters deg degrees s sec seconds weeks".split(), 1.0)  # noqa: SIM905
+_SCALES |= {"ft": FOOT_M, "feet": FOOT_M, "rad": math.degrees(1), "radians": math.degrees(1)}
+
+
+def _words(title: str) -> list[str]:
+    return re.findall(r"[^\W_]+", title.lower())
+
+
+def _bare(title: str) -> str:
+    words = _words(title)
+    return "".join(words[:-1] if len(words) > 1 and words[-1] in _SCALES else words)
+
+
+def scale_of(title: str) -> float:
+    """What turns a column's numbers into metres or degrees, by the unit at the end of its title."""
+    return _SCALES.get("".join(_words(title)[-1:]), 1.0)
+
+
+def _places(titles: Sequence[str], settings: TruthSettings) -> dict[str, list[int]]:
+    """For each quantity that has a column, the places of all columns with that title."""
+    bare, places = [*map(_bare, titles)], {}
+    for quantity, mapped in asdict(settings.columns).items():
+        if mapped:
+            found = [place for place, title in enumerate(titles) if _words(title) == _words(mapped)]
+        else:
+            usual = next((each for each in _TITLES[quantity].split() if each in bare), None)
+            found = [place for place, each in enumerate(bare) if each == usual]
+        if found:
+            places[quantity] = found
+    return places
+
+
+def is_header(titles: Sequence[str], settings: TruthSettings) -> bool:
+    places = _places(titles, settings)
+    return any(len(set(each) & set(places)) >= 2 for each in (ECEF, GEODETIC))
+
+
+@dataclass(frozen=True)
+class Columns:
+    time: list[int]  # none for a fixed position; two for a week and its seconds, or a date and a time
+    numbers: list[int]  # the position, and the attitude if a lever arm needs it
+    twins: list[tuple[int, int]]  # columns with one title, which must then hold the same
+    is_ecef: bool
+    is_above_sea: bool
+    time_system: str | None  # if the titles say
+
+
+def _position(
+    path: Path, titles: Sequence[str], places: dict[str, list[int]], settings: TruthSettings
+) -> tuple[str, ...]:
+    mapped = {quantity: title for quantity, title in asdict(settings.columns).items() if title}
+    has = f"it has {', '.join(titles)[:200]!a}"
+    for quantity in mapped.keys() - places.keys():
+        raise InputError(f"{path}: truth.columns.{quantity} is {mapped[quantity]!r}, but {has}")
+    kinds = (GEODETIC, ECEF) if mapped.keys() & set(GEODETIC) else (ECEF, GEODETIC)
+    if position := next((each for each in kinds if set(each) <= set(places)), None):
+        return position
+    wanted = f"{', '.join(ECEF)} or {', '.join(GEODETIC)}"
+    raise InputError(f"{path}: a CSV truth needs the columns {wanted}, but {has}. Name others under [truth.columns]")
+
+
+def find_columns(path: Path, titles: Sequence[str], settings: TruthSettings) -> Columns:
+    if "vpl_m" in titles:
+        raise InputError(f"{path}: this is a solution of dfgbas, and cannot be its own truth")
+    places = _places(titles, settings)
+    position = _position(path, titles, places, settings)
+    height = _bare(titles[places["height_m"][0]]) if position == GEODETIC else ""
+    if height in _EITHER.split() and not settings.heights:
+        raise InputError(f'{path}: is its {height} above the ellipsoid? Set truth.heights = "ellipsoid" or "sea_level"')
+
+    clocks = (("gps_week", "tow_s"), ("gps_week", "time"), ("date", "time"), ("time",), ("tow_s",), ("date",))
+    usable = [each for each in clocks if set(each) <= set(places)]
+    mapped = [each for each in usable if getattr(settings.columns, each[-1])]
+    time = next(iter(mapped or usable), ())
+    attitude = ATTITUDE if settings.lever_arm_m and set(ATTITUDE) <= set(places) else ()
+    time_title = _bare(titles[places[time[-1]][0]]) if time else ""
+    is_gps = "gps" in time_title or time[-1:] == ("tow_s",)
+    return Columns(
+        time=[places[each][0] for each in time],
+        numbers=[places[each][0] for each in (*position, *attitude)],
+        twins=[(places[each][0], twin) for each in (*time, *position) for twin in places[each][1:]],
+        is_ecef=position == ECEF,
+        is_above_sea=height in _SEA_LEVEL.split(),
+        time_system="UTC" if "utc" in time_title else "GPS" if is_gps else None,
+    )

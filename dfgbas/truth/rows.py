@@ -1,0 +1,74 @@
+"""The rows of a truth file as any of its readers finds them, before they are made an antenna's track."""
+
+import math
+from array import array
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from gnss_models.arrays import FloatArray, IntArray
+from gnss_models.frames import SEMI_MAJOR_AXIS_M
+
+NumberedLines = Iterator[tuple[int, str]]
+
+BAD_ROW = (ValueError, IndexError, OverflowError)
+_HIGHEST_M = 100e3
+
+
+def is_ecef(numbers: Sequence[float]) -> bool:
+    return abs(math.hypot(*numbers[:3]) - SEMI_MAJOR_AXIS_M) < _HIGHEST_M
+
+
+def is_geodetic(numbers: Sequence[float]) -> bool:
+    return abs(numbers[0]) <= 90 and abs(numbers[1]) <= 360 and abs(numbers[2]) < _HIGHEST_M
+
+
+@dataclass
+class Stated:
+    """What a file says of its own numbers."""
+
+    time_system: Literal["GPS", "UTC"] = "GPS"
+    heights: Literal["ellipsoid", "sea_level"] = "ellipsoid"
+    period_ns: int | None = None  # a week or a day, if its times do not say which one
+    has_times: bool = True
+    has_own_clock: bool = True  # so its rows need not fall on the receiver's epochs
+
+
+class Rows:
+    """Packed as they come, at 36 bytes each, as a day at 100 Hz has nearly nine million.
+
+    A row's numbers are a position, in ECEF or in degrees and metres, and then perhaps roll, pitch and heading.
+    """
+
+    def __init__(self, stated: Stated) -> None:
+        self.stated = stated
+        self._lines = array("I")
+        self._times_ns = array("q")
+        self._numbers = array("d")
+        self._rolled_ns = 0
+
+    def __len__(self) -> int:
+        return len(self._lines)
+
+    def add(self, line: int, time_ns: int, numbers: Iterable[float]) -> None:
+        period_ns = self.stated.period_ns
+        if period_ns and self._times_ns and time_ns + self._rolled_ns < self._times_ns[-1] - period_ns // 2:
+            self._rolled_ns += period_ns  # past midnight, or the end of the week
+        self._lines.append(line)
+        self._times_ns.append(time_ns + self._rolled_ns)
+        self._numbers.extend(numbers)
+
+    def in_order(self) -> tuple[IntArray, FloatArray, int | None]:
+        """The times, the last row for each, and the first line that gave a time a second position."""
+        time_ns = np.frombuffer(self._times_ns, np.int64)
+        numbers = np.frombuffer(self._numbers).reshape(len(time_ns), -1)
+        if (time_ns[1:] > time_ns[:-1]).all():
+            return time_ns, numbers, None
+        order = np.argsort(time_ns, kind="stable")
+        repeats = np.flatnonzero(np.diff(time_ns[order]) == 0)
+        earlier, later = order[repeats], order[repeats + 1]
+        clashes = later[(numbers[earlier] != numbers[later]).any(axis=1)]
+        order = np.delete(order, repeats)
+        return time_ns[order], numbers[order], self._lines[clashes.min()] if len(clashes) else None

@@ -1,0 +1,115 @@
+"""Truth from a table with a header: a CSV file, or an inertial system's export with its preamble and units."""
+
+import csv
+import re
+from collections.abc import Callable, Sequence
+from itertools import chain
+from pathlib import Path
+
+from dfgbas.settings.truth import TruthSettings
+from dfgbas.text.csv_cells import cell_numbers, column_names, delimiter_of
+from dfgbas.truth.columns import Columns, find_columns, is_header, scale_of
+from dfgbas.truth.rows import BAD_ROW, NumberedLines, Rows, Stated, is_ecef, is_geodetic
+from dfgbas.truth.stamps import StampForm, stamp_form, unreadable_time
+from gnss_models.errors import InputError
+
+_SAYS_UTC = re.compile(r"\bUTC\b(?!\s*offset)", re.IGNORECASE)
+_STAMP_IN_UTC = re.compile(r"(Z|UTC|\+00:?00)$")
+_NUMBER = re.compile(r"(?<![\w(])\d")
+_UNIT = re.compile(r"\s+(?=[(\[])")
+_DATE_THEN_CLOCK = re.compile(r"(?<=\d) (?=\d\d?:)")
+
+
+def _splitter(line: str) -> Callable[[str], list[str]]:
+    """What cuts lines like this one into cells: at commas, semicolons or tabs, or else at spaces."""
+    delimiter = delimiter_of(line)
+    if delimiter in line:
+        return lambda each: next(csv.reader([each], delimiter=delimiter, skipinitialspace=True))
+    return lambda each: _UNIT.sub("", each).split()
+
+
+def _titles(line: str) -> list[str]:
+    try:
+        return [each.strip() for each in _splitter(line)(line)]
+    except csv.Error:
+        return []
+
+
+class _Table:
+    def __init__(self, titles: Sequence[str], columns: Columns, stated: Stated, near_ns: int | None) -> None:
+        self._names = column_names(titles)
+        self._columns = columns
+        self._near_ns = near_ns
+        self._form: StampForm | None = None
+        self.scales = [scale_of(titles[place]) for place in columns.numbers]
+        self.rows = Rows(stated)
+
+    def _time_ns(self, stamp: str) -> int:
+        if self._form is None:
+            self._form = stamp_form(stamp, self._near_ns)
+            self.rows.stated.period_ns = self._form.period_ns
+            if self._form.is_utc or _STAMP_IN_UTC.search(stamp):
+                self.rows.stated.time_system = "UTC"
+        try:
+            return self._form.read(stamp)
+        except BAD_ROW:
+            raise ValueError(unreadable_time(stamp)) from None
+
+    def add(self, number: int, cells: list[str]) -> None:
+        """A row with an empty cell is no truth. Raises ValueError with the cause."""
+        names, columns = self._names, self._columns
+        if any(map(str.strip, cells[len(names) :])):
+            raise ValueError("it has more cells than the header")
+        cells = [*map(str.strip, cells), *[""] * (len(names) - len(cells))]
+        is_unknown = all(cells[place].lower() == "nan" for place in columns.numbers[:3])
+        if is_unknown or not all(cells[place] for place in (*columns.time, *columns.numbers)):
+            return
+        for first, twin in columns.twins:
+            if cells[first] != cells[twin]:
+                raise ValueError(f"there are two columns named {names[first]}, and they differ")
+        # A week and its seconds are checked with the rest, for thousands separators.
+        counts = columns.time if len(columns.time) == 2 and ":" not in cells[columns.time[1]] else []
+        typed = cell_numbers(names, cells, [*counts, *columns.numbers])[len(counts) :]
+        numbers = [each * scale for each, scale in zip(typed, self.scales, strict=True)]
+        stamp = " ".join(cells[place] for place in columns.time).replace(",", ".")
+        time_ns = self._time_ns(stamp) if columns.time else 0
+        if not (is_ecef if columns.is_ecef else is_geodetic)(numbers):
+            raise ValueError(f"{numbers[:3]} is no place near the Earth, in these columns' units")
+        self.rows.add(number, time_ns, numbers)
+
+
+def read_table(
+    path: Path, top: list[tuple[int, str]], rest: NumberedLines, settings: TruthSettings, near_ns: int | None
+) -> Rows:
+    """`top` are the first lines, among which the header is looked for."""
+    start = next((place for place, (_, line) in enumerate(top) if is_header(_titles(line), settings)), 0)
+    titles = _titles(top[start][1])
+    columns = find_columns(path, titles, settings)
+    stated = Stated(has_times=bool(columns.time), heights="sea_level" if columns.is_above_sea else "ellipsoid")
+    preamble_says_utc = any(_SAYS_UTC.search(line) for _, line in top[:start])
+    if columns.time_system == "UTC" or (columns.time_system is None and preamble_says_utc):
+        stated.time_system = "UTC"
+    table = _Table(titles, columns, stated, near_ns)
+
+    body = top[start + 1 :]
+    if body and not _NUMBER.search(body[0][1]):
+        line = body.pop(0)[1]
+        units = line.split() if delimiter_of(line) not in line else _titles(line)
+        # Under spaces, a column with no unit leaves no empty cell; it is usually the last.
+        if len(titles) - 1 <= len(units) <= len(titles):
+            units.append("")
+            table.scales = [a * scale_of(units[place]) for a, place in zip(table.scales, columns.numbers, strict=True)]
+    # The rows need not be cut as the header is.
+    header_has_it = bool(body) and delimiter_of(top[start][1]) in body[0][1]
+    split = _splitter(top[start][1] if header_has_it else "")
+    for number, line in chain(body, rest):
+        try:
+            cells = split(line)
+            if not header_has_it and len(columns.time) == 1:
+                cells = [cell.replace("\0", " ") for cell in split(_DATE_THEN_CLOCK.sub("\0", line))]
+            table.add(number, cells)
+        except (ValueError, csv.Error) as error:
+            raise InputError(f"{path}, line {number}: {error}") from error
+    if not table.rows:
+        raise InputError(f"{path}: there is no row with a position")
+    return table.rows

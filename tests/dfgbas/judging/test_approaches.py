@@ -1,0 +1,137 @@
+"""A flight of several approaches, judged one by one."""
+
+import json
+import shutil
+import tomllib
+
+import numpy as np
+import pytest
+
+import dfgbas
+from dfgbas.file_tools.simulation import load_scenario
+from sim_hw.flight import aircraft_state, approach_path
+from tests.dfgbas.report.pages import Report
+from tests.support import ROOT, column, read_csv
+
+REQUIREMENTS = ("accuracy", "integrity", "continuity", "availability")
+
+
+@pytest.fixture
+def run(circuits, tmp_path):
+    return shutil.copytree(circuits / "run", tmp_path / "run")
+
+
+def test_five_approaches_of_which_only_the_one_with_an_outage_fails(circuits):
+    rows = read_csv(circuits / "run/approaches.csv")
+    assert [row["verdict"] for row in rows] == ["met", "met", "not_met", "met", "met"]
+    assert [row["ending"] for row in rows] == ["threshold", "go_around", *["threshold"] * 3]
+    assert [row["losses"] for row in rows] == list("00100")
+    assert rows[2]["causes"].split()[0] == "stale_corrections"
+    np.testing.assert_allclose(column(rows, "true_crossing_height_m"), [15, np.nan, 17, 13.5, 15], atol=0.1)
+    assert np.diff(column(read_csv(circuits / "run/solution.csv"), "tow_s")).max() > 60
+    assert [bool(rows[1][f"at_{gate}_vpl_m"]) for gate in ("1000ft", "200ft", "100ft", "threshold")] == [1, 1, 0, 0]
+
+
+def test_the_gates_have_the_limits_of_annex_10(circuits):
+    row = read_csv(circuits / "run/approaches.csv")[0]
+    limits_m = [float(row[f"at_{gate}_val_m"]) for gate in ("1000ft", "200ft", "100ft", "threshold")]
+    assert limits_m == pytest.approx([10 + 0.02925 * 1000 - 5.85, 10, 10, 10], abs=0.2)
+
+
+def test_the_verdict_is_the_same_everywhere_and_needs_no_report(cli, circuits, tmp_path):
+    expected = dict(zip(REQUIREMENTS, ("met", "met", "not_met", "not_met"), strict=True))
+    status, out, error = cli("replay", "--flights", circuits / "trial.toml", "--no-report", "--out", tmp_path)
+    summary = json.loads((tmp_path / "trial/summary.json").read_text())
+    assert (status, summary["verdict"]) == (0, expected), error
+    assert (tmp_path / "trial/approaches.csv").read_bytes() == (circuits / "run/approaches.csv").read_bytes()
+    span = summary["verdict_basis"]["span"]
+    assert [cell.strip() for cell in out.splitlines()[-1].split("|")][-6:-1] == [
+        "met",
+        "met",
+        "not met",
+        "not met",
+        span,
+    ]
+
+    report = Report(circuits / "run")
+    assert report.verdict == ["Met", "Met", "Not met", "Not met"]
+    assert span in report.text["span"]
+    assert summary["verdict_basis"]["availability"] in report.text["availability"]
+    status, out, error = cli("report", tmp_path / "trial", "--require-pass")
+    assert (status, span in out, "availability, continuity" in error) == (3, True, True)
+    assert f"availability: not met ({summary['verdict_basis']['availability']})" in out
+
+
+def test_require_pass_needs_all_four_met(cli, example, tmp_path):
+    replay = ("replay", "--config", example / "trial.toml", "--no-report", "--overwrite", "--require-pass")
+    assert cli(*replay, "--out", tmp_path)[0] == 0
+    (tmp_path / "truth.pos").unlink()
+    assert cli("report", tmp_path, "--require-pass")[0] == 3
+
+
+def without_truth(run, is_dropped):
+    solutions, lines = read_csv(run / "solution.csv"), (run / "truth.pos").read_text().splitlines(keepends=True)
+    kept = [line for line, row in zip(lines[4:], solutions, strict=True) if not is_dropped(row)]
+    (run / "truth.pos").write_text("".join(lines[:4] + kept))
+
+
+def test_integrity_is_not_judged_without_truth_on_short_final(cli, run):
+    last = read_csv(run / "approaches.csv")[-1]
+    without_truth(run, lambda row: float(row["tow_s"]) > float(last["tow_s"]) + float(last["duration_s"]) - 10)
+    cli("report", run, "--overwrite")
+    assert Report(run).verdict[:2] == ["Met", "Not judged"]
+    assert [row["Verdict"] for row in Report(run).table("approach-table").values()][-2:] == ["Met", "Not judged"]
+
+
+def test_scattered_gaps_in_the_truth_stop_no_judgement(cli, run):
+    without_truth(run, lambda row: float(row["tow_s"]) % 10 < 3)
+    cli("report", run, "--overwrite")
+    assert Report(run).verdict[:2] == ["Met", "Met"]
+
+
+def cut_rover(folder, tmp_path, start_s, end_s):
+    header, *epochs = (folder / "aircraft.obs").read_text().split("\n>")
+    (tmp_path / "cut.obs").write_text("\n>".join([header, *epochs[:start_s], *epochs[end_s:]]))
+    return tmp_path / "cut.obs"
+
+
+@pytest.mark.parametrize(("start_s", "end_s", "ending"), [(340, 350, "threshold"), (360, 500, "unfinished")])
+def test_a_receiver_that_stops_on_final_fails_that_approach(circuits, tmp_path, start_s, end_s, ending):
+    rover = cut_rover(circuits, tmp_path, start_s, end_s)
+    dfgbas.replay(config=circuits / "trial.toml", rover=rover, out=tmp_path, report=False)
+    first, second, *_ = read_csv(tmp_path / "approaches.csv")
+    assert (first["continuity"], first["ending"], second["verdict"]) == ("not_met", ending, "met")
+    assert "receiver_silent" in first["causes"]
+
+
+def test_the_runway_that_is_flown_to_is_found_among_those_on_offer(example, tmp_path):
+    flown = tomllib.loads((example / "trial.toml").read_text())["approach"][0]
+    ends = (("ltp", "fpap"), ("fpap", "ltp"))
+    opposite = {f"{end}_{key}": flown[f"{other}_{key}"] for end, other in ends for key in ("lat_deg", "lon_deg")}
+    parallel = {key: flown[key] + 0.0015 for key in ("ltp_lat_deg", "fpap_lat_deg")}
+    offered = [flown | opposite | {"name": "BACK"}, flown | parallel | {"name": "SIDE"}, flown]
+    summary = dfgbas.replay(config=example / "trial.toml", settings={"approach": offered}, out=tmp_path / "three")
+    dfgbas.replay(config=example / "trial.toml", out=tmp_path / "one", report=False)
+    assert read_csv(tmp_path / "three/approaches.csv") == read_csv(tmp_path / "one/approaches.csv")
+    assert (summary["warnings"], set(summary["verdict"].values())) == ([], {"met"})
+
+
+def test_the_simulated_circuits_are_smooth_and_flown_at_one_speed():
+    scenario = load_scenario(ROOT / "examples/circuits.toml", None)
+    position_m, heading_rad = aircraft_state(scenario, approach_path(scenario), np.arange(0, scenario.duration_s, 0.5))
+    assert np.linalg.norm(np.diff(position_m, axis=0), axis=1) / 0.5 == pytest.approx(70, rel=0.02)
+    assert np.linalg.norm(np.diff(position_m, 2, axis=0), axis=1).max() / 0.25 < 5
+    assert np.abs(np.diff(heading_rad)).max() <= np.radians(1.501)
+
+
+@pytest.mark.parametrize("width", [1440, 768])
+def test_in_a_browser_an_approach_is_drawn_when_it_is_opened(circuits, page, width):
+    page.set_viewport_size({"width": width, "height": 1000})
+    page.goto((circuits / "run/report.html").as_uri())
+    page.wait_for_selector("body[data-drawn]")
+    assert [page.locator(f"#approach-{number} .js-plotly-plot").count() for number in (3, 5)] == [4, 0]
+    page.click("#approach-table a >> text=5")
+    page.wait_for_selector("#approach-5-lateral-level .js-plotly-plot")
+    assert "95% band" in page.text_content("#approaches-vertical .plot")
+    assert page.evaluate("document.documentElement.scrollWidth") <= width
+    assert page.errors == []
