@@ -9,6 +9,7 @@ from messages.codec import decode_fas
 from messages.layout import MessageError
 
 _HEX_PUNCTUATION = re.compile(r"0[xX]|[\s:,_-]")
+_DECIMAL_COMMA = re.compile(r"(?<=\d),(?=\d)")
 _SIDE = r"\s*([NSEW]?)\s*"
 _SPACED = re.compile(rf"{_SIDE}(-?\d{{1,3}})[^\w.]+(\d\d?)[^\w.]+(\d\d?(?:\.\d+)?)[^\w.]*{_SIDE}")
 _PACKED = re.compile(rf"{_SIDE}(\d{{2,3}})(\d\d)(\d\d(?:\.\d+)?){_SIDE}")
@@ -17,9 +18,8 @@ _LARGEST_FASVAL_M = 25.4
 
 def degrees_from_dms(key: str, text: str, sides: str) -> float:
     """From text such as 43°38'38.81"N, N 43 38 38.81 or 433838.81N. `sides` is "NS" or "EW"."""
-    found = _PACKED.fullmatch(text.upper()) or _SPACED.fullmatch(
-        text.upper().replace("\N{MASCULINE ORDINAL INDICATOR}", " ")
-    )
+    plain = _DECIMAL_COMMA.sub(".", text.upper()).replace("\N{MASCULINE ORDINAL INDICATOR}", " ")
+    found = _PACKED.fullmatch(plain) or _SPACED.fullmatch(plain)
     if found:
         side, (degrees, minutes, seconds) = found[1] + found[5], map(float, found.groups()[1:4])
         is_angle = found[2].isdigit() and max(minutes, seconds) < 60 and degrees < (90 if sides == "NS" else 180)

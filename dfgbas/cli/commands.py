@@ -11,6 +11,7 @@ from dfgbas.api import Reference, replay
 from dfgbas.cli.progress import progress_bar, tell
 from dfgbas.cli.text import inspection_text, summary_text, verdict_text
 from dfgbas.settings.trial import load_trial
+from dfgbas.text.wording import counted
 from gnss_models.errors import InputError
 
 
@@ -25,6 +26,10 @@ def _warn(warnings: list[str]) -> None:
 
 def _require_pass(arguments: Namespace, *judged: Mapping[str, Any]) -> None:
     short = {name for each in judged for name, label in each.get("verdict", {"all": None}).items() if label != "met"}
+    tallies = [each["verdict_basis"]["approaches"] for each in judged if "verdict_basis" in each]
+    has_own_span = (vars(arguments).get("start_s"), vars(arguments).get("end_s")) != (None, None)
+    if not has_own_span and (count := sum(each["not_met"] + each["not_judged"] for each in tallies)):
+        short.add(counted(count, "approach", "approaches"))
     if arguments.require_pass and short:
         raise NotPassedError(f"not every requirement is met: {', '.join(sorted(short))}")
 
@@ -109,6 +114,8 @@ def _report(arguments: Namespace) -> None:
     settings = load_trial(arguments.config, {}).truth if arguments.config else None
     paths, judged = write_report(arguments.folder, truth_settings=settings, **options)
     print(verdict_text(f"Wrote {' and '.join(map(str, paths))}", judged))
+    if arguments.truth is not None and arguments.out is None:
+        print("summary.json and approaches.csv keep the run's own verdict. With --out you get a new approaches.csv.")
     _require_pass(arguments, judged)
 
 

@@ -59,6 +59,7 @@ def _verdict_rows(judged: Mapping[str, Any]) -> dict[str, str | Sequence[str]]:
     return {
         "Verdict": [basis["span"], *outcomes],
         "Approaches flown": approach_tally(basis["approaches"]),
+        "Gaps": basis["gaps"] or "",
         "Check the truth": basis["hint"] or "",
     }
 

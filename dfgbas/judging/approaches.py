@@ -9,7 +9,7 @@ import numpy as np
 
 from dfgbas.judging.finding import Final
 from dfgbas.judging.run import Run
-from dfgbas.judging.scores import Span, accuracy, missing_epochs, service
+from dfgbas.judging.scores import Span, accuracy, longest_run, missing_epochs, service
 from dfgbas.judging.verdict import Finding, Outcome, findings, overall
 from gnss_models.arrays import FloatArray
 from gnss_models.frames import FOOT_M
@@ -21,6 +21,7 @@ GATE_FIGURES = ("vertical_error_m", "vpl_m", "val_m", "lateral_error_m", "lpl_m"
 
 _SHORT_FINAL_M = 200 * FOOT_M
 _SHORT_FINAL_S = 15.0  # before the lowest point, if that is higher
+_LONGEST_WITHOUT_TRUTH_S = 5.0  # on short final
 _LEVEL_ALERTS = ("vpl_over_limit", "lpl_over_limit")
 
 
@@ -49,7 +50,7 @@ class FlownApproach:
 
 
 def span_of_final(run: Run, final: Final) -> Span:
-    """An unfinished one is given the time that it still needed, so that a receiver which fell silent counts."""
+    """The final's epochs, with some of any gap in the data that cuts off either end, so that it counts."""
     elapsed_s = run.elapsed_s
     epochs = np.zeros(len(elapsed_s), dtype=bool)
     epochs[final.epochs] = True
@@ -57,7 +58,10 @@ def span_of_final(run: Run, final: Final) -> Span:
     end_s = float(elapsed_s[final.last]) + _SHORT_FINAL_S * is_cut
     if final.last + 1 < len(elapsed_s) and not missing_epochs(run)[final.last]:
         end_s = float(elapsed_s[final.last])
-    return Span([(float(elapsed_s[final.first]), end_s)], epochs)
+    start_s = float(elapsed_s[final.first])
+    if final.first and missing_epochs(run)[final.first - 1]:
+        start_s = max(start_s - _SHORT_FINAL_S, float(elapsed_s[final.first - 1]) + run.interval_s)
+    return Span([(start_s, end_s)], epochs)
 
 
 def _short_final(run: Run, final: Final) -> slice:
@@ -69,8 +73,18 @@ def _short_final(run: Run, final: Final) -> slice:
 def _findings(run: Run, final: Final, span: Span) -> dict[str, Finding]:
     found = findings(run, final.runway.track, span)
     has_truth = run.has_truth[_short_final(run, final)]
-    if found["Integrity"].outcome == Outcome.MET and 2 * np.count_nonzero(has_truth) < len(has_truth):
+    is_sparse = 2 * np.count_nonzero(has_truth) < len(has_truth)
+    has_hole = longest_run(~has_truth) * run.interval_s > _LONGEST_WITHOUT_TRUTH_S
+    if found["Integrity"].outcome == Outcome.MET and (is_sparse or has_hole):
         found["Integrity"] = Finding(Outcome.UNJUDGED, "No truth on short final", found["Integrity"].required)
+    if (
+        found["Continuity"].outcome == Outcome.MET
+        and final.ending == "unfinished"
+        and final.last + 1 == len(run.time_ns)
+    ):
+        found["Continuity"] = Finding(
+            Outcome.UNJUDGED, "The data end before the threshold", found["Continuity"].required
+        )
     return found
 
 
@@ -119,6 +133,8 @@ def _causes(run: Run, final: Final, span: Span) -> list[str]:
     ]
     for alert, axis in zip(_LEVEL_ALERTS, (track.vertical, track.lateral), strict=True):
         causes += [alert] * bool((axis.level_m[epochs] > axis.limit_m[epochs]).any())
+    lacks_path = np.isnan(run.detail["to_threshold_m"][epochs]) & (run.detail["status"][epochs] == b"available")
+    causes += ["approach_unavailable"] * bool(lacks_path.any())
     guidance = service(run, track, span)
     causes += ["receiver_silent"] * (guidance.epochs > int(span.epochs.sum()))
     return list(dict.fromkeys(causes)) if guidance.losses or guidance.availability < 1 else []

@@ -1,12 +1,13 @@
 """Finds the approaches in a flight: each stretch in which the aircraft descends along a final approach path."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
 from dfgbas.judging.run import Run, Runway
-from gnss_models.arrays import FloatArray, IntArray
+from dfgbas.judging.scores import missing_epochs
+from gnss_models.arrays import BoolArray, FloatArray, IntArray
 
 Ending = Literal["threshold", "go_around", "unfinished"]
 
@@ -17,6 +18,7 @@ _HALF_HEIGHT_M, _HEIGHT_SHARE = 20.0, 0.25
 _ALIGNED = np.cos(np.radians(30))
 _LONGEST_BREAK_S = 120.0  # of the data, or out of the funnel; no circuit is so quick
 _LEAST_DESCENT_M, _HIGHEST_END_M = 20.0, 500.0
+_LEAST_CUT_DESCENT_M = 3.0  # of a final that a gap in the data cuts short
 _CLIMB_AWAY_M, _CLIMB_AWAY_S = 10.0, 60.0
 
 
@@ -51,7 +53,7 @@ def _inbound(runway: Runway) -> IntArray:
     return known[is_inside & (np.append(step_is_inbound, False) | np.append(False, step_is_inbound))]
 
 
-def _end_of(runway: Runway, elapsed_s: FloatArray, epochs: IntArray) -> tuple[int, Ending]:
+def _end_of(runway: Runway, elapsed_s: FloatArray, is_cut_after: BoolArray, epochs: IntArray) -> tuple[int, Ending]:
     """The final's last epoch, and how it ended. A go-around ends at its lowest point."""
     to_go_m, _, up_m = runway.where_m.T
     last = int(epochs[-1])
@@ -61,7 +63,9 @@ def _end_of(runway: Runway, elapsed_s: FloatArray, epochs: IntArray) -> tuple[in
     if to_go_m[last] < 1.5 * step_m and is_landing:
         return last, "threshold"
     soon = slice(lowest, np.searchsorted(elapsed_s, elapsed_s[last] + _CLIMB_AWAY_S))
-    if (up_m[soon] > up_m[lowest] + _CLIMB_AWAY_M).any():
+    # A climb that is first seen after a gap may have begun much lower.
+    is_seen = ~np.logical_or.accumulate(is_cut_after[soon])[:-1]
+    if (is_seen & (up_m[soon][1:] > up_m[lowest] + _CLIMB_AWAY_M)).any():
         return lowest, "go_around"
     # Where the position was lost on the way down, the final goes on for as long as it would have taken.
     speed_m_s = (to_go_m[epochs[0]] - to_go_m[last]) / (elapsed_s[last] - elapsed_s[epochs[0]])
@@ -71,26 +75,38 @@ def _end_of(runway: Runway, elapsed_s: FloatArray, epochs: IntArray) -> tuple[in
     return last + lost_epochs, "unfinished"
 
 
-def _finals_to(runway: Runway, elapsed_s: FloatArray) -> list[Final]:
-    inbound = _inbound(runway)
+def _finals_to(runway: Runway, run: Run) -> list[Final]:
+    inbound, elapsed_s = _inbound(runway), run.elapsed_s
     to_go_m, _, up_m = runway.where_m.T
+    is_cut_after = (missing_epochs(run) > 0) | np.append(np.isnan(up_m[1:]), False)
     is_new = (np.diff(elapsed_s[inbound]) > _LONGEST_BREAK_S) | (np.diff(to_go_m[inbound]) > _HALF_WIDTH_M)
     finals = []
     for epochs in np.split(inbound, np.flatnonzero(is_new) + 1):
         if len(epochs) < 3 or elapsed_s[epochs[-1]] <= elapsed_s[epochs[0]]:
             continue
         lowest_m = up_m[epochs].min()
-        if up_m[epochs[0]] - lowest_m >= _LEAST_DESCENT_M and lowest_m < _HIGHEST_END_M:
-            finals.append(Final(runway, int(epochs[0]), *_end_of(runway, elapsed_s, epochs)))
+        descent_m = up_m[epochs[0]] - lowest_m
+        is_cut_short = is_cut_after[epochs[-1]] and descent_m >= _LEAST_CUT_DESCENT_M
+        if is_cut_short or (descent_m >= _LEAST_DESCENT_M and lowest_m < _HIGHEST_END_M):
+            finals.append(Final(runway, int(epochs[0]), *_end_of(runway, elapsed_s, is_cut_after, epochs)))
     return finals
 
 
+def _by_the_truth(runway: Runway) -> Runway:
+    return replace(runway, where_m=np.where(np.isnan(runway.true_m), runway.where_m, runway.true_m))
+
+
 def find_finals(run: Run) -> list[Final]:
-    """In time order. Where two runways could both be meant, it is the one whose centre line was followed."""
-    candidates = [final for runway in run.runways for final in _finals_to(runway, run.elapsed_s)]
+    """In time order. Where two runways could both be meant, it is the one whose centre line was followed.
+
+    The truth is asked first, so that a wrong position cannot take its own epochs out of a final.
+    The solution is asked too, so that a wrong truth cannot hide an approach.
+    """
     chosen: list[Final] = []
-    # Two approaches to one runway lie within a metre of each other, and then the earlier in the list wins.
-    for final in sorted(candidates, key=lambda each: each.off_centre_m // 10):
-        if all(final.last < other.first or other.last < final.first for other in chosen):
-            chosen.append(final)
+    for runways in ([*map(_by_the_truth, run.runways)] * bool(run.has_truth.any()), run.runways):
+        candidates = [final for runway in runways for final in _finals_to(runway, run)]
+        # Two approaches to one runway lie within a metre of each other, and then the earlier in the list wins.
+        for final in sorted(candidates, key=lambda each: each.off_centre_m // 10):
+            if all(final.last < other.first or other.last < final.first for other in chosen):
+                chosen.append(final)
     return sorted(chosen, key=lambda each: each.first)

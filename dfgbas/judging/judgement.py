@@ -9,7 +9,7 @@ from dfgbas.judging.approaches import FlownApproach, approaches_csv, judge_appro
 from dfgbas.judging.finding import find_finals
 from dfgbas.judging.hints import truth_hint
 from dfgbas.judging.run import Run, Track, read_run
-from dfgbas.judging.scores import Span, span_of
+from dfgbas.judging.scores import Span, missing_epochs, span_of
 from dfgbas.judging.verdict import REQUIREMENTS, Finding, Outcome, findings
 from dfgbas.run_folder.writer import RunWriter
 from dfgbas.settings.trial import Trial
@@ -25,6 +25,7 @@ class Judgement:
     findings: dict[str, Finding]
     approaches: list[FlownApproach]
     hint: str | None
+    gaps: str | None = None  # a sentence on those between the approaches
 
     def summary_fields(self) -> dict[str, Any]:
         outcomes = [each.outcome for each in self.approaches]
@@ -35,6 +36,7 @@ class Judgement:
                 **{name.lower(): each.measured for name, each in self.findings.items()},
                 "approaches": {outcome.label: outcomes.count(outcome) for outcome in Outcome},
                 "hint": self.hint,
+                "gaps": self.gaps,
             },
         }
 
@@ -42,7 +44,7 @@ class Judgement:
 def _as_flown(run: Run, approaches: list[FlownApproach]) -> Track:
     track = run.track
     for runway in run.runways[1:]:
-        spans = [each.span.epochs for each in approaches if each.final.runway is runway]
+        spans = [each.span.epochs for each in approaches if each.final.runway.track is runway.track]
         track = track.with_epochs_of(runway.track, np.any(spans, axis=0)) if spans else track
     return track
 
@@ -67,11 +69,13 @@ def judge(run: Run, start_s: float | None = None, end_s: float | None = None) ->
     judged_s = sum(min(end_s, last_s) - start_s for start_s, end_s in windows_s)
     finals = f"the final segment{'s' * (len(approaches) > 1)} of {counted(len(approaches), 'approach', 'approaches')}"
     text = f"over {finals}, {judged_s:,.0f} s of {last_s:,.0f} s in all"
-    return Judgement(span, text, track, found, approaches, truth_hint(run))
+    silent_s = float(missing_epochs(run)[~span.epochs].sum()) * run.interval_s
+    gaps = f"an approach flown in the {silent_s:,.0f} s without data would not be seen" if silent_s else None
+    return Judgement(span, text, track, found, approaches, truth_hint(run), gaps)
 
 
 def _not_judged(why: str) -> dict[str, Any]:
-    basis = {"span": why, "approaches": {outcome.label: 0 for outcome in Outcome}, "hint": None}
+    basis = {"span": why, "approaches": {outcome.label: 0 for outcome in Outcome}, "hint": None, "gaps": None}
     basis |= {name.lower(): "" for name in REQUIREMENTS}
     return {"verdict": {name.lower(): Outcome.UNJUDGED.label for name in REQUIREMENTS}, "verdict_basis": basis}
 

@@ -135,14 +135,14 @@ def _approach_path(approach: Any, file: Path) -> ApproachPath | None:
 
 
 def _track(table: Table, prefix: str, true_m: FloatArray, path: ApproachPath | None, on_path: BoolArray) -> Track:
-    """Until the approach was heard, the levels were on local axes."""
+    """Until the approach was heard, the levels were on local axes, and there were no deviations to fly by."""
     position_m = np.stack([table[f"{prefix}{axis}_m"] for axis in "xyz"], axis=-1)
     local, runway = (compare_positions(position_m, true_m, each) for each in (None, path))
     vertical_m, lateral_m = np.where(
         on_path, (runway.vertical_m, runway.lateral_m), (local.vertical_m, local.lateral_m)
     )
     return Track(
-        available=table[f"{prefix}status"] == b"available",
+        available=(table[f"{prefix}status"] == b"available") & (on_path | (path is None)),
         position_m=position_m,
         east_north_up_m=local.east_north_up_m,
         vertical=Bounded(vertical_m, table[f"{prefix}vpl_m"], table[f"{prefix}val_m"]),

@@ -85,7 +85,7 @@ class Accuracy:
     vpl_median_m: float | None  # over every position, if there is no truth
 
 
-def _longest(flags: BoolArray) -> int:
+def longest_run(flags: BoolArray) -> int:
     """The length of the longest run of true values."""
     starts, ends = np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2).T
     return int((ends - starts).max(initial=0))
@@ -99,7 +99,7 @@ def accuracy(run: Run, track: Track, judged: Span) -> Accuracy:
     return Accuracy(
         epochs=int(np.count_nonzero(compared)),
         without_truth=_count(~np.isnan(vpl_m), ~compared),
-        longest_without_s=_longest(~np.isnan(vpl_m) & ~compared) * run.interval_s,
+        longest_without_s=longest_run(~np.isnan(vpl_m) & ~compared) * run.interval_s,
         coverage=np.count_nonzero(compared) / with_truth if with_truth else None,
         horizontal_95_m=percentile(np.hypot(east_m, north_m), 0.95),
         up_95_m=percentile(up_m, 0.95),
@@ -143,7 +143,7 @@ def integrity(track: Track, span: Span, whole_run: bool = True) -> Integrity:
         compared=_count(compared),
         checked=_count(available, in_span, compared),
         unchecked=_count(available, in_span, ~compared),
-        longest_unchecked=_longest(available & in_span & ~compared),
+        longest_unchecked=longest_run(available & in_span & ~compared),
         beyond_vpl=_count(beyond[0]),
         beyond_lpl=_count(beyond[1]),
         misleading=_count(beyond, available),

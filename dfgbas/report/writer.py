@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from dfgbas.judging.approaches import approaches_csv
 from dfgbas.judging.judgement import judge
 from dfgbas.judging.run import load_run
 from dfgbas.replaying.inputs import fingerprint
@@ -50,8 +51,12 @@ def write_report(
             run, report_name(run), run.trial.troposphere.geoid_height_m if geoid_height_m is None else geoid_height_m
         )
     out, contents = out or folder, {name: text.encode() for name, text in texts.items()}
-    changes = any((out / name).is_file() and (out / name).read_bytes() != contents.get(name) for name in REPORT_FILES)
-    with StagedFiles(out, REPORT_FILES, overwrite or not changes) as files:
+    # A run's own table belongs to its summary.json, and stays as it is.
+    if judgement and judgement.approaches and truth is not None and not (out / "summary.json").exists():
+        contents["approaches.csv"] = approaches_csv(run, judgement.approaches)
+    names = {*REPORT_FILES, *contents}
+    changes = any((out / name).is_file() and (out / name).read_bytes() != contents.get(name) for name in names)
+    with StagedFiles(out, sorted(names), overwrite or not changes) as files:
         for name, content in contents.items():
             files.write(name, content)
         files.commit()

@@ -15,7 +15,7 @@ from dfgbas.settings.toml_tables import merged
 from dfgbas.settings.trial import load_trial, read_trial_table
 from dfgbas.studies.common.campaign import Campaign, task_key
 from dfgbas.studies.common.tables import markdown_table
-from dfgbas.text.wording import OUTCOME_WORDS, share
+from dfgbas.text.wording import OUTCOME_WORDS, approach_tally, share
 from gnss_models.errors import InputError
 
 _MARK, _MARK_FORMAT = "flight.json", 1
@@ -117,12 +117,13 @@ def _figure_cells(figures: Mapping[str, Any]) -> list[str]:
 
 
 def flights_text(summaries: Mapping[str, Mapping[str, Any]]) -> str:
-    header = ("Flight", *_FIGURES, *REQUIREMENTS, "Those four are judged")
+    header = ("Flight", *_FIGURES, "Approaches", *REQUIREMENTS, "Those four are judged")
     rows = []
     for name, summary in summaries.items():
         cells = ["failed", *[""] * (len(header) - 2)]
         if not summary["failure"]:
             outcomes = [OUTCOME_WORDS[label].lower() for label in summary["verdict"].values()]
-            cells = [*_figure_cells(summary["figures"]), *outcomes, summary["verdict_basis"]["span"]]
+            basis = summary["verdict_basis"]
+            cells = [*_figure_cells(summary["figures"]), approach_tally(basis["approaches"]), *outcomes, basis["span"]]
         rows.append(["".join(each if each.isprintable() else "?" for each in name), *cells])
     return markdown_table(header, rows)

@@ -31,7 +31,10 @@ _TITLES = {
     "heading_deg": "heading trueheading yaw",
 }
 _SCALES = dict.fromkeys("m metres meters deg degrees s sec seconds weeks".split(), 1.0)  # noqa: SIM905
-_SCALES |= {"ft": FOOT_M, "feet": FOOT_M, "rad": math.degrees(1), "radians": math.degrees(1)}
+_SCALES |= {"ft": FOOT_M, "feet": FOOT_M, "usft": 1200 / 3937, "km": 1000.0, "cm": 0.01, "mm": 0.001}
+_SCALES |= {"rad": math.degrees(1), "radians": math.degrees(1)}
+_ABOVE_SEA = {"msl", "amsl", "ortho", "orthometric"}
+_IN_BRACKETS = re.compile(r"(?<=.)[(\[].*")
 
 
 def _words(title: str) -> list[str]:
@@ -39,13 +42,13 @@ def _words(title: str) -> list[str]:
 
 
 def _bare(title: str) -> str:
-    words = _words(title)
+    words = _words(_IN_BRACKETS.sub("", title))
     return "".join(words[:-1] if len(words) > 1 and words[-1] in _SCALES else words)
 
 
-def scale_of(title: str) -> float:
-    """What turns a column's numbers into metres or degrees, by the unit at the end of its title."""
-    return _SCALES.get("".join(_words(title)[-1:]), 1.0)
+def _scale(words: Sequence[str]) -> float:
+    """What turns a column's numbers into metres or degrees, by the last unit among the words of its title."""
+    return next((_SCALES[word] for word in reversed(words) if word in _SCALES), 1.0)
 
 
 def _places(titles: Sequence[str], settings: TruthSettings) -> dict[str, list[int]]:
@@ -71,6 +74,7 @@ def is_header(titles: Sequence[str], settings: TruthSettings) -> bool:
 class Columns:
     time: list[int]  # none for a fixed position; two for a week and its seconds, or a date and a time
     numbers: list[int]  # the position, and the attitude if a lever arm needs it
+    scales: list[float]  # that turn those numbers into metres and degrees
     twins: list[tuple[int, int]]  # columns with one title, which must then hold the same
     is_ecef: bool
     is_above_sea: bool
@@ -91,13 +95,16 @@ def _position(
     raise InputError(f"{path}: a CSV truth needs the columns {wanted}, but {has}. Name others under [truth.columns]")
 
 
-def find_columns(path: Path, titles: Sequence[str], settings: TruthSettings) -> Columns:
+def find_columns(path: Path, titles: Sequence[str], units: Sequence[str], settings: TruthSettings) -> Columns:
+    """`units` are the cells of the row under the titles, which are empty if there is no such row."""
     if "vpl_m" in titles:
         raise InputError(f"{path}: this is a solution of dfgbas, and cannot be its own truth")
     places = _places(titles, settings)
     position = _position(path, titles, places, settings)
     height = _bare(titles[places["height_m"][0]]) if position == GEODETIC else ""
-    if height in _EITHER.split() and not settings.heights:
+    words = [_words(f"{title} {unit}") for title, unit in zip(titles, units, strict=True)]
+    is_above_sea = height in _SEA_LEVEL.split() or bool(height and _ABOVE_SEA & set(words[places["height_m"][0]]))
+    if height in _EITHER.split() and not (settings.heights or is_above_sea):
         raise InputError(f'{path}: is its {height} above the ellipsoid? Set truth.heights = "ellipsoid" or "sea_level"')
 
     clocks = (("gps_week", "tow_s"), ("gps_week", "time"), ("date", "time"), ("time",), ("tow_s",), ("date",))
@@ -105,13 +112,15 @@ def find_columns(path: Path, titles: Sequence[str], settings: TruthSettings) -> 
     mapped = [each for each in usable if getattr(settings.columns, each[-1])]
     time = next(iter(mapped or usable), ())
     attitude = ATTITUDE if settings.lever_arm_m and set(ATTITUDE) <= set(places) else ()
-    time_title = _bare(titles[places[time[-1]][0]]) if time else ""
+    time_title = "".join(word for each in time for word in words[places[each][0]])
+    numbers = [places[each][0] for each in (*position, *attitude)]
     is_gps = "gps" in time_title or time[-1:] == ("tow_s",)
     return Columns(
         time=[places[each][0] for each in time],
-        numbers=[places[each][0] for each in (*position, *attitude)],
+        numbers=numbers,
+        scales=[_scale(words[place]) for place in numbers],
         twins=[(places[each][0], twin) for each in (*time, *position) for twin in places[each][1:]],
         is_ecef=position == ECEF,
-        is_above_sea=height in _SEA_LEVEL.split(),
+        is_above_sea=is_above_sea,
         time_system="UTC" if "utc" in time_title else "GPS" if is_gps else None,
     )

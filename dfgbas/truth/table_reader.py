@@ -8,15 +8,18 @@ from pathlib import Path
 
 from dfgbas.settings.truth import TruthSettings
 from dfgbas.text.csv_cells import cell_numbers, column_names, delimiter_of
-from dfgbas.truth.columns import Columns, find_columns, is_header, scale_of
+from dfgbas.truth.columns import Columns, find_columns, is_header
 from dfgbas.truth.rows import BAD_ROW, NumberedLines, Rows, Stated, is_ecef, is_geodetic
 from dfgbas.truth.stamps import StampForm, stamp_form, unreadable_time
 from gnss_models.errors import InputError
 
-_SAYS_UTC = re.compile(r"\bUTC\b(?!\s*offset)", re.IGNORECASE)
+_UTC = re.compile(r"\bUTC\b", re.IGNORECASE)
+# The time of the export, or the leap seconds.
+_OTHER_UTC = re.compile(r":\d\d\s*\(?UTC|UTC[\s-]*(offset|GPS|leap)|GPST?\s*(-|to|minus)\s*UTC", re.IGNORECASE)
+_CELL = re.compile(r"[(\[][^)\]]*[)\]]|[^\s(\[]+(?:\s*[(\[][^)\]]*[)\]])?")
+_UNIT_CELL = re.compile(r"[(\[][^)\]]*[)\]]|\S+")
 _STAMP_IN_UTC = re.compile(r"(Z|UTC|\+00:?00)$")
 _NUMBER = re.compile(r"(?<![\w(])\d")
-_UNIT = re.compile(r"\s+(?=[(\[])")
 _DATE_THEN_CLOCK = re.compile(r"(?<=\d) (?=\d\d?:)")
 
 
@@ -25,7 +28,7 @@ def _splitter(line: str) -> Callable[[str], list[str]]:
     delimiter = delimiter_of(line)
     if delimiter in line:
         return lambda each: next(csv.reader([each], delimiter=delimiter, skipinitialspace=True))
-    return lambda each: _UNIT.sub("", each).split()
+    return lambda each: _CELL.findall(each) if "(" in each or "[" in each else each.split()
 
 
 def _titles(line: str) -> list[str]:
@@ -35,13 +38,26 @@ def _titles(line: str) -> list[str]:
         return []
 
 
+def _units(header: str, line: str) -> list[str]:
+    """A row of units, as one cell for each title."""
+    count = len(_titles(header))
+    cells = _titles(line) if delimiter_of(line) in line else _UNIT_CELL.findall(line)
+    if len(cells) == count or delimiter_of(line) in line or delimiter_of(header) in header:
+        return [*cells, *[""] * count][:count]
+    # Under spaces, a column with no unit leaves no empty cell, so each unit goes to the title above it.
+    middles = [sum(title.span()) for title in _CELL.finditer(header)]
+    units = [""] * count
+    for unit in _UNIT_CELL.finditer(line):
+        units[min(range(count), key=lambda place: abs(middles[place] - sum(unit.span())))] = unit[0]
+    return units
+
+
 class _Table:
     def __init__(self, titles: Sequence[str], columns: Columns, stated: Stated, near_ns: int | None) -> None:
         self._names = column_names(titles)
         self._columns = columns
         self._near_ns = near_ns
         self._form: StampForm | None = None
-        self.scales = [scale_of(titles[place]) for place in columns.numbers]
         self.rows = Rows(stated)
 
     def _time_ns(self, stamp: str) -> int:
@@ -70,7 +86,7 @@ class _Table:
         # A week and its seconds are checked with the rest, for thousands separators.
         counts = columns.time if len(columns.time) == 2 and ":" not in cells[columns.time[1]] else []
         typed = cell_numbers(names, cells, [*counts, *columns.numbers])[len(counts) :]
-        numbers = [each * scale for each, scale in zip(typed, self.scales, strict=True)]
+        numbers = [each * scale for each, scale in zip(typed, columns.scales, strict=True)]
         stamp = " ".join(cells[place] for place in columns.time).replace(",", ".")
         time_ns = self._time_ns(stamp) if columns.time else 0
         if not (is_ecef if columns.is_ecef else is_geodetic)(numbers):
@@ -84,21 +100,15 @@ def read_table(
     """`top` are the first lines, among which the header is looked for."""
     start = next((place for place, (_, line) in enumerate(top) if is_header(_titles(line), settings)), 0)
     titles = _titles(top[start][1])
-    columns = find_columns(path, titles, settings)
+    body = top[start + 1 :]
+    has_units = body and not _NUMBER.search(body[0][1])
+    columns = find_columns(path, titles, _units(top[start][1], body.pop(0)[1] if has_units else ""), settings)
     stated = Stated(has_times=bool(columns.time), heights="sea_level" if columns.is_above_sea else "ellipsoid")
-    preamble_says_utc = any(_SAYS_UTC.search(line) for _, line in top[:start])
+    preamble_says_utc = any(_UTC.search(_OTHER_UTC.sub("", line)) for _, line in top[:start])
     if columns.time_system == "UTC" or (columns.time_system is None and preamble_says_utc):
         stated.time_system = "UTC"
     table = _Table(titles, columns, stated, near_ns)
 
-    body = top[start + 1 :]
-    if body and not _NUMBER.search(body[0][1]):
-        line = body.pop(0)[1]
-        units = line.split() if delimiter_of(line) not in line else _titles(line)
-        # Under spaces, a column with no unit leaves no empty cell; it is usually the last.
-        if len(titles) - 1 <= len(units) <= len(titles):
-            units.append("")
-            table.scales = [a * scale_of(units[place]) for a, place in zip(table.scales, columns.numbers, strict=True)]
     # The rows need not be cut as the header is.
     header_has_it = bool(body) and delimiter_of(top[start][1]) in body[0][1]
     split = _splitter(top[start][1] if header_has_it else "")

@@ -93,6 +93,7 @@ def test_degrees_minutes_seconds_and_feet(lat, lon):
     [
         ({"ltp_lat_dms": "43 36 00"}, "with N or S"),
         ({"ltp_lat_dms": "43 36 00 E"}, "with N or S"),
+        ({"ltp_lat_dms": "N43°38,50'"}, "degrees, minutes and seconds"),
         ({"ltp_lat_dms": "43 61 00 N"}, "degrees, minutes and seconds"),
         ({"ltp_lat_dms": "-43 36 00 S"}, "degrees, minutes and seconds"),
         ({"ltp_lat_dms": "43 37 00 N"}, "leave one of them out"),

@@ -77,7 +77,7 @@ def without_truth(run, is_dropped):
 
 def test_integrity_is_not_judged_without_truth_on_short_final(cli, run):
     last = read_csv(run / "approaches.csv")[-1]
-    without_truth(run, lambda row: float(row["tow_s"]) > float(last["tow_s"]) + float(last["duration_s"]) - 10)
+    without_truth(run, lambda row: float(row["tow_s"]) > float(last["tow_s"]) + float(last["duration_s"]) - 7)
     cli("report", run, "--overwrite")
     assert Report(run).verdict[:2] == ["Met", "Not judged"]
     assert [row["Verdict"] for row in Report(run).table("approach-table").values()][-2:] == ["Met", "Not judged"]
@@ -95,13 +95,52 @@ def cut_rover(folder, tmp_path, start_s, end_s):
     return tmp_path / "cut.obs"
 
 
-@pytest.mark.parametrize(("start_s", "end_s", "ending"), [(340, 350, "threshold"), (360, 500, "unfinished")])
+@pytest.mark.parametrize(
+    ("start_s", "end_s", "ending"),
+    [(340, 350, "threshold"), (360, 500, "unfinished"), (360, 393, "unfinished"), (276, 500, "unfinished")],
+)
 def test_a_receiver_that_stops_on_final_fails_that_approach(circuits, tmp_path, start_s, end_s, ending):
     rover = cut_rover(circuits, tmp_path, start_s, end_s)
     dfgbas.replay(config=circuits / "trial.toml", rover=rover, out=tmp_path, report=False)
     first, second, *_ = read_csv(tmp_path / "approaches.csv")
     assert (first["continuity"], first["ending"], second["verdict"]) == ("not_met", ending, "met")
     assert "receiver_silent" in first["causes"]
+
+
+def first_row(circuits, tmp_path, **arguments):
+    summary = dfgbas.replay(config=circuits / "trial.toml", out=tmp_path / "out", report=False, **arguments)
+    return read_csv(tmp_path / "out/approaches.csv")[0], summary
+
+
+def test_a_gap_over_the_start_of_a_final_counts_and_one_between_finals_is_stated(circuits, tmp_path):
+    row, summary = first_row(circuits, tmp_path, rover=cut_rover(circuits, tmp_path, 250, 300))
+    assert (row["availability"], "receiver_silent" in row["causes"]) == ("not_met", True)
+    assert "without data would not be seen" in summary["verdict_basis"]["gaps"]
+
+
+def test_a_log_that_ends_on_final_does_not_pass(cli, circuits, tmp_path):
+    rover = cut_rover(circuits, tmp_path, 350, 10**6)
+    flags = ("--rover", rover, "--no-report", "--require-pass", "--out", tmp_path / "out")
+    status, _, error = cli("replay", "--config", circuits / "trial.toml", *flags)
+    (row,) = read_csv(tmp_path / "out/approaches.csv")
+    assert (status, "1 approach" in error, row["continuity"]) == (3, True, "not_judged")
+
+
+def test_a_wrong_position_cannot_take_its_own_epochs_out_of_a_final(circuits, tmp_path):
+    fault = '[[antenna_moved]]\nreceiver = "rover"\nstart_s = 360\nduration_s = 25\nup_m = 60\n'
+    (tmp_path / "fault.toml").write_text(fault)
+    row, _ = first_row(circuits, tmp_path, inject=tmp_path / "fault.toml")
+    assert (row["integrity"], row["ending"]) == ("not_met", "threshold")
+
+
+def test_a_final_that_was_flown_before_its_path_was_heard_has_no_guidance(cli, run, circuits, tmp_path):
+    header, *rows = (line.split(",") for line in (run / "solution.csv").read_text().splitlines())
+    for row in rows[:500]:
+        row[header.index("to_threshold_m")] = ""
+    (run / "solution.csv").write_text("".join(",".join(row) + "\n" for row in (header, *rows)))
+    cli("report", run, "--truth", circuits / "truth.pos", "--out", tmp_path / "again")
+    first, second, *_ = read_csv(tmp_path / "again/approaches.csv")
+    assert (first["availability"], first["causes"], second["verdict"]) == ("not_met", "approach_unavailable", "met")
 
 
 def test_the_runway_that_is_flown_to_is_found_among_those_on_offer(example, tmp_path):

@@ -253,7 +253,9 @@ def test_bad_input_is_named(cli, run, monkeypatch, name, change, flags, cause):
 
 
 def test_the_kml_holds_every_position_and_marks_alerts(cli, run):
-    crossing_m = ElementTree.parse(run / "track.kml").findall("Document/Folder[1]//coordinates", KML)[-1].text
+    crossing_m = (
+        ElementTree.parse(run / "track.kml").find("Document/Folder", KML).findall(".//coordinates", KML)[-1].text
+    )
     # San Francisco's runways lie 4 m above sea level.
     assert float(crossing_m.split(",")[-1]) == pytest.approx(4 + 15, abs=2)
     cli("report", run, "--geoid-height=-32", "--overwrite")

@@ -72,6 +72,13 @@ def test_heights_above_sea_level_are_pointed_out_and_a_setting_mends_them(beside
         ("UTC,lat,lon,height\n11:59:41,0,90,\n11:59:42,0,90,12.5", {}),
         ("sow,Lat (rad),Lon (rad),Height (ft)\n129600,0,1.5707963267948966,41.010499", {}),
         ("sow,lat,lon,height\n(s),(deg),(deg),(ft)\n129600,0,90,41.010499", {}),
+        ("sow,lat,lon,height_ft\n(s),(deg),(deg),(ft)\n129600,0,90,41.010499", {}),
+        ("sow,lat,lon,Height (ft MSL)\n129600,0,90,8.2021", {"geoid_height_m": 10}),
+        ("sow     lat    lon    H-Ell     Q  Sats\n(s)    (deg)  (deg)   (usft)\n129600  0  90  41.010417  1  9", {}),
+        ("time,lat,lon,h\n(UTC),(deg),(deg),(m)\n2026-03-02 11:59:42,0,90,12.5", {}),
+        ("UTC Date,Time,lat,lon,h\n2026-03-02,11:59:42,0,90,12.5", {}),
+        ("# Exported 2026-03-03 10:00 UTC\ntime,lat,lon,h\n2026-03-02 12:00:00,0,90,12.5", {}),
+        ("Time system: GPS (GPS-UTC = 18 s)\ntime,lat,lon,h\n2026-03-02 12:00:00,0,90,12.5", {}),
         ("sow,lat,lon,H-MSL\n129600,0,90,2.5", {"geoid_height_m": 10}),
         ("sow,lat,lon,alt\n129600,0,90,12.5", {"heights": "ellipsoid"}),
         (
