@@ -126,7 +126,7 @@ class AirborneSession:
         time_ns, limit_s = self.source.gate.gps_time_ns(now_ns), self._settings.max_correction_age_s
         found: dict[IntFlag, Evidence] = {}
         if silent := self.source.is_silent(0, now_ns):
-            found[Alert.RECEIVER_SILENT] = (self.source.silence_s(0, now_ns), self.source.timeout_s)
+            found[Alert.RECEIVER_SILENT] = (self.source.silence_s(0, now_ns), self.source.timeout_s(0))
         if time_ns is not None and self._newest_ns is not None and time_ns - self._newest_ns > to_ns(limit_s):
             found[Alert.STALE_CORRECTIONS] = ((time_ns - self._newest_ns) / SECOND_NS, limit_s)
         is_news = any(not self._in_force & alert for alert in found)

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from dfgbas.live.recorded_runs import receiver_logs, recorded_faults, recorded_settings, replay_as_flown
-from dfgbas.live.recording import Recording, is_recording
+from dfgbas.live.recording import NAVIGATION_CHANNEL, Recording, is_recording
 from dfgbas.replaying.broadcast import BroadcastLog
 from dfgbas.replaying.diagnosis import NoSolutionError
 from dfgbas.replaying.inputs import ReferenceInput, ReplayInputs
@@ -55,7 +55,7 @@ def _recording(sources: Sequence[Any], service: str, flag: str, warnings: list[s
 def _unpacked(inputs: ReplayInputs, airborne: Recording | None, ground: Recording | None) -> Iterator[ReplayInputs]:
     """The same inputs, with each recording replaced by its receivers' logs in a temporary folder."""
     with contextlib.ExitStack() as stack:
-        rover, references = inputs.rover, inputs.references
+        rover, references, nav = inputs.rover, inputs.references, inputs.nav
         unpacked_from: dict[Path, Path] = {}
         if airborne:
             logs = stack.enter_context(receiver_logs(airborne))
@@ -66,9 +66,15 @@ def _unpacked(inputs: ReplayInputs, airborne: Recording | None, ground: Recordin
                 raise InputError(f"{ground.path} holds its antennas' positions, so give no other")
             logs = stack.enter_context(receiver_logs(ground))
             antennas = ground.settings["reference"]
-            references = [ReferenceInput([log], antennas[place]["ecef_m"], None) for place, log in logs.items()]
+            references = [
+                ReferenceInput([log], antennas[place]["ecef_m"], None)
+                for place, log in logs.items()
+                if place != NAVIGATION_CHANNEL
+            ]
+            if NAVIGATION_CHANNEL in logs:
+                nav = [*nav, logs[NAVIGATION_CHANNEL]]
             unpacked_from |= dict.fromkeys(logs.values(), ground.path)
-        yield replace(inputs, rover=rover, references=references, recordings=unpacked_from)
+        yield replace(inputs, rover=rover, references=references, nav=nav, recordings=unpacked_from)
 
 
 def _references_of(trial: Trial) -> list[ReferenceInput]:

@@ -1,7 +1,7 @@
 """One GPS or Galileo broadcast ephemeris."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from gnss_models.gps_time import SECOND_NS
 from gnss_models.signals import MAX_PRN, System
@@ -9,6 +9,9 @@ from gnss_models.signals import MAX_PRN, System
 # Galileo's I/NAV and F/NAV share an issue of data but not a clock, so F/NAV issues get this added.
 FNAV_ISSUE = 1024
 
+NO_ACCURACY = math.inf  # the satellite predicts none
+
+_WORST_ACCURACY_M = 48.0  # GPS index 7; aviation receivers use no satellite beyond it
 _HOUR_NS = 3600 * SECOND_NS
 
 
@@ -42,10 +45,40 @@ class Ephemeris:
     cic: float
     cis: float
     iodc: int = 0
+    health_bits: int = 0  # as RINEX has them
+    accuracy_m: float | None = None  # GPS URA or Galileo SISA, if known
+    has_alert: bool = False  # the flag of GPS
+    e5a_delay_s: float = 0.0  # the E1-E5a group delay, which I/NAV sends beside its own
 
     @property
     def system(self) -> System:
         return System(self.sat // MAX_PRN)
+
+    @property
+    def is_fnav(self) -> bool:
+        return self.issue >= FNAV_ISSUE
+
+    @property
+    def disclaimer(self) -> str | None:
+        """Why the satellite must not be used although its health bits are good, or None."""
+        if self.has_alert:
+            return "it sets its alert flag"
+        if self.accuracy_m == NO_ACCURACY:
+            return "its accuracy index gives no prediction"
+        if self.accuracy_m is not None and self.accuracy_m > _WORST_ACCURACY_M:
+            return f"it predicts a range error of {self.accuracy_m:g} m"
+        return None
+
+    def with_health_judged(self) -> "Ephemeris":
+        """This record, healthy only if its health bits, its accuracy and its alert flag all allow that."""
+        is_healthy = not self.health_bits and self.disclaimer is None
+        return self if is_healthy == self.healthy else replace(self, healthy=is_healthy)
+
+    @property
+    def sent_health_bits(self) -> int:
+        """The health bits to write or send. A record that is unhealthy for no stated cause gets its signal's lowest."""
+        has_no_cause = not (self.healthy or self.health_bits or self.disclaimer)
+        return (0b1000 if self.is_fnav else 1) if has_no_cause else self.health_bits
 
     @property
     def known_from_ns(self) -> int:

@@ -7,3 +7,7 @@ Warn = Callable[[str], None]
 
 class InputError(ValueError):
     """A file, setting or argument cannot be used. The message names the cause."""
+
+
+class NoWeekError(InputError):
+    """A log's epochs have only a time of week, and nothing in it gives the week."""

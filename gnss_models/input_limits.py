@@ -43,6 +43,11 @@ FALSE_STARTS = Limit(2_000, "false starts", "between frames")
 RECORD = Limit(1 << 20, "bytes", "in a record")
 UNDECODABLE = Limit(1_000, "messages", "in a row that cannot be decoded")
 
+# What a peer sends
+CASTER_HEADER = Limit(16 * _KB, "bytes", "in the header of a caster's reply")
+SOURCE_TABLE = Limit(8 * _MB, "bytes", "for a caster's source table")
+MQTT_PACKET = Limit(65_536, "bytes", "in an MQTT packet")
+
 # Whole files
 SETTINGS_FILE = Limit(250 * _KB, "bytes", "for a TOML file")
 NESTING = Limit(32, "levels", "of tables and lists")

@@ -38,20 +38,25 @@ class OrbitTable:
 
     def __init__(self, records: Sequence[Ephemeris] = ()) -> None:
         self._clock, self._kepler, self._harmonics = np.zeros((4, 0)), np.zeros((9, 0)), np.zeros((6, 0))
-        self._toc_ns = self._toe_ns = np.zeros(0, dtype=np.int64)
+        self._toc_ns, self._toe_ns = np.zeros((2, 0), dtype=np.int64)
         self._gravity = np.zeros(0)
-        self.extend(records)
+        self.put(range(len(records)), records)
 
-    def extend(self, records: Sequence[Ephemeris]) -> None:
-        """Earlier records keep their indices."""
+    def put(self, indices: Sequence[int], records: Sequence[Ephemeris]) -> None:
+        """Store records at these indices. The table grows to hold them."""
         if not records:
             return
-        self._clock = np.hstack([self._clock, np.transpose([*map(_CLOCK, records)])])
-        self._kepler = np.hstack([self._kepler, np.transpose([*map(_KEPLER, records)])])
-        self._harmonics = np.hstack([self._harmonics, np.transpose([*map(_HARMONICS, records)])])
-        self._toc_ns = np.append(self._toc_ns, [record.toc_ns for record in records])
-        self._toe_ns = np.append(self._toe_ns, [record.toe_ns for record in records])
-        self._gravity = np.append(self._gravity, [GRAVITY_M3_S2[record.system] for record in records])
+        if (more := max(indices) + 1 - len(self._gravity)) > 0:
+            tables = (self._clock, self._kepler, self._harmonics)
+            self._clock, self._kepler, self._harmonics = (np.pad(each, ((0, 0), (0, more))) for each in tables)
+            self._toc_ns, self._toe_ns = np.pad(self._toc_ns, (0, more)), np.pad(self._toe_ns, (0, more))
+            self._gravity = np.pad(self._gravity, (0, more))
+        self._clock[:, indices] = np.transpose([*map(_CLOCK, records)])
+        self._kepler[:, indices] = np.transpose([*map(_KEPLER, records)])
+        self._harmonics[:, indices] = np.transpose([*map(_HARMONICS, records)])
+        self._toc_ns[indices] = [record.toc_ns for record in records]
+        self._toe_ns[indices] = [record.toe_ns for record in records]
+        self._gravity[indices] = [GRAVITY_M3_S2[record.system] for record in records]
 
     def at_transmission(self, index: IntArray, tag_ns: IntArray, code_m: FloatArray) -> tuple[FloatArray, FloatArray]:
         """State when a signal with this time tag and pseudorange left. The receiver's clock error cancels."""

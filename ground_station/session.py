@@ -24,8 +24,12 @@ class GroundSession:
     A frame that one receiver alone has reached waits longer, and for ever if two others are still on their way to it.
     """
 
-    def __init__(self, source: LiveInput, core: GroundStation | MovingStation, wait_s: float) -> None:
-        self.source, self.core, self._wait_ns = source, core, to_ns(wait_s)
+    def __init__(
+        self, source: LiveInput, core: GroundStation | MovingStation, wait_s: float, delay_s: float = 0
+    ) -> None:
+        """`delay_s` is added to both waits, for receivers that come through a caster."""
+        self.source, self.core = source, core
+        self._wait_ns, self._lone_wait_ns = to_ns(wait_s + delay_s), to_ns(max(_LONE_WAITS * wait_s, wait_s + delay_s))
         count = len(self.core.receivers)
         self._pending: list[list[ObservationBlock]] = [[] for _ in range(count)]
         self._reached, self._silent = [-1] * count, [False] * count
@@ -71,7 +75,7 @@ class GroundSession:
         first_ns, *later_ns = self._arrivals_ns[frame]
         if later_ns:
             return now_ns - later_ns[0] >= self._wait_ns
-        return now_ns - first_ns >= _LONE_WAITS * self._wait_ns and sum(0 <= each < frame for each in awaited) < 2
+        return now_ns - first_ns >= self._lone_wait_ns and sum(0 <= each < frame for each in awaited) < 2
 
     def health(self, receiver: int, now_ns: int) -> dict[str, Any]:
         health = self.source.health(receiver, now_ns) | {"late_frames": self._late_frames[receiver]}
@@ -94,5 +98,5 @@ class GroundSession:
             if time_ns is not None and silent != self._silent[number] and (self._last_frame >= 0 or not silent):
                 self._silent[number], silence_s = silent, self.source.silence_s(number, now_ns)
                 event = Event(time_ns, receiver.name, "notice", STATES[silent], "receiver_silent")
-                events.append(replace(event, value=silence_s, threshold=self.source.timeout_s))
+                events.append(replace(event, value=silence_s, threshold=self.source.timeout_s(number)))
         return events

@@ -18,6 +18,7 @@ UNHEALTHY = -2
 
 _ISSUES = 2 * FNAV_ISSUE
 _UNHEALTHY_LASTS_S = 4 * 3600
+_TWIN_WAIT_S = 60  # the two Galileo messages take 30 and 50 s to send an ephemeris
 
 
 class _Timeline:
@@ -44,14 +45,34 @@ def _known_s(record: Ephemeris) -> int:
     return record.known_from_ns // SECOND_NS
 
 
+def _unhealthy_span_s(bad: Ephemeris, healthy: Sequence[Ephemeris]) -> tuple[int, int]:
+    """It lasts until a healthy record of the same message, as Galileo's two messages report different signals."""
+    start_s = _known_s(bad)
+    later_s = (_known_s(each) for each in healthy if each.is_fnav == bad.is_fnav and _known_s(each) > start_s)
+    end_s = min([start_s + _UNHEALTHY_LASTS_S, *later_s])
+    if bad.is_fnav and not bad.health_bits and bad.disclaimer:
+        # Some receivers give every F/NAV record no accuracy. I/NAV of the same issue vouches for the same orbit.
+        twins = (each for each in healthy if (each.issue + FNAV_ISSUE, each.toe_ns) == (bad.issue, bad.toe_ns))
+        end_s = min([end_s, *map(_known_s, twins)])
+        if any(not each.is_fnav and _known_s(each) <= start_s for each in healthy):
+            start_s += _TWIN_WAIT_S
+    return start_s, end_s
+
+
 def _unhealthy_spans_s(records: Sequence[Ephemeris]) -> list[tuple[int, int]]:
-    """Each lasts until a healthy record of the same message, as Galileo's two messages report different signals."""
-    spans = []
-    for bad in (record for record in records if not record.healthy):
-        start_s = _known_s(bad)
-        same = (_known_s(r) for r in records if r.healthy and r.issue // FNAV_ISSUE == bad.issue // FNAV_ISSUE)
-        spans.append((start_s, min([start_s + _UNHEALTHY_LASTS_S, *(s for s in same if s > start_s)])))
-    return spans
+    healthy = [record for record in records if record.healthy]
+    spans_s = (_unhealthy_span_s(record, healthy) for record in records if not record.healthy)
+    return [(start_s, end_s) for start_s, end_s in spans_s if start_s < end_s]
+
+
+def _identity(record: Ephemeris) -> tuple[int, int, int, int | None]:
+    """A repeated healthy record says nothing new, but every warning counts."""
+    return record.sat, record.issue, record.toe_ns, None if record.healthy else record.known_from_ns
+
+
+def _is_dead(record: Ephemeris, time_ns: int) -> bool:
+    """Whether it ceased to matter hours before this time."""
+    return max(record.toe_ns, record.known_from_ns) <= time_ns - 2 * _UNHEALTHY_LASTS_S * SECOND_NS
 
 
 def _usable_span_s(record: Ephemeris, unhealthy_spans_s: Sequence[tuple[int, int]]) -> tuple[int, int]:
@@ -73,6 +94,7 @@ class EphemerisStore:
         self._hold_s = round(hold_s)
         self._known: set[tuple[int, int, int, int | None]] = set()
         self._by_sat: dict[int, list[int]] = defaultdict(list)
+        self._free: list[int] = []
         # Two spare places at the end answer for the indices MISSING and UNHEALTHY.
         self._issues, self._crcs, self._end_ns = np.zeros((3, 2), dtype=np.int64)
         self._preferred, self._by_issue, self._l5_healthy = _Timeline(), _Timeline(), _Timeline()
@@ -83,25 +105,40 @@ class EphemerisStore:
         """Indices that were handed out stay valid."""
         fresh = []
         for record in sorted(ephemerides, key=lambda each: (each.known_from_ns, each.toe_ns)):
-            # A repeated healthy record says nothing new, but every warning counts.
-            identity = (record.sat, record.issue, record.toe_ns, None if record.healthy else record.known_from_ns)
-            if identity not in self._known:
-                self._known.add(identity)
+            if _identity(record) not in self._known:
+                self._known.add(_identity(record))
                 fresh.append(record)
         if not fresh:
             return
-        # Records that were long dead when the first new one was heard can no longer matter.
-        dead_ns = fresh[0].known_from_ns - 2 * _UNHEALTHY_LASTS_S * SECOND_NS
-        sats = {record.sat for record in fresh}
-        for sat in sats:
-            self._by_sat[sat] = [index for index in self._by_sat[sat] if self.records[index].toe_ns > dead_ns]
-        for index, record in enumerate(fresh, start=len(self.records)):
+        reused = [self._free.pop() for _ in fresh[: len(self._free)]]
+        more = len(fresh) - len(reused)
+        indices = [*reused, *range(len(self.records), len(self.records) + more)]
+        self.records += fresh[len(reused) :]
+        for index, record in zip(indices, fresh, strict=True):
+            self.records[index] = record
             self._by_sat[record.sat].append(index)
-        self.records += fresh
-        self.orbits.extend(fresh)
-        self._issues = np.insert(self._issues, -2, [record.issue for record in fresh])
-        self._crcs, self._end_ns = (np.insert(each, -2, [-1] * len(fresh)) for each in (self._crcs, self._end_ns))
+        self.orbits.put(indices, fresh)
+        self._issues, self._crcs, self._end_ns = (
+            np.insert(each, -2, [-1] * more) for each in (self._issues, self._crcs, self._end_ns)
+        )
+        self._issues[indices] = [record.issue for record in fresh]
+        self._crcs[indices] = self._end_ns[indices] = -1
+        self._schedule({record.sat for record in fresh})
+
+    def forget_dead(self, time_ns: int) -> None:
+        """Give up the records that ceased to matter hours before this time. New ones will take their indices."""
+        dead = {i for indices in self._by_sat.values() for i in indices if _is_dead(self.records[i], time_ns)}
+        sats = {self.records[index].sat for index in dead}
+        for sat in sats:
+            self._by_sat[sat] = [index for index in self._by_sat[sat] if index not in dead]
+        self._known -= {_identity(self.records[index]) for index in dead}
+        self._free += sorted(dead)
         self._schedule(sats)
+
+    def disclaimers(self, sats: Iterable[int]) -> dict[int, str]:
+        """For each of these satellites that has disowned its range while it claimed good health, how it did."""
+        records = (self.records[index] for sat in sats for index in self._by_sat.get(sat, ()))
+        return {each.sat: each.disclaimer for each in records if each.disclaimer and not each.health_bits}
 
     def _schedule(self, sats: Iterable[int]) -> None:
         preferred, by_issue = {}, {}

@@ -4,7 +4,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from gnss_models.ephemeris import FNAV_ISSUE, Ephemeris, L5Health
+from gnss_models.accuracy_index import LARGEST_SISA_M, accuracy_index, accuracy_m
+from gnss_models.ephemeris import FNAV_ISSUE, NO_ACCURACY, Ephemeris, L5Health
 from gnss_models.gps_time import SECOND_NS, WEEK_NS, WEEK_S, nearest_with_remainder, to_ns
 from gnss_models.signals import MAX_PRN, System
 
@@ -22,8 +23,9 @@ RECORD_ORDER = (
 FNAV_SOURCES, INAV_SOURCES = 0b01_0000_0010, 0b10_0000_0101
 
 _MAY_BE_BLANK = ("sources", "week", "spare", "accuracy_m", "first_delay_s", "iodc_or_second_delay_s", "transmit_s")
-_COPIED = tuple(name for name in RECORD_ORDER if name in Ephemeris.__slots__)
+_COPIED = tuple(name for name in RECORD_ORDER if name in Ephemeris.__slots__ and name != "accuracy_m")
 _FNAV_CLOCK, _INAV_CLOCK, _FNAV_MESSAGE = 1 << 8, 1 << 9, 1 << 1
+_NO_URA_INDEX = 15
 _LONGEST_LEAD_NS = 4 * 3600 * SECOND_NS
 
 
@@ -42,6 +44,15 @@ def transmit_time_ns(transmit_s: float, reference_ns: int) -> int | None:
     return time_ns if abs(time_ns - reference_ns) <= _LONGEST_LEAD_NS else None
 
 
+def _accuracy_m(system: System, written: float) -> float | None:
+    """What a file's accuracy field means. Writers differ: some leave it zero, and some give the index."""
+    if written < 0 or (system == System.GPS and written == _NO_URA_INDEX):
+        return NO_ACCURACY
+    if written == 0 or (system == System.GALILEO and written > LARGEST_SISA_M):
+        return None
+    return accuracy_m(system, accuracy_index(system, written))
+
+
 def ephemeris_from_record(sat: int, toc_ns: int, numbers: Sequence[float]) -> Ephemeris:
     """NaN stands for a blank. Raises ValueError for a record that cannot be used.
 
@@ -54,29 +65,36 @@ def ephemeris_from_record(sat: int, toc_ns: int, numbers: Sequence[float]) -> Ep
         if not abs(value) < 1e10:
             raise ValueError(f"its {name} is missing or impossible")
 
-    issue, healthy = int(values["iod"]), int(values["health"]) == 0
+    system, issue, e5a_delay_s = System(sat // MAX_PRN), int(values["iod"]), 0.0
     group_delay_s, iodc = values["first_delay_s"], int(values["iodc_or_second_delay_s"])
-    if sat // MAX_PRN == System.GALILEO:
+    if system == System.GALILEO:
         sources = int(values["sources"])
         if sources & _FNAV_CLOCK or (sources & _FNAV_MESSAGE and not sources & _INAV_CLOCK):
             issue += FNAV_ISSUE
         else:
-            group_delay_s = values["iodc_or_second_delay_s"]
-        # A negative accuracy is "no accuracy prediction available".
-        healthy, iodc = healthy and values["accuracy_m"] >= 0, 0
+            e5a_delay_s, group_delay_s = group_delay_s, values["iodc_or_second_delay_s"]
+        iodc = 0
     toe_ns = nearest_with_remainder(to_ns(values["toe_s"]), WEEK_NS, toc_ns)
+    transmit_ns = transmit_time_ns(transmit_s, toe_ns)
+    # GPS sends an ephemeris from two hours before its reference time. Some writers give that time for want of another.
+    if system == System.GPS and transmit_ns == toe_ns:
+        transmit_ns = None
     ephemeris = Ephemeris(
         sat=sat,
         issue=issue,
-        healthy=healthy,
+        healthy=True,
         toc_ns=toc_ns,
         toe_ns=toe_ns,
-        transmit_ns=transmit_time_ns(transmit_s, toe_ns),
+        transmit_ns=transmit_ns,
         group_delay_s=group_delay_s,
         iodc=iodc,
+        has_alert=False,
+        health_bits=int(values["health"]),
+        accuracy_m=_accuracy_m(system, values["accuracy_m"]),
+        e5a_delay_s=e5a_delay_s,
         **{name: values[name] for name in _COPIED},
-    )
+    ).with_health_judged()
     # An unhealthy record is kept whatever its orbit, because it must still retire the older ones.
-    if healthy and not ephemeris.is_plausible:
+    if ephemeris.healthy and not ephemeris.is_plausible:
         raise ValueError("its numbers describe no navigation satellite")
     return ephemeris

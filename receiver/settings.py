@@ -5,6 +5,20 @@ from typing import Literal
 
 from gnss_models.setting import setting
 
+_UBLOX_CARRIER_NOISE = 8
+
+
+@dataclass(frozen=True)
+class LogOptions:
+    """What a decoder of receiver logs needs to be told."""
+
+    gps_week: int | None = None  # of the first epoch. Only RTCM needs it, and only without Galileo ephemerides.
+    near_ns: int | None = None  # a time within three days, from other data, which serves if nothing else does
+    ublox_carrier_noise: int = _UBLOX_CARRIER_NOISE
+
+
+NO_OPTIONS = LogOptions()
+
 
 @dataclass(frozen=True)
 class ReceiverSettings:
@@ -13,6 +27,9 @@ class ReceiverSettings:
     dfree_code: Literal["L1", "L5"] = setting("L1", "Code that DFree smooths; `L5` means L5 and E5a", "Konno 4.3.2")
     constellations: tuple[Literal["GPS", "Galileo"], ...] = setting(("GPS", "Galileo"), "Constellations in use")
     gps_week: int | None = setting(None, "Week of the first epoch, for RTCM with no ephemeris to tell it", "", 0, 5119)
+    ublox_carrier_noise: int = setting(
+        _UBLOX_CARRIER_NOISE, "Noisiest u-blox carrier in use, in its steps of 0.004 cycle", "Ours, measured", 0, 15
+    )
     mask_deg: float = setting(5.0, "Lowest elevation in use", "Konno 5.2", 0, 60)
     use_unhealthy_l5: bool = setting(False, "Use GPS L5 that CNAV flags unhealthy while L1 is healthy")
     time_constant_s: float = setting(100.0, "Smoothing time constant", "Annex 10", 1, 3600)
@@ -26,6 +43,10 @@ class ReceiverSettings:
     code_correlation_time_s: float = setting(10.0, "Of code errors, for inflating young filters", "Ours", 0.1, 1000)
     kappa: float = setting(1.0, "Sigma of the second code over that of L1", "Konno 5.3.1, worst case", 0.1, 10)
     code_bias_sigma_m: float = setting(0.4, "Added where one end has P(Y) and the other a civil code", "Ours", 0, 5)
+
+    @property
+    def log_options(self) -> LogOptions:
+        return LogOptions(self.gps_week, ublox_carrier_noise=self.ublox_carrier_noise)
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from gnss_models.accuracy_index import USUAL_ACCURACY_M
 from gnss_models.ephemeris import Ephemeris
 from gnss_models.gps_time import SECOND_NS, WEEK_NS, from_calendar
 from gnss_models.orbits import EARTH_ROTATION_RAD_S, GRAVITY_M3_S2
@@ -85,6 +86,9 @@ def _nominal_orbits(constellations: Sequence[Slots]) -> Iterator[Ephemeris]:
                 omega0=math.radians(node_deg),
                 i0=math.radians(each.inclination_deg),
                 iodc=0,
+                health_bits=0,
+                has_alert=False,
+                accuracy_m=USUAL_ACCURACY_M[system],
                 **zeros,
             )
 

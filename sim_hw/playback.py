@@ -20,7 +20,7 @@ EPOCHS_AHEAD = 20  # encoded at once; more would make the pace uneven
 _REPEAT_NS = 30 * SECOND_NS  # the length of a navigation frame
 
 
-class _Sky:
+class Sky:
     """Says which ephemerides a receiver reports: each new one at once, and every one again each half minute."""
 
     def __init__(self, ephemerides: Sequence[Ephemeris]) -> None:
@@ -48,7 +48,7 @@ def receiver_output(
     ahead: int = EPOCHS_AHEAD,
     tamper: Callable[[ObservationBlock], ObservationBlock] = lambda block: block,
 ) -> Iterator[tuple[int, bytes]]:
-    output, sky = UbxOutput() if protocol == "ubx" else SbfOutput(), _Sky(ephemerides)
+    output, sky = UbxOutput() if protocol == "ubx" else SbfOutput(), Sky(ephemerides)
     while (last_ns := stream.upcoming_ns(ahead)) is not None:
         block = tamper(stream.take_before(last_ns + 1))
         tracked = np.logical_or.reduce(~np.isnan(block.code_m))

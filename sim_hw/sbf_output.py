@@ -141,14 +141,17 @@ class SbfOutput:
         values |= {"toe_week": record.toe_ns // WEEK_NS % weeks, "toc_week": record.toc_ns // WEEK_NS % weeks}
         values["svid"] = broadcast.prn + sbf.SVID_OFFSET[record.system]
         if message is Message.LNAV:
+            # The block has no alert flag, and this index says the same.
+            values["accuracy"] = 15 if record.has_alert else values["accuracy"]
             return _frame(sbf.GPS_NAV, time_ns, sbf.GPS_NAV_LAYOUT.pack(values | {"second_iod": values["iod"]}))
         values |= {
             "source": sbf.GAL_SOURCE[message],
             # All three signals are reported, as RTKLIB takes a record that lacks E1's health for unhealthy.
-            "signal_health": 0x111 if record.healthy else 0x333,
-            **dict.fromkeys(("INAV_sisa", "FNAV_sisa"), values["sisa"]),
-            # A record keeps only its own group delay.
-            **dict.fromkeys(("INAV_delay_s", "FNAV_delay_s"), 0.0),
+            "signal_health": 0x111
+            + sum(int(values.get(name, 0)) << shift + 1 for name, shift in sbf.GAL_HEALTH_SHIFTS.items()),
+            **dict.fromkeys(("INAV_sisa", "FNAV_sisa"), values["accuracy"]),
+            "INAV_delay_s": 0.0,
+            "FNAV_delay_s": values["e5a_delay_s"],
         }
         values[f"{message.name}_delay_s"] = values["group_delay_s"]
         return _frame(sbf.GAL_NAV, time_ns, sbf.GAL_NAV_LAYOUT.pack(values))

@@ -232,10 +232,10 @@ def raim_result(arguments: Namespace, campaign: Campaign) -> dict[str, Any]:
 
 def tid_result(arguments: Namespace, campaign: Campaign) -> dict[str, Any]:
     receiver = load_trial(arguments.config, {}).receiver
-    stream = ObservationStream(arguments.files, campaign.tell, receiver.gps_week)
+    stream = ObservationStream(arguments.files, campaign.tell, receiver.log_options)
     if not (nav := [*arguments.nav, *filter(is_receiver_log, arguments.files)]):
         raise InputError("RINEX observation files hold no orbits: give --nav FILE")
-    store = EphemerisStore(load_navigation(nav, campaign.tell, receiver.gps_week), hold_s=0)
+    store = EphemerisStore(load_navigation(nav, campaign.tell, receiver.log_options), hold_s=0)
     site = _site(arguments.site, Trial())
     antenna_m = ecef_from_degrees(*site) if site else stream.header_position_m
     if antenna_m is None or not 6.3e6 < norm(antenna_m) < 6.4e6:

@@ -116,11 +116,16 @@ def inspection_text(found: Mapping[str, Any]) -> str:
     else:
         gaps = [f"{gap['length_s']:g} s after {gap['after']}" for gap in found["gaps"]]
         more = [f"and {len(gaps) - _GAPS_SHOWN} more"] * (len(gaps) > _GAPS_SHOWN)
+        marker, antenna = (
+            ",".join(f"{axis_m:.4f}" for axis_m in found[key] or ())
+            for key in ("header_position_m", "antenna_position_m")
+        )
         span = f", from {found['first_epoch']} to {found['last_epoch']} GPS time" if found["epochs"] else ""
         rows = {
             "Marker": found["marker"],
             "Receiver": found["receiver"],
-            "Header position": ",".join(f"{axis_m:.4f}" for axis_m in found["header_position_m"] or ()),
+            "Header position": marker,
+            "Antenna, by its offset": antenna * (antenna != marker),
             "Epochs": f"{found['epochs']:,}{span}",
             "Interval": f"{found['interval_s']:g} s" if found["interval_s"] else "",
             "Gaps": ", ".join(gaps[:_GAPS_SHOWN] + more) or "none",

@@ -8,12 +8,13 @@ import socket
 import sys
 import threading
 import webbrowser
-from collections.abc import AsyncIterator, Awaitable
+from collections.abc import Awaitable
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
 from dfgbas.demo.faults import DemoFaults
+from dfgbas.demo.services import Service, running
 from dfgbas.demo.status_display import StatusDisplay
 from dfgbas.file_tools.simulation import write_scenario
 from dfgbas.live.hardware import Hardware, open_hardware
@@ -48,54 +49,18 @@ SHIP_SCENARIO = Scenario(
 GROUND_FOLDER = "ground"
 
 _SETUP = "setup"
-_STOP_WAIT_S = 10.0
 
 
-def _free_port(wanted: int = 0) -> int:
+def _check_free(port: int) -> None:
     try:
-        with socket.create_server(("127.0.0.1", wanted)) as probe:
-            return probe.getsockname()[1]
+        socket.create_server(("127.0.0.1", port)).close()
     except OSError as error:
-        raise OSError(f"port {wanted} is not free; try another --port") from error
+        raise OSError(f"port {port} is not free; try another --port") from error
 
 
-class _Service:
-    def __init__(self, name: str, process: asyncio.subprocess.Process, log_file: Path) -> None:
-        self._name, self._process, self._log_file = name, process, log_file
-
-    def tell(self, value: float) -> None:
-        if self._process.stdin and not self._process.stdin.is_closing():
-            self._process.stdin.write(b"%f\n" % value)
-
-    async def end(self, stop: asyncio.Event) -> str | None:
-        """Waits for the process to end, and says so unless that was asked for."""
-        status = await self._process.wait()
-        # Ctrl-C reaches the services too, and they may answer it first.
-        with contextlib.suppress(TimeoutError):
-            await asyncio.wait_for(stop.wait(), 0.5)
-            return None
-        return f"the {self._name} service ended with status {status}; see {self._log_file}"
-
-
-@contextlib.asynccontextmanager
-async def _service(name: str, logs: Path, module: str, *words: str | Path) -> AsyncIterator[_Service]:
-    log_file, environment = logs / f"{name}.log", {"OPENBLAS_NUM_THREADS": "1", **os.environ}
-    with log_file.open("wb") as output:
-        streams: dict[str, Any] = {"stdin": asyncio.subprocess.PIPE, "stdout": output, "stderr": output}
-        # -P keeps the user's own files in the working folder from shadowing our packages.
-        command = (sys.executable, "-P", "-m", module, *words)
-        process = await asyncio.create_subprocess_exec(*command, env=environment, **streams)
-    try:
-        yield _Service(name, process, log_file)
-    finally:
-        with contextlib.suppress(ProcessLookupError):
-            process.terminate()
-        try:
-            await asyncio.wait_for(process.wait(), _STOP_WAIT_S)
-        except TimeoutError:
-            process.kill()
-            await process.wait()
-            raise OSError(f"the {name} service would not stop, and was killed; see {log_file}") from None
+async def _whole_line(file: Path) -> None:
+    while not (file.exists() and file.read_text().endswith("\n")):
+        await asyncio.sleep(0.02)
 
 
 def _open_browser(url: str) -> None:
@@ -118,22 +83,22 @@ class _Demo:
 
     def __init__(self, out: Path, options: DemoOptions, stack: contextlib.AsyncExitStack, stop: asyncio.Event) -> None:
         self._out, self._options, self._stack, self._stop = out, options, stack, stop
-        self._services: dict[str, _Service] = {}
+        self._services: dict[str, Service] = {}
         self._has_landed = False
         self.failures: list[str] = []
 
     async def _start(self, name: str, module: str, *words: str | Path) -> None:
-        self._services[name] = await self._stack.enter_async_context(_service(name, self._out / _SETUP, module, *words))
+        self._services[name] = await self._stack.enter_async_context(running(name, self._out / _SETUP, module, *words))
 
     async def _while_all_run(self, work: Awaitable[Any]) -> None:
-        async def fail(service: _Service) -> None:
+        async def fail(service: Service) -> None:
             if failure := await service.end(self._stop):
                 raise OSError(failure)
             await asyncio.Future()
 
         await until_one_ends(work, *map(fail, self._services.values()))
 
-    async def _note_end(self, service: _Service) -> None:
+    async def _note_end(self, service: Service) -> None:
         if failure := await service.end(self._stop):
             self.failures.append(failure)
             print(f"{failure[0].upper()}{failure[1:]}", flush=True)
@@ -147,9 +112,15 @@ class _Demo:
             print("The aircraft is at the threshold and the receivers have stopped. Ctrl-C ends the demo.")
             await asyncio.Future()
 
+    async def _start_broker(self) -> int | None:
+        """Returns its port, or None if the demo was stopped first."""
+        port_file = self._out / _SETUP / "broker.port.txt"
+        await self._start("broker", "dfgbas.demo.broker", port_file)
+        await self._while_all_run(until_one_ends(self._stop.wait(), _whole_line(port_file)))
+        return None if self._stop.is_set() else int(port_file.read_text())
+
     async def _start_and_fly(self, hardware: Hardware, faults: DemoFaults, watcher: MqttConnection) -> None:
         config = hardware.trial_file
-        await self._start("broker", "dfgbas", "broker", "--config", config)
         await self._while_all_run(watcher.connected.wait())
         await self._start("ground", "dfgbas.demo.ground", config, self._out / GROUND_FOLDER)
         await self._start("airborne", "dfgbas", "airborne", "--config", config, "--out", self._out)
@@ -169,7 +140,10 @@ class _Demo:
         setup, speed, is_ship = self._out / _SETUP, self._options.speed, self._options.is_ship
         scenario = SHIP_SCENARIO if is_ship else DEMO_SCENARIO
         what = "to a ship through a duct and a weather wall" if is_ship else "through an ionosphere front"
-        trial = load_trial(write_scenario(scenario, setup, False, lambda _: None), overrides)
+        config = write_scenario(scenario, setup, False, lambda _: None)
+        if (port := await self._start_broker()) is None:
+            return
+        trial = load_trial(config, overrides | {"mqtt": {"port": port}})
         hardware = await self._stack.enter_async_context(open_hardware(trial, setup, "ubx", ()))
         faults = DemoFaults(trial, hardware.player, setup / "injected.toml", lambda s: self._services["ground"].tell(s))
         self._stack.callback(self._amend_summaries, faults)
@@ -188,10 +162,9 @@ class _Demo:
 
 def demo_settings(options: DemoOptions) -> dict[str, Any]:
     """Refuses whatever can be refused before any file is made."""
-    _free_port(options.port)
+    _check_free(options.port)
     overrides = {
         "live": {"speed": options.speed},
-        "mqtt": {"port": _free_port()},
         "ground": {"name": "Simulated ship" if options.is_ship else "Simulated airport"},
     }
     load_trial(None, overrides)

@@ -12,6 +12,7 @@ from receiver.formats.binary.measurements import KINDS
 from receiver.formats.compressed import read_pieces
 from receiver.formats.rinex.writer import navigation_text, table_header, table_records
 from receiver.formats.sources import LOG_PROTOCOLS, is_receiver_log
+from receiver.settings import LogOptions
 
 _PACKED_SUFFIXES = (".gz", ".bz2", ".z", ".zip")
 
@@ -37,7 +38,7 @@ def convert_log(log: Path, out: Path, gps_week: int | None, overwrite: bool, war
     stem = Path(log.stem).stem if log.suffix.lower() in _PACKED_SUFFIXES else log.stem
     obs, nav = f"{stem}.obs", f"{stem}.nav"
     with StagedFiles(out, [obs, nav], overwrite, [log]) as files:
-        survey = LogFile(log, warn, gps_week)
+        survey = LogFile(log, warn, LogOptions(gps_week))
         first_ns, types = _survey(survey)
         ephemerides = survey.navigation.ephemerides
         if first_ns is None and (survey.decoder.problem or not ephemerides):
@@ -45,7 +46,7 @@ def convert_log(log: Path, out: Path, gps_week: int | None, overwrite: bool, war
         if first_ns is not None and types:
             position_m = np.zeros(3) if survey.antenna_m is None else survey.antenna_m
             files.write(obs, table_header(stem, position_m, first_ns, types))
-            for table in LogFile(log, lambda _: None, gps_week).tables():
+            for table in LogFile(log, lambda _: None, LogOptions(gps_week)).tables():
                 files.write(obs, table_records(table, types))
         else:
             warn(f"{log}: there is no GPS or Galileo measurement in the log, so no {obs} is written")

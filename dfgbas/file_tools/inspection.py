@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gnss_models.arrays import IntArray
+from gnss_models.arrays import FloatArray, IntArray
 from gnss_models.errors import Warn
 from gnss_models.gps_time import GAP_INTERVALS, SECOND_NS, time_text, usual_interval_s
 from gnss_models.signals import SAT_NAMES
@@ -17,6 +17,7 @@ from receiver.formats.rinex.navigation_file import read_navigation
 from receiver.formats.rinex.observation_file import ObservationFile
 from receiver.formats.signal_choice import ObservationTable
 from receiver.formats.sources import rinex_or_log
+from receiver.settings import LogOptions
 
 if TYPE_CHECKING:
     from receiver.formats.binary.log_file import LogFile
@@ -54,10 +55,19 @@ def _measurements(tables: Iterable[ObservationTable]) -> dict[str, Any]:
     }
 
 
+def _rounded(position_m: FloatArray | None) -> tuple[float, ...] | None:
+    return None if position_m is None else tuple(position_m.round(4).tolist())
+
+
 def _observations(path: Path, warn: Warn) -> dict[str, Any]:
     file = ObservationFile(path, warn)
     header, content = file.header, _measurements(file.tables())
-    station = {"marker": header.marker, "receiver": header.receiver, "header_position_m": header.position_m}
+    station: dict[str, Any] = {
+        "marker": header.marker,
+        "receiver": header.receiver,
+        "header_position_m": header.position_m,
+    }
+    station["antenna_position_m"] = _rounded(header.antenna_m)
     return {**station, **content, "ephemerides": {}}
 
 
@@ -69,7 +79,8 @@ def _log(file: "LogFile", warn: Warn) -> dict[str, Any]:
         "format": f"{file.decoder.protocol} log",
         "marker": "",
         "receiver": "",
-        "header_position_m": None if file.antenna_m is None else tuple(file.antenna_m.round(4).tolist()),
+        "header_position_m": _rounded(file.antenna_m),
+        "antenna_position_m": _rounded(file.antenna_m),
         **content,
         "ephemerides": dict(Counter(record.system.label for record in file.navigation.ephemerides)),
     }
@@ -91,7 +102,9 @@ def _navigation(path: Path, warn: Warn) -> dict[str, Any]:
 
 def inspect_file(path: Path, gps_week: int | None = None) -> dict[str, Any]:
     warnings: list[str] = []
-    header = rinex_or_log(path, lambda _: read_header(Lines(path, lambda _: None)), warnings.append, gps_week)
+    header = rinex_or_log(
+        path, lambda _: read_header(Lines(path, lambda _: None)), warnings.append, LogOptions(gps_week)
+    )
     if not isinstance(header, Header):
         return {"file": str(path), **_log(header, warnings.append), "warnings": warnings}
     content = (_observations if header.kind == "observation" else _navigation)(path, warnings.append)

@@ -18,7 +18,6 @@ _HALF_HEIGHT_M, _HEIGHT_SHARE = 20.0, 0.25
 _ALIGNED = np.cos(np.radians(30))
 _LONGEST_BREAK_S = 120.0  # of the data, or out of the funnel; no circuit is so quick
 _LEAST_DESCENT_M, _HIGHEST_END_M = 20.0, 500.0
-_LEAST_CUT_DESCENT_M = 3.0  # of a final that a gap in the data cuts short
 _CLIMB_AWAY_M, _CLIMB_AWAY_S = 10.0, 60.0
 
 
@@ -85,9 +84,9 @@ def _finals_to(runway: Runway, run: Run) -> list[Final]:
         if len(epochs) < 3 or elapsed_s[epochs[-1]] <= elapsed_s[epochs[0]]:
             continue
         lowest_m = up_m[epochs].min()
-        descent_m = up_m[epochs[0]] - lowest_m
-        is_cut_short = is_cut_after[epochs[-1]] and descent_m >= _LEAST_CUT_DESCENT_M
-        if is_cut_short or (descent_m >= _LEAST_DESCENT_M and lowest_m < _HIGHEST_END_M):
+        descends = up_m[epochs[0]] - lowest_m >= _LEAST_DESCENT_M and lowest_m < _HIGHEST_END_M
+        # A gap may come before the descent has begun.
+        if descends or (is_cut_after[epochs[-1]] and lowest_m > _LEAST_DESCENT_M):
             finals.append(Final(runway, int(epochs[0]), *_end_of(runway, elapsed_s, is_cut_after, epochs)))
     return finals
 

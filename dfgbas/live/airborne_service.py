@@ -11,7 +11,7 @@ from airborne import nmea
 from airborne.alerts import flag_labels
 from airborne.session import Update
 from dfgbas.live.channel_message import ChannelPublisher
-from dfgbas.live.feeds import FilePlayer, port_reader
+from dfgbas.live.feeds import FilePlayer, Port
 from dfgbas.live.mqtt_client import MqttConnection, to_json
 from dfgbas.live.outputs import HEALTH_INTERVAL_S, Outputs
 from dfgbas.live.rate_limit import broadcast_limit, receiver_limit
@@ -37,8 +37,11 @@ class AirborneService:
         self._trial, self._warn = trial, Warnings()
         topics = Topics(trial.ground.station_id)
         self._topic = partial(topics.aircraft, trial.live.aircraft)
+        self._port: Port | None = None
         if trial.rover.port:
-            self._read = port_reader("airborne", trial.rover, self._on_bytes)
+            timeout_s = trial.live.receiver_timeout_s / trial.live.speed
+            self._port = Port("airborne", trial.rover, self._on_bytes, self._needs_startup, timeout_s)
+            self._read = self._port.run
         else:
             self._read = partial(self._play, FilePlayer(trial, [trial.replay.rover], "sbf", self._warn))
         self._nmea = outlet("NMEA", trial.nmea.port, trial.nmea.baud, newest_only=True) if trial.nmea.port else None
@@ -98,6 +101,9 @@ class AirborneService:
             start_ns = self._side.session.last_broadcast_ns
         await player.play(self._clock, start_ns, lambda _, data: self._on_bytes(data))
         log.info("the file has ended")
+
+    def _needs_startup(self) -> bool:
+        return self._side.session.source.lacks_measurements(0, self._clock.now_ns())
 
     def _on_bytes(self, data: bytes) -> None:
         if self._byte_limit.admits(len(data), self._clock.now_ns()):
@@ -165,6 +171,9 @@ class AirborneService:
 
     def _publish_health(self) -> None:
         now_ns = self._clock.now_ns()
-        counts = {"refused_messages": self._side.refused, "receivers": self._side.receivers(now_ns)}
+        receivers = self._side.receivers(now_ns)
+        if self._port:
+            receivers = {name: self._port.explain(health) for name, health in receivers.items()}
+        counts = {"refused_messages": self._side.refused, "receivers": receivers}
         self._facts["not_covered"] = self._not_covered[bool(self._facts["approach"])]
         self._out.publish_health(self._side.session.source.gate.gps_time_ns(now_ns), self._facts | counts)

@@ -2,29 +2,79 @@
 
 import asyncio
 import heapq
+import math
+import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
+from typing import Any
 
-from dfgbas.live.runtime import Clock, Work
+from dfgbas.live.credentials import read_password, tls_context
+from dfgbas.live.runtime import Clock
 from dfgbas.settings.live import PortSettings
 from dfgbas.settings.trial import Trial
+from dfgbas.version import __version__
+from gnss_models.arrays import FloatArray
 from gnss_models.errors import InputError, Warn
+from gnss_models.frames import geodetic_from_ecef
 from receiver.formats.sources import ObservationStream, is_receiver_log, load_navigation
 from receiver.observations import TAG_TOLERANCE_NS, ObservationBlock
-from receiver.streams.ports import command_bytes, read_port, tcp_address
+from receiver.streams.addresses import caster_of, is_caster, tcp_address
+from receiver.streams.ntrip import PASSWORD_VARIABLE, NtripAccess, NtripClient
+from receiver.streams.ports import Feed, PortReader, Startup, command_bytes
+from receiver.streams.source_table import Place
 from sim_hw.playback import EPOCHS_AHEAD, Protocol, receiver_output
 
+_LEAST_SILENCE_S, _LEAST_CASTER_SILENCE_S = 5.0, 8.0  # of a TCP peer, before it is called again
 
-def port_reader(name: str, settings: PortSettings, on_bytes: Callable[[bytes], None]) -> Callable[[], Work]:
-    """Checks the settings now, so that a mistake stops the service before it has made any file."""
-    port = settings.port or ""
-    tcp_address(port)
-    if Path(port).is_file():
-        raise InputError(f"{port} is a file, not a port; name it under `files`, or as replay.rover, to play it")
-    for command in settings.startup:
-        command_bytes(command)
-    return lambda: read_port(name, port, settings.baud, settings.startup, on_bytes)
+
+def _ntrip_access(settings: PortSettings, antenna_m: FloatArray | None) -> NtripAccess:
+    caster, place = caster_of(settings.port or ""), None
+    if antenna_m is not None:
+        lat_rad, lon_rad, height_m = map(float, geodetic_from_ecef(antenna_m))
+        place = Place(math.degrees(lat_rad), math.degrees(lon_rad), height_m)
+    file = settings.password_file
+    return NtripAccess(
+        caster=caster,
+        password=read_password(file, "password_file") if file else os.environ.get(PASSWORD_VARIABLE),
+        tls=tls_context(settings.ca_file, "ca_file") if caster.uses_tls else None,
+        place=place,
+        sends_gga=settings.send_gga,
+        software=f"dfgbas/{__version__}",
+    )
+
+
+class Port:
+    """Checks its settings when it is made, so that a mistake stops the service before it has made any file."""
+
+    def __init__(
+        self,
+        name: str,
+        settings: PortSettings,
+        on_bytes: Callable[[bytes], None],
+        needs_startup: Callable[[], bool],
+        timeout_s: float,
+        antenna_m: FloatArray | None = None,
+    ) -> None:
+        """`timeout_s` is the longest silence to expect, in real time."""
+        port = settings.port or ""
+        least_s = _LEAST_CASTER_SILENCE_S if is_caster(port) else _LEAST_SILENCE_S
+        self._feed = feed = Feed(name, on_bytes, max(least_s, 2 * timeout_s))
+        if is_caster(port):
+            if settings.startup:
+                raise InputError(f"{name}: a caster takes no start-up commands")
+            self.run = NtripClient(_ntrip_access(settings, antenna_m), feed).run
+            return
+        if tcp_address(port) is None and Path(port).is_file():
+            raise InputError(f"{port} is a file, not a port; name it under `files`, or as replay.rover, to play it")
+        for command in settings.startup:
+            command_bytes(command)
+        startup = Startup(settings.startup, settings.startup_repeat_s, needs_startup)
+        self.run = PortReader(feed, port, settings.baud, startup).run
+
+    def explain(self, health: dict[str, Any]) -> dict[str, Any]:
+        """A receiver's health, with the port's own trouble as the cause of a silence."""
+        return health | {"problem": self._feed.problem} if health["silent"] and self._feed.problem else health
 
 
 class FilePlayer:
@@ -34,15 +84,15 @@ class FilePlayer:
         self, trial: Trial, files: Sequence[Sequence[Path]], protocol: Protocol, warn: Warn, references: int = 0
     ) -> None:
         """The first so many of `files` are those of `references`."""
-        week, self._protocol = trial.receiver.gps_week, protocol
+        options, self._protocol = trial.receiver.log_options, protocol
         self.streams = [
-            ObservationStream(each, warn, week, is_fixed=number < references and not trial.ground.moving)
+            ObservationStream(each, warn, options, is_fixed=number < references and not trial.ground.moving)
             for number, each in enumerate(files)
         ]
         nav = trial.replay.nav or [file for each in files for file in each if is_receiver_log(file)]
         if not nav:
             raise InputError("RINEX observation files hold no orbits: name a navigation file as replay.nav")
-        self.ephemerides = load_navigation(nav, warn, week).ephemerides
+        self.ephemerides = load_navigation(nav, warn, options).ephemerides
         self.tamper: Callable[[int, ObservationBlock], ObservationBlock] = lambda _, block: block
         self.epochs_ahead = EPOCHS_AHEAD
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from dfgbas.live.feeds import FilePlayer
 from dfgbas.live.runtime import Clock, Warnings, log, until_one_ends
 from dfgbas.run_folder.staging import StagedFiles
-from dfgbas.settings.antennas import antenna_position_m
+from dfgbas.settings.antennas import stream_antenna_m
 from dfgbas.settings.trial import Trial, trial_text
 from gnss_models.errors import InputError
 from receiver.streams.outlets import Outlet, PtyOutlet, outlet
@@ -62,7 +62,7 @@ async def open_hardware(
         trial, [*(each.files for each in trial.reference), trial.replay.rover], protocol, warn, len(trial.reference)
     )
     antennas_m = [
-        antenna_position_m(each.ecef_m, each.llh, stream.header_position_m, stream.name, warn, trial.needs_survey)
+        stream_antenna_m(each.ecef_m, each.llh, stream, warn, trial.needs_survey)
         for each, stream in zip(trial.reference, player.streams, strict=False)
     ]
     async with contextlib.AsyncExitStack() as stack:

@@ -7,7 +7,6 @@ import logging
 import os
 import socket
 import ssl
-import stat
 import time
 from collections import deque
 from collections.abc import Callable, Mapping
@@ -15,9 +14,9 @@ from typing import Any, cast
 
 import aiomqtt
 
+from dfgbas.live.credentials import read_password, tls_context
 from dfgbas.settings.live import MqttSettings
 from gnss_models.errors import InputError
-from gnss_models.input_limits import PASSWORD_FILE
 from messages.topics import JSON_FORMAT
 
 PASSWORD_VARIABLE = "DFGBAS_MQTT_PASSWORD"
@@ -41,23 +40,11 @@ def to_json(fields: Mapping[str, Any]) -> bytes:
 def _password(settings: MqttSettings) -> str | None:
     if os.environ.get(PASSWORD_VARIABLE) or settings.password_file is None:
         return os.environ.get(PASSWORD_VARIABLE) or None
-    path = settings.password_file
-    try:
-        if not stat.S_ISREG(path.stat().st_mode):
-            raise InputError(f"mqtt.password_file {path}: only a regular file can be read")
-        if path.stat().st_size > PASSWORD_FILE.most:
-            raise PASSWORD_FILE.error(f"mqtt.password_file {path}", "the file is too large")
-        return path.read_text(encoding="utf-8-sig").strip("\r\n")
-    except (OSError, UnicodeError) as error:
-        cause = error.strerror if isinstance(error, OSError) else "it is not UTF-8 text"
-        raise InputError(f"mqtt.password_file {settings.password_file}: {cause}") from None
+    return read_password(settings.password_file, "mqtt.password_file")
 
 
 def _tls_context(settings: MqttSettings) -> ssl.SSLContext | None:
-    try:
-        return ssl.create_default_context(cafile=settings.ca_file) if settings.tls or settings.ca_file else None
-    except OSError as error:
-        raise InputError(f"mqtt.ca_file {settings.ca_file}: {error.strerror}") from error
+    return tls_context(settings.ca_file, "mqtt.ca_file") if settings.tls or settings.ca_file else None
 
 
 def _is_cancelled() -> bool:

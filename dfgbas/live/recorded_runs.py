@@ -19,7 +19,7 @@ from dfgbas.truth.files import load_truths
 from sim_hw.faults import Faults
 
 # They name files and ports of the computer that made the recording.
-_LOCAL_TABLES = ("inject", "replay", "truth", "rover", "mqtt", "nmea")
+_LOCAL_TABLES = ("inject", "replay", "truth", "rover", "ephemerides", "mqtt", "nmea")
 _GROUND_TABLES = ("ground", "survey", "troposphere", "anomalies", "approach", "link")
 
 
@@ -44,13 +44,16 @@ def recorded_faults(airborne: Recording | None, ground: Recording | None) -> Fau
 
 @contextlib.contextmanager
 def receiver_logs(recording: Recording) -> Iterator[Mapping[int, Path]]:
-    """Each receiver's raw bytes as a log file, by its place. A receiver that sent nothing has none."""
+    """Each receiver's raw bytes as a log file, by its place. A receiver that sent nothing has none.
+
+    The ephemerides that came by another way have the place NAVIGATION_CHANNEL.
+    """
     with tempfile.TemporaryDirectory() as folder:
         paths: dict[int, Path] = {}
         with contextlib.ExitStack() as stack:
             files = {}
             for record in recording.records():
-                if record.kind == Kind.RECEIVER:
+                if record.kind in (Kind.RECEIVER, Kind.NAVIGATION):
                     if record.channel not in files:
                         paths[record.channel] = Path(folder) / f"{recording.service}-receiver{record.channel + 1}"
                         files[record.channel] = stack.enter_context(paths[record.channel].open("wb"))

@@ -25,6 +25,8 @@ _FIRST_LINE = _SIGNATURE + b"1\n"
 _HEAD = struct.Struct("<BBqqI")
 _CRC = struct.Struct("<I")
 
+NAVIGATION_CHANNEL = 255
+
 
 class Kind(IntEnum):
     START = 0
@@ -32,6 +34,7 @@ class Kind(IntEnum):
     BROADCAST = 2
     TICK = 3
     GAP = 4  # the disk took nothing from this time until the next record's
+    NAVIGATION = 5  # bytes with ephemerides, from no receiver of the service's own
 
 
 @dataclass(frozen=True)

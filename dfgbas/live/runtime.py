@@ -115,7 +115,7 @@ def run_live(main: Callable[[asyncio.Event], Coroutine[Any, Any, T]], level: int
 
     async def start() -> T:
         stop, loop = asyncio.Event(), asyncio.get_running_loop()
-        for name in ("SIGINT", "SIGTERM", "SIGHUP"):
+        for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"):
             # Under nohup, a closed terminal is to be ignored.
             if hasattr(signal, name) and (name != "SIGHUP" or signal.getsignal(signal.SIGHUP) != signal.SIG_IGN):
                 signal.signal(getattr(signal, name), lambda *_: request_stop(loop, stop))

@@ -1,5 +1,6 @@
 """Each side's session, built from a trial's settings and driven by records: live ones or recorded ones."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict
@@ -8,40 +9,49 @@ from typing import Any
 from airborne.session import AirborneSession, Update
 from dfgbas.judging.judgement import finish_judged
 from dfgbas.live.recording import Kind, Record
+from dfgbas.run_folder.dropouts import dropout_warnings
 from dfgbas.run_folder.figures import receiver_figures
 from dfgbas.run_folder.writer import RunWriter, pairing_names
 from dfgbas.settings.antennas import surveyed_antennas_m
 from dfgbas.settings.injection import Injection
+from dfgbas.settings.live import PortSettings
 from dfgbas.settings.trial import Trial
 from gnss_models.arrays import FloatArray
 from gnss_models.errors import InputError, Warn
+from gnss_models.gps_time import SECOND_NS
 from ground_station.core import Broadcast
 from ground_station.session import GroundSession
 from messages.framing import TimedBlocks
 from receiver.ephemeris_store import EphemerisStore
 from receiver.observations import ObservationBlock
+from receiver.streams.addresses import is_caster
 from receiver.streams.live_input import LiveInput
 from receiver.streams.time_gate import TimeChangedError
 from sim_hw.faults import Faults
 
 _JITTER_S = 0.05  # of a busy computer, in real time; sped-up data makes it look like a late receiver
 _STALL_S = 1.0  # the same for a rare long pause, which would look like a jump of the receiver's time
+_SAME_PLACE_M = 0.05
+_EPHEMERIS_WAIT_NS = 60 * SECOND_NS  # a receiver needs up to 50 s to hear one
 _RESTART = "the receiver's time went back, so all filters and ephemerides start afresh"
 
 
-def _live_input(
-    trial: Trial, injection: Injection, receivers: int | None, now_ns: int, tag_ns: int | None
-) -> LiveInput:
-    """`receivers` is the count of references, or None for the aircraft."""
+def _caster_delay_s(trial: Trial, receiver: PortSettings) -> float:
+    return trial.live.caster_delay_s * is_caster(receiver.port)
+
+
+def _live_input(trial: Trial, injection: Injection, is_ground: bool, now_ns: int, tag_ns: int | None) -> LiveInput:
 
     def tamper(number: int, block: ObservationBlock, store: EphemerisStore) -> ObservationBlock:
-        block = injection.into_reference(number, block, store) if receivers else injection.into_rover(block, store)
+        block = injection.into_reference(number, block, store) if is_ground else injection.into_rover(block, store)
         store.add(injection.forged_ephemerides(store, int(block.time_ns[-1])))
         return block
 
-    hold_s, timeout_s = trial.ground.ephemeris_hold_s, trial.live.receiver_timeout_s
+    # The aircraft gets no allowance for a caster: a late position is no guidance.
+    delays_s = [_caster_delay_s(trial, each) for each in trial.reference] if is_ground else [0.0]
+    timeouts_s = [trial.live.receiver_timeout_s + delay_s for delay_s in delays_s]
     stall_s = _STALL_S * max(trial.live.speed - 1, 0)
-    return LiveInput(receivers or 1, trial.receiver, hold_s, timeout_s, stall_s, now_ns, tag_ns, tamper)
+    return LiveInput(timeouts_s, trial.receiver, trial.ground.ephemeris_hold_s, stall_s, now_ns, tag_ns, tamper)
 
 
 def _check_live(faults: Faults) -> Faults:
@@ -63,19 +73,36 @@ class GroundSide:
         self.session = self._start(0)
 
     def _start(self, now_ns: int, tag_ns: int | None = None) -> GroundSession:
-        source = _live_input(self._trial, self.injection, len(self._antennas_m), now_ns, tag_ns)
+        source = _live_input(self._trial, self.injection, True, now_ns, tag_ns)
         core = self._trial.ground_station(self._antennas_m, source.store, source.pairing.pairing)
-        return GroundSession(source, core, _with_jitter_s(self._trial.live.late_receiver_wait_s, self._trial))
+        delay_s = max(_caster_delay_s(self._trial, each) for each in self._trial.reference)
+        return GroundSession(source, core, _with_jitter_s(self._trial.live.late_receiver_wait_s, self._trial), delay_s)
 
     def handle(self, record: Record) -> Broadcast:
         try:
             if record.kind == Kind.RECEIVER:
                 return self.session.on_receiver(record.channel, record.data, record.now_ns)
-            return self.session.on_tick(record.now_ns)
+            if record.kind == Kind.TICK:
+                return self.session.on_tick(record.now_ns)
+            self.session.source.feed_navigation(record.data, record.now_ns)
         except TimeChangedError as change:
             self._warn(_RESTART)
             self.session = self._start(record.now_ns, change.tag_ns)
-            return Broadcast(TimedBlocks.empty(), [])
+        return Broadcast(TimedBlocks.empty(), [])
+
+    def warn_of_streams(self, now_ns: int) -> None:
+        """Say what the receivers' streams hold that the user should know."""
+        source, is_fixed = self.session.source, not self._trial.ground.moving
+        for number, (decoder, typed_m) in enumerate(zip(source.decoders, self._antennas_m, strict=True), start=1):
+            notes = decoder.notes(is_fixed)
+            stated_m = decoder.antenna_m
+            if is_fixed and stated_m is not None and (apart_m := math.dist(stated_m, typed_m)) > _SAME_PLACE_M:
+                place = ", ".join(f"{axis_m:.4f}" for axis_m in stated_m)
+                notes.append(f"it states its antenna as ecef_m = [{place}], {apart_m:,.2f} m from the typed position")
+            for note in notes:
+                self._warn(f"reference {number}: {note}")
+        if now_ns > _EPHEMERIS_WAIT_NS and source.gate.gps_time_ns(now_ns) and not source.store.records:
+            self._warn("epochs come, but no ephemerides: enable them, or name another port or files in [ephemerides]")
 
     def receivers(self, now_ns: int) -> dict[str, dict[str, Any]]:
         numbered = enumerate(self.session.core.receivers)
@@ -98,7 +125,7 @@ class AirborneSide:
         self.session = self._start(0)
 
     def _start(self, now_ns: int, tag_ns: int | None = None) -> AirborneSession:
-        trial, source = self._trial, _live_input(self._trial, self._injection, None, now_ns, tag_ns)
+        trial, source = self._trial, _live_input(self._trial, self._injection, False, now_ns, tag_ns)
         core = trial.airborne_side(source.store, source.pairing.pairing)
         return AirborneSession(
             source, core, trial.ground.station_id, trial.airborne, _with_jitter_s(trial.live.max_lateness_s, trial)
@@ -138,6 +165,8 @@ class AirborneSide:
             "refused_messages": self.refused,
         }
         bands = pairing_names({"airborne": self.session.source.pairing.pairing})
+        dropouts = dropout_warnings(writer.figures, self.session.source.store, self._trial.mode)
+        content["warnings"] = [*content["warnings"], *self.session.source.decoders[0].notes(is_fixed=False), *dropouts]
         return finish_judged(
             writer, kind, self._trial, faults=asdict(self._faults), second_frequency=bands, **content, figures=figures
         )

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from airborne.alerts import Alert
+from dfgbas.run_folder.dropouts import ADVICE, dropout_warnings
 from dfgbas.run_folder.figures import Figures
 from dfgbas.settings.trial import Trial
 from gnss_models.errors import InputError
@@ -16,16 +17,8 @@ from receiver.formats.sources import ObservationStream
 from receiver.observations import ObservationBlock
 
 _AGE_SETTING = "airborne.max_correction_age_s (--max-correction-age)"
-_ADVICE = {
-    Exclusion.NO_EPHEMERIS: "the navigation data has no valid ephemeris for them",
-    Exclusion.NO_SECOND_FREQUENCY: "check receiver.gps_second and receiver.galileo_second, or use --mode sfcs",
-    Exclusion.L5_UNHEALTHY: "receiver.use_unhealthy_l5 allows them",
-    Exclusion.IONO_RATE: "--mode hybrid or ifree can use them",
-    Exclusion.NO_CORRECTION: "the station does not see them; check its position and its navigation data",
-    Exclusion.INVALID_CORRECTION: "a wrong reference position, or a reference that lacks the signal, does that",
-    Exclusion.EPHEMERIS_MISMATCH: "the navigation data lacks the station's issues, or see airborne.check_ephemeris_crc",
-    Exclusion.SIGNAL_MISMATCH: "the two ends share no second frequency; --mode dfree needs none",
-}
+_SAMPLE_EPOCHS = 20
+_FAR_APART_M = 15.0  # of the steps of code and carrier; noise stays well under it
 
 
 class NoSolutionError(RuntimeError):
@@ -34,6 +27,19 @@ class NoSolutionError(RuntimeError):
 
 def _span(first_ns: int, last_ns: int) -> str:
     return f"{time_text(first_ns)} to {time_text(last_ns)}"
+
+
+def _disagreement(stream: ObservationStream) -> str | None:
+    """A sentence if code and carrier part ways on most satellites, in the stream's first epochs."""
+    sample = stream.peek_before((stream.upcoming_ns(_SAMPLE_EPOCHS) or 0) + 1)
+    for band in Band:
+        code_m, carrier_m = np.diff(sample.code_m[band], axis=0), np.diff(sample.carrier_m[band], axis=0)
+        known = ~np.isnan(code_m + carrier_m)
+        if known.sum() >= _SAMPLE_EPOCHS and np.median(np.abs(code_m - carrier_m)[known]) > _FAR_APART_M:
+            is_reversed = np.median(np.abs(code_m + carrier_m)[known]) < _FAR_APART_M
+            cause = "the carrier has the wrong sign" if is_reversed else "is the carrier in metres, or of another band?"
+            return f"{stream.name}: code and carrier disagree on every satellite, so nothing can be smoothed; {cause}"
+    return None
 
 
 class Diagnosis:
@@ -49,6 +55,7 @@ class Diagnosis:
         self._trial, self._references, self._rover = trial, references, rover
         self._store, self._nav_name = store, nav_name
         self._streams = [*references, rover]
+        self._disagreements = [*filter(None, map(_disagreement, self._streams))]
         self._carriers = np.zeros((len(self._streams), len(Band)), dtype=bool)
 
     def observe(self, references: Sequence[ObservationBlock], rover: ObservationBlock) -> None:
@@ -118,6 +125,8 @@ class Diagnosis:
         always_stale = figures.alert_counts[Alert.STALE_CORRECTIONS] == figures.epochs
         if cause := self._wrong_day() or self._missing_signal() or (always_stale and self._slow_reference()):
             raise InputError(cause)
+        if self._disagreements:
+            return f"no epoch has a position: {self._disagreements[0]}"
         if of_antennas and figures.alert_counts[Alert.UNHEALTHY_STATION]:
             return f"no epoch has a position, as the station is unhealthy: {'; '.join(of_antennas)}"
         if always_stale and self._trial.mode == "carrier":
@@ -131,11 +140,12 @@ class Diagnosis:
         if not counts.any():
             return "no epoch has a position: the rover tracks too few satellites of the constellations in use"
         reason = Exclusion(int(counts.argmax()))
-        advice = f": {_ADVICE[reason]}" if reason in _ADVICE else ""
+        advice = f": {ADVICE[reason]}" if reason in ADVICE else ""
         return f"no epoch has a position: too few satellites are left. Most are excluded as {reason.label}{advice}"
 
     def warnings(self, figures: Figures) -> list[str]:
         found = [self._no_overlap(stream) for stream in self._references if not self._overlaps(stream)]
+        found += [*self._disagreements, *dropout_warnings(figures, self._store, self._trial.mode)]
         stale = figures.alert_counts[Alert.STALE_CORRECTIONS]
         in_gaps = self._rover.interval_s < min((stream.interval_s for stream in self._references), default=0)
         if stale and in_gaps and (cause := self._slow_reference()):

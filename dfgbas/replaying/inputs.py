@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import combinations
 from pathlib import Path
 from typing import Any
@@ -11,13 +11,17 @@ import numpy as np
 
 from dfgbas.replaying.broadcast import BroadcastLog
 from dfgbas.settings.trial import Trial
-from gnss_models.errors import InputError, Warn
+from gnss_models.errors import InputError, NoWeekError, Warn
 from gnss_models.gps_time import SECOND_NS
 from gnss_models.signals import Band, System, system_of
 from messages.tables import MAX_RECEIVERS
-from receiver.formats.sources import ObservationStream, Source, is_receiver_log
+from receiver.formats.sources import ObservationStream, Source, is_receiver_log, load_navigation, time_of
+from receiver.navigation import NavigationData
 from receiver.observations import ObservationBlock, is_p_code
+from receiver.settings import LogOptions
 from receiver.tracking.pairing import Pairing, choose_pairings, dual_frequency_count
+
+Opened = tuple[list[ObservationStream], ObservationStream, NavigationData]
 
 _SAMPLE_NS = 60 * SECOND_NS
 
@@ -58,6 +62,23 @@ class ReplayInputs:
         for first, second in combinations(files, 2):
             if first & second:
                 raise InputError(f"{min(first & second)} is given as two references, which would shrink sigma falsely")
+
+    def open(self, trial: Trial, warnings: list[str]) -> Opened:
+        """The references' streams, the rover's, and the orbits. A log with no week gets it from the rest."""
+        options, known = trial.receiver.log_options, len(warnings)
+        try:
+            return self._open(trial, options, warnings.append)
+        except NoWeekError:
+            others = [*self.rover, *(source for each in self.references for source in each.sources), *self.nav]
+            if (near_ns := time_of(others, options)) is None:
+                raise
+        del warnings[known:]
+        return self._open(trial, replace(options, near_ns=near_ns), warnings.append)
+
+    def _open(self, trial: Trial, options: LogOptions, warn: Warn) -> Opened:
+        is_fixed = not trial.ground.moving
+        references = [ObservationStream(each.sources, warn, options, is_fixed) for each in self.references]
+        return references, ObservationStream(self.rover, warn, options), load_navigation(self.navigation, warn, options)
 
     @property
     def navigation(self) -> list[Source]:

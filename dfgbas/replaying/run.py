@@ -10,7 +10,7 @@ from dfgbas.replaying.diagnosis import Diagnosis
 from dfgbas.replaying.inputs import ReplayInputs, pair_frequencies
 from dfgbas.run_folder.figures import receiver_figures
 from dfgbas.run_folder.writer import RunWriter, pairing_names, staged_run
-from dfgbas.settings.antennas import antenna_position_m, check_station
+from dfgbas.settings.antennas import check_station, stream_antenna_m
 from dfgbas.settings.injection import Injection
 from dfgbas.settings.trial import Trial
 from dfgbas.truth.files import load_truths
@@ -20,7 +20,7 @@ from ground_station.core import Broadcast
 from ground_station.schedule import frame_end_ns
 from messages.framing import TimedBlocks
 from receiver.ephemeris_store import EphemerisStore
-from receiver.formats.sources import ObservationStream, load_navigation, source_name
+from receiver.formats.sources import source_name
 from receiver.observations import TAG_TOLERANCE_NS, ObservationBlock
 from sim_hw.faults import Faults
 from sim_hw.link import LinkModel
@@ -53,18 +53,12 @@ class _Replay:
         self._faults = faults
         self._job = job
         warn = job.warnings.append
-        week = trial.receiver.gps_week
 
-        self._references = [
-            ObservationStream(reference.sources, warn, week, is_fixed=not trial.ground.moving)
-            for reference in inputs.references
-        ]
-        self._rover = ObservationStream(inputs.rover, warn, week)
-        nav = inputs.navigation
-        self._store = EphemerisStore(load_navigation(nav, warn, week), trial.ground.ephemeris_hold_s)
+        self._references, self._rover, navigation = inputs.open(trial, job.warnings)
+        self._store = EphemerisStore(navigation, trial.ground.ephemeris_hold_s)
         self._truth = load_truths(inputs.truth, inputs.reference_truth, trial.truth, self._rover.first_ns)
         self._antennas_m = [
-            antenna_position_m(each.ecef_m, each.llh, stream.header_position_m, stream.name, warn, trial.needs_survey)
+            stream_antenna_m(each.ecef_m, each.llh, stream, warn, trial.needs_survey)
             for each, stream in zip(inputs.references, self._references, strict=True)
         ]
         check_station(trial, self._antennas_m, warn)
@@ -87,7 +81,7 @@ class _Replay:
         ]
 
         self._link = LinkModel(trial.link)
-        self._diagnosis = Diagnosis(trial, self._references, self._rover, self._store, source_name(nav))
+        self._diagnosis = Diagnosis(trial, self._references, self._rover, self._store, source_name(inputs.navigation))
         self._injection = Injection(faults, self._antennas_m, self._rover.first_ns, trial.ground.moving)
 
     def _other_approach_names(self) -> list[str]:
@@ -167,6 +161,8 @@ class _Replay:
 
     def _finish(self, writer: RunWriter) -> dict[str, Any]:
         """Write summary.json, and return what it holds."""
+        for stream in (*self._references, self._rover):
+            stream.close()
         findings = self._ground.findings if self._ground else None
         of_antennas = findings.warnings() if findings else []
         refused = {cause: count for cause, count in sorted(self._air.inbox.refused.items()) if count}

@@ -11,8 +11,9 @@ from airborne.alerts import Alert, Status, flag_labels
 from airborne.core import Airborne
 from airborne.solutions import METHODS, FixState, Solutions
 from dfgbas.truth.track import Comparison
-from gnss_models.arrays import FloatArray, zero_nan
+from gnss_models.arrays import FloatArray, IntArray, zero_nan
 from gnss_models.gps_time import time_text
+from gnss_models.signals import SAT_COUNT
 from gnss_models.statistics import is_beyond
 from ground_station.reference import GroundReceiver
 from messages.tables import MAX_RECEIVERS
@@ -64,7 +65,7 @@ class Figures:
         self.epochs = self.compared = 0
         self.has_truth = False
         self.status_counts = np.zeros(len(Status), dtype=np.int64)
-        self.exclusion_counts = np.zeros(len(Exclusion), dtype=np.int64)
+        self.exclusions_by_satellite = np.zeros((SAT_COUNT, len(Exclusion)), dtype=np.int64)
         self.alert_counts: Counter[Alert] = Counter()
         self._mode_counts = np.zeros(len(METHODS), dtype=np.int64)
         self._fix_counts = np.zeros(len(FixState), dtype=np.int64)
@@ -73,6 +74,10 @@ class Figures:
         self._span_ns: list[int] = []
         self._spreads = {name: _Spread() for name in ("vpl", "lpl", "horizontal", "vertical")}
         self._b_count, self._b_square_m2 = np.zeros(MAX_RECEIVERS), np.zeros(MAX_RECEIVERS)
+
+    @property
+    def exclusion_counts(self) -> IntArray:
+        return self.exclusions_by_satellite.sum(axis=0)
 
     @property
     def solved(self) -> int:
@@ -87,7 +92,10 @@ class Figures:
         self.epochs += len(solved)
         self._span_ns = [*(self._span_ns[:1] or solutions.time_ns[:1]), solutions.time_ns[-1]]
         self.status_counts += np.bincount(solutions.status, minlength=len(Status))
-        self.exclusion_counts += np.bincount(chosen.exclusion.ravel(), minlength=len(Exclusion))
+        cells = solutions.sats * len(Exclusion) + chosen.exclusion
+        self.exclusions_by_satellite += np.bincount(cells.ravel(), minlength=SAT_COUNT * len(Exclusion)).reshape(
+            SAT_COUNT, -1
+        )
         self._mode_counts += np.bincount(chosen.method[solved], minlength=len(METHODS))
         self.alert_counts.update({alert: int(np.count_nonzero(chosen.alerts & alert.value)) for alert in Alert})
         self._counts["without_h1"] += int(np.count_nonzero(solved & ~chosen.fix.h1_protected))

@@ -9,11 +9,13 @@ from dfgbas.settings.trial import Trial
 from gnss_models.arrays import FloatArray, norm
 from gnss_models.errors import InputError, Warn
 from gnss_models.frames import ecef_from_degrees, geodetic_from_ecef
+from receiver.formats.sources import ObservationStream
 
 _SURFACE_HEIGHTS_M = (-1000.0, 9000.0)
 _HEADER_DOUBT_M = 30.0  # a header's position is rarely further off than this
 _STATION_SIZE_M = 1000.0
 _SAME_PLACE_M = 0.1
+_LEAST_OFFSET_M = 0.02
 
 
 def three_numbers(values: Sequence[float], what: str) -> FloatArray:
@@ -58,6 +60,26 @@ def antenna_position_m(
         raise InputError(f"{what} is not on the Earth's surface: its height would be {height_m:,.0f} m")
     if header_m is not None and (apart_m := float(norm(position_m - header_m))) > _HEADER_DOUBT_M:
         warn(f"{what} is {apart_m:,.0f} m from the one in its header; check that it belongs to this file")
+    return position_m
+
+
+def stream_antenna_m(
+    ecef_m: Sequence[float] | None,
+    llh: Sequence[float] | None,
+    stream: ObservationStream,
+    warn: Warn,
+    needs_survey: bool,
+) -> FloatArray:
+    """The position of the antenna whose files these are, checked against their header."""
+    header_m, marker_m = stream.header_position_m, stream.header_marker_m
+    position_m = antenna_position_m(ecef_m, llh, header_m, stream.name, warn, needs_survey)
+    if needs_survey and header_m is not None and marker_m is not None:
+        offset_m = float(norm(header_m - marker_m))
+        if offset_m > _LEAST_OFFSET_M and norm(position_m - marker_m) < offset_m / 2:
+            warn(
+                f"the position of {stream.name} looks like its marker's. The header puts the antenna {offset_m:.2f} m "
+                f"from the marker, at {','.join(f'{axis_m:.4f}' for axis_m in header_m)}, so results are off by as much"
+            )
     return position_m
 
 

@@ -5,13 +5,30 @@ from pathlib import Path
 
 from gnss_models.setting import setting
 from messages.topics import check_topic_level
+from receiver.streams.addresses import refuse_password
 
 
 @dataclass(frozen=True)
 class PortSettings:
-    port: str | None = setting(None, "Live receiver: a serial device, or `tcp://HOST:PORT`")
+    port: str | None = setting(
+        None, "A serial device, `tcp://HOST:PORT`, or `ntrip://USER@HOST:PORT/MOUNT` or `ntrips://`"
+    )
     baud: int = setting(115_200, "Of a serial port", "", 300, 12_000_000)
     startup: tuple[str, ...] = setting((), "Commands sent on each connection: text lines, or `hex:` and bytes")
+    startup_repeat_s: float = setting(
+        4.0, "They are sent again so often while no measurement comes; 0 for never", "Ours", 0, 3600
+    )
+    password_file: Path | None = setting(None, "Holds a caster's password, in place of DFGBAS_NTRIP_PASSWORD")
+    ca_file: Path | None = setting(None, "Certificate to trust for `ntrips://`, in place of the system's")
+    send_gga: bool = setting(True, "Tell a caster the reference antenna's position, as network mounts need")
+
+    def __post_init__(self) -> None:
+        refuse_password(self.port or "")
+
+
+@dataclass(frozen=True)
+class EphemerisSettings(PortSettings):
+    files: tuple[Path, ...] = setting((), "Navigation files for the live ground; one that changes is read again")
 
 
 @dataclass(frozen=True)
@@ -46,6 +63,9 @@ class LiveSettings:
         1.0, "An airborne epoch that comes this much late raises an alert", "Ours", 0.01, 600
     )
     late_receiver_wait_s: float = setting(0.2, "The ground then broadcasts without a late receiver", "Ours", 0, 5)
+    caster_delay_s: float = setting(
+        2.0, "Added to that wait, and to the timeout, for an NTRIP reference", "Ours", 0, 60
+    )
     runs: Path | None = setting(None, "Where a service makes its folder if it has no `--out`; by default `runs`")
 
     def __post_init__(self) -> None:

@@ -12,7 +12,7 @@ from airborne.carrier.settings import CarrierSettings
 from airborne.core import Airborne
 from airborne.raim.settings import RaimSettings
 from airborne.settings import AirborneSettings, Mode
-from dfgbas.settings.live import LiveSettings, MqttSettings, NmeaSettings, PortSettings
+from dfgbas.settings.live import EphemerisSettings, LiveSettings, MqttSettings, NmeaSettings, PortSettings
 from dfgbas.settings.toml_tables import build_settings, merged, read_toml, toml_text, with_paths_from
 from dfgbas.settings.truth import TruthSettings
 from gnss_models.arrays import FloatArray
@@ -90,6 +90,7 @@ class Trial:
     approach: tuple[ApproachSettings, ...] = ()
     link: LinkSettings = field(default_factory=LinkSettings)
     rover: PortSettings = field(default_factory=PortSettings)
+    ephemerides: EphemerisSettings = field(default_factory=EphemerisSettings)
     live: LiveSettings = field(default_factory=LiveSettings)
     mqtt: MqttSettings = field(default_factory=MqttSettings)
     nmea: NmeaSettings = field(default_factory=NmeaSettings)
@@ -189,7 +190,7 @@ class Trial:
     def on_record(self) -> dict[str, Any]:
         """The settings as run folders keep them: without the start-up commands, which may hold a password."""
         table = asdict(self)
-        for receiver in (*table["reference"], table["rover"]):
+        for receiver in (*table["reference"], table["rover"], table["ephemerides"]):
             del receiver["startup"]
         return table
 

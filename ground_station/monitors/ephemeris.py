@@ -3,6 +3,7 @@
 import numpy as np
 
 from gnss_models.arrays import FloatArray, IntArray, norm
+from gnss_models.ephemeris import Ephemeris
 from gnss_models.gps_time import SECOND_NS
 from receiver.ephemeris_store import EphemerisStore
 
@@ -15,6 +16,7 @@ class EphemerisMonitor:
     def __init__(self, store: EphemerisStore, threshold_m: float) -> None:
         self._store, self._threshold_m = store, threshold_m
         self._difference_m: dict[int, float] = {}
+        self._judged: dict[int, Ephemeris] = {}
 
     def difference_m(self, index: IntArray) -> FloatArray:
         """NaN for an ephemeris with nothing to be compared to, which is taken on trust."""
@@ -23,14 +25,19 @@ class EphemerisMonitor:
             index.shape
         )
 
+    def _is_judged(self, index: int) -> bool:
+        """A dead record's index goes to a new one."""
+        return self._judged.get(index) is self._store.records[index]
+
     def _of(self, index: int) -> float:
-        if index not in self._difference_m:
+        if not self._is_judged(index):
             passed = None
             for each in self._store.history(index):
                 if not self._store.records[each].healthy:
                     passed = None  # it may have been moved
                     continue
-                if each not in self._difference_m:
+                if not self._is_judged(each):
+                    self._judged[each] = self._store.records[each]
                     self._difference_m[each] = np.nan if passed is None else self._compare(passed, each)
                 passed = passed if self._difference_m[each] > self._threshold_m else each
         return self._difference_m[index]

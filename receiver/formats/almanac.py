@@ -99,7 +99,17 @@ def _ephemeris(where: str, fields: Fields, near_ns: int) -> Ephemeris:
     toe_ns = int(week) * WEEK_NS + to_ns(toa_s)
     toe_ns = nearest_with_remainder(toe_ns, _WEEK_ROLLOVER_NS, near_ns) if week < 1024 else toe_ns
     record = Ephemeris(
-        int(prn) - 1, 0, not health, toe_ns, toe_ns, None, iodc=0, **dict.fromkeys(_UNUSED, 0.0), **fields
+        int(prn) - 1,
+        0,
+        not health,
+        toe_ns,
+        toe_ns,
+        None,
+        iodc=0,
+        health_bits=0,
+        has_alert=False,
+        **dict.fromkeys(_UNUSED, 0.0),
+        **fields,
     )
     if not (record.is_plausible or health):
         raise no_orbit

@@ -18,6 +18,7 @@ from receiver.formats.files import open_file
 PIECE_BYTES = 1 << 20
 # Small, so that the place in the packed file shows at once how far it expands.
 _STEP_BYTES = 4096
+_CRINEX_VERSIONS = ("1.0", "3.0")
 _GZIP_WINDOW = 16 + zlib.MAX_WBITS
 
 
@@ -174,7 +175,15 @@ def _content(file: _Source, warn: Warn) -> Generator[bytes, None, None]:
         first = next(pieces)
     first = first.removeprefix(b"\xef\xbb\xbf")
     pieces = chain([first], pieces)
-    yield from _in_pieces(_restore_hatanaka(pieces, file.path, warn), file) if b"CRINEX VERS" in first[:82] else pieces
+    if b"CRINEX VERS" not in first[:82]:
+        yield from pieces
+    elif (version := first[:20].strip().decode("latin-1")) in _CRINEX_VERSIONS:
+        yield from _in_pieces(_restore_hatanaka(pieces, file.path, warn), file)
+    else:
+        raise InputError(
+            f"{file.path}: this is Compact RINEX {ascii(version)[1:-1]}, and only {' and '.join(_CRINEX_VERSIONS)} "
+            "can be read; unpack it with CRX2RNX 4.2 or later"
+        )
 
 
 def refuse_cut(warning: str) -> None:

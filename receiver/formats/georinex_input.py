@@ -1,6 +1,6 @@
 """Datasets from `georinex.load` as input. georinex itself is never imported."""
 
-from collections.abc import Iterator
+from collections.abc import Generator
 from functools import partial
 from typing import Any
 
@@ -45,7 +45,7 @@ def _read(dataset: Any, epochs: IntArray, columns: BoolArray, name: str) -> tupl
     return np.where(values == 0, np.nan, values), zero_nan(flags).astype(np.uint8)
 
 
-def observation_tables(dataset: Any, warn: Warn) -> Iterator[ObservationTable]:
+def observation_tables(dataset: Any, warn: Warn) -> Generator[ObservationTable, None, None]:
     time_ns, epochs = np.unique(_checked_time_ns(dataset, "obs"), return_index=True)
     types = [str(name) for name in dataset.data_vars]
     if not any(name.endswith("lli") for name in types):

@@ -36,6 +36,7 @@ class ObservationTable:
     time_ns: IntArray
     power_failed: BoolArray
     systems: dict[str, SystemRows]
+    line_numbers: IntArray | None = None  # of the epochs, in a text file
 
 
 def _candidates(types: Sequence[str], system: System, band: Band) -> Iterator[tuple[str, str, str | None]]:

@@ -1,6 +1,7 @@
 """One receiver's recorded data, from files or georinex Datasets, as a stream that can be cut at any time."""
 
-from collections.abc import Callable, Iterator, Sequence
+import contextlib
+from collections.abc import Callable, Generator, Sequence
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -9,7 +10,6 @@ import numpy as np
 
 from gnss_models.arrays import FloatArray
 from gnss_models.errors import InputError, Warn
-from gnss_models.frames import enu_axes
 from gnss_models.gps_time import usual_interval_s
 from receiver.formats import georinex_input
 from receiver.formats.compressed import read_pieces
@@ -20,12 +20,14 @@ from receiver.formats.rinex.observation_file import ObservationFile
 from receiver.formats.signal_choice import ObservationTable, choose_signals
 from receiver.navigation import NavigationData
 from receiver.observations import ObservationBlock
+from receiver.settings import NO_OPTIONS, LogOptions
 
 if TYPE_CHECKING:
     from receiver.formats.binary.log_file import LogFile
 
 Source = Path | Any  # or a georinex Dataset
 Rinex = TypeVar("Rinex")
+Tables = Generator[ObservationTable, None, None]
 
 LOG_PROTOCOLS = "UBX, SBF, RTCM 3 or NovAtel"
 _NOT_RINEX = "not a RINEX file"
@@ -55,7 +57,7 @@ def rinex_or_log(
     path: Path,
     open_rinex: Callable[[Warn], Rinex],
     warn: Warn,
-    gps_week: int | None,
+    options: LogOptions,
     on_progress: Callable[[int], None] = lambda _: None,
 ) -> "Rinex | LogFile":
     """RINEX is tried first, so that it pays neither for a look at the content nor for importing the decoders."""
@@ -70,7 +72,7 @@ def rinex_or_log(
             raise InputError(f"{error}; nor is it a {LOG_PROTOCOLS} log") from error
         from receiver.formats.binary.log_file import LogFile
 
-        return LogFile(path, warn, gps_week, on_progress)
+        return LogFile(path, warn, options, on_progress)
     # Warnings were held back until now, as the reader of a log would give them again.
     target = warn
     for text in early:
@@ -78,17 +80,17 @@ def rinex_or_log(
     return rinex
 
 
-def _navigation_of(source: Source, warn: Warn, gps_week: int | None) -> NavigationData:
+def _navigation_of(source: Source, warn: Warn, options: LogOptions) -> NavigationData:
     if not isinstance(source, Path):
         return georinex_input.navigation_data(source, warn)
-    found = rinex_or_log(source, partial(read_navigation, source), warn, gps_week)
+    found = rinex_or_log(source, partial(read_navigation, source), warn, options)
     return found if isinstance(found, NavigationData) else found.read_navigation()
 
 
-def load_navigation(sources: Sequence[Source], warn: Warn, gps_week: int | None = None) -> NavigationData:
+def load_navigation(sources: Sequence[Source], warn: Warn, options: LogOptions = NO_OPTIONS) -> NavigationData:
     data = NavigationData()
     for source in sources:
-        part = _navigation_of(source, warn, gps_week)
+        part = _navigation_of(source, warn, options)
         data.ephemerides += part.ephemerides
         data.l5_health += part.l5_health
     if not data.ephemerides:
@@ -100,16 +102,17 @@ class ObservationStream:
     """Several files are read in the order of their first epochs."""
 
     def __init__(
-        self, sources: Sequence[Source], warn: Warn, gps_week: int | None = None, is_fixed: bool = False
+        self, sources: Sequence[Source], warn: Warn, options: LogOptions = NO_OPTIONS, is_fixed: bool = False
     ) -> None:
         """The files of a fixed antenna must agree on which antenna it is, or there is a warning."""
         self._is_fixed = is_fixed
         self._first_identity: AntennaIdentity | None = None
         self.name = source_name(sources)
-        self.header_position_m: FloatArray | None = None
+        self.header_position_m: FloatArray | None = None  # of the antenna
+        self.header_marker_m: FloatArray | None = None
         self._total_bytes = sum(s.stat().st_size for s in sources if isinstance(s, Path) and s.is_file())
         self._bytes_read: dict[Path, int] = {}
-        self._warn, self._gps_week = warn, gps_week
+        self._warn, self._options = warn, options
         self._tables = self._read(sorted(sources, key=self._start_ns) if len(sources) > 1 else sources)
         self._buffer = ObservationBlock.blank(np.zeros(0, dtype=np.int64), np.zeros(0, dtype=np.int64))
         self._taken = self._epochs_read = 0
@@ -149,6 +152,10 @@ class ObservationStream:
         while (next_ns := self.upcoming_ns(1)) is not None and next_ns < start_ns:
             self.take_before(min(start_ns, self.last_read_ns + 1))
 
+    def close(self) -> None:
+        """Stop reading, which gives the warnings about what has been read."""
+        self._tables.close()
+
     def _read_more(self) -> bool:
         table = next(self._tables, None)
         if table is not None:
@@ -160,7 +167,7 @@ class ObservationStream:
     def _start_ns(self, source: Source) -> int:
         if not isinstance(source, Path):
             raise InputError("give one georinex Dataset for each receiver; join several with xarray.concat")
-        file = rinex_or_log(source, partial(ObservationFile, source), lambda _: None, self._gps_week)
+        file = rinex_or_log(source, partial(ObservationFile, source), lambda _: None, self._options)
         table = next(file.tables(rows_per_table=1) if isinstance(file, ObservationFile) else file.tables(), None)
         if table is None and not isinstance(file, ObservationFile):
             raise file.no_epochs_error()
@@ -168,26 +175,26 @@ class ObservationStream:
             raise InputError(f"{source}: there is no complete epoch in the file")
         return int(table.time_ns[0])
 
-    def _read(self, sources: Sequence[Source]) -> Iterator[ObservationTable]:
+    def _read(self, sources: Sequence[Source]) -> Tables:
         last_ns = -1
         for source in sources:
-            for table in self._open(source, last_ns):
-                last_ns = int(table.time_ns[-1])
-                yield table
+            with contextlib.closing(self._open(source, last_ns)) as tables:
+                for table in tables:
+                    last_ns = int(table.time_ns[-1])
+                    yield table
 
-    def _open(self, source: Source, after_ns: int) -> Iterator[ObservationTable]:
+    def _open(self, source: Source, after_ns: int) -> Tables:
         if not isinstance(source, Path):
             position_m = getattr(source, "attrs", {}).get("position")
             self.header_position_m = None if position_m is None else np.array(position_m, dtype=float)
             return georinex_input.observation_tables(source, self._warn)
         on_progress = partial(self._bytes_read.__setitem__, source)
         open_rinex = partial(ObservationFile, source, on_progress=on_progress)
-        file = rinex_or_log(source, open_rinex, self._warn, self._gps_week, on_progress)
+        file = rinex_or_log(source, open_rinex, self._warn, self._options, on_progress)
         if not isinstance(file, ObservationFile):
             return self._log_tables(file, after_ns)
-        if self.header_position_m is None and file.header.position_m is not None:
-            marker_m, (up_m, east_m, north_m) = np.array(file.header.position_m), file.header.antenna_up_east_north_m
-            self.header_position_m = marker_m + np.array([east_m, north_m, up_m]) @ enu_axes(marker_m)
+        if self.header_position_m is None and file.header.antenna_m is not None:
+            self.header_position_m, self.header_marker_m = file.header.antenna_m, np.array(file.header.position_m)
         self._check_identity(source, file.header.identity)
         return file.tables(after_ns)
 
@@ -198,12 +205,25 @@ class ObservationStream:
                 f"{path} may be from another antenna than the first file of this reference: {'; '.join(changes)}"
             )
 
-    def _log_tables(self, file: "LogFile", after_ns: int) -> Iterator[ObservationTable]:
-        for number, table in enumerate(file.tables(after_ns)):
-            if number == 0:
-                self._check_identity(file.path, file.identity)
-            if self.header_position_m is None:
-                self.header_position_m = file.antenna_m
-            yield table
+    def _log_tables(self, file: "LogFile", after_ns: int) -> Tables:
+        file.is_fixed = self._is_fixed
+        with contextlib.closing(file.tables(after_ns)) as tables:
+            for number, table in enumerate(tables):
+                if number == 0:
+                    self._check_identity(file.path, file.identity)
+                if self.header_position_m is None:
+                    self.header_position_m = file.antenna_m
+                yield table
         if not self._epochs_read:
             raise file.no_epochs_error()
+
+
+def time_of(sources: Sequence[Source], options: LogOptions) -> int | None:
+    """A time that the first of these files to have one speaks of, in its epochs or its ephemerides."""
+    for source in sources:
+        with contextlib.suppress(InputError):
+            return ObservationStream([source], lambda _: None, options).first_ns
+        with contextlib.suppress(InputError):
+            records = load_navigation([source], lambda _: None, options).ephemerides
+            return sorted(record.toe_ns for record in records)[len(records) // 2]
+    return None

@@ -11,7 +11,8 @@ from pathlib import Path
 from typing import Self
 
 from gnss_models.errors import InputError
-from receiver.streams.ports import keep_open, read_or_nothing, tcp_address
+from receiver.streams.addresses import tcp_address
+from receiver.streams.ports import PortLog, keep_open, read_or_nothing
 
 _log = logging.getLogger("dfgbas")
 _MOST_UNSENT_BYTES = 65_536
@@ -100,7 +101,7 @@ class Outlet:
                 await asyncio.sleep(_RETRY_S)
 
     async def __aenter__(self) -> Self:
-        self._task = asyncio.create_task(keep_open(self._name, self.address, self._baud, self._serve))
+        self._task = asyncio.create_task(keep_open(PortLog(self._name), self.address, self._baud, self._serve))
         return self
 
     async def __aexit__(self, *_: object) -> None:

@@ -39,7 +39,9 @@ from receiver.formats.rinex.navigation_file import read_navigation
 from receiver.formats.rinex.writer import navigation_text, table_records
 from receiver.formats.signal_choice import choose_signals
 from receiver.navigation import NavigationData
-from receiver.streams.ports import command_bytes, tcp_address
+from receiver.settings import LogOptions
+from receiver.streams.addresses import tcp_address
+from receiver.streams.ports import command_bytes
 from tests.fuzz import seeds
 from tests.fuzz.framings import MARK, blocks_of, framed, page_frame, recording_of
 from tests.receiver.formats.binary.log_support import WEEK, content_of
@@ -107,7 +109,7 @@ def _unpack(data):
 
 
 def _decoded(chunks, gps_week):
-    decoder = LogDecoder(gps_week)
+    decoder = LogDecoder(LogOptions(gps_week))
     parts = [*map(decoder.feed, chunks), decoder.finish()]
     return [p.table for p in parts if p.table], [record for p in parts for record in p.navigation.ephemerides]
 

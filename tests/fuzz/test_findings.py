@@ -26,8 +26,6 @@ def first_record(text):
 
 
 FINDINGS = [
-    ("rinex_observation", (b"  0 16\n", b"  03 1\n"), "expected an epoch record"),
-    ("rinex_observation", (b"        0.0000" * 3, b"           inf" * 3), "cannot read this ANTENNA: DELTA"),
     ("rinex_observation", (b"G   10 ", b"G  -10 "), "cannot read this SYS / SCALE FACTOR"),
     ("almanac", (b"Applicability(s):", b"Applicability(s): 1e308\n"), "not the orbit of a GPS satellite"),
     ("recording", first_record(b"\xff{"), "not valid JSON"),

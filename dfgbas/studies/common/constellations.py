@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from gnss_models.arrays import BoolArray, FloatArray, IntArray
+from gnss_models.arrays import BoolArray, FloatArray, IntArray, norm
 from gnss_models.ephemeris import Ephemeris
 from gnss_models.errors import InputError, Warn
 from gnss_models.gps_time import DAY_NS, SECOND_NS, WEEK_NS, from_datetime, time_text
@@ -43,6 +43,7 @@ NOMINAL = {
 
 _PAST_NS = 510 * WEEK_NS  # nearest to this long ago, a 10-bit week is the latest that has come
 _STALE_DAYS = 14
+_ONE_SIDED = 0.15  # the length of the mean direction: near 0 for a whole constellation, and 0.3 or more for one sky
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,24 @@ def _records(source: str, near_ns: int | None, warn: Warn) -> list[Ephemeris]:
     almanac = read_almanac(path, from_datetime(datetime.now()) - _PAST_NS if near_ns is None else near_ns, warn)
     if almanac and near_ns is None:
         warn(f"{path} is taken to be from {time_text(almanac[0].toe_ns)[:10]}; --start chooses the day to predict")
-    return almanac or load_navigation([path], warn).ephemerides
+    if almanac:
+        return almanac
+    records = load_navigation([path], warn).ephemerides
+    if _is_one_receivers(records):
+        count = len({record.sat for record in records})
+        warn(
+            f"{path} seems to come from one receiver, so it lacks the satellites that this did not see; it has "
+            f"{count}. Availability may come out too low: give an almanac or a merged broadcast file"
+        )
+    return records
+
+
+def _is_one_receivers(records: Sequence[Ephemeris]) -> bool:
+    """Whether the satellites, each at its record's time, crowd on one side of the Earth."""
+    toe_ns = np.array([record.toe_ns for record in records])
+    position_m, _ = OrbitTable(records).at(np.arange(len(records)), toe_ns, np.zeros(len(records)))
+    directions = position_m / norm(position_m)[:, None]
+    return bool(norm(np.nanmean(directions, axis=0)) > _ONE_SIDED)
 
 
 def _follow(records: Sequence[Ephemeris], time_ns: IntArray) -> tuple[IntArray, FloatArray, BoolArray]:

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import Enum
 
+from gnss_models.accuracy_index import accuracy_index, accuracy_m
 from gnss_models.ephemeris import FNAV_ISSUE, Ephemeris
 from gnss_models.gps_time import SECOND_NS, WEEK_NS, WEEK_S, nearest_with_remainder
 from gnss_models.signals import MAX_PRN, System
@@ -16,9 +17,9 @@ from receiver.formats.binary.layouts import Counts
 
 GPS_WEEKS, GALILEO_WEEKS = 1024, 4096  # after which each week number rolls over
 GALILEO_FIRST_WEEK = 1024
-NO_ACCURACY_PREDICTION = 255
+# Where the health of each signal lies in the health bits of RINEX. Galileo's have three: status, then data validity.
+HEALTH_SHIFTS = {"health": 0, "e1_health": 0, "e5a_health": 3, "e5b_health": 6}
 
-_SISA_OF_3_METRES = 107
 _WEEK_EDGE_NS = 4 * 3600 * SECOND_NS
 
 
@@ -31,6 +32,8 @@ class Message(Enum):
     def system(self) -> System:
         return System.GPS if self is Message.LNAV else System.GALILEO
 
+
+GALILEO_HEALTH = {Message.INAV: ("e1_health", "e5b_health"), Message.FNAV: ("e5a_health",)}
 
 # The size of one count, in semicircles for these angles (IS-GPS-200 tables 20-I and 20-III; Galileo OS SIS ICD 5.1).
 _ANGLES = {
@@ -46,6 +49,8 @@ _STEPS = {
     System.GPS: {**_ORBIT, "af0": 2.0**-31, "af1": 2.0**-43, "af2": 2.0**-55, "group_delay_s": 2.0**-31},
     System.GALILEO: {**_ORBIT, "af0": 2.0**-34, "af1": 2.0**-46, "af2": 2.0**-59, "group_delay_s": 2.0**-32},
 }
+_E5A_DELAY_STEP_S = 2.0**-32
+_OPTIONAL = (*HEALTH_SHIFTS, "iodc", "alert", "e5a_delay_s", "sent_s")
 _TIME_STEP_S = {System.GPS: 16, System.GALILEO: 60}
 
 
@@ -55,9 +60,9 @@ def _steps(system: System, half_turn: float) -> dict[str, float]:
 
 @dataclass(frozen=True)
 class Broadcast:
-    """`counts` has the orbit and clock under the names of Ephemeris, and iod, toe, toc, health and week.
+    """`counts` has the orbit and clock under the names of Ephemeris, and iod, toe, toc, week and accuracy, an index.
 
-    It may have iodc, sisa, and sent_s, the time of week that goes with `week`. Any health but zero is bad.
+    It may have the keys of HEALTH_SHIFTS, iodc, alert, e5a_delay_s, and sent_s, the time of week that goes with `week`.
     """
 
     message: Message
@@ -69,7 +74,8 @@ class Broadcast:
         """From a receiver's own decoding, with toe and toc in seconds. `half_turn` is 1 or pi, as its angles are."""
         time_step_s = _TIME_STEP_S[message.system]
         steps = _steps(message.system, half_turn) | {"toe": time_step_s, "toc": time_step_s}
-        names = [*steps, "iod", "health", "week", *(name for name in ("iodc", "sisa", "sent_s") if name in values)]
+        names = [*steps, "iod", "week", "accuracy", *(name for name in _OPTIONAL if name in values)]
+        steps["e5a_delay_s"] = _E5A_DELAY_STEP_S
         if not all(abs(values[name]) < 1e10 for name in names):
             raise DamagedFrame("a number of the ephemeris is missing or impossible")
         return Broadcast(message, prn, {name: round(values[name] / steps.get(name, 1)) for name in names})
@@ -87,17 +93,22 @@ class Broadcast:
             "iodc": record.iodc & 0x300 | record.issue & 0xFF,
             "toe": record.toe_ns % WEEK_NS / SECOND_NS,
             "toc": record.toc_ns % WEEK_NS / SECOND_NS,
-            "health": int(not record.healthy),
-            "sisa": _SISA_OF_3_METRES,
+            "accuracy": accuracy_index(record.system, record.accuracy_m),
             "week": week % GPS_WEEKS if is_gps else (week - GALILEO_FIRST_WEEK) % GALILEO_WEEKS,
             "sent_s": tow_ns // SECOND_NS,
         }
+        if is_gps:
+            values |= {"health": record.sent_health_bits, "alert": record.has_alert}
+        else:
+            values |= {name: record.sent_health_bits >> HEALTH_SHIFTS[name] & 7 for name in GALILEO_HEALTH[message]}
+            values["e5a_delay_s"] = record.e5a_delay_s
         return Broadcast.from_values(message, record.sat % MAX_PRN + 1, values, math.pi)
 
     def values(self, half_turn: float) -> dict[str, float]:
         """The inverse of `from_values`."""
         time_step_s = _TIME_STEP_S[self.message.system]
         steps = _steps(self.message.system, half_turn) | {"toe": time_step_s, "toc": time_step_s}
+        steps["e5a_delay_s"] = _E5A_DELAY_STEP_S
         return {name: count * steps.get(name, 1) for name, count in self.counts.items()}
 
     @property
@@ -124,13 +135,17 @@ class Broadcast:
         record = Ephemeris(
             sat=system * MAX_PRN + self.prn - 1,
             issue=counts["iod"] + FNAV_ISSUE * (self.message is Message.FNAV),
-            healthy=counts["health"] == 0 and counts.get("sisa") != NO_ACCURACY_PREDICTION,
+            healthy=True,
             toc_ns=nearest_with_remainder(self._time_of_week_ns("toc"), WEEK_NS, toe_ns),
             toe_ns=toe_ns,
             transmit_ns=None,
             iodc=counts["iodc"] if system == System.GPS else 0,
+            health_bits=sum(counts.get(name, 0) << shift for name, shift in HEALTH_SHIFTS.items()),
+            accuracy_m=accuracy_m(system, counts["accuracy"]),
+            has_alert=bool(counts.get("alert")),
+            e5a_delay_s=counts.get("e5a_delay_s", 0) * _E5A_DELAY_STEP_S,
             **{name: counts[name] * step for name, step in _steps(system, math.pi).items()},
-        )
+        ).with_health_judged()
         # An unhealthy record is kept whatever its orbit, because it must still retire the older ones.
         if not 0 <= counts["iod"] < FNAV_ISSUE or (record.healthy and not record.is_plausible):
             raise DamagedFrame("the ephemeris describes no navigation satellite")

@@ -1,22 +1,25 @@
 """What the decoders of one stream have found, and the stream's own time, which dates it."""
 
+import math
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import replace
 
 from gnss_models.arrays import FloatArray
 from gnss_models.ephemeris import Ephemeris
-from gnss_models.gps_time import WEEK_NS
+from gnss_models.gps_time import SECOND_NS, WEEK_NS
 from gnss_models.signals import MAX_PRN
 from receiver.formats.binary.broadcast import GALILEO_FIRST_WEEK, GALILEO_WEEKS, Broadcast, Message
 from receiver.formats.binary.framing import DamagedFrame
 from receiver.formats.binary.measurements import Epoch, LockWatch, Measurement
 from receiver.formats.binary.pages import PageAssembler
+from receiver.settings import LogOptions
 
 LAST_WEEK = GALILEO_FIRST_WEEK + GALILEO_WEEKS - 1
 
 _ISSUES_REMEMBERED = 4
 _MOST_UNDATED = 256
+_LEAP_NS = 600 * SECOND_NS
 
 
 def stream_time_ns(week: int, tow_ns: int) -> int:
@@ -26,16 +29,20 @@ def stream_time_ns(week: int, tow_ns: int) -> int:
 
 
 class Collector:
-    def __init__(self, gps_week: int | None) -> None:
+    def __init__(self, options: LogOptions) -> None:
+        self.options = options
         self.epochs: list[Epoch] = []
         self.ephemerides: list[Ephemeris] = []
-        self.antenna_m: FloatArray | None = None
+        self.antenna_m: FloatArray | None = None  # the first that the stream states
+        self.antenna_moved_m = 0.0  # from there to the furthest that it has stated since
         self.station_number: int | None = None  # of RTCM
-        self.other_station: int | None = None  # the latest whose measurements were passed over
+        self.notes: dict[str, str] = {}  # sentences for the user, by their subject
         self.problem: str | None = None
         self.damaged = 0
-        self.last_epoch_ns: int | None = None
-        self._near_ns = None if gps_week is None else gps_week * WEEK_NS + WEEK_NS // 2
+        self.measurement_messages = 0  # whether or not they gave an epoch
+        self.time_ns: int | None = None  # of the stream, which one wild epoch does not move
+        self.near_ns = options.near_ns if options.gps_week is None else options.gps_week * WEEK_NS + WEEK_NS // 2
+        self._last_tag_ns = 0
         self._locks = LockWatch()
         self._assemblers: dict[tuple[Message, int], PageAssembler] = {}
         self._delivered: dict[tuple[Message, int], deque[Ephemeris]] = {}
@@ -43,38 +50,66 @@ class Collector:
 
     def add_epoch(self, time_ns: int, measurements: Sequence[Measurement]) -> None:
         self.epochs.append(self._locks.epoch(time_ns, measurements))
-        self.last_epoch_ns, self.problem = time_ns, None
-        self._settle(time_ns)
+        self.measurement_messages += 1
+        self.problem = None
+        self._follow(time_ns)
+        self.settle(self.time_ns or time_ns)
+
+    def _follow(self, tag_ns: int) -> None:
+        """It takes two epochs to move the stream's time far."""
+        before_ns, last_tag_ns, self._last_tag_ns = self.time_ns, self._last_tag_ns, tag_ns
+        if before_ns is None or abs(tag_ns - before_ns) <= _LEAP_NS:
+            self.time_ns = tag_ns
+            return
+        self.time_ns = sorted((before_ns, last_tag_ns, tag_ns))[1]
+        if self.time_ns < before_ns:
+            self._delivered.clear()  # they were dated by the wrong time
+
+    def withhold(self, cause: str) -> None:
+        """Note why a measurement message gives no epoch."""
+        self.measurement_messages += 1
+        self.problem = cause
 
     def cannot_read(self, found: str, wanted: str) -> None:
-        """Measurements in a form that has no decoder are a problem only while they are the only ones."""
-        if self.last_epoch_ns is None and self.problem is None:
-            self.problem = f"the receiver sends its measurements as {found}, which cannot be read; enable {wanted}"
+        """Measurements in a form that has no decoder. They are the stream's problem while they are the only ones."""
+        self.notes[found] = f"the receiver sends measurements as {found}, which cannot be read; enable {wanted}"
+        if self.time_ns is None and self.problem is None:
+            self.problem = self.notes[found]
+
+    def note_smoothing(self, remedy: str) -> None:
+        self.notes["smoothing"] = (
+            "the receiver smooths its code. That hides its noise from the monitors, and adds an ionosphere error "
+            f"that DFree cannot remove and no level covers; {remedy}"
+        )
+
+    def add_antenna(self, position_m: FloatArray) -> None:
+        self.antenna_m = position_m if self.antenna_m is None else self.antenna_m
+        self.antenna_moved_m = max(self.antenna_moved_m, math.dist(position_m, self.antenna_m))
 
     def add_page(self, message: Message, prn: int, data: int | None, stamp_ns: int | None = None) -> None:
         if data is None or not 1 <= prn <= MAX_PRN:
             return
         if (message, prn) not in self._assemblers:
             self._assemblers[message, prn] = PageAssembler(message, prn)
-        if broadcast := self._assemblers[message, prn].add(data, stamp_ns or self.last_epoch_ns):
+        if broadcast := self._assemblers[message, prn].add(data, stamp_ns or self._last_tag_ns or None):
             self.add_ephemeris(broadcast, stamp_ns)
 
     def add_ephemeris(self, broadcast: Broadcast, stamp_ns: int | None = None) -> None:
         """`stamp_ns` is a time in the frame's header, which tells the week while there is no epoch yet."""
         if not 1 <= broadcast.prn <= MAX_PRN:
             return
-        near_ns = self.last_epoch_ns or stamp_ns or self._near_ns
+        near_ns = self.time_ns or stamp_ns or self.near_ns
         if near_ns is not None:
             self._deliver(broadcast, near_ns)
         elif broadcast.message is Message.LNAV:
             if broadcast not in self._undated:
                 self._undated.append(broadcast)
         else:
-            self._settle(self._deliver(broadcast, broadcast.own_toe_ns).toe_ns)
+            self.settle(self._deliver(broadcast, broadcast.own_toe_ns).toe_ns)
 
-    def _settle(self, near_ns: int) -> None:
+    def settle(self, near_ns: int) -> None:
         """GPS's week has ten bits, so its ephemerides wait for some other sign of the date."""
-        self._near_ns = near_ns
+        self.near_ns = near_ns
         while self._undated:
             try:
                 self._deliver(self._undated.popleft(), near_ns)
@@ -87,5 +122,5 @@ class Collector:
         # A return to an earlier state of health is news.
         if record not in earlier or record.healthy != earlier[-1].healthy:
             earlier.append(record)
-            self.ephemerides.append(replace(record, transmit_ns=self.last_epoch_ns))
+            self.ephemerides.append(replace(record, transmit_ns=self.time_ns))
         return record

@@ -1,7 +1,7 @@
 """A receiver's bytes in, epochs and ephemerides out. It does no I/O and reads no clock."""
 
 import struct
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from gnss_models.arrays import FloatArray
 from gnss_models.errors import InputError
@@ -12,7 +12,9 @@ from receiver.formats.binary.measurements import observation_table
 from receiver.formats.binary.rtcm3 import Rtcm3
 from receiver.formats.signal_choice import ObservationTable
 from receiver.navigation import NavigationData
+from receiver.settings import NO_OPTIONS, LogOptions
 
+_SAME_PLACE_M = 0.01
 _VENDORS = {UBX: ubx.decode, SBF: sbf.decode, NOVATEL: novatel.decode}
 
 
@@ -20,17 +22,15 @@ _VENDORS = {UBX: ubx.decode, SBF: sbf.decode, NOVATEL: novatel.decode}
 class Decoded:
     table: ObservationTable | None  # in the order received, which need not be that of time
     navigation: NavigationData
-    antenna_m: FloatArray | None
 
 
 class LogDecoder:
-    """`gps_week` is the full week of the first epoch. Only RTCM needs it, and only without Galileo ephemerides."""
-
-    def __init__(self, gps_week: int | None = None) -> None:
+    def __init__(self, options: LogOptions = NO_OPTIONS) -> None:
+        gps_week = options.gps_week
         if gps_week is not None and not 0 <= gps_week <= LAST_WEEK:
             raise InputError(f"the GPS week must be from 0 to {LAST_WEEK}, not {gps_week}")
         self.protocol: str | None = None
-        self.framer, self._found, self._rtcm = Framer(), Collector(gps_week), Rtcm3(gps_week)
+        self.framer, self._found, self._rtcm = Framer(), Collector(options), Rtcm3(gps_week)
         self._has_vendor_epochs = False
 
     @property
@@ -47,12 +47,35 @@ class LogDecoder:
         return self._found.station_number
 
     @property
+    def antenna_m(self) -> FloatArray | None:
+        """The first position that the stream has stated."""
+        return self._found.antenna_m
+
+    @property
+    def measurement_messages(self) -> int:
+        return self._found.measurement_messages
+
+    @property
     def other_station(self) -> str | None:
         """A sentence for the user, if the RTCM measurements of a second station have been passed over."""
-        own, other = self._found.station_number, self._found.other_station
-        if other is None:
-            return None
-        return f"the RTCM station number changes from {own} to {other}. That is another antenna, so it is passed over"
+        return self._found.notes.get("station")
+
+    @property
+    def wrong_week(self) -> str | None:
+        """A sentence for the user, if the week that was given cannot be right."""
+        return self._rtcm.wrong_week
+
+    def notes(self, is_fixed: bool) -> list[str]:
+        """Sentences for the user on what the stream holds. Only a fixed antenna should keep its stated position."""
+        moves = is_fixed and self._found.antenna_moved_m > _SAME_PLACE_M
+        of_antenna = "the antenna position that the stream states has changed. Check that it is still the same antenna"
+        return [*self._found.notes.values(), *[of_antenna] * moves]
+
+    def set_near_time(self, near_ns: int) -> None:
+        """Give a time from other data, for a stream that has none of its own."""
+        if self._found.time_ns is None:
+            self._found.options = replace(self._found.options, near_ns=near_ns)
+            self._found.settle(near_ns)
 
     @property
     def week_found_late(self) -> int | None:
@@ -89,6 +112,6 @@ class LogDecoder:
     def _take(self) -> Decoded:
         found = self._found
         table = observation_table(found.epochs) if found.epochs else None
-        decoded = Decoded(table, NavigationData(found.ephemerides), found.antenna_m)
-        found.epochs, found.ephemerides, found.antenna_m = [], [], None
+        decoded = Decoded(table, NavigationData(found.ephemerides))
+        found.epochs, found.ephemerides = [], []
         return decoded

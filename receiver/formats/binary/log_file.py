@@ -1,22 +1,22 @@
 """A receiver's log as a file, read piece by piece."""
 
 import contextlib
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Callable, Generator, Iterator
+from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
-from gnss_models.arrays import BoolArray, ByteArray, FloatArray
-from gnss_models.errors import InputError, Warn
-from gnss_models.gps_time import time_text
+from gnss_models.arrays import FloatArray
+from gnss_models.errors import InputError, NoWeekError, Warn
 from gnss_models.input_limits import FALSE_STARTS, FRAMELESS
 from receiver.formats.binary.decoder import Decoded, LogDecoder
 from receiver.formats.binary.framing import Framer
+from receiver.formats.binary.rtcm3 import NO_WEEK
 from receiver.formats.compressed import read_pieces
 from receiver.formats.identity import AntennaIdentity
-from receiver.formats.signal_choice import ObservationTable, SystemRows
+from receiver.formats.signal_choice import ObservationTable
+from receiver.formats.time_order import in_time_order
 from receiver.navigation import NavigationData
+from receiver.settings import LogOptions
 
 _SEARCH_STEP_BYTES = 4096
 
@@ -31,47 +31,26 @@ def starts_with_frames(piece: bytes) -> bool:
     return bool(framer.frames(b"", is_last=True))
 
 
-def _read_rows(rows: SystemRows, keep: BoolArray, name: str) -> tuple[FloatArray, ByteArray]:
-    values, flags = rows.read(name)
-    return values[keep], flags[keep]
-
-
-def _at_epochs(table: ObservationTable, keep: BoolArray) -> ObservationTable:
-    new_epoch, systems = np.cumsum(keep) - 1, {}
-    for letter, rows in table.systems.items():
-        own = keep[rows.epoch]
-        read = partial(_read_rows, rows, own)
-        systems[letter] = SystemRows(new_epoch[rows.epoch[own]], rows.prn[own], rows.types, read)
-    return ObservationTable(table.time_ns[keep], table.power_failed[keep], systems)
-
-
 class LogFile:
-    """`navigation` and `antenna_m` fill as the file is read."""
+    """`navigation` and `antenna_m` fill as the file is read. A fixed antenna is expected to keep its position."""
 
     def __init__(
-        self, path: Path, warn: Warn, gps_week: int | None = None, on_progress: Callable[[int], None] = lambda _: None
+        self, path: Path, warn: Warn, options: LogOptions, on_progress: Callable[[int], None] = lambda _: None
     ) -> None:
         self.path = path
-        self.decoder = LogDecoder(gps_week)
+        self.decoder = LogDecoder(options)
         self.navigation = NavigationData()
-        self.antenna_m: FloatArray | None = None
-        self._warn, self._on_progress = warn, on_progress
+        self.is_fixed = False
+        self._warn, self._on_progress, self._options = warn, on_progress, options
 
-    def tables(self, after_ns: int = -1) -> Iterator[ObservationTable]:
-        """Epochs at or before `after_ns`, and any that do not advance time, are passed over with a warning."""
-        repeats, first_repeat = 0, ""
-        for table in self._read():
-            latest_ns = np.maximum.accumulate(np.concatenate([[after_ns], table.time_ns]))
-            advances, after_ns = table.time_ns > latest_ns[:-1], int(latest_ns[-1])
-            if advances.all():
-                yield table
-                continue
-            repeats += int(np.count_nonzero(~advances))
-            first_repeat = first_repeat or f"{self.path}: {time_text(table.time_ns[advances.argmin()])}"
-            if advances.any():
-                yield _at_epochs(table, advances)
-        if repeats:
-            self._warn(f"{first_repeat} is not later than the epoch before it; {repeats} such epochs are passed over")
+    def tables(self, after_ns: int = -1) -> Generator[ObservationTable, None, None]:
+        """The epochs after `after_ns`. Warnings come when the reading ends or is closed."""
+        with contextlib.closing(self._read()) as tables:
+            yield from in_time_order(tables, self.path, after_ns, self._warn)
+
+    @property
+    def antenna_m(self) -> FloatArray | None:
+        return self.decoder.antenna_m
 
     @property
     def identity(self) -> AntennaIdentity:
@@ -88,17 +67,24 @@ class LogFile:
 
     def no_epochs_error(self) -> InputError:
         lack = f"this {self.decoder.protocol} log holds no complete epoch of raw measurements; see docs/receivers.md"
-        return InputError(f"{self.path}: {self.decoder.problem or lack}")
+        kind = NoWeekError if self.decoder.problem == NO_WEEK else InputError
+        return kind(f"{self.path}: {self.decoder.problem or lack}")
 
-    def _read(self) -> Iterator[ObservationTable]:
-        for decoded in self._decode():
-            self.navigation.ephemerides += decoded.navigation.ephemerides
-            if self.antenna_m is None:
-                self.antenna_m = decoded.antenna_m
-            if decoded.table is not None:
-                yield decoded.table
-        if self.decoder.other_station:
-            self._warn(f"{self.path}: {self.decoder.other_station}")
+    def _read(self) -> Generator[ObservationTable, None, None]:
+        try:
+            for decoded in self._decode():
+                if self.decoder.wrong_week:
+                    raise InputError(f"{self.path}: {self.decoder.wrong_week}. Give the full week, or none")
+                self.navigation.ephemerides += decoded.navigation.ephemerides
+                if decoded.table is not None:
+                    yield decoded.table
+        finally:
+            self._tell()
+
+    def _tell(self) -> None:
+        for note in self.decoder.notes(self.is_fixed):
+            if note not in (self.decoder.problem, self.decoder.wrong_week):
+                self._warn(f"{self.path}: {note}")
         if count := self.decoder.damaged_frames:
             frames = "1 damaged or cut-off frame is" if count == 1 else f"{count} damaged or cut-off frames are"
             self._warn(f"{self.path}: {frames} passed over")
@@ -124,5 +110,6 @@ class LogFile:
             yield decoded
         else:
             # The week came too late for the first epochs, and none has been handed on yet.
-            self.decoder, self.navigation = LogDecoder(self.decoder.week_found_late), NavigationData()
+            self.decoder = LogDecoder(replace(self._options, gps_week=self.decoder.week_found_late))
+            self.navigation = NavigationData()
             yield from self._decode()

@@ -5,8 +5,17 @@ import struct
 from collections.abc import Iterator
 from math import inf, nan
 
+from gnss_models.accuracy_index import accuracy_index
 from gnss_models.gps_time import SECOND_NS, WEEK_NS
-from receiver.formats.binary.broadcast import GALILEO_FIRST_WEEK, GALILEO_WEEKS, GPS_WEEKS, Broadcast, Message
+from gnss_models.signals import System
+from receiver.formats.binary.broadcast import (
+    GALILEO_FIRST_WEEK,
+    GALILEO_HEALTH,
+    GALILEO_WEEKS,
+    GPS_WEEKS,
+    Broadcast,
+    Message,
+)
 from receiver.formats.binary.collector import Collector, stream_time_ns
 from receiver.formats.binary.framing import DamagedFrame
 from receiver.formats.binary.layouts import ByteLayout
@@ -14,7 +23,7 @@ from receiver.formats.binary.measurements import CYCLES_PER_M, HALF_CYCLE_ADDED,
 from receiver.observations import HALF_CYCLE
 
 _RANGE, _RANGECMP, _RAWEPHEM, _GPSEPHEM, _GALEPHEMERIS = 43, 140, 41, 7, 1122
-_OTHER_RANGES = {1273: "RANGECMP2", 2050: "RANGECMP4"}
+_OTHER_RANGES = {1273: "RANGECMP2", 2050: "RANGECMP4", 2537: "RANGECMP5"}
 _HEADER = struct.Struct("<3xBHB6xBHI")  # header length, log number, type, time status, week, milliseconds
 _RESPONSE_OR_TEXT, _SECOND_ANTENNA = 0xE0, 0x01
 _TIME_UNKNOWN = 20
@@ -34,25 +43,24 @@ _HARMONICS = "cuc:d cus:d crc:d crs:d cic:d cis:d"
 _ORBIT = f"delta_n:d m0:d eccentricity:d omega:d {_HARMONICS} i0:d i_dot:d omega0:d omega_dot:d"
 _GPS = ByteLayout(
     f"prn:I _:8x health:I iod:I second_iod:I _:4x week:I toe:d axis_m:d {_ORBIT} "
-    "iodc:I toc:d group_delay_s:d af0:d af1:d af2:d"
+    "iodc:I toc:d group_delay_s:d af0:d af1:d af2:d _:12x ura_variance_m2:d"
 )
 _GALILEO = ByteLayout(
-    f"prn:I has_FNAV:I has_INAV:I e1:B e5a:B e5b:B e1_data:B e5a_data:B e5b_data:B sisa:B _:x iod:I toe:I sqrt_a:d "
+    f"prn:I has_FNAV:I has_INAV:I e1:B e5a:B e5b:B e1_data:B e5a_data:B e5b_data:B accuracy:B _:x iod:I toe:I sqrt_a:d "
     f"{_ORBIT} FNAV_toc:I FNAV_af0:d FNAV_af1:d FNAV_af2:d INAV_toc:I INAV_af0:d INAV_af1:d INAV_af2:d "
     "FNAV_group_delay_s:d INAV_group_delay_s:d"
 )
 _ONE_MESSAGE = (
-    "iod:H sisa:B _:x toe:I toc:I m0:d delta_n:d eccentricity:d sqrt_a:d i0:d i_dot:d omega0:d omega:d omega_dot:d "
+    "iod:H accuracy:B _:x toe:I toc:I m0:d delta_n:d eccentricity:d sqrt_a:d i0:d i_dot:d omega0:d omega:d omega_dot:d "
     f"{_HARMONICS} af0:d af1:d af2:d"
 )
 _GALILEO_BY_MESSAGE = {
     1309: (
         Message.INAV,
-        ByteLayout(f"prn:I e5b:B e5b_data:B _:2x e1:B e1_data:B _:2x {_ONE_MESSAGE} _:8x group_delay_s:d"),
+        ByteLayout(f"prn:I e5b:B e5b_data:B _:2x e1:B e1_data:B _:2x {_ONE_MESSAGE} e5a_delay_s:d group_delay_s:d"),
     ),
     1310: (Message.FNAV, ByteLayout(f"prn:I e5a:B e5a_data:B _:2x {_ONE_MESSAGE} group_delay_s:d")),
 }
-_HEALTH = {Message.INAV: ("e1", "e1_data", "e5b", "e5b_data"), Message.FNAV: ("e5a", "e5a_data")}
 
 
 def decode(frame: bytes, found: Collector) -> None:
@@ -61,7 +69,7 @@ def decode(frame: bytes, found: Collector) -> None:
         return
     if time_status == _TIME_UNKNOWN or week == 0:
         if number in (_RANGE, _RANGECMP):
-            found.problem = "the receiver does not know the time yet"
+            found.withhold("the receiver does not know the time yet")
         return
     time_ns, body = stream_time_ns(week, tow_ms * SECOND_NS // 1000), frame[header_bytes:-4]
     if number in (_RANGE, _RANGECMP):
@@ -76,9 +84,10 @@ def decode(frame: bytes, found: Collector) -> None:
         _gps(_GPS.read(body), time_ns, found)
     elif number == _GALEPHEMERIS:
         values = _GALILEO.read(body)
-        for message in _HEALTH:
+        for message in GALILEO_HEALTH:
             if values[f"has_{message.name}"]:
                 own = {name: values[f"{message.name}_{name}"] for name in ("toc", "af0", "af1", "af2", "group_delay_s")}
+                own["e5a_delay_s"] = values["FNAV_group_delay_s"] * (message is Message.INAV)
                 _galileo(message, values | own, time_ns, found)
     elif number in _GALILEO_BY_MESSAGE:
         message, layout = _GALILEO_BY_MESSAGE[number]
@@ -131,6 +140,8 @@ def _gps(values: dict[str, float], time_ns: int, found: Collector) -> None:
     if values["iod"] == values["second_iod"] == values["iodc"] % 256:
         sqrt_a = math.sqrt(values["axis_m"]) if values["axis_m"] >= 0 else nan
         values |= {"sqrt_a": sqrt_a, "week": values["week"] % GPS_WEEKS, "sent_s": values["toe"]}
+        # The variance is the square of the index's nominal value.
+        values["accuracy"] = accuracy_index(System.GPS, math.sqrt(abs(values["ura_variance_m2"])))
         found.add_ephemeris(Broadcast.from_values(Message.LNAV, int(values["prn"]), values, math.pi), time_ns)
 
 
@@ -140,6 +151,8 @@ def _galileo(message: Message, values: dict[str, float], time_ns: int, found: Co
     values |= {
         "week": (week - GALILEO_FIRST_WEEK) % GALILEO_WEEKS,
         "sent_s": tow_ns // SECOND_NS,
-        "health": max(values[name] for name in _HEALTH[message]),
     }
+    for name in GALILEO_HEALTH[message]:
+        signal = name.removesuffix("_health")
+        values[name] = 2 * min(values[signal], 3) + bool(values[f"{signal}_data"])
     found.add_ephemeris(Broadcast.from_values(message, int(values["prn"]), values, math.pi), time_ns)

@@ -12,24 +12,26 @@ from receiver.formats.binary.layouts import BitLayout, Counts
 LNAV_PREAMBLE = 0x8B
 INAV_BITS, INAV_EVEN_BITS, FNAV_BITS = 234, 114, 244  # I/NAV is an even half, less its tail, and an odd half
 
-_HANDOVER = "preamble:8 _:16 z_count:17 _:2 page:3 _:2"
+_HANDOVER = "preamble:8 _:16 z_count:17 alert:1 _:1 page:3 _:2"
 # IS-GPS-200 figure 20-1 without the parity bits, and Galileo OS SIS ICD 4.2.4 and 4.3.5.
 _TABLES = {
     Message.LNAV: (
-        f"{_HANDOVER} week:10 _:6 health:6 iodc:2 _:88 group_delay_s:s8 iodc:8 toc:16 af2:s8 af1:s16 af0:s22 _:2",
+        f"{_HANDOVER} week:10 _:2 accuracy:4 health:6 iodc:2 _:88 group_delay_s:s8 iodc:8 toc:16 "
+        "af2:s8 af1:s16 af0:s22 _:2",
         f"{_HANDOVER} iod:8 crs:s16 delta_n:s16 m0:s32 cuc:s16 eccentricity:32 cus:s16 sqrt_a:32 toe:16 _:8",
         f"{_HANDOVER} cic:s16 omega0:s32 cis:s16 i0:s32 crc:s16 omega:s32 omega_dot:s24 iod:8 i_dot:s14 _:2",
     ),
     Message.INAV: (
         "page:6 iod:10 toe:14 m0:s32 eccentricity:32 sqrt_a:32 _:2",
         "page:6 iod:10 omega0:s32 i0:s32 omega:s32 i_dot:s14 _:2",
-        "page:6 iod:10 omega_dot:s24 delta_n:s16 cuc:s16 cus:s16 crc:s16 crs:s16 sisa:8",
+        "page:6 iod:10 omega_dot:s24 delta_n:s16 cuc:s16 cus:s16 crc:s16 crs:s16 accuracy:8",
         "page:6 iod:10 prn:6 cic:s16 cis:s16 toc:14 af0:s31 af1:s21 af2:s6 _:2",
-        "page:6 _:41 _:10 group_delay_s:s10 health:6 week:12 sent_s:20 _:23",
+        "page:6 _:41 e5a_delay_s:s10 group_delay_s:s10 e5b_health:2 e1_health:2 e5b_health:1 e1_health:1 week:12 "
+        "sent_s:20 _:23",
     ),
     Message.FNAV: (
-        "page:6 prn:6 iod:10 toc:14 af0:s31 af1:s21 af2:s6 sisa:8 _:41 group_delay_s:s10 health:2 week:12 sent_s:20 "
-        "health:1 _:26",
+        "page:6 prn:6 iod:10 toc:14 af0:s31 af1:s21 af2:s6 accuracy:8 _:41 group_delay_s:s10 e5a_health:2 week:12 "
+        "sent_s:20 e5a_health:1 _:26",
         "page:6 iod:10 m0:s32 omega_dot:s24 eccentricity:32 sqrt_a:32 omega0:s32 i_dot:s14 week:12 sent_s:20",
         "page:6 iod:10 i0:s32 omega:s32 delta_n:s16 cuc:s16 cus:s16 crc:s16 crs:s16 toe:14 week:12 sent_s:20 _:8",
         "page:6 iod:10 cic:s16 cis:s16 _:166",
@@ -41,6 +43,7 @@ _PAGE_NUMBER = {Message.LNAV: (194, 0b111), Message.INAV: (122, 0b111111), Messa
 # IS-GPS-200 table 20-XIV, over the last two bits of the word before and the 24 data bits.
 _PARITY_MASKS = (0x2EC7CD2, 0x1763E69, 0x2BB1F34, 0x15D8F9A, 0x1AEC7CD, 0x22DEA27)
 _SUBFRAME_S = 6
+_ALERT_SHIFT = 198
 # An issue number comes round again, so pages from an earlier pass must not complete a new set.
 _PAGE_LIFE_NS = 600 * SECOND_NS
 
@@ -125,6 +128,9 @@ class PageAssembler:
     def add(self, data: int, time_ns: int | None) -> Broadcast | None:
         layouts, (shift, mask) = _LAYOUTS[self._message], _PAGE_NUMBER[self._message]
         number = data >> shift & mask
+        if self._message is Message.LNAV and number > len(layouts) and data >> _ALERT_SHIFT & 1:
+            # The almanac's subframes carry the alert flag too, and it must not wait for the next frame.
+            return self._joined(alert=1)
         if not 1 <= number <= len(layouts):
             return None
         counts = layouts[number - 1].unpack(data)
@@ -144,7 +150,10 @@ class PageAssembler:
                 for each, (page, heard_ns) in self._pages.items()
                 if heard_ns is None or abs(time_ns - heard_ns) <= _PAGE_LIFE_NS
             }
-        if len(self._pages) < len(layouts):
+        return self._joined(alert=max(page.get("alert", 0) for page, _ in self._pages.values()))
+
+    def _joined(self, alert: int) -> Broadcast | None:
+        if len(self._pages) < len(_LAYOUTS[self._message]):
             return None
         joined = {name: count for page, _ in self._pages.values() for name, count in page.items()}
-        return Broadcast(self._message, self._prn, joined)
+        return Broadcast(self._message, self._prn, joined | {"alert": alert})

@@ -6,7 +6,7 @@ from math import inf, nan
 from gnss_models.gps_time import SECOND_NS
 from gnss_models.signals import System
 from receiver.formats.binary import pages
-from receiver.formats.binary.broadcast import GALILEO_FIRST_WEEK, GALILEO_WEEKS, Broadcast, Message
+from receiver.formats.binary.broadcast import GALILEO_FIRST_WEEK, GALILEO_HEALTH, GALILEO_WEEKS, Broadcast, Message
 from receiver.formats.binary.collector import Collector, stream_time_ns
 from receiver.formats.binary.framing import DamagedFrame
 from receiver.formats.binary.layouts import ByteLayout
@@ -22,11 +22,12 @@ HALF_CYCLE_BIT = 4
 LONGEST_LOCK_S = (65_534, 254)  # of a satellite's first signal, and of the others; one more means "do not use"
 GAL_SOURCE = {Message.INAV: 2, Message.FNAV: 16}
 # Where each signal's four bits lie in Health_OSSOL. The lowest says that the other three are known.
-_GAL_HEALTH_SHIFTS = {Message.INAV: (0, 4), Message.FNAV: (8,)}
+GAL_HEALTH_SHIFTS = {"e1_health": 0, "e5b_health": 4, "e5a_health": 8}
 
 HEADER = struct.Struct("<HHIH")  # after the sync and the CRC: number and revision, length, time of week, week
 GPS_NAV_LAYOUT = ByteLayout(
-    "svid:B _:x week:H _:2x health:B _:x iodc:H iod:B second_iod:B _:2x group_delay_s:f toc:I af2:f af1:f af0:f "
+    "svid:B _:x week:H _:x accuracy:B health:B _:x iodc:H iod:B second_iod:B _:2x group_delay_s:f "
+    "toc:I af2:f af1:f af0:f "
     "crs:f delta_n:f m0:d cuc:f eccentricity:d cus:f sqrt_a:d toe:I cic:f omega0:d cis:f i0:d crc:f omega:d "
     "omega_dot:f i_dot:f toc_week:H toe_week:H"
 )
@@ -43,7 +44,8 @@ _FIRST = struct.Struct("<xBBBIiHbBHBB")
 _OTHER = struct.Struct("<BBBBbBHHH")
 _SIGNALS = {number: SIGNAL[name] for number, name in SIGNALS.items()}
 P_CODES = (1, 2)  # their C/N0 has no offset of 10 dB
-_SCRAMBLED = 0x80
+_SCRAMBLED, _ANY_SMOOTHED = 0x80, 0x02  # of the whole block
+_SMOOTHED = 0x01  # of one signal
 NO_DOPPLER, NO_CARRIER, _NO_CODE_OFFSET, _NO_DOPPLER_OFFSET = -(1 << 31), -128 << 16, -4 << 16, -16 << 16
 
 
@@ -63,11 +65,11 @@ def decode(frame: bytes, found: Collector) -> None:
     elif number != MEAS_EPOCH:
         _raw_page(_RAW_PAGES[number], body, time_ns, found)
     elif time_ns is None:
-        found.problem = "the receiver does not know the time yet"
+        found.withhold("the receiver does not know the time yet")
     elif struct.unpack_from("3xB", body)[0] & _SCRAMBLED:
-        found.problem = "the receiver scrambles its measurements, as it lacks the permission for raw data"
+        found.withhold("the receiver scrambles its measurements, as it lacks the permission for raw data")
     else:
-        found.add_epoch(time_ns, _measurements(body))
+        found.add_epoch(time_ns, _measurements(body, found))
 
 
 def _measurement(
@@ -96,11 +98,12 @@ def _measurement(
     )
 
 
-def _measurements(body: bytes) -> list[Measurement]:
+def _measurements(body: bytes, found: Collector) -> list[Measurement]:
     """A satellite's first signal is given whole, and its others as offsets from that."""
     count, first_bytes, other_bytes = body[:3]
     if count and first_bytes < _FIRST.size:
         raise DamagedFrame("the sub-blocks are too short")
+    all_info = 0
     measurements, place, (first_most_s, other_most_s) = [], 6, LONGEST_LOCK_S
     for _ in range(count):
         number, svid, top, code_mm, doppler, low, high, cn0, lock_s, info, others = _FIRST.unpack_from(body, place)
@@ -114,6 +117,7 @@ def _measurements(body: bytes) -> list[Measurement]:
         doppler_hz = nan if doppler == NO_DOPPLER else doppler / 10_000
         carrier = high << 16 | low
         measurements.append(_measurement(number, svid, code_m, carrier, doppler_hz, cn0, lock_s, first_most_s, info))
+        all_info |= info
         rate_m_s = doppler_hz / CYCLES_PER_M[_SIGNALS[number]]
         for other in range(others):
             fields = _OTHER.unpack_from(body, start + other * other_bytes)
@@ -125,6 +129,9 @@ def _measurements(body: bytes) -> list[Measurement]:
             own_hz = nan if doppler == _NO_DOPPLER_OFFSET else rate_m_s * CYCLES_PER_M[_SIGNALS[number]] + doppler / 1e4
             carrier = high << 16 | low
             measurements.append(_measurement(number, svid, own_m, carrier, own_hz, cn0, lock_s, other_most_s, info))
+            all_info |= info
+    if body[3] & _ANY_SMOOTHED or all_info & _SMOOTHED:
+        found.note_smoothing("turn it off with setSmoothingInterval, all, 0")
     return measurements
 
 
@@ -140,18 +147,22 @@ def _gal_nav(body: bytes, time_ns: int | None, found: Collector) -> None:
     for message, source in GAL_SOURCE.items():
         if values["source"] != source:
             continue
-        states = [int(values["signal_health"]) >> shift & 15 for shift in _GAL_HEALTH_SHIFTS[message]]
-        known = [state >> 1 for state in states if state & 1]
+        states = {
+            name: int(values["signal_health"]) >> GAL_HEALTH_SHIFTS[name] & 15 for name in GALILEO_HEALTH[message]
+        }
+        known = {name: state >> 1 for name, state in states.items() if state & 1}
         # Unknown health or group delay: the receiver sends the block again once it has the rest.
         if not known or abs(values[f"{message.name}_delay_s"]) > 1:
             continue
         values |= {
             "week": (values["toe_week"] - GALILEO_FIRST_WEEK) % GALILEO_WEEKS,
             "sent_s": values["toe"],
-            "health": max(known),
-            "sisa": values[f"{message.name}_sisa"],
+            **known,
+            "accuracy": values[f"{message.name}_sisa"],
             "group_delay_s": values[f"{message.name}_delay_s"],
         }
+        if message is Message.INAV and abs(values["FNAV_delay_s"]) < 1:
+            values["e5a_delay_s"] = values["FNAV_delay_s"]
         prn = int(values["svid"]) - SVID_OFFSET[System.GALILEO]
         found.add_ephemeris(Broadcast.from_values(message, prn, values, 1), time_ns)
 

@@ -33,8 +33,7 @@ _PAGE_MESSAGE = {key: message for message, key in PAGE_SIGNAL.items()} | {
     (GALILEO_ID, 0): Message.INAV,
     (GALILEO_ID, 5): Message.INAV,
 }
-# In steps of 0.004 cycle. A noisier carrier may slip with no sign in its lock time; RTKLIB has the same limit.
-_NOISIEST_CARRIER = 5
+_OLD_RAW = b"\x02\x10"
 _NO_CARRIER_CYCLES = -0.5
 
 
@@ -43,6 +42,8 @@ def decode(frame: bytes, found: Collector) -> None:
         _rawx(frame[6:-2], found)
     elif frame[2:4] == SFRBX:
         _sfrbx(frame[6:-2], found)
+    elif frame[2:4] == _OLD_RAW:
+        found.cannot_read("RXM-RAW", "RXM-RAWX")
 
 
 def _rawx(payload: bytes, found: Collector) -> None:
@@ -50,9 +51,10 @@ def _rawx(payload: bytes, found: Collector) -> None:
     if len(payload) != RAWX_HEADER.size + count * _MEASUREMENT.size or not 0 <= tow_s <= WEEK_S:
         raise DamagedFrame("the count of measurements or the time is impossible")
     if week == 0:
-        found.problem = "the receiver does not know the time yet"
+        found.withhold("the receiver does not know the time yet")
         return
     measurements: list[Measurement] = []
+    noisiest = found.options.ublox_carrier_noise
     for fields in _MEASUREMENT.iter_unpack(payload[RAWX_HEADER.size :]):
         code_m, cycles, doppler_hz, system, prn, number, lock_ms, cn0_db_hz, noise, status = fields
         signal = _SIGNALS.get((system, number if version else 0))
@@ -60,7 +62,8 @@ def _rawx(payload: bytes, found: Collector) -> None:
             continue
         if not status & CODE_VALID:
             code_m = nan
-        if not status & CARRIER_VALID or noise & 15 > _NOISIEST_CARRIER or cycles == _NO_CARRIER_CYCLES:
+        # A noisy carrier may slip with no sign in its lock time.
+        if not status & CARRIER_VALID or noise & 15 > noisiest or cycles == _NO_CARRIER_CYCLES:
             cycles = nan
         half = (0 if status & HALF_CYCLE_KNOWN else HALF_CYCLE) | (status & HALF_CYCLE_SUBTRACTED and HALF_CYCLE_ADDED)
         lock_s = lock_ms / 1000

@@ -1,8 +1,13 @@
 """RINEX headers, and the header records that may turn up again in the middle of a file."""
 
+import contextlib
 from dataclasses import dataclass, field
 
+import numpy as np
+
+from gnss_models.arrays import FloatArray
 from gnss_models.errors import InputError
+from gnss_models.frames import enu_axes
 from gnss_models.input_limits import HEADER, OBSERVATION_TYPES
 from receiver.formats.identity import AntennaIdentity, Triple
 from receiver.formats.rinex.lines import Lines, shown
@@ -24,7 +29,7 @@ class Header:
     receiver: str = ""
     antenna: str = ""
     position_m: Triple | None = None
-    antenna_up_east_north_m: Triple = (0.0, 0.0, 0.0)
+    antenna_up_east_north_m: Triple | None = (0.0, 0.0, 0.0)
     types: dict[str, list[str]] = field(default_factory=dict)
     scale: dict[tuple[str, str], int] = field(default_factory=dict)  # by system and type; "" is every type
     seconds_to_gps: int = 0
@@ -39,6 +44,14 @@ class Header:
         return AntennaIdentity(
             self.marker, self.antenna, position_m=self.position_m, offset_m=self.antenna_up_east_north_m
         )
+
+    @property
+    def antenna_m(self) -> FloatArray | None:
+        """The marker's position plus the antenna's offset from it."""
+        if self.position_m is None or self.antenna_up_east_north_m is None:
+            return None
+        marker_m, (up_m, east_m, north_m) = np.array(self.position_m), self.antenna_up_east_north_m
+        return marker_m + np.array([east_m, north_m, up_m]) @ enu_axes(marker_m)
 
     def types_of(self, system: str) -> list[str] | None:
         return self.types.get(system) or self.types.get(ALL_SYSTEMS)
@@ -62,7 +75,7 @@ class Header:
             self.antenna = " ".join(text.split())
         elif label == "APPROX POSITION XYZ":
             position_m = _triple(text)
-            self.position_m = position_m if any(position_m) else None
+            self.position_m = position_m if any(position_m or ()) else None
         elif label == "ANTENNA: DELTA H/E/N":
             self.antenna_up_east_north_m = _triple(text)
         elif label in ("# / TYPES OF OBSERV", "SYS / # / OBS TYPES"):
@@ -86,15 +99,14 @@ class Header:
             self.seconds_to_gps = _SECONDS_TO_GPS[time_system]
 
 
-def _triple(text: str) -> Triple:
-    """Writers stray from the three columns of 14, and some leave them blank."""
-    try:
-        x, y, z = map(float, text.split())
-    except ValueError:
-        x, y, z = (float(text[start : start + 14].strip() or 0) for start in (0, 14, 28))
-    if not all(abs(value_m) < _FARTHEST_M for value_m in (x, y, z)):
-        raise ValueError("no place")
-    return x, y, z
+def _triple(text: str) -> Triple | None:
+    """None if it cannot be read. Writers stray from the three columns of 14, and some leave them blank."""
+    text = text.replace(",", ".")
+    for cells in (text.split(), [text[start : start + 14].strip() or "0" for start in (0, 14, 28)]):
+        with contextlib.suppress(ValueError):
+            x, y, z = map(float, cells)
+            return (x, y, z) if all(abs(value_m) < _FARTHEST_M for value_m in (x, y, z)) else None
+    return None
 
 
 def read_header(lines: Lines, first: bytes | None = None) -> Header:

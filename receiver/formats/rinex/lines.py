@@ -71,6 +71,13 @@ class Lines:
         self.number += 1
         return self._lines[self._next - 1]
 
+    def give_back(self, lines: list[bytes]) -> None:
+        """Undo the taking of these lines, which were the last."""
+        if len(lines) > self._next:
+            self._lines, self._next = lines + self._lines[self._next :], len(lines)
+        self._next -= len(lines)
+        self.number -= len(lines)
+
     @property
     def at_end(self) -> bool:
         while self._next >= len(self._lines):

@@ -5,9 +5,11 @@ from itertools import pairwise
 
 import numpy as np
 
+from gnss_models.accuracy_index import USUAL_ACCURACY_M
 from gnss_models.arrays import FloatArray, IntArray
-from gnss_models.ephemeris import FNAV_ISSUE, Ephemeris
+from gnss_models.ephemeris import FNAV_ISSUE, NO_ACCURACY, Ephemeris
 from gnss_models.gps_time import SECOND_NS, WEEK_NS, to_datetime
+from gnss_models.leap_seconds import gps_less_utc_ns
 from gnss_models.signals import SAT_NAMES, WAVELENGTH_M, Band, System
 from receiver.formats.rinex.fields import VALUE_WIDTH
 from receiver.formats.signal_choice import BAND_DIGIT, ObservationTable, SystemRows
@@ -19,14 +21,19 @@ Signals = Mapping[Band, str]  # each band's attribute letter
 Types = Mapping[str, Sequence[str]]  # each system letter's observation types
 
 _UNKNOWN_TRANSMIT_S = 0.9999e9
-_ACCURACY_M = (2.0, 3.12)
+_NO_ACCURACY_M = {System.GPS: 8192.0, System.GALILEO: -1.0}
 _TYPES_PER_LINE = 13
 _FLAG_TEXTS = ("  ", "1 ", "2 ", "3 ")
 _FIELD_RANGE = (-999_999_999.0, 9_999_999_999.0)
 
 
-def _header(file_type: str, records: Iterable[tuple[str, str]]) -> bytes:
-    start = [(f"{'3.04':>9}{'':11}{file_type:<20}M", "RINEX VERSION / TYPE"), ("dfgbas", "PGM / RUN BY / DATE")]
+def _header(file_type: str, data_ns: int, records: Iterable[tuple[str, str]]) -> bytes:
+    """The file is dated by its data, so that the same data always give the same file."""
+    date = to_datetime(data_ns - int(gps_less_utc_ns(np.array([data_ns]))[0]))
+    start = [
+        (f"{'3.04':>9}{'':11}{file_type:<20}M", "RINEX VERSION / TYPE"),
+        (f"{'dfgbas':<40}{date:%Y%m%d %H%M%S} UTC", "PGM / RUN BY / DATE"),
+    ]
     lines = (f"{text:<60.60}{label}\n" for text, label in [*start, *records, ("", "END OF HEADER")])
     return "".join(lines).encode("ascii", "replace")
 
@@ -57,8 +64,15 @@ def table_header(marker: str, position_m: FloatArray, first_ns: int, types: Type
         (f"{0:14.4f}" * 3, "ANTENNA: DELTA H/E/N"),
         *(line for letter, names in types.items() for line in _type_lines(letter, names)),
         (f"{first}{_second_of_minute(first_ns):13.7f}     GPS", "TIME OF FIRST OBS"),
+        # A blank shift says that the carriers are as the receiver gave them.
+        *(
+            (f"{letter} {name}", "SYS / PHASE SHIFT")
+            for letter, names in types.items()
+            for name in names
+            if name[0] == "L"
+        ),
     ]
-    return _header("OBSERVATION DATA", records)
+    return _header("OBSERVATION DATA", first_ns, records)
 
 
 def observation_records(block: ObservationBlock, signals: Signals) -> bytes:
@@ -103,6 +117,13 @@ def _epochs(times_ns: IntArray, counts: IntArray, rows: Sequence[bytes]) -> byte
     return b"".join(parts)
 
 
+def _written_accuracy_m(ephemeris: Ephemeris) -> float:
+    """RINEX has no field for the alert flag of GPS, which says the same as no prediction does."""
+    if ephemeris.has_alert or ephemeris.accuracy_m == NO_ACCURACY:
+        return _NO_ACCURACY_M[ephemeris.system]
+    return USUAL_ACCURACY_M[ephemeris.system] if ephemeris.accuracy_m is None else ephemeris.accuracy_m
+
+
 def _navigation_record(ephemeris: Ephemeris) -> str:
     week, toe_ns = divmod(ephemeris.toe_ns, WEEK_NS)
     is_gps, is_fnav, transmit_ns = ephemeris.system == System.GPS, ephemeris.issue >= FNAV_ISSUE, ephemeris.transmit_ns
@@ -112,9 +133,9 @@ def _navigation_record(ephemeris: Ephemeris) -> str:
         "sources": 1 if is_gps else FNAV_SOURCES if is_fnav else INAV_SOURCES,
         "week": week,
         "spare": 0,
-        "accuracy_m": _ACCURACY_M[ephemeris.system],
-        "health": int(not ephemeris.healthy),
-        "first_delay_s": ephemeris.group_delay_s,
+        "accuracy_m": _written_accuracy_m(ephemeris),
+        "health": ephemeris.sent_health_bits,
+        "first_delay_s": ephemeris.group_delay_s if is_gps or is_fnav else ephemeris.e5a_delay_s,
         "iodc_or_second_delay_s": ephemeris.iodc if is_gps else 0 if is_fnav else ephemeris.group_delay_s,
         "transmit_s": _UNKNOWN_TRANSMIT_S if transmit_ns is None else (transmit_ns - week * WEEK_NS) / SECOND_NS,
     }
@@ -123,5 +144,6 @@ def _navigation_record(ephemeris: Ephemeris) -> str:
     return first + "".join(f"    {''.join(numbers[start : start + 4])}\n" for start in range(3, len(numbers), 4))
 
 
-def navigation_text(ephemerides: Iterable[Ephemeris]) -> bytes:
-    return _header("N: GNSS NAV DATA", []) + "".join(map(_navigation_record, ephemerides)).encode()
+def navigation_text(ephemerides: Sequence[Ephemeris]) -> bytes:
+    latest_ns = max((record.known_from_ns for record in ephemerides), default=0)
+    return _header("N: GNSS NAV DATA", latest_ns, []) + "".join(map(_navigation_record, ephemerides)).encode()

@@ -162,7 +162,12 @@ def test_slow_reference_data_points_to_the_age_setting(replay, short, tmp_path):
             lambda t: t.replace(b"APPROX POS", b"COMMENT   "),
             "gives no antenna position",
         ),
-        ("--rover", "aircraft.obs", lambda t: t[:-300] + b"x" * 9 + t[-291:], "aircraft.obs, line 10.."),
+        (
+            "--rover",
+            "aircraft.obs",
+            lambda t: re.sub(rb"(?m)^([GE]\d\d)  2", rb"\1  x", t),
+            "line 18.*most of the file",
+        ),
         ("--truth", "truth.pos", lambda t: t + b"oops\n", "truth.pos, line 66: not an RTKLIB"),
         ("--truth", "truth.pos", lambda t: t.replace(b"x-ecef(m)", b"e-baseline(m)"), "not a baseline"),
     ],

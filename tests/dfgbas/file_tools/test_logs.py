@@ -13,6 +13,7 @@ from gnss_models.errors import InputError
 from gnss_models.gps_time import WEEK_NS
 from receiver.formats.binary import rtcm3
 from receiver.formats.sources import ObservationStream, is_receiver_log, load_navigation
+from receiver.settings import LogOptions
 from sim_hw.ubx_output import UbxOutput
 from tests.receiver.formats.binary.log_support import (
     WEEK,
@@ -93,7 +94,7 @@ def test_rtcm_without_ephemerides_needs_the_week(write, tmp_path):
     assert not (tmp_path / "out").exists()
     assert "--week" in inspect_file(path)["warnings"][0]
     assert inspect_file(path, WEEK)["epochs"] == 2
-    assert ObservationStream([path], print, WEEK).first_ns == WEEK * WEEK_NS
+    assert ObservationStream([path], print, LogOptions(WEEK)).first_ns == WEEK * WEEK_NS
 
 
 def test_no_rtcm_epoch_is_lost_however_late_the_week_comes(write, monkeypatch):

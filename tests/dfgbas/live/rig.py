@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import itertools
 import json
 import os
 import socket
@@ -20,9 +21,15 @@ PASSWORDS = {"ground": "ground-secret-1", "airborne": "air-secret-2", "monitor":
 ACCOUNTS = {"ground_user": "ground", "airborne_user": "airborne"}
 
 
+# Below the ports that the system hands out, where a client's socket could take one before its server starts.
+_FIRST_PORT = 20_000 + os.getpid() % 50 * 200
+_PORTS = itertools.cycle(range(_FIRST_PORT, _FIRST_PORT + 200))
+
+
 def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
+    while True:
+        with contextlib.suppress(OSError), socket.create_server(("127.0.0.1", next(_PORTS))) as probe:
+            return probe.getsockname()[1]
 
 
 def wait_for(condition, what, timeout_s=40):

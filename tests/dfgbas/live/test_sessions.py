@@ -334,7 +334,7 @@ def test_a_recording_is_guarded(recording, short, tmp_path, cli):
         ("ground", '[[reference]]\nport = "COM3"', "surveyed position"),
         ("ground", '[[reference]]\nport = "COM3"\n' * 2, "the same port"),
         ("airborne", "", "set rover.port"),
-        ("airborne", '[rover]\nport = "tcp://me:secret@127.0.0.1:1"', "tcp://HOST:PORT"),
+        ("airborne", '[rover]\nport = "tcp://me:secret@127.0.0.1:1"', "must not hold a password"),
         ("airborne", '[rover]\nport = "COM3"\nstartup = "hex:secret"', "start-up command"),
         ("airborne", '[live]\naircraft = "a/#"', "letters, digits"),
         ("airborne", '[rover]\nport = "COM3"\n[mqtt]\nca_file = "none"', "mqtt.ca_file"),

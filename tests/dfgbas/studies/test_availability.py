@@ -281,4 +281,14 @@ def test_a_trials_own_distance_limits_and_code_are_what_is_predicted(cli, study,
 
 def test_a_fresh_file_does_not_hide_an_old_one(study, data):
     files = ("--constellation", data / "orbits/yuma.txt", "--constellation", data / "nagoya/base.nav")
-    assert "days from the time" in study(SFO, *files, "--start", "2024-06-24", "--hours", 1)["assumed"]["cautions"][0]
+    cautions = study(SFO, *files, "--start", "2024-06-24", "--hours", 1)["assumed"]["cautions"]
+    assert any("days from the time" in each for each in cautions)
+
+
+@pytest.mark.parametrize(
+    ("file", "is_one_receivers"),
+    [("nagoya/base.nav", True), ("upc/brdc0770.11n", True), ("orbits/brdc1820.10n", False), ("orbits/yuma.txt", False)],
+)
+def test_orbits_from_one_receiver_get_a_caution(study, data, file, is_one_receivers):
+    cautions = study(SFO, "--constellation", data / file, "--hours", 1)["assumed"]["cautions"]
+    assert any("from one receiver" in each for each in cautions) == is_one_receivers

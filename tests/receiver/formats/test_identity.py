@@ -3,13 +3,14 @@
 import pytest
 
 from receiver.formats.sources import ObservationStream
+from receiver.settings import LogOptions
 from tests.receiver.formats.binary.log_support import WEEK, msm, rtcm_frame
 from tests.support import END_OF_TIME_NS
 
 
 def read(files, is_fixed=True):
     warnings = []
-    return ObservationStream(files, warnings.append, WEEK, is_fixed).take_before(END_OF_TIME_NS), warnings
+    return ObservationStream(files, warnings.append, LogOptions(WEEK), is_fixed).take_before(END_OF_TIME_NS), warnings
 
 
 def halves(first, second, folder):

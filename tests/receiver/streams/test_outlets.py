@@ -6,8 +6,8 @@ import socket
 
 import pytest
 
+from receiver.streams.addresses import tcp_address
 from receiver.streams.outlets import outlet
-from receiver.streams.ports import tcp_address
 
 PIECES = [b"%04d" % number + b"." * 195 + b"\n" for number in range(2000)]
 

@@ -17,9 +17,11 @@ from messages.ephemeris_crc import ephemeris_crc
 from receiver.formats.binary.decoder import LogDecoder
 from receiver.formats.rinex.navigation_file import read_navigation
 from receiver.formats.rinex.observation_file import ObservationFile
+from receiver.settings import LogOptions
 from tests.support import world
 
 WEEK = 2408  # of the simulated scenario
+CONVBIN_CARRIER_NOISE = 5
 TOLERANCE = 0.001  # metres, cycles, hertz or decibels
 
 
@@ -50,7 +52,7 @@ def content_of(tables, ephemerides):
 
 
 def decode(*chunks, gps_week=None):
-    decoder = LogDecoder(gps_week)
+    decoder = LogDecoder(LogOptions(gps_week, ublox_carrier_noise=CONVBIN_CARRIER_NOISE))
     parts = [*map(decoder.feed, chunks), decoder.finish()]
     ephemerides = [record for part in parts for record in part.navigation.ephemerides]
     return content_of([part.table for part in parts if part.table], ephemerides), decoder

@@ -12,6 +12,7 @@ from gnss_models.gps_time import SECOND_NS, WEEK_NS
 from gnss_models.signals import MAX_PRN, SPEED_OF_LIGHT_M_S
 from receiver.formats.binary.decoder import LogDecoder
 from receiver.observations import HALF_CYCLE, LOSS_OF_LOCK
+from receiver.settings import LogOptions
 from sim_hw.ubx_output import UbxOutput
 from tests.receiver.formats.binary.log_support import (
     WEEK,
@@ -63,7 +64,7 @@ def test_a_half_cycle_flag_is_no_loss_of_lock():
 
 
 def test_an_rtcm_epoch_ends_with_its_last_message_or_else_with_the_next_epoch():
-    decoder = LogDecoder(WEEK)
+    decoder = LogDecoder(LogOptions(WEEK))
     assert decoder.feed(msm(1074, 0, more=1) + msm(1094, 0, more=1)).table is None
     assert set(decoder.feed(msm(1124, 0)).table.systems) == {"G", "E"}
     assert decoder.feed(msm(1074, 1000, more=1)).table is None
@@ -92,7 +93,7 @@ def test_a_toe_just_after_the_weeks_end_may_carry_either_week_but_no_older_one(w
 
 def test_an_impossible_week_is_refused():
     with pytest.raises(InputError, match="GPS week must be from 0"):
-        LogDecoder(20221213)
+        LogDecoder(LogOptions(20221213))
 
 
 @pytest.mark.parametrize("number", [1005, 1006])
@@ -100,13 +101,13 @@ def test_the_antenna_position_against_pyrtcm(number):
     axes = ((-35_518_768_287, 38), (0, 2), (38_877_868_598, 38), (0, 2), (35_869_463_873, 38))
     frame = rtcm_frame((number, 12), (0, 22), *axes, *[(15_000, 16)] * (number == 1006))
     parsed = RTCMReader.parse(frame)
-    assert LogDecoder().feed(frame).antenna_m == pytest.approx([parsed.DF025, parsed.DF026, parsed.DF027], abs=1e-6)
+    assert decode(frame)[1].antenna_m == pytest.approx([parsed.DF025, parsed.DF026, parsed.DF027], abs=1e-6)
 
 
 @pytest.mark.parametrize(
     ("frame", "advice"),
     [
-        (rtcm_frame((1004, 12), (0, 52)), "enable MSM4"),
+        (rtcm_frame((1003, 12), (0, 52)), "enable MSM4"),
         (sbf_frame(4109, bytes(8)), "enable MeasEpoch"),
         (sbf_frame(4027, bytes((0, 20, 12, 0x80, 0, 0))), "scrambles"),
         (novatel_frame(2050, bytes(8)), "enable RANGECMPB"),

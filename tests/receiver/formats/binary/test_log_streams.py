@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from gnss_models.gps_time import SECOND_NS
 from receiver.formats.binary.decoder import LogDecoder
 from receiver.formats.binary.framing import Framer
+from receiver.settings import LogOptions
 from sim_hw.sbf_output import SbfOutput
 from sim_hw.ubx_output import UbxOutput
 from tests.receiver.formats.binary.log_support import (
@@ -49,7 +50,7 @@ def chunked(data, cuts):
 
 @pytest.mark.parametrize("protocol", PROTOCOLS)
 def test_an_epoch_comes_with_its_last_byte(protocol):
-    decoder = LogDecoder(WEEK)
+    decoder = LogDecoder(LogOptions(WEEK))
     for frame in epoch_frames(protocol)[:2]:
         has_epoch = [decoder.feed(bytes([byte])).table is not None for byte in frame]
         assert has_epoch == [False] * (len(frame) - 1) + [True]
@@ -75,7 +76,7 @@ def test_chunking_changes_nothing_and_noise_costs_nothing(protocol, gaps, flips,
 @pytest.mark.parametrize("protocol", PROTOCOLS)
 @given(place=st.integers(0, 12) | st.integers(0, 9999), mask=st.integers(1, 255))
 def test_one_bad_byte_costs_one_frame_and_delays_no_other(protocol, place, mask):
-    frames, decoder = list(epoch_frames(protocol)), LogDecoder(WEEK)
+    frames, decoder = list(epoch_frames(protocol)), LogDecoder(LogOptions(WEEK))
     damaged = bytearray(frames[2])
     damaged[place % len(damaged)] ^= mask
     frames[2] = bytes(damaged)
@@ -87,7 +88,7 @@ def test_one_bad_byte_costs_one_frame_and_delays_no_other(protocol, place, mask)
 @pytest.mark.parametrize("protocol", PROTOCOLS)
 def test_a_damaged_length_does_not_stall_the_stream(protocol):
     first, second, third = epoch_frames(protocol)[:3]
-    decoder, damaged = LogDecoder(WEEK), bytearray(second)
+    decoder, damaged = LogDecoder(LogOptions(WEEK)), bytearray(second)
     damaged[LENGTH_TOP[protocol]] = 3 if protocol == "RTCM 3" else 0xFF
     decoder.feed(first + damaged)
     assert len(decoder.feed(third).table.time_ns) == 1

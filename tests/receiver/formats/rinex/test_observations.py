@@ -103,7 +103,7 @@ def test_hourly_files_join_in_time_order_and_an_overlap_is_passed_over(text, rea
     late, early = b"> ".join([header, *epochs[30:]]), b"> ".join([header, *epochs[:32]])
     block, warnings = read(late, early)
     assert_same_observations(block, read(text)[0])
-    assert "file0, line 13" in warnings[0]
+    assert "file0, line 17" in warnings[0]
     assert "2 such epochs" in warnings[0]
 
 
@@ -142,10 +142,6 @@ def test_damage_gives_data_or_an_input_error_that_names_the_file(text, read, pla
         (lambda t: t.replace(b"3.04", b"5.00", 1), "version 5 is not supported"),
         (lambda t: t.replace(b"OBSERVATION DATA", b"N: GNSS NAV DATA"), "navigation file, where observation data"),
         (lambda t: t.replace(b"     GPS ", b"     GLO "), "line 11: the epochs are in GLO time"),
-        (lambda t: t.replace(b"\nG02  2", b"\nG02  x", 1), "line 14: the C1C value"),
-        (lambda t: t.replace(b"  0 16\n", b"  0 15\n", 1), "line 29: expected an epoch record"),
-        (lambda t: t.replace(b"> 2026 03", b"> 2026 13", 1), "line 13: impossible epoch time"),
-        (lambda t: t.replace(b"\nG02", b"\nR02", 1), "line 14: the header lists no observation types for system R"),
         (lambda t: _zipped(t, t), "holds 2 files"),
         (lambda t: _zipped(t)[:-50], "cut off, damaged or locked"),
         (lambda t: gzip.compress(t)[:-8] + bytes(8), "compressed data is damaged"),
@@ -154,6 +150,23 @@ def test_damage_gives_data_or_an_input_error_that_names_the_file(text, read, pla
 def test_bad_input_names_its_cause(text, read, damage, message):
     with pytest.raises(InputError, match=message):
         read(damage(text))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message", "epochs", "codes_lost"),
+    [
+        (b"\nG02  2", b"\nG02  x", "line 18: the C1C value", 61, 1),
+        (b"  0 16\n", b"  0 15\n", "line 33: expected an epoch record", 61, 1),
+        (b"  0 16\n", b"  03 1\n", "line 17: expected an epoch record", 60, 16),
+        (b"> 2026 03", b"> 2026 13", "line 17: impossible epoch time", 60, 16),
+        (b"\nG02", b"\nR02", "line 18: the header lists no observation types for system R", 61, 1),
+    ],
+)
+def test_damage_costs_only_what_it_touches(text, read, old, new, message, epochs, codes_lost):
+    (block, (warning,)), whole = read(text.replace(old, new, 1)), read(text)[0]
+    assert message in warning
+    assert len(block) == epochs
+    assert np.isfinite(whole.code_m[Band.L1]).sum() - np.isfinite(block.code_m[Band.L1]).sum() == codes_lost
 
 
 def test_rinex2_with_a_header_change_zeros_and_a_power_failure(read):

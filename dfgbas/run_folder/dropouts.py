@@ -1,0 +1,47 @@
+"""Warnings about satellites that a run tracked and could not use."""
+
+import numpy as np
+
+from dfgbas.run_folder.figures import Figures
+from gnss_models.signals import MAX_PRN, SAT_NAMES, System
+from receiver.ephemeris_store import EphemerisStore
+from receiver.exclusions import Exclusion
+
+ADVICE = {
+    Exclusion.NO_EPHEMERIS: "the navigation data has no valid ephemeris for them",
+    Exclusion.NO_SECOND_FREQUENCY: "check receiver.gps_second and receiver.galileo_second, or use --mode sfcs",
+    Exclusion.L5_UNHEALTHY: "receiver.use_unhealthy_l5 allows them",
+    Exclusion.IONO_RATE: "--mode hybrid or ifree can use them",
+    Exclusion.NO_CORRECTION: "the station does not see them; check its position and its navigation data",
+    Exclusion.INVALID_CORRECTION: "a wrong reference position, or a reference that lacks the signal, does that",
+    Exclusion.EPHEMERIS_MISMATCH: "the navigation data lacks the station's issues, or see airborne.check_ephemeris_crc",
+    Exclusion.SIGNAL_MISMATCH: "the two ends share no second frequency; --mode dfree needs none",
+}
+
+_LEAST_SHARE_USED = 0.1  # of what the best constellation gets
+_ROUTINE = [Exclusion.NOT_TRACKED, Exclusion.BELOW_MASK]
+
+
+def _lost_constellations(figures: Figures) -> list[str]:
+    counts = figures.exclusions_by_satellite.reshape(len(System), MAX_PRN, -1).sum(axis=1)
+    counts[:, _ROUTINE] = 0
+    shares = counts[:, Exclusion.NONE] / np.maximum(counts.sum(axis=1), 1)
+    found = []
+    for system in System:
+        if counts[system].any() and shares[system] < _LEAST_SHARE_USED * shares.max():
+            reason = Exclusion(int(counts[system].argmax()))
+            how = "hardly used" if shares[system] else "never used"
+            advice = f": {ADVICE[reason]}" if reason in ADVICE else ""
+            found.append(f"{system.label} is tracked but {how}. Its satellites are excluded as {reason.label}{advice}")
+    return found
+
+
+def dropout_warnings(figures: Figures, store: EphemerisStore, mode: str) -> list[str]:
+    """A sentence for each constellation that is lost, and each satellite that is out despite good health bits."""
+    unhealthy = np.flatnonzero(figures.exclusions_by_satellite[:, Exclusion.UNHEALTHY]).tolist()
+    names_by_cause: dict[str, list[str]] = {}
+    for sat, cause in store.disclaimers(unhealthy).items():
+        names_by_cause.setdefault(cause, []).append(SAT_NAMES[sat])
+    disowned = [f"{' '.join(names)}: excluded as unhealthy, because {cause}" for cause, names in names_by_cause.items()]
+    # GAST D is a service for GPS alone.
+    return disowned + (_lost_constellations(figures) if mode != "gast-d" else [])
