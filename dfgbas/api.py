@@ -155,7 +155,9 @@ def replay(
 
         write_report(job.out)
     if summary["failure"]:
-        raise NoSolutionError(
+        error = NoSolutionError(
             f"{sentence(summary['failure'])} The run folder {job.out} gives the reason for each epoch"
         )
+        error.warnings = summary["warnings"]
+        raise error
     return summary

@@ -5,7 +5,7 @@ from typing import Literal
 
 from gnss_models.setting import setting
 
-_UBLOX_CARRIER_NOISE = 8
+_UBLOX_CARRIER_NOISE = 11  # measured; see docs/receivers.md
 
 
 @dataclass(frozen=True)

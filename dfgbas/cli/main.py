@@ -22,6 +22,8 @@ def main(words: Sequence[str] | None = None) -> int:
         # The reader, such as `head`, has had enough. Python must not try to flush to it again.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (InputError, NoSolutionError, OSError) as error:
+        for warning in error.warnings if isinstance(error, NoSolutionError) else ():
+            print(f"dfgbas: warning: {warning}", file=sys.stderr)
         print(f"dfgbas: error: {error}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
     except NotPassedError as error:

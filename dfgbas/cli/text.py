@@ -125,7 +125,7 @@ def inspection_text(found: Mapping[str, Any]) -> str:
             "Marker": found["marker"],
             "Receiver": found["receiver"],
             "Header position": marker,
-            "Antenna, by its offset": antenna * (antenna != marker),
+            "Antenna position": antenna * (antenna != marker),
             "Epochs": f"{found['epochs']:,}{span}",
             "Interval": f"{found['interval_s']:g} s" if found["interval_s"] else "",
             "Gaps": ", ".join(gaps[:_GAPS_SHOWN] + more) or "none",

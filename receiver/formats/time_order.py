@@ -55,15 +55,33 @@ def _with_parts_joined(table: ObservationTable) -> ObservationTable:
     return _regrouped(table, ~joins, joins)
 
 
+def _is_off(error_ns: IntArray) -> BoolArray:
+    """One millisecond may be a step of the receiver's clock, and passes."""
+    return (np.abs(error_ns) > _OFF_BEAT_NS) & (np.abs(np.abs(error_ns) - _MILLISECOND_NS) > _STEADY_NS)
+
+
+def _off_beat_at_an_end(step_ns: IntArray) -> BoolArray:
+    """For the outermost two epochs, which have the beat on one side only. The steps are counted from that end."""
+    outer_ns, second_ns, beat_ns, next_ns = step_ns[:4]
+    if beat_ns <= 0 or abs(next_ns - beat_ns) >= _STEADY_NS:
+        return np.zeros(2, dtype=bool)
+    # A gap of whole beats is no fault.
+    error_ns = outer_ns - beat_ns * np.array([max(round(outer_ns / beat_ns), 1), 1])
+    others_are_steady = np.abs([second_ns - beat_ns, outer_ns + second_ns - 2 * beat_ns]) < _STEADY_NS
+    return _is_off(error_ns) & others_are_steady
+
+
 def _off_beat(time_ns: IntArray) -> BoolArray:
-    """Epochs that alone break a steady rate. One millisecond may be a step of the receiver's clock, and passes."""
-    step_ns = np.diff(time_ns)
+    """Epochs that alone break a steady rate."""
+    step_ns, is_off = np.diff(time_ns), np.zeros(len(time_ns), dtype=bool)
+    if len(step_ns) < 4:
+        return is_off
     earlier_ns, into_ns, out_of_ns, later_ns = step_ns[:-3], step_ns[1:-2], step_ns[2:-1], step_ns[3:]
     is_steady = (earlier_ns > 0) & (np.abs(later_ns - earlier_ns) < _STEADY_NS)
     is_steady &= np.abs(into_ns + out_of_ns - 2 * earlier_ns) < _STEADY_NS
-    off_ns = np.abs(into_ns - earlier_ns)
-    is_off = np.zeros(len(time_ns), dtype=bool)
-    is_off[2:-2] = is_steady & (off_ns > _OFF_BEAT_NS) & (np.abs(off_ns - _MILLISECOND_NS) > _STEADY_NS)
+    is_off[2:-2] = is_steady & _is_off(into_ns - earlier_ns)
+    is_off[:2] = _off_beat_at_an_end(step_ns)
+    is_off[:-3:-1] = _off_beat_at_an_end(step_ns[::-1])
     return is_off
 
 

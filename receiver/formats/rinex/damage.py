@@ -38,6 +38,6 @@ class Damage:
     def tell(self, warn: Warn) -> None:
         if self._first:
             number, cause = self._first
-            lost = "that is" if self._count == 1 else f"what is damaged in {self._count:,} lines is"
+            lost = "what is damaged there is" if self._count == 1 else f"what is damaged in {self._count:,} lines is"
             doubled = f". Satellites with two lines: {' '.join(sorted(self._doubled))}" if self._doubled else ""
             warn(f"{self._lines.where(number)}: {cause}; {lost} left out{doubled}")

@@ -1,0 +1,99 @@
+"""One damaged line, frame or time tag, anywhere in a file, costs little and never misleads."""
+
+import os
+import random
+import re
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import dfgbas
+from receiver.formats.sources import ObservationStream, load_navigation
+from sim_hw.playback import receiver_output
+from sim_hw.sbf_output import SbfOutput
+from sim_hw.ubx_output import UbxOutput
+from tests.support import END_OF_TIME_NS, column, read_csv
+
+SEEDS = range(int(os.environ.get("DFGBAS_DAMAGE_SEEDS", "6")))
+RESTART_EPOCHS = 11  # until a restarted filter and its monitors give ranges again
+TAG_ERRORS_S = (0.002, 0.02, 0.3, 1, 2, 18, 60, 3600, 86_400, 604_800)
+
+
+def _retyped(line, chance, characters):
+    place = chance.randrange(len(line) - 1)
+    return line[:place] + chance.choice(characters).encode("latin-1") + line[place + 1 :]
+
+
+def _other_digit(line, chance):
+    place = chance.choice([found.start() for found in re.finditer(rb"\d", line)])
+    return line[:place] + b"%d" % ((int(line[place : place + 1]) + chance.randrange(1, 10)) % 10) + line[place + 1 :]
+
+
+LINE_DAMAGE = {
+    "lost": lambda line, _: b"",
+    "doubled": lambda line, _: line * 2,
+    "cut": lambda line, chance: line[: chance.randrange(len(line))] + b"\n",
+    "joined": lambda line, _: line[:-1],
+    "garbled": lambda line, chance: _retyped(line, chance, "*x>- .\xff\n"),
+    "digit": _other_digit,
+}
+
+
+@pytest.fixture
+def check(short, tmp_path):
+    """Replays with this content in place of one receiver's file, and compares with the clean replay."""
+
+    def run(name, content):
+        for each in short.glob("*.*"):
+            (tmp_path / each.name).write_bytes(content if each.name == name else each.read_bytes())
+        errors = dfgbas.replay(config=tmp_path / "trial.toml", out=tmp_path / "out", overwrite=True, report=False)
+        return errors["figures"]["errors"], read_csv(tmp_path / "out/solution.csv")
+
+    def compare(name, clean, damaged):
+        (_, expected), (errors, rows) = run(name, clean), run(name, damaged)
+        assert len(rows) >= len(expected) - 1
+        solved, solved_when_clean = (np.isfinite(column(each, "x_m")).sum() for each in (rows, expected))
+        assert solved >= solved_when_clean - 1 - RESTART_EPOCHS
+        assert errors["beyond_vpl"] == errors["beyond_lpl"] == 0
+
+    return compare
+
+
+def any_receiver(chance):
+    return chance.choice(["aircraft.obs", "aircraft.obs", "reference1.obs"])
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("kind", LINE_DAMAGE)
+def test_one_line(check, short, kind, seed):
+    chance = random.Random(f"{kind} {seed}")
+    name = any_receiver(chance)
+    lines = (clean := (short / name).read_bytes()).splitlines(keepends=True)
+    epoch_lines = [number for number, line in enumerate(lines) if line.startswith(b">")]
+    number = chance.choice(epoch_lines if seed % 2 else range(epoch_lines[0], len(lines)))
+    lines[number] = LINE_DAMAGE[kind](lines[number], chance)
+    check(name, clean, b"".join(lines))
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("protocol", ["ubx", "sbf"])
+def test_one_frame(check, short, protocol, seed):
+    chance = random.Random(seed)
+    name = any_receiver(chance)
+    stream, ephemerides = ObservationStream([short / name], print), load_navigation([short / "broadcast.nav"], print)
+    clean = b"".join(data for _, data in receiver_output(stream, ephemerides.ephemerides, protocol))
+    place, count = chance.randrange(len(clean)), chance.randrange(1, 8)
+    check(name, clean, clean[:place] + chance.randbytes(chance.choice((0, count))) + clean[place + count :])
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("output", [UbxOutput, SbfOutput])
+def test_one_time_tag(check, short, output, seed):
+    chance = random.Random(f"{output.__name__} {seed}")
+    name = any_receiver(chance)
+    block = ObservationStream([short / name], print).take_before(END_OF_TIME_NS)
+    time_ns = block.time_ns.copy()
+    place = chance.choice([0, 1, len(block) - 1, *chance.sample(range(len(block)), 6)])
+    time_ns[place] += chance.choice((-1, 1)) * round(chance.choice(TAG_ERRORS_S) * 1e9)
+    check(name, *(b"".join(output().epochs(each)) for each in (block, replace(block, time_ns=time_ns))))
