@@ -82,6 +82,9 @@ def _off_beat(time_ns: IntArray) -> BoolArray:
     is_off[2:-2] = is_steady & _is_off(into_ns - earlier_ns)
     is_off[:2] = _off_beat_at_an_end(step_ns)
     is_off[:-3:-1] = _off_beat_at_an_end(step_ns[::-1])
+    # Where many epochs are lost, gaps may mimic a slower beat.
+    shortest_ns = np.sort(step_ns)[max(2, len(step_ns) // 10)]
+    is_off &= np.concatenate([step_ns[[2, 2]], earlier_ns, step_ns[[-3, -3]]]) < 1.5 * shortest_ns
     return is_off
 
 

@@ -96,7 +96,10 @@ class Rtcm3:
             return False
         if has_measurements:
             change = f"the RTCM station number changes from {found.station_number} to {station}"
-            found.notes.setdefault("station", f"{change}. That is another antenna, so it is passed over")
+            found.notes["station"] = f"{change}. That is another antenna, so it is passed over"
+        else:
+            stray = f"the stream of station {found.station_number} holds the position of station {station}"
+            found.notes.setdefault("station", f"{stray}, which is passed over")
         return True
 
     def _add_measurements(self, payload: bytes, number: int, found: Collector) -> None:

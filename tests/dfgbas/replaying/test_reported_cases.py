@@ -163,7 +163,7 @@ def test_a_later_station_position_moves_no_earlier_result(replay, cases, data):
     )
     assert np.isfinite(positions_m(clean)).any()
     np.testing.assert_array_equal(positions_m(moved), positions_m(clean))
-    assert any("that the stream states has changed" in each for each in moved["warnings"])
+    assert any("the position of station 77, which is passed over" in each for each in moved["warnings"])
 
 
 def test_a_base_with_no_week_takes_that_of_the_rover_or_the_navigation_file(replay, cases, data):
