@@ -1,6 +1,7 @@
 """A simulated day through the real ground, airborne and monitor services, at high speed and with random outages.
 
-The link drops out, the broker is killed, and receivers fall silent. Give a number of hours for a shorter run.
+The link drops out, the broker is killed, and receivers fall silent. Give a number of hours for another length,
+and then the seconds between epochs: `168 15` is a week at 900 times real time.
 """
 
 import csv
@@ -23,7 +24,7 @@ from dfgbas.settings.trial import load_trial
 from receiver.formats.sources import load_navigation
 from tests.dfgbas.live.rig import Bench, Processes, free_port, wait_for_port
 
-SPEED, REFERENCES, SEED = 60, 2, 1
+EPOCHS_PER_S, REFERENCES, SEED = 60, 2, 1
 MEAN_GAP_S = 1800  # between outages of each kind, in the data's time
 
 
@@ -35,7 +36,8 @@ def outages(rng, duration_s, longest_s):
 class Receivers:
     """Silences each receiver now and then, and keeps account of what it did send."""
 
-    def __init__(self, rng, duration_s):
+    def __init__(self, rng, duration_s, interval_s):
+        self._interval_s = interval_s
         self.silences = [outages(rng, duration_s, 60) for _ in range(REFERENCES + 1)]
         self._silent_s = [
             {each["start_s"] + second for each in silences for second in range(each["duration_s"])}
@@ -44,7 +46,7 @@ class Receivers:
         self.second, self.epochs, self.digests = Counter(), Counter(), defaultdict(hashlib.sha256)
 
     def tamper(self, number, data):
-        self.second[number] += 1
+        self.second[number] += self._interval_s
         if self.second[number] in self._silent_s[number]:
             return b""
         self.epochs[number] += 1
@@ -76,9 +78,10 @@ def fly(folder, trial, receivers, rng):
         playing = bench.play()
         while not playing.done():
             time.sleep(1)
-            for name, process in services.items():
+            for name, process in {**services, "broker": broker}.items():
                 sizes_mb[name].append(psutil.Process(process.pid).memory_info().rss / 1e6)
-            if rng.random() < SPEED / MEAN_GAP_S / 5:
+            # Only in the first day, so that the last broker's growth can be seen.
+            if receivers.second[0] < DAY_S and rng.random() < EPOCHS_PER_S / MEAN_GAP_S / 5:
                 broker.kill()
                 broker.wait()
                 broker, kills = start("broker"), kills + 1
@@ -90,27 +93,27 @@ def fly(folder, trial, receivers, rng):
     return sizes_mb, kills
 
 
-def main(folder, duration_s):
-    rng = random.Random(SEED)
-    link, receivers = {"loss": 0.01, "outage": outages(rng, duration_s, 120)}, Receivers(rng, duration_s)
+def main(folder, duration_s, interval_s):
+    rng, speed, patience_s = random.Random(SEED), EPOCHS_PER_S * interval_s, 20 * interval_s
+    link, receivers = {"loss": 0.01, "outage": outages(rng, duration_s, 120)}, Receivers(rng, duration_s, interval_s)
     settings = {
         "link": link,
         "mqtt": {"port": free_port()},
         # At this speed the usual limits would be stalls of 15 to 35 ms. The levels widen with a correction's age.
-        "live": {"speed": SPEED, "receiver_timeout_s": 20},
-        "airborne": {"max_correction_age_s": 20, "max_correction_lead_s": 20},
+        "live": {"speed": speed, "receiver_timeout_s": patience_s},
+        "airborne": {"max_correction_age_s": patience_s, "max_correction_lead_s": min(patience_s, 60)},
     }
-    trial = load_trial(write_day(folder, REFERENCES, duration_s), settings)
+    trial = load_trial(write_day(folder, REFERENCES, duration_s, interval_s), settings)
     sizes_mb, kills = fly(folder, trial, receivers, rng)
 
     ephemerides = len(load_navigation(trial.replay.nav, print).ephemerides)
     silences = sum(map(len, receivers.silences))
-    print(f"{duration_s / 3600:g} h at {SPEED} times real time, with {ephemerides:,} ephemerides in the sky")
+    print(f"{duration_s / 3600:g} h at {speed} times real time, with {ephemerides:,} ephemerides in the sky")
     print(f"  {len(link['outage'])} link outages, {silences} receiver silences, {kills} brokers killed")
     for name, values_mb in sizes_mb.items():
-        quarters_mb = [np.median(each) for each in np.array_split(values_mb, 4)]
-        shown = ", ".join(f"{each:.1f}" for each in quarters_mb)
-        print(f"  {name} by quarter: {shown} MB; the last is {quarters_mb[3] / quarters_mb[1]:.3f} of the second")
+        ends_mb = [each[-1] for each in np.array_split(values_mb, max(duration_s // DAY_S, 4))]
+        shown = ", ".join(f"{each:.1f}" for each in ends_mb)
+        print(f"  {name}, after each equal part: {shown} MB; {ends_mb[-1] - ends_mb[0]:+.1f} MB after the first")
     kept = recorded_digests(folder / "ground/ground.rec", 0) | recorded_digests(
         folder / "airborne/airborne.rec", REFERENCES
     )
@@ -129,4 +132,5 @@ def main(folder, duration_s):
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as name:
-        main(Path(name), round(float(sys.argv[1]) * 3600) if sys.argv[1:] else DAY_S)
+        hours, interval_s = [*sys.argv[1:], *("24", "1")[len(sys.argv) - 1 :]]
+        main(Path(name), round(float(hours) * 3600), int(interval_s))

@@ -3,7 +3,7 @@ from dataclasses import asdict, replace
 import numpy as np
 import pytest
 
-from gnss_models.ephemeris import FNAV_ISSUE, L5Health
+from gnss_models.ephemeris import FNAV_ISSUE, NO_ACCURACY, L5Health
 from gnss_models.errors import InputError
 from gnss_models.gps_time import SECOND_NS, WEEK_NS
 from receiver.ephemeris_store import MISSING, UNHEALTHY, EphemerisStore
@@ -131,3 +131,27 @@ def test_l5_health_counts_from_when_it_is_heard():
     store = EphemerisStore(NavigationData([gps(1, 0, 0)], [L5Health(0, TOE_NS, False)]), hold_s=120)
     flags = store.l5_unhealthy(TOE_NS + np.array([-1, 0]) * SECOND_NS, np.array([0, 1]))
     assert flags.tolist() == [[False, False], [True, False]]
+
+
+def test_inav_vouches_for_its_own_issue_alone_where_fnav_predicts_no_accuracy():
+    def fnav(issue, toe_s, heard_s):
+        return galileo(issue + FNAV_ISSUE, toe_s, heard_s, accuracy_m=NO_ACCURACY).with_health_judged()
+
+    records = [galileo(1, 0, 660), fnav(1, 0, 680), fnav(2, 600, 1260), galileo(2, 600, 1280), fnav(3, 1200, 1860)]
+    assert issues_at(records, [700, 1270, 1500, 1919, 1920]) == [1, 1, 2, 2, UNHEALTHY]
+
+
+def test_a_store_that_forgets_gives_what_a_full_one_gives_and_stops_growing():
+    records = [gps(number % 200, 7200 * number, 7200 * (number - 1)) for number in range(100)]
+    full, forgetful = (EphemerisStore(NavigationData(each), hold_s=120) for each in (records, []))
+    for record in records:
+        time_ns, sats = np.array([record.transmit_ns + 200 * SECOND_NS]), np.array([record.sat])
+        forgetful.forget_dead(record.transmit_ns)
+        forgetful.add([record])
+        mine, expected = (
+            store.orbits.at(store.preferred(time_ns, sats), time_ns[:, None], np.zeros((1, 1)))[0]
+            for store in (forgetful, full)
+        )
+        assert np.isfinite(mine).all()
+        np.testing.assert_array_equal(mine, expected)
+    assert len(forgetful.records) <= 6

@@ -1,6 +1,7 @@
 """Receiver logs as files: streams, inspection and conversion."""
 
 import gzip
+import re
 import subprocess
 import sys
 
@@ -18,6 +19,7 @@ from sim_hw.ubx_output import UbxOutput
 from tests.receiver.formats.binary.log_support import (
     WEEK,
     assert_same_values,
+    convbin,
     decode,
     identity,
     msm,
@@ -125,6 +127,25 @@ def test_conversion_keeps_every_signal_and_ephemeris(data, tmp_path, name):
     assert_same_values(written, decoded, lambda key: decoded.values[key] != 0)
     assert all(flags == decoded.flags[key] for key, flags in written.flags.items())
     assert list(map(identity, written.ephemerides)) == list(map(identity, decoded.ephemerides))
+
+
+def test_written_rinex_has_the_records_of_3_04_and_convbins_accuracy_delays_and_health(data, rtklib, tmp_path):
+    def fields(nav):
+        """By each record's satellite, time and data source, the line that holds accuracy, health and delays."""
+        records = re.findall(r"(?m)^([GE]\d\d.{20}).*\n(?:.*\n){4}(.*)\n(.*)", nav.read_text().replace("D", "E"))
+        numbers = [(key, re.findall(r".{19}", (sources + last[4:]).ljust(156)[4:])) for key, sources, last in records]
+        return {(key, int(float(each[1])) & 2): list(map(float, each[4:8])) for key, each in numbers}
+
+    log = data / "raw/20230819-061342qlnav.nov"
+    obs, nav = convert_log(log, tmp_path, None, False, pytest.fail)
+    convbin(log.read_bytes(), "NovAtel", tmp_path)
+    mine, theirs = fields(nav), fields(tmp_path / "convbin.nav")
+    assert mine.keys() == theirs.keys()
+    assert {key[0][0] for key in mine} == {"G", "E"}
+    for key, values in mine.items():
+        assert values == pytest.approx(theirs[key], rel=1e-6, abs=1e-15)
+    assert re.search(r"(?m)^.{40}\d{8} \d{6} (UTC|GPS) PGM / RUN BY / DATE", obs.read_text())
+    assert re.search(r"(?m)^G.{59}SYS / PHASE SHIFT", obs.read_text())
 
 
 def test_rtklib_navigates_with_a_converted_log(data, rtklib, tmp_path):

@@ -209,3 +209,19 @@ def test_sbf_raw_fnav_pages():
     header = bytes((FNAV.sat % MAX_PRN + 71, 1, 0, 20, 0, 0))
     found, _ = decode(*(sbf_frame(4022, header + words, SENT_MS) for words in fnav_pages()))
     assert list(map(identity, found.ephemerides)) == [identity(FNAV)]
+
+
+def legacy(number, second, lead_cycles):
+    """G05 with this carrier less code on L1, and in 1004 with P(Y) on L2."""
+    lead = round(lead_cycles * 299_792_458 / 1575.42e6 / 0.0005)
+    on_l1 = ((5, 6), (0, 1), (1_234_567 + 9000 * second, 24), (lead, 20), (40 + second, 7), (70, 8), (181, 8))
+    on_l2 = ((3, 2), (-123, 14), (-45_678, 20), (40 + second, 7), (150, 8)) * (number == 1004)
+    return rtcm_frame((number, 12), (7, 12), (302_400_000 + 1000 * second, 30), (0, 1), (1, 5), (0, 4), *on_l1, *on_l2)
+
+
+@pytest.mark.parametrize("number", [1002, 1004])
+def test_legacy_rtcm_through_a_roll_over_of_the_carrier_against_convbin(rtklib, tmp_path, number):
+    log = b"".join(legacy(number, second, lead) for second, lead in enumerate((749.5, 749.9, -749.7, -749.3)))
+    mine, theirs = decode(log, gps_week=WEEK)[0], convbin(log, "RTCM 3", tmp_path)
+    assert len(mine.values) == 4 * (6 if number == 1004 else 3)
+    assert_same_values(mine, theirs)

@@ -142,6 +142,7 @@ def test_damage_gives_data_or_an_input_error_that_names_the_file(text, read, pla
         (lambda t: t.replace(b"3.04", b"5.00", 1), "version 5 is not supported"),
         (lambda t: t.replace(b"OBSERVATION DATA", b"N: GNSS NAV DATA"), "navigation file, where observation data"),
         (lambda t: t.replace(b"     GPS ", b"     GLO "), "line 11: the epochs are in GLO time"),
+        (lambda t: b"3.1" + hatanaka.rnx2crx(t)[3:], "this is Compact RINEX 3.1"),
         (lambda t: _zipped(t, t), "holds 2 files"),
         (lambda t: _zipped(t)[:-50], "cut off, damaged or locked"),
         (lambda t: gzip.compress(t)[:-8] + bytes(8), "compressed data is damaged"),
