@@ -13,6 +13,8 @@ from gnss_models.arrays import FloatArray, IntArray, zero_nan
 from gnss_models.categories import Category
 from gnss_models.troposphere.anomalies import worst_sizes
 
+LARGEST_LEVEL_M = 1e5  # written for a level that is unbounded, so that a row with a position has a number
+
 
 def vertical_projection(s_runway: FloatArray, slope: float) -> FloatArray:
     """The row of S for the height above the glide path, which an along-track error changes too (eq. 2-32)."""

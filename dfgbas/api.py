@@ -91,7 +91,7 @@ def replay(
     nav: Any = None,
     mode: str | None = None,
     truth: PathLike | Sequence[float] | None = None,
-    config: PathLike | None = None,
+    config: PathLike | Sequence[PathLike] | None = None,
     inject: PathLike | None = None,
     broadcast: PathLike | None = None,
     settings: Mapping[str, Any] | None = None,
@@ -124,11 +124,12 @@ def replay(
         overrides["inject"] = Path(inject)
     if broadcast:
         overrides = merged(overrides, {"replay": {"broadcast": Path(broadcast)}})
-    config_file, recorded = Path(config) if config else None, recorded_settings(airborne, ground)
-    trial = load_trial(config_file, overrides, recorded)
+    config_files = [*map(Path, filter(None, [config] if isinstance(config, str | os.PathLike | None) else config))]
+    recorded = recorded_settings(airborne, ground)
+    trial = load_trial(config_files, overrides, recorded)
     log = BroadcastLog(trial.replay.broadcast, job.warnings.append) if trial.replay.broadcast else None
     if log:
-        trial = load_trial(config_file, overrides, merged(recorded, log.usual_settings))
+        trial = load_trial(config_files, overrides, merged(recorded, log.usual_settings))
     true_track = Path(truth) if isinstance(truth, str | os.PathLike) else truth
     if true_track is None:
         true_track = trial.replay.truth

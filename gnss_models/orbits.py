@@ -39,7 +39,7 @@ class OrbitTable:
     def __init__(self, records: Sequence[Ephemeris] = ()) -> None:
         self._clock, self._kepler, self._harmonics = np.zeros((4, 0)), np.zeros((9, 0)), np.zeros((6, 0))
         self._toc_ns, self._toe_ns = np.zeros((2, 0), dtype=np.int64)
-        self._gravity = np.zeros(0)
+        self._gravity, self._accuracy_m = np.zeros((2, 0))
         self.put(range(len(records)), records)
 
     def put(self, indices: Sequence[int], records: Sequence[Ephemeris]) -> None:
@@ -50,13 +50,14 @@ class OrbitTable:
             tables = (self._clock, self._kepler, self._harmonics)
             self._clock, self._kepler, self._harmonics = (np.pad(each, ((0, 0), (0, more))) for each in tables)
             self._toc_ns, self._toe_ns = np.pad(self._toc_ns, (0, more)), np.pad(self._toe_ns, (0, more))
-            self._gravity = np.pad(self._gravity, (0, more))
+            self._gravity, self._accuracy_m = np.pad(self._gravity, (0, more)), np.pad(self._accuracy_m, (0, more))
         self._clock[:, indices] = np.transpose([*map(_CLOCK, records)])
         self._kepler[:, indices] = np.transpose([*map(_KEPLER, records)])
         self._harmonics[:, indices] = np.transpose([*map(_HARMONICS, records)])
         self._toc_ns[indices] = [record.toc_ns for record in records]
         self._toe_ns[indices] = [record.toe_ns for record in records]
         self._gravity[indices] = [GRAVITY_M3_S2[record.system] for record in records]
+        self._accuracy_m[indices] = [record.accuracy_m or 0.0 for record in records]
 
     def at_transmission(self, index: IntArray, tag_ns: IntArray, code_m: FloatArray) -> tuple[FloatArray, FloatArray]:
         """State when a signal with this time tag and pseudorange left. The receiver's clock error cancels."""
@@ -90,6 +91,10 @@ class OrbitTable:
     def group_delay_m(self, index: IntArray) -> FloatArray:
         """What the L1 clock has had taken off. NaN where the index is negative."""
         return np.append(self._clock[3], np.nan)[np.maximum(index, -1)] * SPEED_OF_LIGHT_M_S
+
+    def accuracy_m(self, index: IntArray) -> FloatArray:
+        """The URA or SISA that each record predicts for its range. Zero where that is not known."""
+        return self._accuracy_m[index]
 
     def _clock_s(self, index: IntArray, time_ns: IntArray, offset_s: FloatArray) -> FloatArray:
         af0, af1, af2, group_delay_s = self._clock.take(index, axis=1)

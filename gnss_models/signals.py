@@ -94,3 +94,8 @@ def ionosphere_free_m(first_m: FloatArray, second_m: FloatArray, gamma: FloatArr
 def wind_up_iono_m_per_rad(second_band: IntArray) -> FloatArray:
     """Size of the false L1 delay that a turn of the antenna puts in eq. 6-6: about 0.08 m a turn."""
     return (WAVELENGTH_M[second_band] - WAVELENGTH_M[Band.L1]) / (GAMMA[second_band] - 1) / (2 * np.pi)
+
+
+def wrapped_m(values_m: FloatArray, period_m: FloatArray | float = MILLISECOND_M) -> FloatArray:
+    """Without whole periods. By default those are milliseconds, which a receiver may add to its code alone."""
+    return values_m - period_m * np.rint(values_m / period_m)

@@ -1,7 +1,7 @@
 """The ground station: blocks of reference observations in, broadcast bytes out."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from gnss_models.troposphere.unb import TroposphereSettings
 from ground_station.alignment import Aligned
 from ground_station.broadcast.corrections import CorrectionEncoder, CorrectionFrames
 from ground_station.broadcast.raw_ranges import fixed_antenna, raw_blocks
+from ground_station.broadcast.raw_source import RawSource
 from ground_station.broadcast.station_data import StationBroadcast
 from ground_station.channel_view import station_channels
 from ground_station.combining import Combined, combine
@@ -26,7 +27,7 @@ from ground_station.settings import GroundSettings, SurveySettings
 from messages.framing import TimedBlocks
 from receiver.ephemeris_store import EphemerisStore
 from receiver.events import Event
-from receiver.exclusions import ExclusionArray
+from receiver.exclusions import Exclusion, ExclusionArray, add_reasons
 from receiver.memory import NEVER_NS
 from receiver.monitors.channels import Channels
 from receiver.monitors.screening import only_for
@@ -74,6 +75,7 @@ class GroundStation:
         self.findings = Findings(antennas, antennas_m, self._site, channel.monitors, settings)
         self._executive = Executive(names, channel.monitors, GAD_FLOOR_M[settings.gad])
         self._encoder = CorrectionEncoder(store, settings, channel.receiver)
+        self._raw_source = RawSource()
         self._last_frame = -1
         self._last_enough_ns = NEVER_NS
 
@@ -117,7 +119,9 @@ class GroundStation:
         messages = [
             self._station.due(aligned.time_ns, self._is_healthy(range_m, site)),
             *self._encoder.encode(frames),
-            *self._raw_ranges(parts[0], channels[0]),
+            *self._raw_ranges(
+                parts, channels, aligned.time_ns, np.logical_or.reduce(~np.isnan(range_m), axis=-1), site
+            ),
         ]
         return Broadcast(TimedBlocks.merge(messages), events + executive_events, channels)
 
@@ -174,12 +178,31 @@ class GroundStation:
         is_faulty = aligned.gather("is_faulty", False)
         return self._executive.process(combine_without, is_faulty, tracked, aligned.time_ns, aligned.sats)
 
-    def _raw_ranges(self, first: ReceiverCorrections | None, channels: Channels) -> list[TimedBlocks]:
-        """The first receiver's Type 201 blocks, if mode carrier is offered."""
-        if not (self._settings.carrier and first and len(channels.time_ns)):
+    def _raw_ranges(
+        self,
+        parts: Sequence[ReceiverCorrections | None],
+        channels: Sequence[Channels],
+        time_ns: IntArray,
+        is_working: BoolArray,
+        site: SiteVerdicts,
+    ) -> list[TimedBlocks]:
+        """One receiver's Type 201 blocks for each frame, if mode carrier is offered."""
+        if not self._settings.carrier:
             return []
-        antenna = fixed_antenna(first.view.block.time_ns, self._antennas_m[0])
-        return [raw_blocks(self._settings.station_id, first.view.block, antenna, channels, self._store)]
+        by_name, blocks = {each.receiver: each for each in channels}, []
+        for number, frames, since_ns in self._raw_source.turns(time_ns, is_working, site):
+            if (part := parts[number]) is None:
+                continue
+            own = by_name[self.receivers[number].name]
+            frame = np.searchsorted(time_ns // FRAME_NS, own.time_ns // FRAME_NS)
+            exclusion = add_reasons(own.exclusion, [(site.is_doubted[number, frame, None], Exclusion.BASELINE)])
+            own = replace(own, exclusion=exclusion).at((frame >= frames.start) & (frame < frames.stop))
+            if len(own.time_ns):
+                antenna = fixed_antenna(part.view.block.time_ns, self._antennas_m[number])
+                blocks.append(
+                    raw_blocks(self._settings.station_id, part.view.block, antenna, own, self._store, since_ns)
+                )
+        return blocks
 
 
 def _working_receivers(range_m: FloatArray) -> IntArray:

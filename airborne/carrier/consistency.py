@@ -1,10 +1,11 @@
 """The tests of carrier navigation: whether misses are too large, and whether a slip could pass unseen."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
-from gnss_models.arrays import BoolArray, FloatArray
+from gnss_models.arrays import BoolArray, FloatArray, IntArray
 from gnss_models.statistics import chi_square_quantile
 from gnss_models.troposphere.anomalies import DUCT, WALLS
 from receiver.settings import MonitorSettings
@@ -12,14 +13,19 @@ from receiver.settings import MonitorSettings
 
 def _unexplained(misses: FloatArray, anomalies: FloatArray, reach: float) -> FloatArray:
     """The size of each column, less the most that a duct and any one wall within `reach` times their bounds explain."""
-    square = np.sum(misses**2, axis=0)
+    square = np.sum(misses**2, axis=-2)
     if not anomalies.size:
         return np.sqrt(square)
-    walls = anomalies[:, WALLS]
-    along, wall_square = misses.T @ walls, np.sum(walls**2, axis=0)
+    sizes = np.einsum("...mc,...mc->...c", anomalies, anomalies)[..., None, :]
+    along, wall_square = misses.swapaxes(-1, -2) @ anomalies[..., WALLS], sizes[..., WALLS]
     scale = np.clip(along / np.maximum(wall_square, 1e-30), -reach, reach)
-    left = np.sqrt(np.maximum(square - np.max(scale * (2 * along - scale * wall_square), axis=1), 0.0))
-    return np.maximum(left - reach * np.linalg.norm(anomalies[:, DUCT]), 0.0)
+    left = np.sqrt(np.maximum(square - np.max(scale * (2 * along - scale * wall_square), axis=-1), 0.0))
+    return np.maximum(left - reach * np.sqrt(sizes[..., DUCT]), 0.0)
+
+
+@cache
+def _limit(false_alarm: float, freedom: int) -> float:
+    return float(np.sqrt(chi_square_quantile(false_alarm, max(freedom, 1))))
 
 
 @dataclass(frozen=True)
@@ -29,14 +35,12 @@ class Consistency:
     monitors: MonitorSettings
     hidden_slip_m: float
 
-    def _limit(self, freedom: int) -> float:
-        return float(np.sqrt(chi_square_quantile(self.monitors.residual_false_alarm, max(freedom, 1))))
-
-    def excess(self, misses: FloatArray, freedom: int) -> float:
-        """Over 1 has failed."""
-        if freedom < 1 or not self.monitors.enabled:
-            return 0.0
-        return float(_unexplained(misses[:, :1], misses[:, 1:], 1.0)[0]) / self._limit(freedom)
+    def excess(self, misses: FloatArray, freedom: IntArray) -> FloatArray:
+        """For each filter, on the first axis. Over 1 has failed."""
+        if not self.monitors.enabled:
+            return np.zeros(len(misses))
+        limits = [_limit(self.monitors.residual_false_alarm, each) for each in freedom.tolist()]
+        return _unexplained(misses[..., :1], misses[..., 1:], 1.0)[:, 0] * (freedom > 0) / np.array(limits)
 
     def could_hide_a_slip(self, misses: FloatArray, freedom: int, misses_per_m: FloatArray) -> BoolArray:
         """`misses_per_m` has a column for a step on each satellite's carriers.
@@ -45,4 +49,4 @@ class Consistency:
         """
         shown = _unexplained(self.hidden_slip_m * misses_per_m, misses[:, 1:], 2.0)
         is_wanted = self.monitors.enabled and self.hidden_slip_m > 0
-        return (shown < self._limit(freedom) + self.monitors.range_fault_k) & is_wanted
+        return (shown < _limit(self.monitors.residual_false_alarm, freedom) + self.monitors.range_fault_k) & is_wanted

@@ -6,17 +6,16 @@ from functools import cached_property
 import numpy as np
 
 from airborne.carrier.fixing import k_ffmd
-from airborne.carrier.kalman import double_differences
-from airborne.carrier.settings import CarrierSettings
+from airborne.carrier.settings import CarrierSettings, noise_growth
 from gnss_models.arrays import BoolArray, FloatArray, IntArray
 from gnss_models.ionosphere import obliquity
 from gnss_models.troposphere.anomalies import DUCT, WALLS, AnomalyBounds, height_above_m
 from gnss_models.troposphere.standard import mapping
 
-_GROWTH_DECAY_RAD = np.radians(15)
 _MOST_SATELLITES = 12  # that inflation B assumes, unless there are more
 # A zenith error of the height correction is common to all satellites. Its mapping is wrong by about this share.
 _MAPPING_DOUBT = 0.1
+_ANTENNA_GROWTH = 1.5  # a steeper growth that was measured between the bands is multipath, not the antennas
 AMBIGUITY_SIGMA_M = 20.0  # about the code: so wide that the code is not used twice
 
 
@@ -42,10 +41,6 @@ class Differences:
     elevation_rad: FloatArray
     azimuth_rad: FloatArray
 
-    @cached_property
-    def differences(self) -> FloatArray:
-        return double_differences(self.system, self.elevation_rad, self.use)
-
 
 @dataclass(frozen=True)
 class Conditions:
@@ -54,10 +49,6 @@ class Conditions:
     iono_gradient_m_per_m: float
     zenith_sigma_m: float  # of the height correction
     anomalies: AnomalyBounds
-
-
-def noise_growth(elevation_rad: FloatArray, at_horizon: float) -> FloatArray:
-    return 1 + at_horizon * np.exp(-elevation_rad / _GROWTH_DECAY_RAD)
 
 
 def inflation_m(duct_m: FloatArray, lowest_m: float, settings: CarrierSettings) -> float:
@@ -77,13 +68,23 @@ def carrier_states(settings: CarrierSettings) -> tuple[FloatArray, FloatArray]:
 
 def widelane_states(settings: CarrierSettings) -> tuple[FloatArray, FloatArray]:
     """The same for `ErrorModel.widelane_coefficients`."""
-    times_s = np.array([np.inf, settings.ground_multipath_time_s, settings.air_multipath_time_s])
+    at_each_end_s = (settings.ground_multipath_time_s, settings.air_multipath_time_s)
+    times_s = np.array([np.inf, *(settings.code_multipath_time_s or each_s for each_s in at_each_end_s)])
     return np.array([AMBIGUITY_SIGMA_M, 1.0, 1.0]), times_s
 
 
 class CarrierErrorModel:
-    def __init__(self, epoch: Differences, conditions: Conditions, settings: CarrierSettings, mask_rad: float) -> None:
+    def __init__(
+        self,
+        epoch: Differences,
+        conditions: Conditions,
+        settings: CarrierSettings,
+        mask_rad: float,
+        interval_s: float = np.inf,
+    ) -> None:
         self._epoch, self._conditions, self._settings = epoch, conditions, settings
+        # Noise that was seen to be white only at a slower rate must not average out any faster.
+        self._repeats = max(settings.white_interval_s / interval_s, 1.0)
         self.biases_m = conditions.anomalies.biases_m(epoch.baseline_enu_m, epoch.elevation_rad, epoch.azimuth_rad)
         self._growth = noise_growth(epoch.elevation_rad, settings.carrier_growth)
         self._code_growth = noise_growth(epoch.elevation_rad, settings.code_growth)
@@ -96,7 +97,7 @@ class CarrierErrorModel:
     @property
     def carrier_white_m2(self) -> FloatArray:
         """Of a single difference."""
-        return 2 * (self._settings.carrier_white_share * self.carrier_sigma_m) ** 2
+        return 2 * self._repeats * (self._settings.carrier_white_share * self.carrier_sigma_m) ** 2
 
     def carrier_coefficients(self) -> FloatArray:
         """(band, satellite, state). One state is shared: the error of the height correction.
@@ -119,7 +120,10 @@ class CarrierErrorModel:
             table[..., 7 + band] = advance * conditions.iono_gradient_m_per_m * apart_m[band]
         wall_m = settings.wall_share * self.biases_m[:, WALLS].max(axis=1)
         zenith_m2 = gradient_m**2 + (_MAPPING_DOUBT * conditions.zenith_sigma_m) ** 2
-        table[..., 9] = np.sqrt((settings.site_sigma_m * self._growth) ** 2 + slant**2 * zenith_m2 + wall_m**2)
+        antennas_m = settings.site_sigma_m * noise_growth(
+            epoch.elevation_rad, min(settings.carrier_growth, _ANTENNA_GROWTH)
+        )
+        table[..., 9] = np.sqrt(antennas_m**2 + slant**2 * zenith_m2 + wall_m**2)
         return table
 
     @cached_property
@@ -141,7 +145,8 @@ class CarrierErrorModel:
         return np.stack([np.ones_like(sigma_m), sigma_m, sigma_m], axis=1)
 
     def widelane_white_m2(self) -> FloatArray:
-        return 2 * self._widelane_m2(self._settings.carrier_white_share, self._settings.code_white_share)
+        shares = (self._settings.carrier_white_share, self._settings.code_white_share)
+        return 2 * self._repeats * self._widelane_m2(*shares)
 
     def widelane_floor_m2(self) -> FloatArray:
         """What no length of prefiltering takes away."""

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from airborne.carrier.kalman import Estimate
+from airborne.carrier.kalman import Estimate, transposed
 from airborne.carrier.lattice import factorise
-from gnss_models.arrays import FloatArray
+from gnss_models.arrays import BoolArray, FloatArray, IntArray
 from gnss_models.distributions import chance_beyond
 from gnss_models.statistics import normal_quantile
 from gnss_models.troposphere.anomalies import worst_sizes
@@ -24,27 +24,39 @@ def wrong_rounding_risk(sigma: FloatArray | float, bias: FloatArray | float) -> 
 
 @dataclass(frozen=True)
 class Bootstrapped:
+    """One row for each filter. Only the first `count` of its combinations are fixed."""
+
     position: Estimate
+    count: IntArray
     integers: FloatArray
-    wrong_fix_risk: float
-    misses: FloatArray  # (fixed combination, column), in sigmas
+    wrong_fix_risk: FloatArray
+    misses: FloatArray  # (filter, combination, column), in sigmas; zero beyond the count
 
 
-def bootstrap(floats: Estimate, allowed_risk: float) -> Bootstrapped:
+def _integers(floats: FloatArray, given_earlier: FloatArray, is_fixed: BoolArray) -> FloatArray:
+    """Each value rounded in turn, given the integers before it. Plain rounding is nearly always that already."""
+    integers = np.rint(floats)
+    for _ in range(floats.shape[1]):
+        change = np.rint(given_earlier @ (floats - integers)[..., None])[..., 0] * is_fixed
+        if not change.any():
+            break
+        integers += change * (np.cumsum(change != 0, axis=1) == 1)
+    return integers
+
+
+def bootstrap(floats: Estimate, allowed_risk: FloatArray) -> Bootstrapped:
     """`floats` holds the position and then the integer combinations, in the order to be fixed."""
-    lower, variance = factorise(floats.covariance[3:, 3:])
-    given_earlier, sigma = np.linalg.inv(lower), np.sqrt(variance)
-    misses = given_earlier @ floats.values[3:]
-    biases = np.add(*worst_sizes(misses[:, 1:]))
+    lower, variance = factorise(floats.covariance[:, 3:, 3:])
+    given_earlier, sigma = np.asarray(np.linalg.inv(lower), dtype=np.float64), np.sqrt(variance)
+    values = floats.values[:, 3:].copy()
+    biases = np.add(*worst_sizes(given_earlier @ values[..., 1:]))
     # Adding the steps' risks overstates the whole by no more than their products.
-    risks = np.cumsum(np.append(0.0, wrong_rounding_risk(sigma, biases)))
-    count = int(np.searchsorted(risks[1:], allowed_risk, side="right"))
-    conditional, integers = floats.values[3 : 3 + count, 0].copy(), np.zeros(count)
-    for k in range(count):
-        integers[k] = round(conditional[k])
-        misses[k, 0] = conditional[k] - integers[k]
-        conditional[k + 1 :] -= lower[k + 1 : count, k] * misses[k, 0]
-    misses = misses[:count] / sigma[:count, None]
-    gain = floats.covariance[:3, 3:] @ given_earlier[:count].T / sigma[:count]
-    position = Estimate(floats.values[:3] - gain @ misses, floats.covariance[:3, :3] - gain @ gain.T)
-    return Bootstrapped(position, integers, float(risks[count]), misses)
+    risks = np.cumsum(wrong_rounding_risk(sigma, biases), axis=1)
+    is_fixed = risks <= allowed_risk[:, None]
+    integers = _integers(values[..., 0], given_earlier, is_fixed)
+    values[..., 0] -= integers
+    whiten = given_earlier * (is_fixed / sigma)[..., None]
+    misses, gain = whiten @ values, floats.covariance[:, :3, 3:] @ transposed(whiten)
+    position = floats.first(3)
+    position = Estimate(position.values - gain @ misses, position.covariance - gain @ transposed(gain))
+    return Bootstrapped(position, is_fixed.sum(axis=1), integers, np.max(risks * is_fixed, axis=1), misses)

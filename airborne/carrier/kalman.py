@@ -1,82 +1,95 @@
-"""A Kalman filter whose states belong to satellites that come and go.
+"""A bank of Kalman filters whose states belong to satellites that come and go. The first axis is the filter's.
 
 States are single differences and measurements double differences, so a change of reference satellite changes no
-state. Beside its estimate the filter carries further columns through the same gains: each is the bias that one
+state. Beside its estimate a filter carries further columns through the same gains: each is the bias that one
 pattern of measurement errors has left in the states (Zhang 2018, eq. 16).
 """
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
-from gnss_models.arrays import BoolArray, FloatArray, IntArray
+from gnss_models.arrays import BoolArray, FloatArray, IntArray, Rows
 
 _SINGULAR = 1e-6  # of a geometry's weakest direction over its strongest
 
 
+def transposed(matrices: FloatArray) -> FloatArray:
+    return matrices.swapaxes(-1, -2)
+
+
 def double_differences(group: IntArray, elevation_rad: FloatArray, use: BoolArray) -> FloatArray:
-    """Each satellite in use less the highest of its group (eq. 15): shape (difference, satellite)."""
-    rivals = np.where((group[:, None] == group) & use, elevation_rad, -np.inf)
-    reference, identity = rivals.argmax(axis=1) if len(group) else group, np.eye(len(group))
-    return (identity - identity[reference])[use & (reference != np.arange(len(group)))]
+    """Each satellite in use less the highest of its group (eq. 15). `use` is (filter, satellite).
+
+    So that all filters have one shape, there is a row for every satellite. It is zero if that gives no difference.
+    """
+    rivals = np.where((group[:, None] == group) & use[:, None], elevation_rad, -np.inf)
+    identity = np.eye(len(group))
+    return (identity - identity[rivals.argmax(axis=-1)]) * use[..., None]
 
 
 @dataclass(frozen=True)
-class Estimate:
-    """`values` is (state, column): the estimate, then the biases."""
+class Estimate(Rows):
+    """`values` is (filter, state, column). The first column is the estimate, and the others are the biases."""
 
     values: FloatArray
     covariance: FloatArray
 
-    def of(self, rows: FloatArray) -> "Estimate":
+    def of(self, rows: FloatArray) -> Self:
         """These linear combinations of the states."""
-        return Estimate(rows @ self.values, rows @ self.covariance @ rows.T)
+        return type(self)(rows @ self.values, rows @ self.covariance @ transposed(rows))
+
+    def first(self, states: int) -> Self:
+        return type(self)(self.values[:, :states], self.covariance[:, :states, :states])
 
 
 class KalmanUpdate:
-    """One measurement update, which can be tested before it is taken.
+    """One measurement update of each filter, which can be tested before it is taken. A row of zeros measures nothing.
 
-    Unknowns in `geometry` have no prior at all, as the position has none from one epoch to the next. If the
-    measurements cannot tell them, `unknowns` is None and the update must not be taken.
+    Unknowns in `geometry` have no prior at all, as the position has none from one epoch to the next. A filter whose
+    measurements cannot tell them is not `solved`, and its update changes nothing.
     """
 
     def __init__(
-        self,
-        prior: Estimate,
-        design: FloatArray,
-        measured: Estimate,
-        geometry: FloatArray | None = None,
+        self, prior: Estimate, design: FloatArray, measured: Estimate, geometry: FloatArray | None = None
     ) -> None:
-        self._prior, seen = prior, design @ prior.covariance
+        self._prior = prior
+        seen = design @ prior.covariance
+        expected = seen @ transposed(design) + measured.covariance
+        variances = np.einsum("fii->fi", expected)
+        self.freedom = np.count_nonzero(variances, axis=1)
+        variances[variances == 0] = 1.0
         # Whitening by the Cholesky factor keeps millimetres beside the tens of metres of a new ambiguity.
-        self._whiten = np.linalg.inv(np.linalg.cholesky(seen @ design.T + measured.covariance))
-        self._seen, self.misses = self._whiten @ seen, self._whiten @ (measured.values - design @ prior.values)
-        self._basis, self.freedom, self.unknowns = np.zeros((len(design), 0)), len(design), None
+        self._whiten = np.linalg.inv(np.linalg.cholesky(expected))
+        misses = measured.values - design @ prior.values
+        self.solved = np.ones(len(design), dtype=bool)
         if geometry is not None:
-            self._basis, triangle = np.linalg.qr(self._whiten @ geometry)
-            strengths = np.abs(np.diag(triangle))
-            if len(strengths) < geometry.shape[1] or strengths.min() <= _SINGULAR * strengths.max():
-                return
-            inverse, self.freedom = np.linalg.inv(triangle), len(design) - geometry.shape[1]
-            self.unknowns = Estimate(inverse @ self._basis.T @ self.misses, inverse @ inverse.T)
-            self.unknowns_with_states = -inverse @ (self._basis.T @ self._seen)  # their covariance
-            self._seen, self.misses = self._unexplained(self._seen), self._unexplained(self.misses)
+            self._eliminate(geometry, misses, seen)
+        self._seen, self.misses = self._whiten @ seen, self._whiten @ misses
 
-    def _unexplained(self, whitened: FloatArray) -> FloatArray:
-        return whitened - self._basis @ (self._basis.T @ whitened)
+    def _eliminate(self, geometry: FloatArray, misses: FloatArray, seen: FloatArray) -> None:
+        """Solve for the unknowns, and leave to the states only what those cannot explain."""
+        basis, triangle = np.linalg.qr(self._whiten @ geometry)
+        strengths = np.abs(np.einsum("fii->fi", triangle))
+        self.solved = strengths.min(axis=1) > _SINGULAR * strengths.max(axis=1)
+        self.freedom = (self.freedom - geometry.shape[-1]) * self.solved
+        triangle[~self.solved] = np.eye(geometry.shape[-1])
+        inverse, explained = np.linalg.inv(triangle), transposed(basis) @ self._whiten
+        gain = inverse @ explained
+        self.unknowns = Estimate(gain @ misses, inverse @ transposed(inverse))
+        self.unknowns_with_states = -gain @ seen  # their covariance
+        self._whiten = (self._whiten - basis @ explained) * self.solved[:, None, None]
 
     def posterior(self) -> Estimate:
-        prior = self._prior
-        return Estimate(prior.values + self._seen.T @ self.misses, prior.covariance - self._seen.T @ self._seen)
+        gain = np.ascontiguousarray(transposed(self._seen))
+        covariance = gain @ self._seen
+        np.subtract(self._prior.covariance, covariance, out=covariance)
+        return Estimate(self._prior.values + gain @ self.misses, covariance)
 
     def misses_from(self, faults: FloatArray) -> FloatArray:
-        """What each column of measurement errors would add to the misses."""
-        return self._unexplained(self._whiten @ faults)
-
-    def misses_without(self, faults: FloatArray) -> FloatArray:
-        """What is left of the misses if any error along these columns is excused."""
-        directions = self.misses_from(faults)
-        return self.misses - directions @ np.linalg.lstsq(directions, self.misses, rcond=_SINGULAR)[0]
+        """What each column of measurement errors would add to the first filter's misses."""
+        return self._whiten[0] @ faults
 
 
 class MarkovStates:
@@ -84,15 +97,16 @@ class MarkovStates:
 
     def __init__(self, sigma: FloatArray, time_s: FloatArray, shared: int, columns: int) -> None:
         self._variance, self._time_s, self._shared = sigma**2, time_s, shared
-        self.kinds, self._columns = len(sigma) - shared, columns
-        self.restart()
-
-    def restart(self) -> None:
+        self.kinds = len(sigma) - shared
         self._sats = np.zeros(0, dtype=np.int64)
-        self.estimate = Estimate(np.zeros((self._shared, self._columns)), np.diag(self._variance[: self._shared]))
+        self.estimate = Estimate(np.zeros((1, shared, columns)), np.diag(self._variance[:shared])[None])
+
+    def restart(self, filters: BoolArray | slice = slice(None)) -> None:
+        self.estimate.values[filters] = 0.0
+        self.estimate.covariance[filters] = np.diag(self._spread(self._variance))
 
     def _spread(self, by_kind: FloatArray) -> FloatArray:
-        return np.concatenate([by_kind[: self._shared], np.tile(by_kind[self._shared :], len(self._sats))])
+        return np.concatenate([by_kind[: self._shared], *[by_kind[self._shared :]] * len(self._sats)])
 
     def follow(self, sats: IntArray, continued: BoolArray) -> None:
         """Hold these satellites' states, in this order. Any not `continued` starts from its prior."""
@@ -104,23 +118,23 @@ class MarkovStates:
             for each in np.nonzero(matches)
         )
         self._sats, old = sats, self.estimate
-        covariance = np.diag(self._spread(self._variance))
-        values = np.zeros((len(covariance), self._columns))
-        values[now], covariance[np.ix_(now, now)] = old.values[before], old.covariance[np.ix_(before, before)]
+        covariance = np.repeat(np.diag(self._spread(self._variance))[None], len(old.values), axis=0)
+        values = np.zeros((*covariance.shape[:2], old.values.shape[-1]))
+        values[:, now] = old.values[:, before]
+        covariance[:, now[:, None], now] = old.covariance[:, before[:, None], before]
         self.estimate = Estimate(values, covariance)
 
     def wait(self, interval_s: float) -> None:
         decay = self._spread(np.exp(-interval_s / self._time_s))
-        covariance = self.estimate.covariance * np.outer(decay, decay)
-        covariance.flat[:: len(decay) + 1] += self._spread(self._variance) * (1 - decay**2)
-        self.estimate = Estimate(decay[:, None] * self.estimate.values, covariance)
+        values, covariance = self.estimate.values, self.estimate.covariance
+        values *= decay[:, None]
+        covariance *= decay[:, None] * decay
+        np.einsum("fii->fi", covariance)[:] += self._spread(self._variance) * (1 - decay**2)
 
-    def design(self, differences: FloatArray, coefficients: FloatArray) -> FloatArray:
-        """Rows of H, from what each satellite's single difference takes of the shared states and of its own."""
-        own = differences[:, :, None] * coefficients[:, self._shared :]
-        return np.hstack(
-            [differences @ coefficients[:, : self._shared], own.reshape(len(own), own.shape[1] * self.kinds)]
-        )
+    def design(self, coefficients: FloatArray) -> FloatArray:
+        """Rows of H for single differences, from what each takes of the shared states and of its satellite's own."""
+        own = np.eye(len(self._sats))[:, :, None] * coefficients[..., None, self._shared :]
+        return np.concatenate([coefficients[..., : self._shared], own.reshape(*own.shape[:-2], -1)], axis=-1)
 
     def place(self, kind: int) -> IntArray:
         """Where each satellite's state of this kind is. Kinds count from the first that is not shared."""

@@ -4,15 +4,24 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from gnss_models.arrays import FloatArray
+from gnss_models.arrays import BoolArray, FloatArray, IntArray
 
-_WORTH_A_SWAP = 0.99
+_WORTH_A_SWAP, _WORTH_A_REDUCTION = 0.99, 0.9
 
 
 def factorise(covariance: FloatArray) -> tuple[FloatArray, FloatArray]:
     """L and D of L D L': D holds each entry's variance given all before it."""
     root = np.linalg.cholesky(covariance)
-    return root / np.diag(root), np.diag(root) ** 2
+    sigma = np.einsum("...ii->...i", root)
+    return root / sigma[..., None, :], sigma**2
+
+
+def _could_gain(rows: FloatArray, covariance: FloatArray) -> BoolArray:
+    """For each filter, whether some swap of neighbours is well worth a reduction."""
+    lower, variance = factorise(rows @ covariance @ rows.swapaxes(1, 2))
+    link = np.diagonal(lower, -1, 1, 2)
+    first = variance[:, 1:] + (link - np.rint(link)) ** 2 * variance[:, :-1]
+    return np.logical_or.reduce(first < _WORTH_A_REDUCTION * variance[:, :-1], axis=1)
 
 
 def decorrelate(rows: FloatArray, covariance: FloatArray, swaps: int) -> FloatArray:
@@ -57,30 +66,38 @@ def _without(rows: FloatArray, column: int) -> FloatArray:
 
 
 class Lattice:
-    """Kept from epoch to epoch, as a fresh reduction takes longer than an epoch may.
+    """Each filter's combinations. They are kept from epoch to epoch, as a fresh reduction takes longer than one may.
 
     Two single-difference ambiguities differ by an integer if they are of one family.
     """
 
     def __init__(self) -> None:
         self._members: list[tuple[Hashable, Hashable]] = []
-        self._rows = np.zeros((0, 0))
+        self._rows = np.zeros((1, 0, 0))
+
+    def keep(self, filters: IntArray) -> None:
+        self._rows = self._rows[filters]
+
+    def _follow(self, members: list[tuple[Hashable, Hashable]]) -> None:
+        for gone in [member for member in self._members if member not in members]:
+            self._rows = np.array([_without(rows, self._members.index(gone)) for rows in self._rows])
+            self._members.remove(gone)
+        for new in (member for member in members if member not in self._members):
+            kin = next((place for place, (_, family) in enumerate(self._members) if family == new[1]), None)
+            self._rows = np.pad(self._rows, ((0, 0), (0, kin is not None), (0, 1)))
+            if kin is not None:
+                self._rows[:, -1, [kin, -1]] = -1, 1
+            self._members.append(new)
+        self._rows = self._rows[..., [self._members.index(member) for member in members]]
+        self._members = members
 
     def combinations(
         self, members: Sequence[tuple[Hashable, Hashable]], covariance: FloatArray, swaps: int
     ) -> FloatArray:
         """`members` has each ambiguity's name and family, in the order of `covariance`, which is in cycles."""
-        for gone in [member for member in self._members if member not in members]:
-            self._rows = _without(self._rows, self._members.index(gone))
-            self._members.remove(gone)
-        for new in (member for member in members if member not in self._members):
-            kin = next((place for place, (_, family) in enumerate(self._members) if family == new[1]), None)
-            self._rows = np.pad(self._rows, ((0, kin is not None), (0, 1)))
-            if kin is not None:
-                self._rows[-1, [kin, -1]] = -1, 1
-            self._members.append(new)
-        self._rows = self._rows[:, [self._members.index(member) for member in members]]
-        self._members = list(members)
-        if len(self._rows):
-            self._rows = decorrelate(self._rows, covariance, swaps)
+        if list(members) != self._members:
+            self._follow(list(members))
+        if self._rows.shape[1]:
+            for number in np.flatnonzero(_could_gain(self._rows, covariance)):
+                self._rows[number] = decorrelate(self._rows[number], covariance[number], swaps)
         return self._rows

@@ -5,14 +5,15 @@ from dataclasses import fields, replace
 import numpy as np
 
 from airborne.alerts import Alert, Notice, judge
-from airborne.carrier.differencing import OwnEpoch, OwnRanges
+from airborne.carrier.common_epochs import OwnEpoch, OwnRanges
+from airborne.carrier.fault_level import fault_levels_m
 from airborne.carrier.settings import CarrierSettings
 from airborne.carrier.track import FilterTrack, Row
 from airborne.fix import Fix, clock_offset_s
 from airborne.guidance import Guidance, guidance
 from airborne.link.correction_stream import CurrentCorrections
 from airborne.link.inbox import StationOffer, Stretch
-from airborne.protection import Levels, filter_levels, vertical_projection
+from airborne.protection import LARGEST_LEVEL_M, Levels, filter_levels, vertical_projection
 from airborne.settings import AirborneSettings
 from airborne.solutions import CARRIER, Candidate, FixState, Navigated, Relative
 from airborne.time_tag import range_rates_m_s
@@ -58,7 +59,7 @@ class CarrierNavigator:
         # DFree's reasons hold the rate monitor's, and IFree's those of the second code.
         dfree, ifree = screened.exclusion[Smoothing.DFREE], screened.exclusion[Smoothing.IFREE]
         own_reasons = np.where(dfree == Exclusion.NONE, ifree, dfree)
-        each = [self._track.advance(epoch, service) for epoch in _own_epochs(measured, own_reasons)]
+        each = self._track.advance(_own_epochs(measured, own_reasons), service)
         rows = {field.name: np.array([getattr(row, field.name) for row in each]) for field in fields(Row)}
         rows |= {name: rows[name][:, block.sats] for name in ("exclusion", "ground_band", "sigma_m", "blamed_at")}
         exclusion = np.where(own_reasons == Exclusion.NONE, rows["exclusion"], own_reasons)
@@ -94,7 +95,10 @@ class CarrierNavigator:
         vertical = vertical_projection(frame, 0.0 if path is None else path.slope)
 
         def levels(axes: FloatArray) -> Levels:
-            return filter_levels(axes, rows["covariance_m2"], rows["k"], rows["biases_m"], rows["latency_m"])
+            fault_free = filter_levels(axes, rows["covariance_m2"], rows["k"], rows["biases_m"], rows["latency_m"])
+            faulted_m = np.minimum(fault_levels_m(axes, rows["filters"].tolist(), self._carrier), LARGEST_LEVEL_M)
+            # The main filter's biases are added to the largest part, so they must not be in this one too.
+            return replace(fault_free, range_fault_m=faulted_m - fault_free.duct_m - fault_free.wall_m)
 
         fix = Fix(
             position_m=position_m,

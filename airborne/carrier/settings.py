@@ -11,6 +11,13 @@ from gnss_models.setting import setting
 
 DuctProtection = Literal["bias", "A", "B"]
 
+_GROWTH_DECAY_RAD = np.radians(15)
+
+
+def noise_growth(elevation_rad: FloatArray, at_horizon: float) -> FloatArray:
+    """What a sigma is multiplied by at these elevations."""
+    return 1 + at_horizon * np.exp(-elevation_rad / _GROWTH_DECAY_RAD)
+
 
 @dataclass(frozen=True)
 class CarrierSettings:
@@ -18,8 +25,12 @@ class CarrierSettings:
     carrier_multipath_m: float = setting(0.007, "And of its carrier", "Khanafseh table 1", 0.0005, 0.1)
     ground_multipath_time_s: float = setting(60.0, "Correlation time of both, at the station", "Zhang 5.1", 0.1, 10_000)
     air_multipath_time_s: float = setting(30.0, "And in the aircraft", "Zhang 5.1", 0.1, 10_000)
+    code_multipath_time_s: float | None = setting(
+        None, "That of the code alone, at both ends", "As measured", 0.1, 10_000
+    )
     code_white_share: float = setting(1.0, "White noise of the code, as a share of its multipath", "Ours", 0.01, 10)
     carrier_white_share: float = setting(0.3, "And of the carrier", "Ours", 0.01, 10)
+    white_interval_s: float = setting(0.0, "Epochs closer than this share their white noise", "As measured", 0, 600)
     code_growth: float = setting(3.0, "Code sigmas grow by 1 + this x exp(-elevation / 15 deg)", "Near GAD-B", 0, 20)
     carrier_growth: float = setting(1.5, "The same for carriers", "Ours", 0, 20)
     code_floor_m: float = setting(0.1, "The part of a code error that never averages out", "Ours", 0, 5)
@@ -30,6 +41,10 @@ class CarrierSettings:
     fixing: bool = setting(True, "Off, the ambiguities stay float, as in Khanafseh")
     integrity_risk: float = setting(1e-7, "Of each protection level", "Zhang eq. 8", 1e-15, 0.1)
     wrong_fix_risk: float = setting(1e-8, "The part of that given to an incorrect fix", "Zhang 4.1", 1e-16, 0.1)
+    satellite_fault_prior: float = setting(
+        1e-5, "Chance that one satellite's ranges are faulty; 0 drops that level", "Blanch 2012", 0, 1e-3
+    )
+    fault_memory_s: float = setting(600.0, "A satellite stays a suspect so long after its last use", "Ours", 0, 86_400)
     duct_protection: DuctProtection = setting("bias", "Bounding bias, or sigma inflation A or B", "Khanafseh")
     hidden_slip_m: float = setting(
         0.73, "Least slip alike on both bands; 0 drops the check for it", "4 and 3 cycles", 0, 100

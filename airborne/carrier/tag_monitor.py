@@ -7,17 +7,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from airborne.carrier.differencing import Matched
-from airborne.carrier.error_model import noise_growth
-from airborne.carrier.settings import CarrierSettings
+from airborne.carrier.common_epochs import CommonEpochs
+from airborne.carrier.differencing import code_biases_m
+from airborne.carrier.settings import CarrierSettings, noise_growth
 from airborne.time_tag import fit_time_tag
-from gnss_models.arrays import norm
+from gnss_models.arrays import FloatArray, norm
+from gnss_models.gps_time import SECOND_NS
 from gnss_models.least_squares import apply, geometry_matrix, projection
+from gnss_models.signals import system_of
 from gnss_models.statistics import chi_square_quantile
 from receiver.settings import MonitorSettings
 
 _TIME_CONSTANT_S = 30.0
 _SLOW_SHARE = 0.5  # of a code's variance, which a mean over that time leaves
+_LEAST_CODE_M = 0.35  # however quiet a site is; the lasting biases of its codes must not raise an alarm
 _HINT_SIGMAS = 2.5
 _LEAST_REDUNDANCY = 1e-6
 
@@ -30,8 +33,8 @@ class TagVerdict(NamedTuple):
 class TagMonitor:
     """Keeps a fading mean of the offset that fits each epoch's codes best."""
 
-    def __init__(self, settings: CarrierSettings, monitors: MonitorSettings) -> None:
-        self._settings = settings
+    def __init__(self, settings: CarrierSettings, monitors: MonitorSettings, code_bias_sigma_m: float) -> None:
+        self._settings, self._code_bias_sigma_m = settings, code_bias_sigma_m
         self._limit = float(chi_square_quantile(monitors.residual_false_alarm, 1)) if monitors.enabled else np.inf
         self._last_s = -np.inf
         self._shift_m_s = 0.0
@@ -39,11 +42,22 @@ class TagMonitor:
         self._information_per_s2 = 0.0
         self._weighted_per_s = 0.0
 
-    def process(self, matched: Matched) -> TagVerdict:
+    def process(self, common: CommonEpochs) -> list[TagVerdict]:
+        """The verdict after each epoch."""
+        if not common.is_placed.any():
+            return [TagVerdict()] * len(common.pairs)
+        fits = zip(
+            (common.own_tag_ns / SECOND_NS).tolist(), *(each.tolist() for each in self._fit(common)), strict=True
+        )
+        return [
+            self._judge(*fit) if is_placed else TagVerdict()
+            for is_placed, fit in zip(common.is_placed, fits, strict=True)
+        ]
+
+    def _judge(self, time_s: float, offset_s: float, information_per_s2: float, shift_m_s: float) -> TagVerdict:
         """Take in one epoch, and judge the mean."""
-        if (found := self._fit(matched)) is not None:
-            offset_s, information_per_s2, self._shift_m_s = found
-            time_s = matched.differences.time_s
+        if information_per_s2 > 0:
+            self._shift_m_s = shift_m_s
             kept = np.exp((self._last_s - time_s) / _TIME_CONSTANT_S)
             self._last_s = time_s
             self._epochs = kept * self._epochs + 1
@@ -58,28 +72,26 @@ class TagMonitor:
         is_hinted = mean_s**2 > _HINT_SIGMAS**2 * variance_s2 and self._limit < np.inf
         return TagVerdict(unseen_m=is_hinted * abs(mean_s) * self._shift_m_s)
 
-    def _fit(self, matched: Matched) -> tuple[float, float, float] | None:
-        """One epoch's offset, its weight, and how far the position moves for each second of it.
+    def _fit(self, common: CommonEpochs) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """Each epoch's offset, its weight, and how far the position moves for each second of it.
 
-        None with too few satellites, or if a fault of one of them fits better.
+        The weight is zero with too few satellites, or if a fault of one of them fits better.
         """
-        epoch, settings = matched.differences, self._settings
+        settings, sight = self._settings, common.sight
         # The mean of two bands' single differences is as noisy as one receiver's code on one.
-        multipath_m = settings.code_multipath_m * noise_growth(epoch.elevation_rad, settings.code_growth)
-        weight = (epoch.use / (multipath_m**2 + epoch.code_bias_m.mean(axis=0) ** 2))[None]
-        geometry = geometry_matrix(-epoch.geometry, epoch.system)[None]
+        zenith_m = max(settings.code_multipath_m * max(settings.code_white_share, 1.0), _LEAST_CODE_M)
+        multipath_m = zenith_m * noise_growth(sight.elevation_rad, settings.code_growth)
+        weight = common.use / (multipath_m**2 + code_biases_m(common, self._code_bias_sigma_m).mean(axis=-1) ** 2)
+        geometry = geometry_matrix(-sight.geometry, system_of(common.sats))
         matrix, spare = projection(geometry, weight)
-        if spare[0] < 2:
-            return None
-        miss_m = epoch.code_m.mean(axis=0)[None]
+        miss_m = np.where(common.use, common.code_m.mean(axis=-1), 0.0)
         residual_m = miss_m - apply(geometry, apply(matrix, miss_m))
-        fit = fit_time_tag(matched.own.ranges.rate_m_s[None], geometry, matrix, residual_m, weight)
+        fit = fit_time_tag(common.air.rate_m_s, geometry, matrix, residual_m, weight)
 
-        squares, explained = weight * residual_m**2, float(fit.explained[0])
+        squares = weight * residual_m**2
         redundancy = np.maximum(1 - np.einsum("esi,eis->es", geometry, matrix), _LEAST_REDUNDANCY)
-        if (squares / redundancy).max() > max(explained, self._limit):
-            return None
+        counts = (spare >= 2) & ((squares / redundancy).max(axis=1) <= np.maximum(fit.explained, self._limit))
         # Codes that are noisier than their model must not raise an alarm.
-        misfit = max((squares.sum() - explained) / (spare[0] - 1), 1.0)
+        misfit = np.maximum((squares.sum(axis=1) - fit.explained) / np.maximum(spare - 1, 1), 1.0)
         shift_m_s = norm(apply(matrix[:, :3], fit.range_rate_m_s))
-        return float(fit.offset_s[0]), float(1 / fit.variance_s2[0] / misfit), float(shift_m_s[0])
+        return fit.offset_s, np.where(counts, 1 / fit.variance_s2 / misfit, 0.0), shift_m_s

@@ -1,14 +1,18 @@
 """The recurrence of carrier navigation: one epoch of the aircraft in, its position against the antenna out."""
 
 from collections import deque
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cache, partial
 
 import numpy as np
 
 from airborne.carrier.coasting import Coaster
-from airborne.carrier.differencing import Differencer, Matched, OwnEpoch
+from airborne.carrier.common_epochs import CommonEpochs, OwnEpoch
+from airborne.carrier.differencing import Differencer, Matched
 from airborne.carrier.error_model import Conditions
 from airborne.carrier.estimator import Baseline, Estimator, FilterOutcome
+from airborne.carrier.kalman import Estimate
 from airborne.carrier.range_model import RangeModel
 from airborne.carrier.settings import CarrierSettings
 from airborne.carrier.tag_monitor import TagMonitor, TagVerdict
@@ -18,7 +22,7 @@ from airborne.settings import AirborneSettings
 from gnss_models.arrays import FloatArray, IntArray
 from gnss_models.gps_time import SECOND_NS, to_ns
 from gnss_models.signals import SAT_COUNT, Band
-from gnss_models.troposphere.anomalies import CASES, AnomalyBounds
+from gnss_models.troposphere.anomalies import CASES
 from gnss_models.troposphere.unb import TroposphereSettings
 from messages.station import StationData
 from receiver.ephemeris_store import EphemerisStore
@@ -50,6 +54,7 @@ class Row:
     axes: FloatArray = _unknown(3, 3)
     covariance_m2: FloatArray = _unknown(3, 3)
     biases_m: FloatArray = _unknown(3, CASES)
+    filters: Estimate | None = None  # each filter's step from one point, for the level under faults
     latency_m: float = np.nan  # what may have happened since that epoch beyond noise, or by a wrong time tag
     k: float = np.nan
     ambiguities: int = 0
@@ -61,9 +66,10 @@ class Row:
 class _Anchor:
     """The filter's last epoch."""
 
+    own: OwnEpoch
     station: StationEpoch
-    tag_ns: int
-    model: RangeModel
+    axes: FloatArray
+    model: Callable[[], RangeModel]  # of this epoch alone; only coasting needs it
     exclusion: ExclusionArray
     matched: Matched | None
     outcome: FilterOutcome | None
@@ -81,57 +87,98 @@ class FilterTrack:
         troposphere: TroposphereSettings,
     ) -> None:
         self._stream, self._settings, self._carrier, self._troposphere = stream, settings, carrier, troposphere
-        self._differencer = Differencer(store, settings.check_ephemeris_crc, channel.receiver.code_bias_sigma_m)
+        self._differencer = Differencer(channel.receiver.code_bias_sigma_m)
+        self._store = store
         self._estimator = Estimator(carrier, channel.monitors, channel.receiver.mask_deg)
-        self._tag_monitor = TagMonitor(carrier, channel.monitors)
+        self._tag_monitor = TagMonitor(carrier, channel.monitors, channel.receiver.code_bias_sigma_m)
         self._coaster = Coaster(store.orbits, carrier, channel.monitors, settings.correction_rate_sigma_m_s)
         self._unmatched: deque[OwnEpoch] = deque()
         self._anchor: _Anchor | None = None
         self._blamed_ns, self._blamed_at = np.full(SAT_COUNT, NEVER_NS), np.full(SAT_COUNT, np.nan)
+        self._is_faulty = np.zeros(SAT_COUNT, dtype=bool)  # by a monitor, since the filters last ran
 
-    def advance(self, own: OwnEpoch, service: StationOffer) -> Row:
-        self._unmatched.append(own)
-        while own.tag_ns - self._unmatched[0].tag_ns > to_ns(self._settings.max_correction_age_s) + TAG_TOLERANCE_NS:
-            self._unmatched.popleft()
-        self.catch_up(own.tag_ns, service)
-        return Row() if self._anchor is None else self._row(own, self._anchor)
+    def advance(self, epochs: Sequence[OwnEpoch], service: StationOffer) -> list[Row]:
+        pairs = []
+        for own in epochs:
+            self._unmatched.append(own)
+            while (
+                own.tag_ns - self._unmatched[0].tag_ns > to_ns(self._settings.max_correction_age_s) + TAG_TOLERANCE_NS
+            ):
+                self._unmatched.popleft()
+            pairs.append(self._latest_pair(own.tag_ns))
+        anchors, rows = self._filter([pair for pair in pairs if pair], service), []
+        for own, pair in zip(epochs, pairs, strict=True):
+            if pair:
+                self._anchor = next(anchors, self._anchor)
+            rows.append(Row() if self._anchor is None else self._row(own, self._anchor))
+        return rows
 
     def catch_up(self, time_ns: int, service: StationOffer) -> None:
         """Filter the latest epoch that both ends have by this time."""
+        if pair := self._latest_pair(time_ns):
+            self._anchor = next(self._filter([pair], service), self._anchor)
+
+    def _latest_pair(self, time_ns: int) -> tuple[OwnEpoch, StationEpoch] | None:
+        """The latest epoch that both ends have by this time, if it is a new one."""
         heard = self._stream.take(time_ns, lambda sent_ns: self._own_epoch_at(sent_ns) is not None)
-        if heard and (then := self._own_epoch_at(int(heard.antenna.time_ns))):
-            while self._unmatched and self._unmatched[0].tag_ns <= then.tag_ns:
-                self._unmatched.popleft()
-            if service.station and service.anomalies:
-                self._anchor = self._filter(then, heard, service.station, service.anomalies)
+        if not (heard and (then := self._own_epoch_at(int(heard.antenna.time_ns)))):
+            return None
+        while self._unmatched and self._unmatched[0].tag_ns <= then.tag_ns:
+            self._unmatched.popleft()
+        return then, heard
 
     def _own_epoch_at(self, time_ns: int) -> OwnEpoch | None:
         nearest = min(self._unmatched, key=lambda each: abs(each.tag_ns - time_ns), default=None)
         return nearest if nearest and abs(nearest.tag_ns - time_ns) <= TAG_TOLERANCE_NS else None
 
-    def _filter(self, own: OwnEpoch, heard: StationEpoch, station: StationData, anomalies: AnomalyBounds) -> _Anchor:
+    def _model(self, pairs: Sequence[tuple[OwnEpoch, StationEpoch]], station: StationData) -> RangeModel:
         # With no satellite the message holds no position.
-        antenna_m = heard.antenna.position_m if len(heard.ranges.sat) else own.rough_m
-        model = RangeModel(self._settings.troposphere, self._troposphere, station, antenna_m, own.tag_ns)
-        held_out = own.tag_ns - self._blamed_ns <= to_ns(self._carrier.exclusion_s)
-        matched, exclusion = self._differencer.match(own, heard, model, held_out)
-        if matched is None:
-            return _Anchor(heard, own.tag_ns, model, exclusion, None, None)
-        conditions = Conditions(station.sigma_gradient_m_per_m, matched.sight.zenith_sigma_m, anomalies)
-        outcome = self._estimator.process(matched.differences, conditions, matched.is_tainted)
-        blamed = np.array(list(outcome.blamed), dtype=np.int64)
-        self._blamed_ns[blamed], self._blamed_at[blamed] = own.tag_ns, list(outcome.blamed.values())
-        exclusion[blamed] = Exclusion.RESIDUAL
-        self._differencer.forget(slice(None) if outcome.failed_at else blamed)
-        return _Anchor(heard, own.tag_ns, model, exclusion, matched, outcome, self._tag_monitor.process(matched))
+        antenna_m = np.array(
+            [heard.antenna.position_m if len(heard.ranges.sat) else station.point_m for _, heard in pairs]
+        )
+        tag_ns = np.array([own.tag_ns for own, _ in pairs])
+        return RangeModel(self._settings.troposphere, self._troposphere, station, antenna_m, tag_ns)
+
+    def _filter(self, pairs: Sequence[tuple[OwnEpoch, StationEpoch]], service: StationOffer) -> Iterator[_Anchor]:
+        """Run the filters on one pair after another. Without the station's data they cannot run."""
+        if not (pairs and service.station and service.anomalies):
+            return
+        station = service.station
+        common = CommonEpochs(pairs, self._model(pairs, station), self._store, self._settings.check_ephemeris_crc)
+        self._differencer.begin(common)
+        for epoch, time_tag in enumerate(self._tag_monitor.process(common)):
+            own, heard = pairs[epoch]
+            held_out = own.tag_ns - self._blamed_ns <= to_ns(self._carrier.exclusion_s)
+            exclusion = np.full(SAT_COUNT, Exclusion.NO_CORRECTION, dtype=np.uint8)
+            exclusion[common.sats] = common.exclusion[epoch]
+            self._is_faulty[common.sats] |= common.is_faulty[epoch]
+            matched = outcome = None
+            if common.is_placed[epoch]:
+                matched = self._differencer.match(epoch, held_out)
+                zenith_sigma_m = float(common.sight.zenith_sigma_m[epoch])
+                conditions = Conditions(station.sigma_gradient_m_per_m, zenith_sigma_m, service.anomalies)
+                outcome = self._estimate(own.tag_ns, matched, conditions)
+                held_out[list(outcome.blamed)] = True
+            exclusion[held_out & (exclusion == Exclusion.NONE)] = Exclusion.RESIDUAL
+            model = cache(partial(self._model, [pairs[epoch]], station))
+            yield _Anchor(own, heard, common.model.axes[epoch], model, exclusion, matched, outcome, time_tag)
+
+    def _estimate(self, tag_ns: int, matched: Matched, conditions: Conditions) -> FilterOutcome:
+        outcome = self._estimator.process(matched.differences, conditions, np.flatnonzero(self._is_faulty))
+        self._is_faulty[:] = False
+        if outcome.blamed or outcome.failed_at:
+            blamed = np.array(list(outcome.blamed), dtype=np.int64)
+            self._blamed_ns[blamed], self._blamed_at[blamed] = tag_ns, list(outcome.blamed.values())
+            self._differencer.forget(slice(None) if outcome.failed_at else blamed)
+        return outcome
 
     def _row(self, own: OwnEpoch, anchor: _Anchor) -> Row:
         antenna, ranges, outcome = anchor.station.antenna, anchor.station.ranges, anchor.outcome
-        row = Row((own.tag_ns - anchor.tag_ns) / SECOND_NS, moves=bool(antenna.moves))
+        row = Row((own.tag_ns - anchor.own.tag_ns) / SECOND_NS, moves=bool(antenna.moves))
         row.ground_band[ranges.sat] = ranges.second_band
         if row.age_s > self._settings.max_correction_age_s:
             return row
-        row.exclusion, row.blamed_at = anchor.exclusion.copy(), self._blamed_at.copy()
+        row.exclusion, row.blamed_at = anchor.exclusion, self._blamed_at.copy()
         row.time_tag_error_s = anchor.time_tag.error_s
         if anchor.matched and outcome:
             row.sigma_m[anchor.matched.differences.sats], row.excess = outcome.sigma_m, outcome.failed_at
@@ -140,20 +187,21 @@ class FilterTrack:
         return row
 
     def _place(self, row: Row, own: OwnEpoch, anchor: _Anchor, matched: Matched, baseline: Baseline) -> None:
-        model, antenna, step_m = anchor.model, anchor.station.antenna, baseline.step.values[:, 0]
-        position_m, covariance_m2 = matched.position_m + step_m @ model.axes, baseline.step.covariance
+        antenna, steps = anchor.station.antenna, baseline.steps
+        position_m = matched.position_m + steps.values[0, :, 0] @ anchor.axes
         spare, excess, unseen_m = baseline.spare, baseline.excess, 0.0
-        if own.tag_ns != anchor.tag_ns:
-            if (coasted := self._coaster.carry(matched, step_m, own, model)) is None:
+        if own.tag_ns != anchor.own.tag_ns:
+            if (coasted := self._coaster.carry(matched, anchor.own, baseline, own, anchor.model())) is None:
                 return
-            position_m, covariance_m2 = coasted.position_m, covariance_m2 + coasted.covariance_m2
-            spare, excess, unseen_m = min(spare, coasted.spare), max(excess, coasted.excess), coasted.unseen_m
+            steps = Estimate(steps.values.copy(), steps.covariance + coasted.errors.covariance)
+            steps.values[..., :1] += coasted.errors.values
+            position_m, unseen_m = coasted.position_m, coasted.unseen_m
+            spare, excess = min(spare, coasted.spare), max(excess, coasted.excess)
         since_s = row.age_s + matched.lead_s
-        row.position_m, row.covariance_m2, row.axes = position_m, covariance_m2, model.axes
+        row.position_m, row.axes = position_m, anchor.axes
         row.antenna_m = antenna.position_m + antenna.velocity_m_s * since_s
-        row.latency_m = unseen_m + float(
-            antenna.velocity_error_m_s * abs(since_s) + antenna.acceleration_m_s2 * since_s**2 / 2
-        )
-        row.latency_m += anchor.time_tag.unseen_m
-        row.biases_m, row.k, row.spare, row.excess = baseline.step.values[:, 1:], baseline.k, spare, excess
+        antenna_doubt_m = antenna.velocity_error_m_s * abs(since_s) + antenna.acceleration_m_s2 * since_s**2 / 2
+        row.latency_m = unseen_m + float(antenna_doubt_m) + anchor.time_tag.unseen_m
+        row.filters, row.covariance_m2, row.biases_m = steps, steps.covariance[0], steps.values[0, :, 1:]
+        row.k, row.spare, row.excess = baseline.k, spare, excess
         row.ambiguities, row.fixed, row.wrong_fix_risk = baseline.ambiguities, baseline.fixed, baseline.wrong_fix_risk

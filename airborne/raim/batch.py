@@ -4,11 +4,13 @@ Each satellite's ambiguity and own error states are eliminated in its own block.
 each sample and the few that all satellites share.
 """
 
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from gnss_models.arrays import BoolArray, FloatArray
+from gnss_models.arrays import BoolArray, FloatArray, IntArray
 
 # On the position and clock of each sample. It keeps a sample with too few satellites from breaking the inverse.
 _LOOSE_M = 1000.0
@@ -31,6 +33,24 @@ def _felt(effects: FloatArray, axes: FloatArray) -> FloatArray:
     return np.linalg.norm(codes - carriers, axis=-1).sum(axis=-1)
 
 
+def _freedom(kept: FloatArray, present: BoolArray) -> IntArray:
+    """Of the residual, with the satellites for which `kept` is 1."""
+    at_each_sample = kept @ present
+    freedom = 2 * at_each_sample.sum(axis=-1) - kept.sum(axis=-1) - np.minimum(at_each_sample, 4).sum(axis=-1)
+    return np.asarray(freedom, dtype=np.int64)
+
+
+@dataclass(frozen=True)
+class Subsets:
+    """One row for each hypothesis."""
+
+    separation_m: FloatArray  # of its present position from that of all satellites
+    covariance_m2: FloatArray
+    square: FloatArray  # of its residual
+    freedom: IntArray
+    wave_bias_m: FloatArray  # (hypothesis, set of axes): eq. 38
+
+
 class Batch:
     """Ranges are (satellite, 2 x sample): the carriers, then the codes. Each satellite is present at some sample."""
 
@@ -39,15 +59,15 @@ class Batch:
     ) -> None:
         sats, samples = present.shape
         self.present, self.weights = present, _weights(covariance_m2, present)
-        self.freedom = int(2 * present.sum() - sats - np.minimum(present.sum(axis=0), 4).sum())
+        self.freedom = int(_freedom(np.ones(sats), present))
         own = np.zeros((sats, samples, samples, 4))
         own[:, range(samples), range(samples)] = np.concatenate([geometry, np.ones((sats, samples, 1))], axis=-1)
         self._design = np.concatenate([np.tile(own.reshape(sats, samples, -1), (1, 2, 1)), common_m], axis=-1)
         self._weighted = self.weights @ self._design
         states = self._design.shape[-1]
-        prior = np.where(np.arange(states) < 4 * samples, _LOOSE_M**-2, 1.0)
-        self._normal = self._design.reshape(-1, states).T @ self._weighted.reshape(-1, states) + np.diag(prior)
-        self._inverse, self._now = np.linalg.inv(self._normal), slice(4 * samples - 4, 4 * samples)
+        self._prior = np.where(np.arange(states) < 4 * samples, _LOOSE_M**-2, 1.0)
+        normal = self._design.reshape(-1, states).T @ self._weighted.reshape(-1, states) + np.diag(self._prior)
+        self._inverse, self._now = np.linalg.inv(normal), slice(4 * samples - 4, 4 * samples)
         self.covariance_m2 = self._inverse[self._now, self._now][:3, :3]  # of the present position
 
     def solve(self, ranges_m: FloatArray) -> tuple[FloatArray, float]:
@@ -105,23 +125,24 @@ class Batch:
         felt_m = np.abs(np.einsum("si,sif->sf", self.effects @ axis, faults))
         return felt_m / np.sqrt(np.maximum(seen, 0.0) + _NO_INFORMATION)
 
-    def _weighted_misses(self, ranges_m: FloatArray) -> FloatArray:
-        return self.weights @ self._fit(ranges_m)[1][..., None]
-
-    def explained_by_each(self, ranges_m: FloatArray) -> FloatArray:
-        """How much the residual's square would fall without each satellite."""
-        weighted = self._weighted_misses(ranges_m)
-        return np.sum(weighted * np.linalg.solve(self._made_regular, weighted), axis=(1, 2))
-
-    def separations_m(self, ranges_m: FloatArray) -> FloatArray:
-        """(satellite, 3): how far each moves the present position. It is the residual's part along its worst fault."""
-        return np.sum(self.worst_faults * self._weighted_misses(ranges_m), axis=1)
-
-    def wave_biases_without_each_m(self, bound_m: float, axes: FloatArray) -> FloatArray:
-        """Eq. 38 for the solution that lacks each satellite."""
-        shifts = self._inverse @ (self._weighted.swapaxes(1, 2) @ self.worst_faults)
-        effects = (self.effects + self._weighted @ shifts[:, None]) * (1 - np.eye(len(shifts)))[..., None, None]
-        return bound_m * _felt(effects, axes).max(axis=1)
+    def subsets(self, ranges_m: FloatArray, left_out: BoolArray, wave_m: float, axes: Sequence[FloatArray]) -> Subsets:
+        """The solution without each row's satellites. A wave is bounded by `wave_m` on one satellite, on `axes`."""
+        states, misses_m = self._fit(ranges_m)
+        kept, size = (~left_out).astype(np.float64), len(states)
+        each_normal = (self._design.swapaxes(1, 2) @ self._weighted).reshape(len(misses_m), -1)
+        inverse = np.linalg.inv((kept @ each_normal).reshape(-1, size, size) + np.diag(self._prior))
+        pull = kept @ np.einsum("sik,si->sk", self._weighted, misses_m) - self._prior * states
+        shift = (inverse @ pull[..., None])[..., 0]
+        squares = kept @ np.einsum("si,sij,sj->s", misses_m, self.weights, misses_m) - np.sum(pull * shift, axis=1)
+        squares += self._prior @ states**2 - np.sum((states + shift)[:, : self._now.stop] ** 2, axis=1) / _LOOSE_M**2
+        position = slice(self._now.start, self._now.start + 3)
+        wave_bias_m = np.zeros((len(kept), len(axes)))
+        if wave_m:
+            effects = self._weighted @ inverse[:, None, :, position] * kept[..., None, None]
+            wave_bias_m = wave_m * np.stack([_felt(effects, each).max(axis=1) for each in axes], axis=1)
+        return Subsets(
+            shift[:, position], inverse[:, position, position], squares, _freedom(kept, self.present), wave_bias_m
+        )
 
     def wave_bounds(self, bound_m: float, axes: FloatArray, for_each_sample: bool = True) -> tuple[float, float]:
         """For an ionosphere error of any shape within `bound_m` on one satellite: b (eq. 38) and lambda_FF (eq. 41).

@@ -10,7 +10,7 @@ import numpy as np
 
 from airborne.raim.settings import RaimSettings
 from gnss_models.arrays import BoolArray, FloatArray, IntArray, norm
-from gnss_models.ionosphere import SEGMENT_M, obliquity
+from gnss_models.ionosphere import obliquity
 from gnss_models.orbits import EARTH_ROTATION_RAD_S
 from gnss_models.troposphere.standard import mapping, zenith_delay_m
 
@@ -26,6 +26,7 @@ class Window:
     height_m: FloatArray  # (sample)
     system: IntArray  # (satellite); each beyond the lowest has a time offset of its own
     noise_factor: FloatArray  # (satellite): its ranges' sigma over one frequency's
+    accuracy_m: FloatArray  # (satellite): the URA or SISA that it broadcasts
     present: BoolArray
     geometry: FloatArray  # how each range grows with a step east, north and up, on a last axis
     in_orbit_frame: FloatArray  # the line of sight on the satellite's own axes, on a last axis
@@ -54,21 +55,24 @@ def _since_first_s(window: Window) -> FloatArray:
 
 
 def _satellite_m2(window: Window, settings: RaimSettings) -> FloatArray:
-    """Orbit (eq. 64) and clock (eq. 66): alike on code and carrier."""
+    """Orbit (eq. 64) and clock (eq. 66): alike on code and carrier. URA or SISA can only raise them."""
+    usual_m2 = settings.orbit_m**2 + settings.clock_m**2
+    clock_m2 = settings.clock_m**2 + np.maximum(window.accuracy_m**2 - usual_m2, 0.0)[:, None, None]
     since_s, sight = _since_first_s(window), window.in_orbit_frame
     ramps = _outer(since_s)
     orbit_m2 = sight @ sight.swapaxes(1, 2) * (settings.orbit_m**2 + settings.orbit_rate_m_s**2 * ramps)
     walk_m2 = settings.clock_walk_m**2 * np.minimum(since_s[:, :, None], since_s[:, None, :])
-    return orbit_m2 + settings.clock_m**2 + settings.clock_rate_m_s**2 * ramps + walk_m2
+    return orbit_m2 + clock_m2 + settings.clock_rate_m_s**2 * ramps + walk_m2
 
 
 def _ionosphere_m2(window: Window, settings: RaimSettings) -> FloatArray:
-    """Eq. 47, with a new gradient after each 750 km of the pierce point's path."""
+    """Eq. 47, with a new gradient after each segment of the pierce point's path."""
     places = np.where(window.present, np.arange(len(window.time_s)), window.present.argmax(axis=1)[:, None])
     last_seen_m = np.take_along_axis(window.pierce_m, np.maximum.accumulate(places, axis=1)[..., None], axis=1)
     steps_m = norm(np.diff(last_seen_m, axis=1))
     path_m = np.pad(np.cumsum(steps_m, axis=1), ((0, 0), (1, 0)))
-    legs_m = np.clip(path_m[..., None] - np.arange(0, path_m.max() + 1, SEGMENT_M), 0, SEGMENT_M)
+    segment_m = 1000 * settings.iono_segment_km
+    legs_m = np.clip(path_m[..., None] - np.arange(0, path_m.max() + 1, segment_m), 0, segment_m)
     vertical_m2 = settings.iono_m**2 + (settings.iono_gradient_m_per_km / 1000) ** 2 * legs_m @ legs_m.swapaxes(1, 2)
     return _outer(obliquity(window.elevation_rad)) * vertical_m2
 

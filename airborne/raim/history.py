@@ -119,6 +119,7 @@ class RangeHistory:
             height_m=np.array([each.height_m for each in kept]),
             system=system_of(own.sat),
             noise_factor=own.noise_factor,
+            accuracy_m=self._orbits.accuracy_m(own.ephemeris),
             present=present,
             geometry=table[..., :3],
             in_orbit_frame=table[..., 3:6],

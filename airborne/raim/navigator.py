@@ -10,7 +10,7 @@ from airborne.fix import Fix, clock_offset_s
 from airborne.guidance import Guidance, guidance
 from airborne.link.correction_stream import CurrentCorrections
 from airborne.link.inbox import Stretch
-from airborne.protection import Levels
+from airborne.protection import LARGEST_LEVEL_M, Levels
 from airborne.raim.checker import Checker
 from airborne.raim.history import BatchRanges
 from airborne.raim.settings import RaimSettings
@@ -25,11 +25,9 @@ from receiver.exclusions import Exclusion, add_reasons
 from receiver.monitors.screening import Screened
 from receiver.tracking.motion import Measurements
 
-_LARGEST_LEVEL_M = 1e5  # written for a level that is unbounded, so that a row with a position has a number
-
 
 def _levels(levels_m: FloatArray) -> Levels:
-    sigma_m, fault_free_m, faulted_m = np.minimum(levels_m, _LARGEST_LEVEL_M).T
+    sigma_m, fault_free_m, faulted_m = np.minimum(levels_m, LARGEST_LEVEL_M).T
     absent = np.full_like(sigma_m, np.nan)
     return Levels(sigma_m, fault_free_m, absent, absent, absent, faulted_m, absent, absent, absent, absent)
 

@@ -1,4 +1,4 @@
-"""From a batch's sigmas and slopes to thresholds, missed detections and protection levels (sections II and VI.C)."""
+"""The residual's threshold, and the paper's own protection levels, which the study uses (sections II and VI.C)."""
 
 import math
 from dataclasses import dataclass
@@ -14,6 +14,7 @@ from gnss_models.distributions import (
     noncentral_chi_square_quantile,
     normal_quantiles,
 )
+from gnss_models.solution_separation import chance_of_more_faults
 from gnss_models.statistics import normal_quantile
 
 _FAULT_SIZES = 400
@@ -26,13 +27,13 @@ class Allocation:
     missed_detection: float  # eq. 75
 
 
-def allocate(settings: RaimSettings, window_s: float, satellites: int, exposed: int) -> Allocation | None:
-    """None if double faults among `satellites` take the whole risk (eq. 72). The paper has `exposed` = 1 in eq. 75."""
+def allocate(settings: RaimSettings, window_s: float, satellites: int) -> Allocation | None:
+    """None if double faults among `satellites` take the whole risk (eq. 72)."""
     prior = settings.faults_per_h * max(window_s + settings.fault_lasts_s, settings.sample_s) / 3600
-    if (left := settings.integrity_risk - math.comb(satellites, 2) * prior**2) <= 0:
+    if (left := settings.integrity_risk - chance_of_more_faults(satellites, prior, 1)) <= 0:
         return None
     share = settings.fault_free_share
-    return Allocation(normal_quantile(share * left / 2), min((1 - share) * left / (exposed * prior), 0.25))
+    return Allocation(normal_quantile(share * left / 2), min((1 - share) * left / prior, 0.25))
 
 
 @dataclass(frozen=True)

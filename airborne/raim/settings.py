@@ -22,7 +22,9 @@ class RaimSettings:
     multipath_time_s: float = setting(60.0, "Correlation time of both", _PAPER, 0.1, 10_000)
     orbit_m: float = setting(1.5, "Of a broadcast orbit, on each of its axes", "Ours; 1.1 with corrections", 0, 100)
     orbit_rate_m_s: float = setting(0.001, "Its drift", "Ours; 4.73e-4 with corrections", 0, 1)
-    clock_m: float = setting(2.0, "Of a broadcast clock, code biases included", "Ours; 1.7 with corrections", 0, 100)
+    clock_m: float = setting(
+        2.0, "Of a broadcast clock; a larger URA or SISA raises it", "Ours; 1.7 with corrections", 0, 100
+    )
     clock_rate_m_s: float = setting(0.001, "Its drift", "Ours; 4.44e-4 with corrections", 0, 1)
     clock_walk_m: float = setting(0.008, "Its random walk in one second, which the paper leaves out", "Ours", 0, 1)
     code_drift_m_s: float = setting(0.05, "Of all codes against the carriers, in the receiver", "Ours", 0, 10)
@@ -33,17 +35,31 @@ class RaimSettings:
     iono_gradient_m_per_km: float = setting(
         0.005, "And its gradient along the pierce point's path", "Joerger table II", 0, 1
     )
+    iono_segment_km: float = setting(
+        750.0, "A new gradient begins after so much of that path", "Joerger III.B; his study has none", 10, 1e6
+    )
     tid_bound_m: float = setting(0.1, "One frequency: most that a wave adds to one satellite", "Joerger VII.B", 0, 1)
     integrity_risk: float = setting(2e-7, "Of each protection level", "Joerger VI.C", 1e-12, 0.1)
-    fault_free_share: float = setting(0.01, "Of that risk, once double faults have theirs", "Joerger VI.C", 1e-6, 0.99)
+    fault_free_share: float = setting(
+        0.01, "In the study: of that risk, less double faults", "Joerger VI.C", 1e-6, 0.99
+    )
     faults_per_h: float = setting(1e-5, "Of each satellite", "Unchecked: GPS's commitment; Joerger has 1e-4", 1e-9, 1)
     fault_lasts_s: float = setting(
         3600.0, "Until its operator warns; the paper counts the window alone", "Ours", 0, 1e6
     )
-    residual_false_alarm: float = setting(8e-6, "Of each epoch's residual test", "Joerger VI.C", 1e-12, 0.5)
+    gps_fault_prior: float = setting(1e-8, "Chance of a fault of all GPS at once", "Blanch 2012", 0, 0.1)
+    constellation_fault_prior: float = setting(1e-4, "And of any other constellation", "Blanch 2012", 0, 0.1)
+    residual_false_alarm: float = setting(
+        8e-6, "Of each epoch's residual test, and of its separations", "Joerger VI.C", 1e-12, 0.5
+    )
     val_m: float = setting(35.0, "Vertical alert limit; the paper's is 10 m, with Iridium", "LPV-200", 0.1, 1e4)
     lal_m: float = setting(40.0, "Lateral alert limit", "LPV-200", 0.1, 1e4)
 
     def __post_init__(self) -> None:
         if self.window_s > 60 * self.sample_s:
             raise InputError("window_s may hold at most 60 samples; raise sample_s")
+
+    @property
+    def satellite_fault_prior(self) -> float:
+        """The chance that one satellite is faulty at some time in the window."""
+        return min(self.faults_per_h * max(self.window_s + self.fault_lasts_s, self.sample_s) / 3600, 1.0)

@@ -64,7 +64,13 @@ def _add_replay(command: argparse.ArgumentParser) -> None:
     add("--max-correction-age", type=float, metavar="S", help="older corrections are stale (default: 3.5)")
     _add_truth(command)
     add("--reference-truth", type=Path, metavar="FILE", help="the same for a moving reference antenna")
-    add("--config", type=Path, metavar="TRIAL.toml", help="settings; a flag overrides the same setting there")
+    add(
+        "--config",
+        type=Path,
+        action="append",
+        metavar="TRIAL.toml",
+        help="settings; a later file goes over an earlier one, and a flag over all",
+    )
     _add_inject(command)
     add("--no-monitors", action="store_true", help="turn off every monitor, to see what a fault does unchecked")
     add("--no-report", action="store_true", help="write no report, and leave the other modes unsolved")
@@ -78,7 +84,7 @@ def _add_report(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
     add("folder", type=Path, metavar="DIR", help="the folder of a replay, or of a live service that has ended")
     _add_truth(command)
-    add("--config", type=Path, metavar="TRIAL.toml", help="its [truth] says how to read --truth")
+    add("--config", type=Path, action="append", metavar="TRIAL.toml", help="its [truth] says how to read --truth")
     _add_require_pass(command)
     add(
         "--from",
@@ -99,7 +105,13 @@ def _add_speed(command: argparse.ArgumentParser, meaning: str) -> None:
 def _add_simulate(command: argparse.ArgumentParser) -> None:
     add, source = command.add_argument, command.add_mutually_exclusive_group(required=True).add_argument
     source("scenario", type=Path, nargs="?", metavar="SCENARIO.toml")
-    source("--config", type=Path, metavar="TRIAL.toml", help="play this trial's files live, in place of a scenario")
+    source(
+        "--config",
+        type=Path,
+        action="append",
+        metavar="TRIAL.toml",
+        help="play this trial's files live, in place of a scenario",
+    )
     add("--seed", type=int, metavar="N", help="overrides the scenario's")
     add("--live", action="store_true", help="also play the scenario on ports, and write live.toml for the services")
     add("--protocol", choices=("ubx", "sbf"), default="sbf", help="what the receivers speak (default: sbf)")
@@ -113,7 +125,7 @@ def _add_live_commands(command: Callable[[str, str], argparse.ArgumentParser]) -
     ground = command("ground", "run the ground station live")
     airborne = command("airborne", "run the airborne side live")
     for service in (ground, airborne):
-        service.add_argument("--config", type=Path, required=True, metavar="TRIAL.toml")
+        service.add_argument("--config", type=Path, action="append", required=True, metavar="TRIAL.toml")
         service.add_argument("--out", type=Path, metavar="DIR", help="a new run folder (default: one under runs)")
         _add_inject(service)
         _add_speed(service, "pace of simulated or paced data, in times real time")
@@ -121,12 +133,16 @@ def _add_live_commands(command: Callable[[str, str], argparse.ArgumentParser]) -
     airborne.add_argument("--aircraft", metavar="NAME", help="this aircraft's name in topics (default: aircraft)")
 
     broker = command("broker", "run an MQTT broker with no accounts")
-    broker.add_argument("--config", type=Path, metavar="TRIAL.toml", help="gives the port (default: 1883)")
+    broker.add_argument(
+        "--config", type=Path, action="append", metavar="TRIAL.toml", help="gives the port (default: 1883)"
+    )
     broker.add_argument("--listen", default="127.0.0.1", metavar="ADDRESS", help="(default: 127.0.0.1)")
 
     monitor = command("monitor", "serve a live page of what the services publish, or play a finished run on it")
     monitor.add_argument("folder", type=Path, nargs="?", metavar="RUN_DIR", help="a finished run to play")
-    monitor.add_argument("--config", type=Path, metavar="TRIAL.toml", help="names the broker and the station")
+    monitor.add_argument(
+        "--config", type=Path, action="append", metavar="TRIAL.toml", help="names the broker and the station"
+    )
     monitor.add_argument("--port", type=_port, default=8080, metavar="N", help="of the page (default: 8080)")
     listen = "any but loopback needs a token (default: 127.0.0.1)"
     monitor.add_argument("--listen", default="127.0.0.1", metavar="ADDRESS", help=listen)

@@ -157,7 +157,7 @@ def _simulate(arguments: Namespace) -> None:
     from dfgbas.file_tools.simulation import load_scenario, write_scenario
     from dfgbas.settings.injection import load_faults
 
-    trial, out = arguments.config, arguments.out or Path((arguments.scenario or arguments.config).stem)
+    trial, out = arguments.config, arguments.out or Path((arguments.scenario or arguments.config[0]).stem)
     if trial is None:
         scenario = load_scenario(arguments.scenario, arguments.seed)
         with progress_bar("Simulating") as on_progress:

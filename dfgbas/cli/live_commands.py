@@ -10,13 +10,13 @@ from typing import Any
 from dfgbas.cli.text import summary_text
 from dfgbas.live.runtime import run_live
 from dfgbas.live.storage import new_folder
-from dfgbas.settings.trial import Trial, load_trial
+from dfgbas.settings.trial import Configs, Trial, load_trial
 from gnss_models.errors import InputError
 
 _DEMO_SPEED = 4.0
 
 
-def _trial(config: Path | None, arguments: Namespace) -> Trial:
+def _trial(config: Configs, arguments: Namespace) -> Trial:
     def given(**flags: str) -> dict[str, Any]:
         return {key: value for key, flag in flags.items() if (value := getattr(arguments, flag, None)) is not None}
 
@@ -81,7 +81,7 @@ def _demo(arguments: Namespace) -> None:
         raise OSError(failures[0])
 
 
-def play(config: Path, out: Path, arguments: Namespace) -> None:
+def play(config: Configs, out: Path, arguments: Namespace) -> None:
     from dfgbas.live.hardware import serve_hardware
 
     ports = arguments.serve or ()

@@ -132,7 +132,7 @@ def add_studies(command: argparse.ArgumentParser) -> None:
         if name in ("threat", "faults"):
             add("--unprotected", action="store_true", help="turn off the monitors and VPL_iono")
         if name != "undetectable":
-            add("--config", type=Path, metavar="TRIAL.toml", help="models and thresholds to use")
+            add("--config", type=Path, action="append", metavar="TRIAL.toml", help="models and thresholds to use")
         form("--json", action="store_true", help="print JSON, which has more detail")
         if name in ("availability", "troposphere", "shipboard", "raim", "tid"):
             form("--csv", action="store_true", help="print CSV")

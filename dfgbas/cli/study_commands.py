@@ -48,7 +48,7 @@ class _Study:
 
 
 def _settings(arguments: Namespace) -> dict[str, Any]:
-    table = read_trial_table(arguments.config) if arguments.config else {}
+    table = read_trial_table(arguments.config)
     table = {key: value for key, value in table.items() if key in _TABLES_USED}
     table.get("airborne", {}).pop("approach", None)
     return merged(table, threat.UNPROTECTED if arguments.unprotected else {})

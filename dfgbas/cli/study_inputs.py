@@ -180,7 +180,7 @@ def troposphere_result(arguments: Namespace, campaign: Campaign) -> dict[str, An
 
 
 def shipboard_result(arguments: Namespace, campaign: Campaign) -> dict[str, Any]:
-    table = read_trial_table(arguments.config) if arguments.config else {}
+    table = read_trial_table(arguments.config)
     return study_shipboard(arguments.step, arguments.prefilter, table, campaign)
 
 
@@ -207,7 +207,7 @@ def raim_result(arguments: Namespace, campaign: Campaign) -> dict[str, Any]:
         raise InputError(
             f"--constellation joins {', '.join(raim_approach.SKIES)} with +, not {arguments.constellation!r}"
         )
-    trial, table = load_trial(arguments.config, {}), read_trial_table(arguments.config) if arguments.config else {}
+    trial, table = load_trial(arguments.config, {}), read_trial_table(arguments.config)
     flags = {"frequencies": arguments.frequencies} if arguments.frequencies else {}
     settings = build_settings(RaimSettings, raim_approach.PAPER | {"frequencies": 1} | table.get("raim", {}) | flags)
     # Steps that share no period with an orbit.

@@ -132,7 +132,7 @@ class Diagnosis:
         if of_antennas and figures.alert_counts[Alert.UNHEALTHY_STATION]:
             return f"no epoch has a position, as the station is unhealthy: {'; '.join(of_antennas)}"
         if always_stale and self._trial.mode == "carrier":
-            return "no epoch has a position: mode carrier needs the rover and the first reference to share fresh epochs"
+            return "no epoch has a position: mode carrier needs the rover and a reference to share fresh epochs"
         if always_stale:
             return f"no epoch has a position: the corrections are always older than {_AGE_SETTING} allows"
         if figures.alert_counts[Alert.INCONSISTENT_RANGES] > figures.alert_counts[Alert.TOO_FEW_SATELLITES]:

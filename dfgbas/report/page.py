@@ -12,14 +12,15 @@ from dfgbas.report import flight_sections, record_sections
 from dfgbas.report.approach_section import approach_section
 from dfgbas.report.broadcast_section import broadcast_section
 from dfgbas.report.history_plots import TimePlots
-from dfgbas.report.site_section import site_section
 from dfgbas.report.sky import read_sky
 from dfgbas.report.station_section import station_section
 from dfgbas.text.wording import run_title
 from gnss_models.gps_time import time_text
 
 
-def _sections(run: Run, judgement: Judgement | None, truth: Mapping[str, Any] | None) -> dict[str, list[Markup]]:
+def _sections(
+    run: Run, judgement: Judgement | None, truth: Mapping[str, Any] | None, site: list[Markup]
+) -> dict[str, list[Markup]]:
     sections, monitors = {}, record_sections.monitor_tables(run)
     if judgement:
         span = judgement.span
@@ -43,7 +44,7 @@ def _sections(run: Run, judgement: Judgement | None, truth: Mapping[str, Any] | 
     return sections | {
         "Monitors": monitors,
         "Alerts": record_sections.alerts(run),
-        "Site approval": site_section(run),
+        "Site approval": site,
         "Settings": record_sections.settings(run, truth),
     }
 
@@ -57,8 +58,8 @@ def report_name(run: Run) -> str:
     return f"{aircraft} at {station}" if aircraft else station
 
 
-def report_html(run: Run, judgement: Judgement | None, truth: Mapping[str, Any] | None) -> str:
-    sections = _sections(run, judgement, truth)
+def report_html(run: Run, judgement: Judgement | None, truth: Mapping[str, Any] | None, site: list[Markup]) -> str:
+    sections = _sections(run, judgement, truth, site)
     title = f"{'Site' if run.summary['kind'] == 'ground' else 'Flight-test'} report: {report_name(run)}"
     times = [time_text(time_ns)[:19] for time_ns in run.time_ns[[0, -1]].tolist()] if len(run.time_ns) else []
     about = run_title(run.summary) + (f". {' to '.join(times)} GPS time." if times else ".")

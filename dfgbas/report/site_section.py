@@ -8,7 +8,7 @@ import numpy as np
 from dfgbas.judging.run import Run
 from dfgbas.pages.markup import Markup, number, table, tag
 from dfgbas.pages.plot import COLOURS, GREY, INK, SYMBOLS, axis, figure, line, values
-from dfgbas.report.sigma_table import LEAST_INDEPENDENT, objections, sigma_table, sigma_table_toml
+from dfgbas.report.sigma_table import LEAST_INDEPENDENT, objections, sigma_table
 from dfgbas.report.site import (
     AIRBORNE,
     BAND_EDGES_DEG,
@@ -16,7 +16,6 @@ from dfgbas.report.site import (
     Site,
     bands,
     model_sigma_m,
-    read_site,
 )
 from gnss_models.arrays import FloatArray
 from gnss_models.error_models import Aad, Gad, airborne_sigma_m, ground_receiver_sigma_m
@@ -81,17 +80,17 @@ def _sigma_table(run: Run, site: Site) -> list[Markup]:
         "Each band takes its worst receiver by the worst estimate, raised for 95% confidence. "
         f"It takes {LEAST_INDEPENDENT} independent B-values from every receiver to go under the assumed sigma. "
         "Code minus carrier misses a bias that lasts a whole pass, and B-values miss what all antennas share. "
-        "Survey for at least a day before you put this into the ground's settings:"
+        "Survey for at least a day before you use the table, which site.toml holds."
     )
     parts = [tag("h3", "Sigma table"), table(header, cells, id="sigma-table", class_="figures")]
     if found := objections(site, rows):
         advice = _WITHOUT_MONITORS * run.trial.monitors.enabled
         return [*parts, tag("p", tag("b", "No table is offered: "), f"{'; '.join(found)}.{advice}", class_="caution")]
-    return [*parts, tag("p", method), tag("pre", sigma_table_toml(rows), id="sigma-toml")]
+    return [*parts, tag("p", method)]
 
 
-def site_section(run: Run) -> list[Markup]:
-    site, elevation_rad, parts = read_site(run), np.radians(_ELEVATIONS_DEG), []
+def site_section(run: Run, site: Site, site_toml: str) -> list[Markup]:
+    elevation_rad, parts = np.radians(_ELEVATIONS_DEG), []
     gad_m = {f"GAD-{gad}": ground_receiver_sigma_m(elevation_rad, gad) for gad in get_args(Gad)}
     gad_m |= {"Table in use": model_sigma_m(run, "", _ELEVATIONS_DEG)} if run.trial.ground.sigma_table else {}
     aad_m = {f"AAD-{aad}": airborne_sigma_m(elevation_rad, aad) for aad in get_args(Aad)}
@@ -123,4 +122,5 @@ def site_section(run: Run) -> list[Markup]:
     ]
     if not has_ground:
         parts.append(tag("p", "The reference receivers are in the report of the ground's own run.", class_="lacking"))
-    return parts + (_sigma_table(run, site) if site.ground else [])
+    parts += _sigma_table(run, site) if site.ground else []
+    return [*parts, tag("h3", "Measured noise, as in site.toml"), tag("pre", site_toml, id="site-toml")]

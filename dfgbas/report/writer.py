@@ -1,4 +1,4 @@
-"""Writes a run's report.html and track.kml."""
+"""Writes a run's report.html, track.kml and site.toml."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,8 +10,11 @@ from dfgbas.judging.approaches import approaches_csv
 from dfgbas.judging.judgement import judge
 from dfgbas.judging.run import load_run
 from dfgbas.replaying.inputs import fingerprint
+from dfgbas.report.calibration.site_file import site_toml
 from dfgbas.report.kml import track_kml
 from dfgbas.report.page import report_html, report_name
+from dfgbas.report.site import read_site
+from dfgbas.report.site_section import site_section
 from dfgbas.run_folder.staging import StagedFiles
 from dfgbas.run_folder.writer import REPORT_FILES
 from dfgbas.settings.truth import TruthSettings
@@ -37,13 +40,15 @@ def write_report(
     """
     if not abs(geoid_height_m or 0) <= _LARGEST_GEOID_HEIGHT_M:
         raise InputError(f"the geoid lies within {_LARGEST_GEOID_HEIGHT_M} m of the ellipsoid, not {geoid_height_m} m")
-    page, kml = REPORT_FILES
+    page, kml, site_file = REPORT_FILES
     try:
         run = load_run(folder, truth, truth_settings)
         judgement = judge(run, start_s, end_s) if len(run.time_ns) else None
         given = fingerprint("truth", truth) if isinstance(truth, Path) else None
         given = given or (None if truth is None else {"role": "truth", "path": f"fixed at {truth}", "sha256": None})
-        texts = {page: report_html(run, judgement, given)}
+        site = read_site(run)
+        settings = site_toml(run, site)
+        texts = {page: report_html(run, judgement, given, site_section(run, site, settings)), site_file: settings}
     except KeyError as error:
         raise InputError(f"{folder / 'summary.json'} is not whole: it lacks {error}") from error
     if not np.isnan(run.detail["lat_deg"]).all():

@@ -39,7 +39,7 @@ from receiver.tracking.pairing import Pairing
 
 RUN_FORMAT = 1
 SOFTWARE = {"name": "dfgbas", "version": __version__}
-REPORT_FILES = ("report.html", "track.kml")
+REPORT_FILES = ("report.html", "track.kml", "site.toml")
 
 _TABLES = ("solution.csv", "satellites.csv", "channels.csv", "modes.csv", "runways.csv", "approaches.csv")
 RUN_FILES = (*_TABLES, "alerts.jsonl", "messages.log", "solution.pos", "truth.pos", "summary.json", *REPORT_FILES)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
+from functools import reduce
 from pathlib import Path
 from typing import Any, get_args
 
@@ -34,6 +35,8 @@ from receiver.tracking.pairing import Pairing
 from sim_hw.link import LinkSettings
 
 TRIAL_FORMAT = 1
+
+Configs = Path | Sequence[Path] | None  # the settings files
 
 
 def _scattered_antennas(antennas_m: Sequence[FloatArray], limit_km: float) -> str | None:
@@ -199,14 +202,18 @@ def trial_text(trial: Trial) -> str:
     return f"format = {TRIAL_FORMAT}\n{toml_text(trial)}"
 
 
-def read_trial_table(config: Path) -> dict[str, Any]:
-    """Read and check a trial file. Its paths are taken from its own folder."""
+def _read_one_table(config: Path) -> dict[str, Any]:
     table = read_toml(config, TRIAL_FORMAT)
     build_settings(Trial, table, config)
     return with_paths_from(config.parent, Trial, table)
 
 
-def load_trial(config: Path | None, overrides: Mapping[str, Any], base: Mapping[str, Any] | None = None) -> Trial:
-    """The file goes over `base`, and `overrides` over both."""
-    table = read_trial_table(config) if config else {}
-    return build_settings(Trial, merged(merged(base or {}, table), overrides))
+def read_trial_table(config: Configs) -> dict[str, Any]:
+    """Read and check trial files. A later one goes over an earlier one. Paths are from each one's folder."""
+    files = [config] if isinstance(config, Path) else config or []
+    return reduce(merged, map(_read_one_table, files), {})
+
+
+def load_trial(config: Configs, overrides: Mapping[str, Any], base: Mapping[str, Any] | None = None) -> Trial:
+    """The files go over `base`, and `overrides` over both."""
+    return build_settings(Trial, merged(merged(base or {}, read_trial_table(config)), overrides))

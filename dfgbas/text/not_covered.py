@@ -15,8 +15,8 @@ def of_the_aircraft(settings: Table, has_approach: bool) -> list[str]:
     gaps = {
         "any fault that the monitors would find, as they are off": not settings["monitors"]["enabled"],
         "an ionosphere front, in this mode and with these settings": not (fronts_are_bounded or fronts_cancel),
-        "a slow fault on one range": mode == "carrier",
-        "a fault of several satellites, or of a whole constellation": mode == "raim",
+        "a slow fault on one range": mode == "carrier" and settings["carrier"].get("satellite_fault_prior", 0) == 0,
+        "a fault of all GPS, or of more satellites at once than their priors make likely": mode == "raim",
         "several bad ranges at once, as from heavy multipath": mode != "raim",
         "time tags that are off by a millisecond or two": mode == "carrier",
         "time tags that are off by milliseconds": mode == "raim",

@@ -14,8 +14,8 @@ import numpy as np
 from gnss_models.arrays import BoolArray, FloatArray, IntArray, Rows, norm
 from gnss_models.gps_time import SECOND_NS
 from gnss_models.least_squares import geometry_matrix, robust_fit
-from gnss_models.signals import System, system_of
-from ground_station.monitors.differences import Differences, wrapped_m
+from gnss_models.signals import System, system_of, wrapped_m
+from ground_station.monitors.differences import Differences
 from receiver.memory import NEVER_NS
 
 _LOWEST_SINE = np.sin(np.radians(10))
@@ -136,6 +136,11 @@ class BaselineMonitor:
         self.due_ns = NEVER_NS
         if self.verdict == Verdict.AGREES:
             self.verdict = Verdict.UNKNOWN
+
+    @property
+    def is_doubted(self) -> bool:
+        """Whether the last sample has shown an offset that is not believed yet, with no agreement before it."""
+        return self._last_outcome == Verdict.DIFFERS and self.verdict != Verdict.AGREES
 
     def test(self, sample: Differences, sats: IntArray) -> None:
         """Take in one sample, and update `verdict`, `offset_m` and `due_ns`."""

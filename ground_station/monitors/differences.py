@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gnss_models.arrays import BoolArray, FloatArray, IntArray, Rows
-from gnss_models.signals import WAVELENGTH_M, Band, Smoothing, System, system_of
+from gnss_models.signals import WAVELENGTH_M, Band, Smoothing, System, system_of, wrapped_m
 from ground_station.monitors.antenna import Sky
 from ground_station.monitors.survey import Standing
 from receiver.exclusions import Exclusion
@@ -38,11 +38,6 @@ class Differences(Rows):
     carrier_m: FloatArray  # within half a wavelength of the constellation's median
     wavelength_m: FloatArray
     direction: FloatArray  # east, north and up, on a last axis
-
-
-def wrapped_m(values_m: FloatArray, wavelength_m: FloatArray) -> FloatArray:
-    """Without whole cycles."""
-    return values_m - wavelength_m * np.rint(values_m / wavelength_m)
 
 
 def _levelled_m(carrier_m: FloatArray, wavelength_m: FloatArray, family: IntArray, height: FloatArray) -> FloatArray:

@@ -7,10 +7,9 @@ import numpy as np
 
 from gnss_models.arrays import FloatArray, norm
 from gnss_models.runway import ApproachPath
-from gnss_models.signals import WAVELENGTH_M, Band
+from gnss_models.signals import WAVELENGTH_M, Band, wrapped_m
 from ground_station.monitors.antenna import AntennaMonitor
 from ground_station.monitors.baseline import Verdict
-from ground_station.monitors.differences import wrapped_m
 from ground_station.monitors.gradient import threshold_m
 from ground_station.monitors.likely_mistakes import baseline_slip, offset_text, survey_slip
 from ground_station.monitors.site import SiteMonitor

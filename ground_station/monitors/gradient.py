@@ -8,7 +8,8 @@ import numpy as np
 
 from gnss_models.arrays import BoolArray, FloatArray, IntArray, zero_nan
 from gnss_models.gps_time import SECOND_NS
-from ground_station.monitors.differences import Differences, wrapped_m
+from gnss_models.signals import wrapped_m
+from ground_station.monitors.differences import Differences
 from receiver.memory import NEVER_NS, Recurrence, previous_rows
 from receiver.settings import MonitorSettings
 

@@ -25,6 +25,7 @@ class _Verdicts(NamedTuple):
     is_same_data: bool
     agrees: bool
     differs: bool
+    is_doubted: bool
     offset_m: float
     unbroken_since_ns: int
 
@@ -39,6 +40,7 @@ class PairSamples:
     is_same_data: BoolArray
     agrees: BoolArray
     differs: BoolArray
+    is_doubted: BoolArray  # it may be about to differ
     offset_m: FloatArray  # the size of the baseline's error
     unbroken_since_ns: IntArray  # a receiver that is interrupted after this is no longer vouched for
 
@@ -70,9 +72,9 @@ class PairMonitor:
             time_ns = differences.time_ns
             verdicts += self._judge(differences, sats)
             ratio = self._gradient.process(differences, sats)
-        is_same_data, agrees, differs, offset_m, since_ns = map(np.array, zip(*verdicts, strict=True))
+        is_same_data, agrees, differs, is_doubted, offset_m, since_ns = map(np.array, zip(*verdicts, strict=True))
         ratio[~agrees[1:]] = np.nan
-        return PairSamples(time_ns, sats, ratio, is_same_data, agrees, differs, offset_m, since_ns)
+        return PairSamples(time_ns, sats, ratio, is_same_data, agrees, differs, is_doubted, offset_m, since_ns)
 
     def _sample_rows(self, first: ReceiverView, second: ReceiverView) -> tuple[IntArray, IntArray] | None:
         if min(first.time_ns[-1], second.time_ns[-1]) // _SAMPLE_NS <= self._last_slot:
@@ -113,4 +115,6 @@ class PairMonitor:
         verdict = self.baseline.verdict
         offset_m = float(np.linalg.norm(self.baseline.offset_m))
         agrees, differs = verdict == Verdict.AGREES, verdict == Verdict.DIFFERS
-        return _Verdicts(self.is_same_data, agrees, differs, offset_m, self._unbroken_since_ns)
+        return _Verdicts(
+            self.is_same_data, agrees, differs, self.baseline.is_doubted, offset_m, self._unbroken_since_ns
+        )

@@ -25,12 +25,21 @@ Pair = tuple[int, int]
 @dataclass(frozen=True)
 class SiteVerdicts:
     reason: ExclusionArray  # (receiver, frame); NOT_TRACKED where the receiver has no epoch
+    is_confirmed: BoolArray  # (receiver, frame): a baseline to it agrees with the survey
+    is_doubted: BoolArray  # (receiver, frame): none does, and one seems not to
     has_gradient: BoolArray  # (frame, satellite)
     is_misplaced: BoolArray  # (frame): a failed antenna's typed position has dragged the reference point away
     events: list[Event]
 
     def at(self, frames: BoolArray) -> "SiteVerdicts":
-        return SiteVerdicts(self.reason[:, frames], self.has_gradient[frames], self.is_misplaced[frames], self.events)
+        reason, is_confirmed, is_doubted = (
+            self.reason[:, frames],
+            self.is_confirmed[:, frames],
+            self.is_doubted[:, frames],
+        )
+        return SiteVerdicts(
+            reason, is_confirmed, is_doubted, self.has_gradient[frames], self.is_misplaced[frames], self.events
+        )
 
     @property
     def is_out(self) -> BoolArray:
@@ -80,7 +89,8 @@ class SiteMonitor:
             events += self._receiver_events[number].process(time_ns, ONE_COLUMN, reason[number, :, None], figures)
         has_gradient, gradient_events = self._gradients(samples, time_ns, sats)
         is_misplaced = ((own == Exclusion.SURVEY) & self._shifts_the_mean[:, None]).any(axis=0)
-        return SiteVerdicts(reason, has_gradient, is_misplaced, events + gradient_events)
+        is_confirmed, is_doubted = _confirmations(samples, len(views), time_ns)
+        return SiteVerdicts(reason, is_confirmed, is_doubted, has_gradient, is_misplaced, events + gradient_events)
 
     def _own_verdicts(
         self, views: Sequence[ReceiverView | None], time_ns: IntArray
@@ -135,6 +145,16 @@ def _copies(samples: dict[Pair, PairSamples], is_in_use: BoolArray, time_ns: Int
     for (first, second), each in samples.items():
         is_copy[second] |= each.is_same_data[each.latest(time_ns)] & is_in_use[first]
     return is_copy
+
+
+def _confirmations(samples: dict[Pair, PairSamples], receivers: int, time_ns: IntArray) -> tuple[BoolArray, BoolArray]:
+    """For each receiver and frame: whether any of its baselines agrees, and if not, whether any is doubted."""
+    is_confirmed, is_doubted = np.zeros((2, receivers, len(time_ns)), dtype=bool)
+    for ends, each in samples.items():
+        latest = each.latest(time_ns)
+        is_confirmed[list(ends)] |= each.agrees[latest]
+        is_doubted[list(ends)] |= each.is_doubted[latest]
+    return is_confirmed, is_doubted & ~is_confirmed
 
 
 def _outvoted(

@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from gnss_models.arrays import BoolArray, FloatArray, IntArray
-from gnss_models.signals import Smoothing
+from gnss_models.signals import SPEED_OF_LIGHT_M_S, WAVELENGTH_M, Band, Smoothing
 from receiver.exclusions import ExclusionArray
 from receiver.monitors.iono_rate import IonoRates
 from receiver.tracking.smoothing import SmoothedBlock
@@ -17,7 +17,7 @@ B_SMOOTHINGS = [Smoothing.SFCS, Smoothing.IFREE]
 
 @dataclass(frozen=True)
 class Channels:
-    """Arrays are (epoch, satellite). From `cmc_m` on, a last axis holds the two smoothings above.
+    """Arrays are (epoch, satellite). From `cmc_m` to `b_factor`, a last axis holds the two smoothings above.
 
     A factor is what a value's sigma would be if each receiver's smoothed L1 code had a sigma of 1.
     """
@@ -35,6 +35,11 @@ class Channels:
     b_m: FloatArray
     b_age_s: FloatArray
     b_factor: FloatArray
+    # Two raw combinations with no geometry in them. A last axis holds the value, and its step from the epoch before.
+    widelane_m: FloatArray  # the widelane carrier less the narrowlane code, which shows the code's noise
+    geometry_free_m: FloatArray  # L1 less the second carrier, which shows the carrier's
+    step_s: FloatArray
+    second_mhz: FloatArray
 
     def at(self, epochs: IntArray | BoolArray) -> "Channels":
         by_epoch = (field.name for field in fields(self) if field.name not in ("receiver", "sats"))
@@ -50,6 +55,13 @@ def channels_of(
     def pair(values: FloatArray, smoothings: list[Smoothing]) -> FloatArray:
         return np.broadcast_to(values[smoothings].transpose(1, 2, 0), shape)
 
+    tracks, second_m = block.tracks, WAVELENGTH_M[block.second_band]
+    code_m = np.stack([tracks.code_m, tracks.code_step_m], axis=-1)
+    carrier_m = np.stack([tracks.carrier_m, tracks.carrier_step_m], axis=-1)
+    carrier_m[tracks.half_cycle] = np.nan
+    ratio = (WAVELENGTH_M[Band.L1] / second_m)[:, None]  # of the frequencies
+    wide_m = (carrier_m[0] - ratio * carrier_m[1]) / (1 - ratio)
+    narrow_m = (code_m[0] + ratio * code_m[1]) / (1 + ratio)
     return Channels(
         receiver=receiver,
         time_ns=block.time_ns,
@@ -64,4 +76,8 @@ def channels_of(
         b_m=np.broadcast_to(np.nan, shape),
         b_age_s=pair(block.age_s, B_SMOOTHINGS),
         b_factor=pair(block.noise_factor, B_SMOOTHINGS),
+        widelane_m=wide_m - narrow_m,
+        geometry_free_m=carrier_m[0] - carrier_m[1],
+        step_s=np.broadcast_to(block.interval_s, exclusion.shape),
+        second_mhz=np.broadcast_to(SPEED_OF_LIGHT_M_S / second_m / 1e6, exclusion.shape),
     )

@@ -26,6 +26,7 @@ from sim_hw.constellation import Slots, circular_orbits
 PAPER = {"sample_s": 30.0, "orbit_m": 1.1, "orbit_rate_m_s": 4.73e-4, "clock_m": 1.7, "clock_rate_m_s": 4.44e-4}
 PAPER |= {"clock_walk_m": 0.0, "iono_m": 1.5, "iono_common_m": 0.0, "iono_gradient_m_per_km": 0.004, "val_m": 10.0}
 PAPER |= {"code_drift_m_s": 0.0, "faults_per_h": 1e-4, "fault_lasts_s": 0.0}
+PAPER |= {"iono_segment_km": 1e6}  # eq. 70 and the appendix keep one gradient for each satellite
 _IRIDIUM_ERRORS: dict[str, Any] = {"orbit_m": 0.1, "orbit_rate_m_s": 4.57e-4, "clock_m": 0.1, "multipath_time_s": 2.0}
 
 # The paper gives the planes. Iridium's inclination and both phasings are the usual ones.
@@ -85,6 +86,7 @@ class RaimApproach:
             height_m=-_DESCENT_M_S * time_s,
             system=np.zeros(len(index), dtype=np.int64),
             noise_factor=np.full(len(index), factor if self.settings.frequencies == 2 else 1.0),
+            accuracy_m=np.zeros(len(index)),
             present=local[..., 2] >= np.sin(np.radians(self.mask_deg)),
             geometry=-local,
             in_orbit_frame=in_orbit_frame(direction, position_m, velocity_m_s),
@@ -108,7 +110,7 @@ class RaimApproach:
 
     def _level_m(self, batch: Batch, length_s: float, slope_m: float | None, bias_m: float = 0.0) -> float:
         """The larger of the levels that eq. 74 and, given a slope, eq. 75 ask to be under the limit."""
-        allocation = allocate(self.settings, length_s, _DOUBLE_FAULT_SATELLITES, exposed=1)
+        allocation = allocate(self.settings, length_s, _DOUBLE_FAULT_SATELLITES)
         sigma_m = float(np.sqrt(batch.covariance_m2[2, 2]))
         if allocation is None or batch.freedom < 1:
             return np.inf

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,7 +29,7 @@ _REFRACTIVITY_SIGMA, _SCALE_HEIGHT_M = 29.5, 7583.9
 # The papers' multipath, and none of the margins that real data needs.
 PAPER_ERRORS = {
     **dict.fromkeys(("code_growth", "carrier_growth", "code_floor_m", "site_sigma_m"), 0.0),
-    **dict.fromkeys(("tropo_gradient_m_per_km", "wall_share"), 0.0),
+    **dict.fromkeys(("tropo_gradient_m_per_km", "wall_share", "satellite_fault_prior"), 0.0),
     **dict.fromkeys(("code_white_share", "carrier_white_share"), 0.01),
 }
 
@@ -106,10 +107,14 @@ class ShipApproach:
         return epochs
 
 
-def vertical_levels(
-    approach: ShipApproach, sky: Sequence[Differences], settings: CarrierSettings, bounds: AnomalyBounds
-) -> Levels:
+class Flown(NamedTuple):
     """At each epoch of the filter. NaN with no solution."""
+
+    vertical: Levels
+    vertical_biases_m: FloatArray  # (epoch, case), with their signs
+
+
+def fly(approach: ShipApproach, sky: Sequence[Differences], settings: CarrierSettings, bounds: AnomalyBounds) -> Flown:
     estimator, count = Estimator(settings, MonitorSettings(enabled=False), approach.mask_deg), len(approach.to_go_m)
     covariance_m2, biases_m, k = np.full((count, 3, 3), np.nan), np.full((count, 3, CASES), np.nan), np.zeros(count)
     for place, epoch in enumerate(sky, start=count - len(sky)):
@@ -117,5 +122,7 @@ def vertical_levels(
         if place < 0:
             estimator.prefilter(epoch, Conditions(0.0, sigma_m, bounds))
         elif found := estimator.process(epoch, Conditions(0.0, sigma_m, bounds)).baseline:
-            covariance_m2[place], biases_m[place], k[place] = found.step.covariance, found.step.values[:, 1:], found.k
-    return filter_levels(np.array([[[0.0, 0.0, 1.0]]]), covariance_m2, k, biases_m, np.zeros(count))
+            covariance_m2[place], biases_m[place] = found.steps.covariance[0], found.steps.values[0, :, 1:]
+            k[place] = found.k
+    levels = filter_levels(np.array([[[0.0, 0.0, 1.0]]]), covariance_m2, k, biases_m, np.zeros(count))
+    return Flown(levels, biases_m[:, 2])

@@ -1,5 +1,6 @@
 """The shipboard study as text, rows and a page, with the published figures beside ours."""
 
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from dfgbas.pages.document import document
 from dfgbas.pages.markup import table, tag
 from dfgbas.pages.plot import BLUE, GREEN, RED, axis, figure, line
 from dfgbas.studies.common.tables import markdown_table
-from dfgbas.studies.shipboard.study import CASES
+from dfgbas.studies.shipboard.study import CASES, HIS_CASES
 
 Result = dict[str, Any]
 Table = tuple[list[str], list[list[str]]]
@@ -29,6 +30,8 @@ _PUBLISHED_PERCENT = {
     "BeiDou": (100, 99.950, 89.931, 86.979),
     "GPS + BeiDou": (100, 100, 99.506, 99.344),
 }
+_PUBLISHED_BEHIND = (85.20, 98.69, 100, 98.83, 90.39)  # section 5, from west to east
+_RULES = {"Worst case, as in operation": CASES, "Zhang's rule": HIS_CASES}
 _KHANAFSEH = (
     "Published: the bounding bias loses at most 1% up to 30 mm; A is under 95% beyond 5 mm; B is at 6% by 4 mm."
 )
@@ -37,25 +40,29 @@ _KHANAFSEH = (
 def _tables(result: Result) -> dict[str, Table]:
     ducts, skies = result["ducts"], result["anomalies"]["constellations"]
     by_method = [[_METHODS[m][0], *(f"{x:.1%}" for x in shares)] for m, shares in ducts["availability"].items()]
-    levels, shares = [], []
-    for sky, cases in skies.items():
-        nominal_m, *others_m = (cases[case]["mean_vpl_m"] for case in CASES)
+    behind, levels, shares = result["anomalies"]["geostationary_behind_zhangs_wall"], [], []
+    for (sky, cases), (rule, names) in product(skies.items(), _RULES.items()):
+        nominal_m, *others_m = (cases[case]["mean_vpl_m"] for case in names)
         ours_m = [nominal_m, *(each_m - nominal_m for each_m in others_m)]
-        levels.append([sky, *(f"{a:.3f} ({b:.3f})" for a, b in zip(ours_m, _PUBLISHED_M[sky], strict=True))])
-        pairs = zip(CASES, _PUBLISHED_PERCENT[sky], strict=True)
-        shares.append([sky, *(f"{100 * cases[case]['availability']:.2f} ({b:.2f})" for case, b in pairs)])
+        levels.append([sky, rule, *(f"{a:.3f} ({b:.3f})" for a, b in zip(ours_m, _PUBLISHED_M[sky], strict=True))])
+        pairs = zip(names, _PUBLISHED_PERCENT[sky], strict=True)
+        shares.append([sky, rule, *(f"{100 * cases[case]['availability']:.2f} ({b:.2f})" for case, b in pairs)])
     return {
         "Approaches available, by zenith duct error at 200 m (Khanafseh 2011, figure 10)": (
             ["Method", *(f"{size} mm" for size in ducts["zenith_mm"])],
             by_method,
         ),
         "Mean VPL and what each anomaly adds, in metres (Zhang 2018, table 2, in brackets)": (
-            ["Constellation", "Nominal", "Duct", "Wall", "Both"],
+            ["Constellation", "Side of the wall", "Nominal", "Duct", "Wall", "Both"],
             levels,
         ),
         "Epochs available, in percent (Zhang 2018, table 3, in brackets)": (
-            ["Constellation", "Nominal", "Duct", "Wall", "Both"],
+            ["Constellation", "Side of the wall", "Nominal", "Duct", "Wall", "Both"],
             shares,
+        ),
+        "Epochs behind the wall by Zhang's rule, in percent (his in brackets)": (
+            ["Geostationary BeiDou", "C05", "C02", "C03", "C01", "C04"],
+            [["", *(f"{100 * a:.0f} ({b:.0f})" for a, b in zip(behind, _PUBLISHED_BEHIND, strict=True))]],
         ),
     }
 

@@ -10,14 +10,16 @@ from airborne.carrier.settings import CarrierSettings, DuctProtection
 from airborne.protection import Levels
 from dfgbas.settings.toml_tables import build_settings
 from dfgbas.studies.common.campaign import Campaign
-from dfgbas.studies.shipboard.approach import PAPER_ERRORS, ShipApproach, vertical_levels
+from dfgbas.studies.shipboard.approach import PAPER_ERRORS, ShipApproach, fly
+from dfgbas.studies.shipboard.zhangs_wall import chosen_sides, epochs_behind_the_wall
 from gnss_models.arrays import FloatArray
-from gnss_models.troposphere.anomalies import AnomalyBounds
+from gnss_models.troposphere.anomalies import WALLS, AnomalyBounds
 
 DUCTS_MM = (0, 1, 2, 3, 4, 5, 6, 10, 20, 30)
 METHODS = get_args(DuctProtection)
 SKIES = {"GPS": ("GPS",), "BeiDou": ("BeiDou",), "GPS + BeiDou": ("GPS", "BeiDou")}
 CASES = ("nominal", "duct", "wall", "both")
+HIS_CASES = ("nominal", "duct", "zhangs_wall", "zhangs_both")  # with his own rule for the wall's side
 
 # Khanafseh's prefilter starts with the approach, taken to be at 20 NM. Zhang's start is not given.
 KHANAFSEH = ShipApproach(37.0, -74.0, mask_deg=7.0, filter_from_m=7000.0, prefilter_s=420.0)
@@ -43,7 +45,7 @@ def _against_ducts(touchdown_s: float, approach: ShipApproach, settings: Carrier
 
     def levels(method: DuctProtection, duct_mm: float) -> Levels:
         bounds = AnomalyBounds(duct_mm / 1000, _KHANAFSEH_HEIGHT_M, wall_amplitude_m=0.0, wall_floor_m=0.0)
-        return vertical_levels(approach, sky, replace(settings, duct_protection=method), bounds)
+        return fly(approach, sky, replace(settings, duct_protection=method), bounds).vertical
 
     vpls_m = {method: [levels(method, size).largest_m for size in DUCTS_MM] for method in METHODS}
     return {method: [all(_passes(each_m, approach, settings)) for each_m in vpls_m[method]] for method in METHODS}
@@ -64,12 +66,18 @@ def _with_anomalies(
             replace(bounds, duct_zenith_m=0.0),
             bounds,
         )
-        vpls_m = [vertical_levels(approach, sky, settings, each).largest_m for each in cases]
+        flights = [fly(approach, sky, settings, each) for each in cases]
+        vpls_m, flown = [each.vertical.largest_m for each in flights], flights[-1]
     else:
         # The gains do not depend on the bounds, so one run gives all four.
-        both = vertical_levels(approach, sky, settings, bounds)
+        both = (flown := fly(approach, sky, settings, bounds)).vertical
         vpls_m = [both.h0_m, both.h0_m + both.duct_m, both.h0_m + both.wall_m, both.largest_m]
+    filtered = sky[-len(approach.to_go_m) :]
+    sides = chosen_sides(filtered, bounds)
+    his_wall_m = np.abs(flown.vertical_biases_m[:, WALLS][np.arange(len(sides)), sides])
+    vpls_m += [vpls_m[0] + his_wall_m, vpls_m[1] + his_wall_m]
     return {
+        "behind_the_wall": epochs_behind_the_wall(filtered, sides, bounds),
         "solved": int(np.count_nonzero(~np.isnan(vpls_m[0]))),
         "vpl_sum_m": np.nansum(vpls_m, axis=1).round(6).tolist(),
         "available": [sum(_passes(each_m, approach, settings)) for each_m in vpls_m],
@@ -106,9 +114,10 @@ def study_shipboard(
         )
         return {
             case: {"mean_vpl_m": round(means_m[k], 4), "availability": round(shares[k], 6)}
-            for k, case in enumerate(CASES)
+            for k, case in enumerate((*CASES, *HIS_CASES[2:]))
         }
 
+    behind = np.mean([each["anomalies"]["BeiDou"]["behind_the_wall"] for each in flown], axis=0)
     return {
         "approaches": len(flown),
         "ducts": {
@@ -121,5 +130,6 @@ def study_shipboard(
         "anomalies": {
             "assumed": asdict(anomalies[0]) | asdict(anomalies[1]) | asdict(bounds),
             "constellations": {sky: by_case(sky) for sky in SKIES},
+            "geostationary_behind_zhangs_wall": (behind / len(ZHANG.to_go_m)).round(4).tolist(),
         },
     }

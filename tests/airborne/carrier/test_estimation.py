@@ -76,7 +76,7 @@ def test_the_recursion_equals_one_batch_over_all_epochs_whichever_satellite_is_t
         noise = {"code_m": rng.normal(0, 0.5, (2, keep.sum())), "carrier_m": rng.normal(0, 0.01, (2, keep.sum()))}
         epochs.append(replace(epoch, **cut | noise))
     estimator = Estimator(settings, MonitorSettings(enabled=False), 5)
-    found = [estimator.process(epoch, CONDITIONS) for epoch in epochs][-1].baseline.step
+    found = [estimator.process(epoch, CONDITIONS) for epoch in epochs][-1].baseline.steps.take(0)
 
     models = [CarrierErrorModel(epoch, CONDITIONS, settings, 0.1) for epoch in epochs]
     minus_first = [np.eye(len(epoch.sats))[1:] - np.eye(len(epoch.sats))[0] for epoch in epochs]
@@ -143,7 +143,8 @@ def test_the_lattice_holds_every_integer_difference_and_no_other_as_satellites_c
     for _ in range(6):
         present = rng.permutation(np.flatnonzero(rng.random(12) < 0.7))
         family = present % 3
-        rows = lattice.combinations(list(zip(present, family, strict=True)), covariance[np.ix_(present, present)], 500)
+        members = list(zip(present, family, strict=True))
+        (rows,) = lattice.combinations(members, covariance[np.ix_(present, present)][None], 500)
         firsts = np.unique(family, return_index=True)[1]
         assert not (rows @ (family[:, None] == np.arange(3))).any()
         assert abs(np.linalg.det(np.delete(rows, firsts, axis=1))) == pytest.approx(1)
@@ -157,23 +158,41 @@ def test_wrong_fixes_are_as_frequent_as_predicted(bias):
     covariance, biases = root @ root.T, np.zeros((7, CASES))
     biases[3:, 0] = bias
     integers, draws = np.array([3.0, -8.0, 20.0, 1.0]), 3000
-    wrong, errors_m = 0, []
-    for _ in range(draws):
-        values = np.append(np.zeros(3), integers) + biases[:, 0] + root @ rng.standard_normal(7)
-        result = bootstrap(Estimate(np.column_stack([values, biases]), covariance), 5.0)
-        if (result.integers == integers).all():
-            errors_m.append(result.position.values[:, 0] - result.position.values[:, 1])
-        else:
-            wrong += 1
+    values = np.append(np.zeros(3), integers) + biases[:, 0] + rng.standard_normal((draws, 7)) @ root.T
+    floats = np.concatenate([values[..., None], np.broadcast_to(biases, (draws, *biases.shape))], axis=-1)
+    result = bootstrap(Estimate(floats, np.broadcast_to(covariance, (draws, 7, 7))), np.full(draws, 5.0))
+    is_right = (result.integers == integers).all(axis=1)
+    wrong, errors_m = np.count_nonzero(~is_right), -np.diff(result.position.values[is_right, :, :2])[..., 0]
     # The prediction adds the steps' risks, so it may overstate, but by no more than its own square.
-    risk, doubt = result.wrong_fix_risk, 3 * np.sqrt(0.25 / draws)
+    risk, doubt = result.wrong_fix_risk[0], 3 * np.sqrt(0.25 / draws)
     assert 0.1 < risk - risk**2 / 2 - doubt < wrong / draws < risk + doubt
-    assert np.std(errors_m, axis=0) == pytest.approx(np.sqrt(np.diag(result.position.covariance)), rel=0.07)
+    assert np.std(errors_m, axis=0) == pytest.approx(np.sqrt(np.diag(result.position.covariance[0])), rel=0.07)
     assert np.abs(np.mean(errors_m, axis=0)).max() < 0.02
 
 
 def test_fixing_stops_where_the_risk_or_a_bias_would_pass_its_allocation():
-    covariance, values = np.diag([1, 1, 1, 0.05**2, 0.07**2, 0.1**2]), np.zeros((6, 1 + CASES))
-    assert len(bootstrap(Estimate(values, covariance), 1e-8).integers) == 2
-    values[4, 20] = 0.15
-    assert len(bootstrap(Estimate(values, covariance), 1e-8).integers) == 1
+    covariance, values = np.diag([1, 1, 1, 0.05**2, 0.07**2, 0.1**2]), np.zeros((3, 6, 1 + CASES))
+    values[1, 4, 20] = 0.15
+    floats = Estimate(values, np.broadcast_to(covariance, (3, 6, 6)))
+    assert bootstrap(floats, np.array([1e-8, 1e-8, 1e-4])).count.tolist() == [2, 1, 3]
+
+
+def test_each_filter_of_the_bank_is_the_filter_that_never_had_its_satellite():
+    rng, settings = np.random.default_rng(0), CarrierSettings(carrier_multipath_m=0.002, code_multipath_m=0.1)
+    sky = replace(ZHANG, prefilter_s=0).sky(["GPS", "BeiDou"], 5000)[-8:]
+    shapes = [epoch.code_m.shape for epoch in sky]
+    sky = [
+        replace(e, code_m=rng.normal(0, 0.1, s), carrier_m=rng.normal(0, 0.002, s))
+        for e, s in zip(sky, shapes, strict=True)
+    ]
+
+    def solved(without):
+        estimator = Estimator(replace(settings, fixing=False), MonitorSettings(enabled=False), 5)
+        return [estimator.process(replace(e, use=e.sats != without), CONDITIONS) for e in sky][-1].baseline
+
+    bank = solved(without=-1)
+    assert len(bank.suspects) > 12
+    for row, sat in list(enumerate(bank.suspects))[1::3]:
+        alone = solved(without=sat).steps
+        assert bank.steps.values[row] == pytest.approx(alone.values[0], abs=1e-6)
+        assert bank.steps.covariance[row] == pytest.approx(alone.covariance[0], abs=1e-8)

@@ -1,5 +1,6 @@
 """Mode `carrier` on simulated data, through the ground station and the message bytes."""
 
+from copy import deepcopy
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -12,7 +13,7 @@ from gnss_models.gps_time import to_ns
 from gnss_models.signals import MILLISECOND_M, SAT_NAMES, WAVELENGTH_M, Band
 from messages.framing import TimedBlocks
 from receiver.observations import HALF_CYCLE, LOSS_OF_LOCK
-from tests.airborne.carrier.ship import ON_SHIP, circling, ship
+from tests.airborne.carrier.ship import DECK, ON_SHIP, circling, ship
 from tests.support import at_epochs, keep_messages, lose
 
 # With no wall to allow for, the fix comes sooner.
@@ -140,9 +141,53 @@ def test_a_satellite_that_the_rate_monitor_flags_is_dropped_with_all_that_it_tau
     sim.references[0].carrier_m[BANDS, :, 3] -= np.outer([1, 1.793], delay_m)
     outcome = sim.run(**FLOAT)
     assert any(event.reason == "ground_iono_rate" for event in outcome.events)
-    lose(sim.references[0], slice(151, None), 3)
-    assert outcome.vpl_m[160] > 1.1 * sim.run(**FLOAT).vpl_m[160]
+    lose(sim.references[0], columns=3)
+    assert outcome.vertical_error_m[165:] == pytest.approx(sim.run(**FLOAT).vertical_error_m[165:], abs=0.005)
     assert outcome.misleading == 0
+
+
+@pytest.mark.parametrize(("rate_m_s", "code_too"), [(0.0005, False), (0.002, True), (0.02, False)])
+def test_a_drift_of_one_satellite_never_passes_the_level_though_it_passes_the_fault_free_one(rate_m_s, code_too):
+    """With six satellites, little checks the highest."""
+    sim = circling(constellations=["GPS"], duration_s=600, interval_s=3)
+    order = np.argsort(-np.nan_to_num(sim.aircraft.cn0_db_hz[Band.L1, 100]))
+    lose(sim.aircraft, columns=order[7:])
+    worst = 0
+    for column in order[:2]:
+        drifting = deepcopy(sim)
+        for ranges_m in (drifting.aircraft.carrier_m, drifting.aircraft.code_m)[: 1 + code_too]:
+            ranges_m[:, :, column] += rate_m_s * np.maximum(3 * np.arange(201) - 300, 0)
+        outcome = drifting.run(**NEAR)
+        assert not (np.abs(outcome.vertical_error_m) > outcome.vpl_m).any()
+        assert not (np.abs(outcome.lateral_error_m) > outcome.lpl_m).any()
+        fault_free_m = outcome.get(lambda s: s.chosen.fix.vertical.h0_m)
+        worst = max(worst, np.nanmax(np.abs(outcome.vertical_error_m) / fault_free_m))
+    assert worst > 0.7
+
+
+def test_a_steady_half_cycle_costs_its_satellite_and_not_the_fix():
+    sim = circling()
+    sim.aircraft.carrier_m[Band.L1, :, column := highest(sim.aircraft)] += WAVELENGTH_M[Band.L1] / 2
+    outcome = sim.run(**NEAR)
+    assert blamed(outcome) == {SAT_NAMES[sim.aircraft.sats[column]]}
+    assert (outcome.misleading, outcome.available[100:].all()) == (0, True)
+    assert np.median(outcome.vpl_m[130:]) < 0.2
+
+
+@pytest.mark.parametrize("trouble", ["lost", "mistyped"])
+def test_another_reference_takes_over_from_the_first(trouble):
+    sim = circling(constellations=["GPS"], airport=DECK | {"receivers": 3}, duration_s=300, interval_s=2)
+    if trouble == "lost":
+        sim.references[0] = at_epochs(sim.references[0], slice(20))
+    outcome = sim.mistyped([0], up=0.5 * (trouble == "mistyped")).run(**NEAR)
+    assert outcome.get(lambda s: s.relative.antenna_m)[-1] == pytest.approx(sim.antennas_m[1], abs=0.001)
+    assert not np.isnan(outcome.vpl_m[23:]).any()
+    assert (outcome.misleading, outcome.available[-1]) == (0, True)
+
+
+def test_two_antennas_that_disagree_give_no_carrier_guidance_even_before_that_is_settled():
+    sim = circling(airport=DECK | {"receivers": 2}, duration_s=100, interval_s=2)
+    assert not sim.mistyped([0], up=0.5).run(**NEAR).available.any()
 
 
 def test_a_late_link_and_a_faster_aircraft_receiver_cost_a_fixed_station_centimetres(clean):

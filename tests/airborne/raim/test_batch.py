@@ -66,7 +66,7 @@ class Dense:
 
 
 def both_forms(touchdown_s, frequencies, sample_s=100):
-    settings = RaimSettings(**PAPER | {"frequencies": frequencies, "sample_s": sample_s})
+    settings = RaimSettings(**PAPER | {"frequencies": frequencies, "sample_s": sample_s, "iono_segment_km": 750})
     window = _cut(
         RaimApproach((25.78, -80.22, 0), ("gps", "iridium"), touchdown_s, settings, 5)._sky[0], slice(-7, None)
     )
@@ -103,20 +103,21 @@ def test_estimate_residual_worst_fault_and_wave_bounds_equal_the_dense_form(touc
         assert batch.wave_bounds(0.1, UP[None], for_each_sample) == pytest.approx((max(felt_m), expected), rel=2e-3)
 
 
-def test_the_worst_slope_and_the_best_exclusion_are_those_of_leaving_the_satellite_out():
+def test_each_subset_and_the_worst_slope_are_those_of_leaving_its_satellites_out():
     batch, dense, window, settings = both_forms(3000, 2)
     ranges_m = dense.padded(dense.draw(np.random.default_rng(1), 1)[:, 0])
-    for sat in range(len(window.present)):
-        part = window.select(others := np.arange(len(window.present)) != sat)
+    singles = np.eye(len(window.present), dtype=bool)
+    left_out = np.vstack([singles, singles[0] | singles[3]])
+    subsets = batch.subsets(ranges_m, left_out, 0.1, [UP[None]])
+    assert subsets.covariance_m2[:-1] - batch.covariance_m2 == pytest.approx(batch.worst_slopes_m2, abs=1e-4)
+    for row, others in enumerate(~left_out):
+        part = window.select(others)
         without = Batch(part.geometry, part.present, covariance_m2(part, settings), common_errors_m(part, settings))
-        assert without.covariance_m2 - batch.covariance_m2 == pytest.approx(batch.worst_slopes_m2[sat], abs=1e-4)
-        separation_m = batch.solve(ranges_m)[0] - without.solve(ranges_m[others])[0]
-        assert batch.separations_m(ranges_m)[sat] == pytest.approx(separation_m[:3], abs=1e-4)
-        assert batch.wave_biases_without_each_m(0.1, UP[None])[sat] == pytest.approx(
-            without.wave_bounds(0.1, UP[None])[0], rel=1e-3
-        )
-        fallen = batch.solve(ranges_m)[1] - without.solve(ranges_m[others])[1]
-        assert batch.explained_by_each(ranges_m)[sat] == pytest.approx(fallen, abs=1e-3)
+        position_m, square = without.solve(ranges_m[others])
+        assert subsets.covariance_m2[row] == pytest.approx(without.covariance_m2, abs=1e-4)
+        assert subsets.separation_m[row] == pytest.approx((position_m - batch.solve(ranges_m)[0])[:3], abs=1e-4)
+        assert subsets.wave_bias_m[row, 0] == pytest.approx(without.wave_bounds(0.1, UP[None])[0], rel=1e-3)
+        assert (subsets.square[row], subsets.freedom[row]) == (pytest.approx(square, abs=1e-3), without.freedom)
 
 
 @given(st.integers(0, 86_400), st.sampled_from([1, 2]))
@@ -183,7 +184,7 @@ def test_at_the_level_no_size_of_fault_is_missed_too_often_and_one_nearly_is(fre
 
 def test_the_papers_allocation():
     """Ten satellites for ten minutes leave 1.25e-8 to double faults."""
-    found = allocate(RaimSettings(**PAPER), 600, 10, exposed=1)
+    found = allocate(RaimSettings(**PAPER), 600, 10)
     assert found.missed_detection == pytest.approx(0.99 * (2e-7 - 1.25e-8) / (1e-4 / 6), rel=1e-6)
     assert found.k_fault_free == pytest.approx(stats.norm.isf(0.01 * (2e-7 - 1.25e-8) / 2))
-    assert allocate(replace(RaimSettings(), faults_per_h=1e-3), 600, 10, exposed=1) is None
+    assert allocate(replace(RaimSettings(), faults_per_h=1e-3), 600, 10) is None

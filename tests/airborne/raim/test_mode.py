@@ -75,9 +75,9 @@ def _with_step(data, sets, folder, name, satellite, start_s, step_m, **raim):
 
 
 def test_a_bias_that_a_quiet_receiver_leaves_under_the_threshold_is_within_the_level(data, sets, tmp_path):
-    """The paper's own level is passed here, in six epochs."""
+    """Joerger's own level would be passed here. The residual misses the bias, and a separation sees it."""
     figures = _with_step(data, sets, tmp_path, "gsi", "G04", 0, -77.9, sample_s=30)
-    assert figures["errors"]["vertical_m"]["max"] > 20
+    assert figures["satellite_epochs_excluded"]["residual"] > 0
     assert (figures["errors"]["beyond_vpl"], figures["errors"]["beyond_lpl"]) == (0, 0)
 
 
@@ -103,6 +103,39 @@ def test_a_ramp_of_code_and_carrier_together_never_passes_the_level(constellatio
         if rate_m_s > 0.01
         else len(blamed(outcome)) <= (rate_m_s > 0)
     )
+
+
+@pytest.mark.parametrize("size_m", [10, 20, 30])
+def test_two_faulty_satellites_never_mislead_where_the_prior_makes_pairs_count(size_m):
+    for first, second in np.random.default_rng(size_m).permutation(8).reshape(4, 2):
+        sim = flight(constellations=["GPS"], duration_s=240)
+        for ranges_m in (sim.aircraft.code_m, sim.aircraft.carrier_m):
+            ranges_m[:, :, [first, second]] += size_m
+        outcome = alone(sim, raim={"faults_per_h": 1e-4, "val_m": 1e4, "lal_m": 1e4})
+        assert outcome.available.any()
+        assert outcome.misleading == 0
+
+
+@pytest.mark.parametrize("turn_m", [15, 60, 300])
+def test_a_fault_of_all_galileo_orbits_is_bounded_and_a_large_one_excluded(turn_m):
+    sim = flight(duration_s=240)
+    sim.ephemerides = [replace(each, omega0=each.omega0 + each.system * turn_m / 6.4e6) for each in sim.ephemerides]
+    outcome = alone(sim, raim={"val_m": 1e4, "lal_m": 1e4})
+    assert (outcome.available[1:].all(), outcome.misleading) == (True, 0)
+    if turn_m >= 60:
+        assert {name[0] for name in blamed(outcome)} == {"E"}
+        assert np.abs(outcome.lateral_error_m[1:]).max() < 5
+
+
+def test_a_satellite_that_predicts_a_poor_accuracy_weighs_less():
+    sim = flight(constellations=["GPS"], duration_s=60)
+    sat = sim.aircraft.sats[top := int(np.nanargmax(sim.aircraft.cn0_db_hz[Band.L1, 0]))]
+    clean_m = alone(sim).vertical_error_m[-1]
+    for ranges_m in (sim.aircraft.code_m, sim.aircraft.carrier_m):
+        ranges_m[:, :, top] += 6
+    trusted_m = alone(sim).vertical_error_m[-1]
+    sim.ephemerides = [replace(each, accuracy_m=32.0) if each.sat == sat else each for each in sim.ephemerides]
+    assert abs(alone(sim).vertical_error_m[-1] - clean_m) < 0.3 * abs(trusted_m - clean_m)
 
 
 def test_slips_clock_steps_and_new_ephemerides_raise_no_alarm():

@@ -76,9 +76,8 @@ def test_both_methods_find_the_noise_that_was_put_in_and_the_ground_takes_the_ta
     report = Report(tmp_path / "run")
     rows = report.table("sigma-table")
     assert sum(row["Basis"] == "measured" for row in rows.values()) >= 6
-    with (tmp_path / "trial.toml").open("a") as settings:
-        settings.write(report.text["sigma-toml"])
-    table, elevation_deg = load_trial(tmp_path / "trial.toml", {}).ground.sigma_table, np.arange(5.0, 90)
+    files = [tmp_path / "trial.toml", tmp_path / "run/site.toml"]
+    table, elevation_deg = load_trial(files, {}).ground.sigma_table, np.arange(5.0, 90)
     ratio = table.at(np.radians(elevation_deg)) / model_sigma_m(run, "reference 1", elevation_deg)
     assert ratio.min() >= min(scale, 1)
     assert np.median(ratio) < 1.8 * scale
@@ -116,7 +115,7 @@ def test_a_bad_receiver_gets_the_site_no_table(cli, tmp_path, monitors, cause):
     simulated_site(cli, tmp_path, 0.5, 3, fault, monitors={"enabled": monitors})
     report = Report(tmp_path / "run")
     assert cause in report.text["part-site-approval"]
-    assert "sigma-toml" not in report.text
+    assert "[ground.sigma_table]" not in report.text["site-toml"]
 
 
 def test_too_little_data_never_lowers_a_sigma(cli, tmp_path):
@@ -171,7 +170,7 @@ def test_real_code_minus_carrier_is_the_textbook_one_and_its_table_bounds(data, 
     ]
     assert np.ptp((column(rows, "cmc_m") - expected_m[: len(rows)])[100:]) < 0.003 < 0.1 < np.ptp(expected_m[100:])
 
-    table = tomllib.loads(Report(tmp_path).text["sigma-toml"])
+    table = {"ground": tomllib.loads((tmp_path / "site.toml").read_text())["ground"]}
     figures = dfgbas.replay(out=tmp_path / "again", settings=table, report=False, **inputs)["figures"]
     assert (figures["errors"]["beyond_vpl"], figures["errors"]["beyond_lpl"]) == (0, 0)
     assert not {"b_value", "sigma", "mean"} & set(figures["fault_exclusions"])

@@ -1,6 +1,7 @@
 """The ship example and the shipboard study, as a user runs them."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,6 +9,9 @@ import pytest
 from dfgbas.cli.main import main
 from dfgbas.demo.run import SHIP_SCENARIO
 from dfgbas.file_tools.simulation import load_scenario
+from dfgbas.studies.shipboard.study import ZHANG
+from dfgbas.studies.shipboard.zhangs_wall import chosen_sides, epochs_behind_the_wall
+from gnss_models.troposphere.anomalies import AnomalyBounds
 from tests.dfgbas.report.pages import Report
 from tests.support import ROOT, column, read_csv
 
@@ -75,8 +79,17 @@ def test_the_study_keeps_the_papers_orderings_and_zhangs_duct_figures(cli, tmp_p
     assert bias[-1] > 0.7 > a[-1]
     assert a[4] > 0.5 > b[4]
     for cases, published_m in zip(result["anomalies"]["constellations"].values(), (0.083, 0.085, 0.079), strict=True):
-        nominal_m, duct_m, wall_m, both_m = (each["mean_vpl_m"] for each in cases.values())
+        nominal_m, duct_m, wall_m, both_m, his_wall_m, _ = (each["mean_vpl_m"] for each in cases.values())
+        assert nominal_m < his_wall_m < wall_m
         assert both_m > wall_m > duct_m > nominal_m
         assert duct_m - nominal_m == pytest.approx(published_m, rel=0.2)
     assert "(0.583)" in text
-    assert len(read_csv(tmp_path / "shipboard.csv")) == 42
+    assert len(read_csv(tmp_path / "shipboard.csv")) == 48
+
+
+def test_zhangs_rule_puts_the_geostationary_satellites_behind_the_wall_as_often_as_he_prints():
+    bounds, behind = AnomalyBounds(), []
+    for touchdown_s in range(0, 86_400, 600):
+        sky = replace(ZHANG, prefilter_s=0).sky(["BeiDou"], touchdown_s)[::5]
+        behind.append(np.divide(epochs_behind_the_wall(sky, chosen_sides(sky, bounds), bounds), len(sky)))
+    assert 100 * np.mean(behind, axis=0) == pytest.approx([85.20, 98.69, 100, 98.83, 90.39], abs=8)

@@ -1,0 +1,1 @@
+"""The noise that was measured at a site, as settings: site.toml."""
