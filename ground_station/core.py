@@ -132,9 +132,10 @@ class GroundStation:
         parts: list[ReceiverCorrections | None] = [None] * len(self.receivers)
         events: list[Event] = []
         for number, (receiver, block) in enumerate(zip(self.receivers, blocks, strict=True)):
-            if not len(block):
+            screen = receiver.antenna.time_tags
+            if not len(timely := screen.process(block) if screen and len(block) else block):
                 continue
-            corrections, receiver_events = receiver.process(block)
+            corrections, receiver_events = receiver.process(timely)
             events += receiver_events
             if len(corrections.time_ns):
                 parts[number] = corrections

@@ -18,7 +18,7 @@ from dfgbas.settings.live import PortSettings
 from dfgbas.settings.trial import Trial
 from gnss_models.arrays import FloatArray
 from gnss_models.errors import InputError, Warn
-from gnss_models.gps_time import SECOND_NS
+from gnss_models.gps_time import SECOND_NS, time_text
 from ground_station.core import Broadcast
 from ground_station.session import GroundSession
 from messages.framing import TimedBlocks
@@ -33,6 +33,7 @@ _JITTER_S = 0.05  # of a busy computer, in real time; sped-up data makes it look
 _STALL_S = 1.0  # the same for a rare long pause, which would look like a jump of the receiver's time
 _SAME_PLACE_M = 0.05
 _EPHEMERIS_WAIT_NS = 60 * SECOND_NS  # a receiver needs up to 50 s to hear one
+_EPHEMERIS_REACH_NS = 4 * 3600 * SECOND_NS
 _RESTART = "the receiver's time went back, so all filters and ephemerides start afresh"
 
 
@@ -101,8 +102,15 @@ class GroundSide:
                 notes.append(f"it states its antenna as ecef_m = [{place}], {apart_m:,.2f} m from the typed position")
             for note in notes:
                 self._warn(f"reference {number}: {note}")
-        if now_ns > _EPHEMERIS_WAIT_NS and source.gate.gps_time_ns(now_ns) and not source.store.records:
+        if now_ns < _EPHEMERIS_WAIT_NS or (time_ns := source.gate.gps_time_ns(now_ns)) is None:
+            return
+        if not source.store.records:
             self._warn("epochs come, but no ephemerides: enable them, or name another port or files in [ephemerides]")
+        elif all(abs(record.toe_ns - time_ns) > _EPHEMERIS_REACH_NS for record in source.store.records):
+            self._warn(
+                f"no ephemeris is for the day of the epochs, {time_text(time_ns)[:10]}. An old navigation file also "
+                "gives RTCM a wrong week, so replace the file and start the ground again"
+            )
 
     def receivers(self, now_ns: int) -> dict[str, dict[str, Any]]:
         numbered = enumerate(self.session.core.receivers)

@@ -12,6 +12,7 @@ from gnss_models.signals import Smoothing
 from gnss_models.troposphere.unb import TroposphereSettings
 from ground_station.monitors.restart import CodeEpochs, RestartMonitor
 from ground_station.monitors.survey import Standing, SurveyMonitor
+from ground_station.monitors.time_tag import TimeTagScreen
 from ground_station.settings import SurveySettings
 from receiver.ephemeris_store import EphemerisStore
 from receiver.exclusions import Exclusion
@@ -48,6 +49,7 @@ class AntennaMonitor:
         self._step_k = monitors.restart_step_k
         self._standalone = Standalone(partial(ground_receiver_sigma_m, gad=gad), channel.receiver.mask_deg, troposphere)
         self.restart = RestartMonitor(monitors.restart_step_k) if monitors.enabled else None
+        self.time_tags = TimeTagScreen() if monitors.enabled else None
         self.has_jumped = False  # with its carriers running, which is final
         self.survey = None
         if monitors.enabled and survey.enabled:

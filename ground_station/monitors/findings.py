@@ -63,6 +63,10 @@ class Findings:
                     texts.append(f"{name}: {self._explain(number, reason)}")
                 elif reason != Exclusion.SURVEY_UNCONFIRMED:
                     texts.append(f"{name} was out for a time: {self._explain(number, reason)}")
+            if (screen := self._antennas[number].time_tags) and screen.passed_over:
+                texts.append(
+                    f"{name}: epochs passed over, as their time tags do not fit their ranges: {screen.passed_over:,}"
+                )
         return texts + self._tied_baseline_warnings() + self._gradient_warnings()
 
     def _tied_baseline_warnings(self) -> list[str]:

@@ -157,13 +157,19 @@ def _restore_hatanaka(pieces: Iterator[bytes], path: Path, warn: Warn) -> Iterat
             assert process.stdout is not None
             while piece := process.stdout.read(PIECE_BYTES):
                 yield piece
+        is_mostly_unread = 2 * os.lseek(compact.fileno(), 0, os.SEEK_CUR) < os.fstat(compact.fileno()).st_size
         complaints.seek(0)
         complaint = " ".join(complaints.read(400).decode("latin-1").split())
     if process.returncode == 0:
         return
-    if "truncated" not in complaint:
-        raise InputError(f"{path}: the Hatanaka-compressed data is damaged: {ascii(complaint)[1:-1]}")
-    warn(f"{path}: the Hatanaka-compressed data is cut off; the epochs before the cut are used")
+    if "truncated" in complaint:
+        warn(f"{path}: the Hatanaka-compressed data is cut off; the epochs before the cut are used")
+        return
+    # Each value is a difference from the last, so nothing after the damage can be restored.
+    cause = f"{path}: the Hatanaka-compressed data is damaged: {ascii(complaint)[1:-1]}"
+    if is_mostly_unread:
+        raise InputError(cause)
+    warn(f"{cause}; the epochs before that line are used")
 
 
 def _content(file: _Source, warn: Warn) -> Generator[bytes, None, None]:

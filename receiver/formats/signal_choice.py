@@ -37,6 +37,7 @@ class ObservationTable:
     power_failed: BoolArray
     systems: dict[str, SystemRows]
     line_numbers: IntArray | None = None  # of the epochs, in a text file
+    source: str = ""  # the file's name, for warnings
 
 
 def _candidates(types: Sequence[str], system: System, band: Band) -> Iterator[tuple[str, str, str | None]]:

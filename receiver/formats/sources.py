@@ -3,6 +3,7 @@
 import contextlib
 from collections.abc import Callable, Generator, Sequence
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -18,6 +19,7 @@ from receiver.formats.rinex.header import VERSION_LABEL
 from receiver.formats.rinex.navigation_file import read_navigation
 from receiver.formats.rinex.observation_file import ObservationFile
 from receiver.formats.signal_choice import ObservationTable, choose_signals
+from receiver.formats.time_order import in_time_order
 from receiver.navigation import NavigationData
 from receiver.observations import ObservationBlock
 from receiver.settings import NO_OPTIONS, LogOptions
@@ -30,6 +32,7 @@ Rinex = TypeVar("Rinex")
 Tables = Generator[ObservationTable, None, None]
 
 LOG_PROTOCOLS = "UBX, SBF, RTCM 3 or NovAtel"
+_EPOCHS_THAT_DATE = 5  # a file, so that one wrong time cannot
 _NOT_RINEX = "not a RINEX file"
 
 
@@ -168,22 +171,25 @@ class ObservationStream:
         if not isinstance(source, Path):
             raise InputError("give one georinex Dataset for each receiver; join several with xarray.concat")
         file = rinex_or_log(source, partial(ObservationFile, source), lambda _: None, self._options)
-        table = next(file.tables(rows_per_table=1) if isinstance(file, ObservationFile) else file.tables(), None)
-        if table is None and not isinstance(file, ObservationFile):
+        tables = file.tables(rows_per_table=1) if isinstance(file, ObservationFile) else file.tables()
+        first_ns = list(islice((time_ns for table in tables for time_ns in table.time_ns.tolist()), _EPOCHS_THAT_DATE))
+        if not first_ns and not isinstance(file, ObservationFile):
             raise file.no_epochs_error()
-        if table is None:
+        if not first_ns:
             raise InputError(f"{source}: there is no complete epoch in the file")
-        return int(table.time_ns[0])
+        return int(first_ns[len(first_ns) // 2])
 
     def _read(self, sources: Sequence[Source]) -> Tables:
-        last_ns = -1
-        for source in sources:
-            with contextlib.closing(self._open(source, last_ns)) as tables:
-                for table in tables:
-                    last_ns = int(table.time_ns[-1])
-                    yield table
+        """Several files are put in order again as one, so that a wrong time at a join costs only its own epoch."""
+        with contextlib.closing(self._one_after_another(sources)) as tables:
+            yield from in_time_order(tables, self._warn) if len(sources) > 1 else tables
 
-    def _open(self, source: Source, after_ns: int) -> Tables:
+    def _one_after_another(self, sources: Sequence[Source]) -> Tables:
+        for source in sources:
+            with contextlib.closing(self._open(source)) as tables:
+                yield from tables
+
+    def _open(self, source: Source) -> Tables:
         if not isinstance(source, Path):
             position_m = getattr(source, "attrs", {}).get("position")
             self.header_position_m = None if position_m is None else np.array(position_m, dtype=float)
@@ -192,11 +198,11 @@ class ObservationStream:
         open_rinex = partial(ObservationFile, source, on_progress=on_progress)
         file = rinex_or_log(source, open_rinex, self._warn, self._options, on_progress)
         if not isinstance(file, ObservationFile):
-            return self._log_tables(file, after_ns)
+            return self._log_tables(file)
         if self.header_position_m is None and file.header.antenna_m is not None:
             self.header_position_m, self.header_marker_m = file.header.antenna_m, np.array(file.header.position_m)
         self._check_identity(source, file.header.identity)
-        return file.tables(after_ns)
+        return file.tables()
 
     def _check_identity(self, path: Path, identity: AntennaIdentity) -> None:
         self._first_identity = self._first_identity or identity
@@ -205,16 +211,17 @@ class ObservationStream:
                 f"{path} may be from another antenna than the first file of this reference: {'; '.join(changes)}"
             )
 
-    def _log_tables(self, file: "LogFile", after_ns: int) -> Tables:
+    def _log_tables(self, file: "LogFile") -> Tables:
         file.is_fixed = self._is_fixed
-        with contextlib.closing(file.tables(after_ns)) as tables:
+        with contextlib.closing(file.tables()) as tables:
+            number = None
             for number, table in enumerate(tables):
                 if number == 0:
                     self._check_identity(file.path, file.identity)
                 if self.header_position_m is None:
                     self.header_position_m = file.antenna_m
                 yield table
-        if not self._epochs_read:
+        if number is None:
             raise file.no_epochs_error()
 
 

@@ -1,10 +1,9 @@
 """Puts a file's epochs in time order: joins those that came in parts, and leaves out those with a wrong time."""
 
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
@@ -133,8 +132,7 @@ def _believed(before_ns: IntArray, time_ns: IntArray, is_end: bool) -> BoolArray
 class _Queue:
     """Tables wait here until enough later epochs have been seen to judge theirs."""
 
-    def __init__(self, path: Path, after_ns: int) -> None:
-        self._path, self._after_ns = path, after_ns
+    def __init__(self) -> None:
         self._before_ns = np.zeros(0, dtype=np.int64)
         self.tables: deque[ObservationTable] = deque()
         self._dropped, self._first_dropped = 0, ""
@@ -147,7 +145,6 @@ class _Queue:
             table = self.tables.popleft()
             keep = _believed(self._before_ns, time_ns, is_end)[:count]
             self._before_ns = np.append(self._before_ns, table.time_ns[keep])[-2:]
-            keep &= table.time_ns > self._after_ns
             if keep.all():
                 yield table
                 continue
@@ -158,7 +155,7 @@ class _Queue:
     def _note(self, table: ObservationTable, is_dropped: BoolArray) -> None:
         first = is_dropped.argmax()
         line = "" if table.line_numbers is None else f", line {table.line_numbers[first]}"
-        self._first_dropped = self._first_dropped or f"{self._path}{line}: {time_text(table.time_ns[first])}"
+        self._first_dropped = self._first_dropped or f"{table.source}{line}: {time_text(table.time_ns[first])}"
         self._dropped += int(np.count_nonzero(is_dropped))
 
     def tell(self, warn: Warn) -> None:
@@ -167,11 +164,9 @@ class _Queue:
             warn(f"{self._first_dropped} is repeated, or out of step with the epochs around it; {count} passed over")
 
 
-def in_time_order(
-    tables: Iterable[ObservationTable], path: Path, after_ns: int, warn: Warn
-) -> Iterator[ObservationTable]:
-    """The epochs after `after_ns`, each later than the last. The warning comes when the reading ends or is closed."""
-    queue = _Queue(path, after_ns)
+def in_time_order(tables: Iterable[ObservationTable], warn: Warn) -> Generator[ObservationTable, None, None]:
+    """Each epoch is later than the last. The warning comes when the reading ends or is closed."""
+    queue = _Queue()
     try:
         for table in tables:
             queue.tables.append(_with_parts_joined(table))

@@ -9,7 +9,7 @@ from gnss_models.errors import InputError
 # No error shows the port, which may hold a password.
 _FORMS = "a port is a serial device such as /dev/ttyACM0 or COM3, tcp://HOST:PORT, or ntrip://USER@HOST:PORT/MOUNT"
 _USUAL_PORTS = {"ntrip": 2101, "ntrips": 443}
-_WITH_PASSWORD = re.compile(r"(?:[^/:@]*://)?[^/:@]*:(?!//).*@", re.DOTALL)
+_WITH_PASSWORD = re.compile(r"(?:[^/:@]*://)?[^/:]*:(?!//).*@", re.DOTALL)  # a colon before the last @
 
 
 def refuse_password(port: str) -> None:

@@ -21,8 +21,10 @@ _REPLY_TIMEOUT_S, _TABLE_TIMEOUT_S = 5.0, 15.0
 _GGA_INTERVAL_S = 10.0
 # Public casters ban a client that asks again and again for what it cannot have.
 _RETRY_AFTER_LOSS_S, _RETRY_AFTER_REFUSAL_S = (0.25, 4.0), (2.0, 60.0)
+_LASTING_S = 2.0  # only a stream that has run so long ends the back-off
 _STATUS = re.compile(r"(ICY|SOURCETABLE|HTTP/1\.\d) +(\d{3})\b")
 _CHUNK_SIZE = re.compile(rb"([0-9A-Fa-f]{1,8})[ \t]*(;.*)?\r?\n")
+_TABLE_RECORDS = (b"STR;", b"CAS;", b"NET;")
 _WRONG_VERSION = (400, 501, 505)
 
 
@@ -116,13 +118,13 @@ class NtripClient:
     def __init__(self, access: NtripAccess, feed: Feed) -> None:
         self._access, self._feed = access, feed
         self._version = 2
-        self._has_data = False
+        self._has_lasted = False
 
     async def run(self) -> None:
         """Runs until cancelled."""
         retry_s = 0.0
         while True:
-            self._has_data, (least_s, most_s) = False, _RETRY_AFTER_LOSS_S
+            self._has_lasted, (least_s, most_s) = False, _RETRY_AFTER_LOSS_S
             try:
                 await self._stream_in_either_version()
                 complaint = "the caster has ended the stream"
@@ -134,7 +136,7 @@ class NtripClient:
             except OSError as error:
                 complaint = self._feed.cause_of(error)
             self._feed.complain(f"{self._access.caster}: {complaint}")
-            retry_s = least_s if self._has_data else min(max(2 * retry_s, least_s), most_s)
+            retry_s = least_s if self._has_lasted else min(max(2 * retry_s, least_s), most_s)
             await asyncio.sleep(retry_s)
 
     async def _stream_in_either_version(self) -> None:
@@ -190,10 +192,14 @@ class NtripClient:
         self._feed.opened(str(self._access.caster))
         reporting = asyncio.create_task(self._report_place(writer))
         try:
-            body = _body(reader, reply)
-            while data := await self._feed.in_time(anext(body, b"")):
-                self._has_data = True
+            body, start_s = _body(reader, reply), time.monotonic()
+            data = await self._feed.in_time(anext(body, b""))
+            if data.lstrip().startswith(_TABLE_RECORDS):
+                await self._refuse_with_table(body, data)
+            while data:
+                self._has_lasted = time.monotonic() - start_s > _LASTING_S
                 await self._feed.take(data)
+                data = await self._feed.in_time(anext(body, b""))
         finally:
             reporting.cancel()
 
@@ -210,11 +216,16 @@ class NtripClient:
             await asyncio.sleep(_GGA_INTERVAL_S)
 
     async def _refuse_mount(self, reply: _Reply, reader: asyncio.StreamReader, _: asyncio.StreamWriter) -> None:
-        """Raises the refusal, with what the source table in this reply has to offer."""
+        await self._refuse_with_table(_body(reader, reply))
+
+    async def _refuse_with_table(self, body: AsyncIterator[bytes], start: bytes = b"") -> None:
+        """Raises the refusal, with what this source table has to offer. `start` has been read already."""
         mounts, size = NearestMounts(self._access.caster.mount, self._access.place), 0
+        if mounts.feed(start):
+            raise _RefusedError(mounts.sentence())
         try:
             async with asyncio.timeout(_TABLE_TIMEOUT_S):
-                async for data in _body(reader, reply):
+                async for data in body:
                     if (size := size + len(data)) > SOURCE_TABLE.most:
                         raise _RefusedError(f"{mounts.lack}, and its source table is too long; {SOURCE_TABLE}")
                     if mounts.feed(data):

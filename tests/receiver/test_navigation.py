@@ -1,3 +1,4 @@
+import re
 from dataclasses import asdict, replace
 
 import numpy as np
@@ -74,6 +75,8 @@ def test_galileo_takes_the_group_delay_that_goes_with_its_clock(read):
     ("change", "cause"),
     [
         (lambda t: t[:-200], "it is cut off"),
+        (lambda t: t + t.splitlines(keepends=True)[-3], "a line too many"),
+        (lambda t: re.sub(rb"(5\.44056).*", rb"\1", t), "is cut off"),
         (
             lambda t: t.replace(b"5.440569823", b"5.44056982x").replace(b"3.000000000000E-04", b"3.00000000000xE-04"),
             "not a number",

@@ -43,10 +43,10 @@ class LogFile:
         self.is_fixed = False
         self._warn, self._on_progress, self._options = warn, on_progress, options
 
-    def tables(self, after_ns: int = -1) -> Generator[ObservationTable, None, None]:
-        """The epochs after `after_ns`. Warnings come when the reading ends or is closed."""
+    def tables(self) -> Generator[ObservationTable, None, None]:
+        """The epochs, in time order. Warnings come when the reading ends or is closed."""
         with contextlib.closing(self._read()) as tables:
-            yield from in_time_order(tables, self.path, after_ns, self._warn)
+            yield from in_time_order(tables, self._warn)
 
     @property
     def antenna_m(self) -> FloatArray | None:
@@ -77,7 +77,7 @@ class LogFile:
                     raise InputError(f"{self.path}: {self.decoder.wrong_week}. Give the full week, or none")
                 self.navigation.ephemerides += decoded.navigation.ephemerides
                 if decoded.table is not None:
-                    yield decoded.table
+                    yield replace(decoded.table, source=str(self.path))
         finally:
             self._tell()
 

@@ -1,6 +1,5 @@
 """Measurements as the decoders give them, and the table that they become."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -65,10 +64,9 @@ class LockWatch:
                 if before := last.get((signal, prn)):
                     then_ns, then_lock_s, then_half = before
                     due_s = then_lock_s + (time_ns - then_ns) / SECOND_NS
-                    # A count that stands at its limit says only that the lock is old.
-                    lost |= (
-                        lock_s < then_lock_s and longest_lock_s < math.inf
-                    ) or longest_lock_s + _LOCK_SLACK_S < due_s
+                    # A coarser count may be lower with no loss, so it is its upper end that must have fallen.
+                    has_fallen = lock_s < then_lock_s and longest_lock_s <= then_lock_s
+                    lost |= has_fallen or longest_lock_s + _LOCK_SLACK_S < due_s
                     # A half-cycle jump that no change of HALF_CYCLE announces.
                     lost |= half ^ then_half == HALF_CYCLE_ADDED
                 last[signal, prn] = time_ns, lock_s, half

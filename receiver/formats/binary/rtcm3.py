@@ -58,6 +58,7 @@ class Rtcm3:
         self._waiting: deque[tuple[int, list[Measurement]]] = deque(maxlen=MOST_WAITING_EPOCHS)
         self._legacy = rtcm_legacy.LegacyGps()
         self._gps_msm_ns: int | None = None
+        self._antenna_station: int | None = None  # whose position came last; the first may be another's
         self._numbers: set[int] = set()  # of the messages of this time
         self._expected: set[int] = set()  # in each epoch, from a sender that calls every message its last
 
@@ -71,6 +72,7 @@ class Rtcm3:
         elif number in (1005, 1006):
             position = list(_STATION.read(payload).values())
             if any(position):
+                self._antenna_station = _station_number(payload)
                 found.add_antenna(np.array(position) * _STATION_STEP_M)
         elif rtcm_msm.is_msm(number) or number in rtcm_legacy.OF_GPS:
             self._add_measurements(payload, number, found)
@@ -110,6 +112,8 @@ class Rtcm3:
             part = (rtcm_msm if is_msm else self._legacy).measurements_of(payload, number, header)
             self._add_part(number, header["tow_ms"] * SECOND_NS // 1000, level, part, found)
             found.station_number = _station_number(payload)
+            if self._antenna_station not in (None, found.station_number):
+                self._antenna_station, found.antenna_m, found.antenna_moved_m = None, None, 0.0
             if header["smoothing"]:
                 found.note_smoothing("turn it off in the receiver, or take another stream")
         elif rtcm_msm.is_of_our_systems(number) or not is_msm:

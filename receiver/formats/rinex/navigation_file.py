@@ -17,11 +17,12 @@ from receiver.navigation import NavigationData, ephemeris_from_record, transmit_
 
 _NUMBER_WIDTH = 19
 _LINES_BY_MESSAGE = {b"": 8, b"LNAV": 8, b"INAV": 8, b"FNAV": 8, b"CNAV": 9}
-_MOST_LINES = max(_LINES_BY_MESSAGE.values())
+_MOST_LINES = max(_LINES_BY_MESSAGE.values()) + 1
 _RINEX2_SYSTEM = {"N": "G", "E": "E", "L": "E"}
 _CNAV_HEALTH, _CNAV_TRANSMIT = 24, 31
 _L5_UNHEALTHY = 1
 _BARE_EXPONENT = re.compile(rb"(?<=\d)([+-]\d{3})$")
+_CUT_NUMBER = re.compile(rb"[ -]?-?\d?\.\d*(?:[DEde][+-]?\d?)?")  # as it begins in its columns, with no whole exponent
 _TO_E = bytes.maketrans(b"Dd", b"EE")
 
 
@@ -66,6 +67,8 @@ def _add_record(data: NavigationData, header: Header, message: bytes, record: li
         return
     if len(record) < _LINES_BY_MESSAGE[message]:
         raise ValueError(f"it is cut off after {len(record)} lines")
+    if any(line.strip() for line in record[_LINES_BY_MESSAGE[message] :]):
+        raise ValueError("it has a line too many")
     try:
         sat = SAT_BY_NAME[f"{letter}{int(first[indent - 3 : indent - 1]):02d}"]
         year, month, day, hour, minute, second = map(float, first[indent - 1 : indent + _NUMBER_WIDTH].split())
@@ -74,6 +77,8 @@ def _add_record(data: NavigationData, header: Header, message: bytes, record: li
         raise ValueError(f"{shown(first[:23])} is no satellite and date") from None
     starts = range(indent, indent + 4 * _NUMBER_WIDTH, _NUMBER_WIDTH)
     texts = [line[start : start + _NUMBER_WIDTH] for line in record[: _LINES_BY_MESSAGE[message]] for start in starts]
+    if cut := next((text for text in texts[1:] if _CUT_NUMBER.fullmatch(text) and len(text) < _NUMBER_WIDTH), None):
+        raise ValueError(f"{shown(cut)} is cut off")
     numbers = [_number(text) for text in texts[1:]]
     if message == b"CNAV":
         health = numbers[_CNAV_HEALTH]

@@ -3,7 +3,9 @@
 import contextlib
 import re
 from collections.abc import Callable, Generator, Iterator
+from dataclasses import replace
 from functools import lru_cache
+from itertools import takewhile
 from pathlib import Path
 
 from gnss_models.errors import Warn
@@ -56,12 +58,10 @@ class ObservationFile:
         expect_kind(self.header, "observation", self._lines)
         self._damage = Damage(self._lines)
 
-    def tables(
-        self, after_ns: int = -1, rows_per_table: int = _ROWS_PER_TABLE
-    ) -> Generator[ObservationTable, None, None]:
-        """The epochs after `after_ns`. Warnings come when the reading ends or is closed."""
+    def tables(self, rows_per_table: int = _ROWS_PER_TABLE) -> Generator[ObservationTable, None, None]:
+        """The epochs, in time order. Warnings come when the reading ends or is closed."""
         try:
-            yield from in_time_order(self._as_written(rows_per_table), self._lines.path, after_ns, self._warn)
+            yield from in_time_order(self._as_written(rows_per_table), self._warn)
             self._damage.refuse_if_most()
         finally:
             self._damage.tell(self._warn)
@@ -107,7 +107,7 @@ class ObservationFile:
 
     def _parse(self, batch: Batch) -> Iterator[ObservationTable]:
         if batch.time_ns:
-            yield Records(batch, self.header, self._damage).table()
+            yield replace(Records(batch, self.header, self._damage).table(), source=str(self._lines.path))
 
     def _pass_over(self, line: bytes) -> None:
         """A line that stands where an epoch should begin."""
@@ -159,7 +159,7 @@ class ObservationFile:
         lines.give_back(following)
         if not (following and self._match_epoch(following[0])):
             lacks_lines = len(self._before_next_epoch(taken)) < len(taken)
-            if lacks_lines or (following and following[0].strip() and self._is_one_line_too_many()):
+            if lacks_lines or (following and following[0].strip() and self._has_lines_too_many(wanted)):
                 cause = f"the epoch's lines do not fit its {count} satellites"
                 self._damage.add(epoch_line, cause, lines.number - epoch_line + 1)
                 return None
@@ -169,11 +169,12 @@ class ObservationFile:
         ids = b"".join([each[32:68].ljust(36) for each in (line, *taken[:more])])[: 3 * count]
         return ids, taken[more:]
 
-    def _is_one_line_too_many(self) -> bool:
-        """Whether one line of values stands between here and the next epoch. More of them are an epoch of their own."""
-        stray, *after = following = self._lines.take(2)
+    def _has_lines_too_many(self, wanted: int) -> bool:
+        """Whether a few lines of values stand between here and the next epoch. Many are an epoch of their own."""
+        following = self._lines.take(max(wanted // 2, 1) + 1)
         self._lines.give_back(following)
-        return bool(_VALUES_ALONE.fullmatch(stray)) and all(map(self._match_epoch, after))
+        strays = list(takewhile(lambda line: not self._match_epoch(line), following))
+        return len(strays) <= max(wanted // 2, 1) and all(map(_VALUES_ALONE.fullmatch, strays))
 
     def _read_event(self, line: bytes, count: int | None) -> None:
         """Header records after an event flag, or the whole header of a file that was joined on."""

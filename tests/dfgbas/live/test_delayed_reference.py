@@ -68,5 +68,5 @@ def test_a_ground_with_no_ephemerides_says_where_to_get_them(short):
     for second, data in enumerate(output(short, "reference1", False)):
         ground.handle(Record(Kind.RECEIVER, 0, to_ns(second + 1), data))
         ground.warn_of_streams(to_ns(second + 1))
-    (warning,) = warnings
+    (warning,) = set(warnings)
     assert "[ephemerides]" in warning

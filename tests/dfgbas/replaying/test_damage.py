@@ -13,11 +13,11 @@ from receiver.formats.sources import ObservationStream, load_navigation
 from sim_hw.playback import receiver_output
 from sim_hw.sbf_output import SbfOutput
 from sim_hw.ubx_output import UbxOutput
-from tests.support import END_OF_TIME_NS, column, read_csv
+from tests.support import END_OF_TIME_NS, column, read_csv, world
 
 SEEDS = range(int(os.environ.get("DFGBAS_DAMAGE_SEEDS", "6")))
 RESTART_EPOCHS = 11  # until a restarted filter and its monitors give ranges again
-TAG_ERRORS_S = (0.002, 0.02, 0.3, 1, 2, 18, 60, 3600, 86_400, 604_800)
+TAG_ERRORS_S = (0.001, 0.002, 0.02, 0.3, 1, 2, 18, 60, 3600, 86_400, 604_800)
 
 
 def _retyped(line, chance, characters):
@@ -97,3 +97,19 @@ def test_one_time_tag(check, short, output, seed):
     place = chance.choice([0, 1, len(block) - 1, *chance.sample(range(len(block)), 6)])
     time_ns[place] += chance.choice((-1, 1)) * round(chance.choice(TAG_ERRORS_S) * 1e9)
     check(name, *(b"".join(output().epochs(each)) for each in (block, replace(block, time_ns=time_ns))))
+
+
+@pytest.mark.parametrize("error_s", [0.001, -0.01, 0.3])
+@pytest.mark.parametrize("epochs", [1, 100])
+def test_one_wrong_tag_that_reaches_the_ground_is_not_taken_for_a_moved_antenna(error_s, epochs):
+    """As live, where no later epoch can show it up."""
+    sim = world(duration_s=60, airport={"receivers": 1})
+    block = replace(sim.references[0], time_ns=sim.references[0].time_ns.copy())
+    block.time_ns[30] += round(error_s * 1e9)
+    sim.references = [block.select(slice(1))]
+    station, _ = sim.ground()
+    channels = [station.process([block.select(slice(k, k + epochs))]).channels for k in range(1, 61, epochs)]
+    assert station.findings.warnings() == [
+        "reference 1: epochs passed over, as their time tags do not fit their ranges: 1"
+    ]
+    assert (channels[-1][0].exclusion[-1] == 0).sum() > 10

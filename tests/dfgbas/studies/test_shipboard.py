@@ -33,7 +33,7 @@ def test_the_example_lands_and_its_report_judges_the_baseline(cli, files, tmp_pa
     assert (status, "Not covered       the position on the Earth" in text) == (0, True)
     rows = read_csv(tmp_path / "solution.csv")[5:]
     assert {row["status"] for row in rows} == {"available"}
-    parts_m = sum(column(rows, f"vpl_{part}_m") for part in ("h0", "duct", "wall", "latency"))
+    parts_m = sum(column(rows, f"vpl_{part}_m") for part in ("range", "duct", "wall", "latency"))
     assert parts_m == pytest.approx(column(rows, "vpl_m"), abs=0.003)
     report = Report(tmp_path)
     assert report.verdict == ["Met"] * 4

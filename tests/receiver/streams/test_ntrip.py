@@ -135,17 +135,26 @@ async def test_a_version_1_caster_that_hangs_up_on_version_2_and_waits_for_a_pos
         await until(lambda: got.startswith(STREAM))
 
 
-async def test_a_refused_client_backs_off():
+@pytest.mark.parametrize(
+    ("reply", "words", "most_calls"),
+    [
+        (b"HTTP/1.0 401 Unauthorized\r\n\r\n", "refuses the login", 1),
+        (b"HTTP/1.1 200 OK\r\nContent-Type: text/plain\r\n\r\n" + TABLE.encode(), "The nearest are: PLANA", 1),
+        (b"ICY 200 OK\r\n\r\n", "has ended the stream", 3),
+    ],
+    ids=["login", "table as plain text", "empty stream"],
+)
+async def test_a_client_that_gets_no_stream_backs_off(reply, words, most_calls):
     calls = []
 
     async def caster(reader, writer):
         calls.append(await reader.readuntil(b"\r\n\r\n"))
-        writer.write(b"HTTP/1.0 401 Unauthorized\r\n\r\n")
+        writer.write(reply)
 
     async with serving(caster) as port, client(f"ntrip://me@127.0.0.1:{port}/PLANA") as (feed, _):
-        await until(lambda: feed.problem)
-        await asyncio.sleep(1)
-    assert len(calls) == 1
+        assert words in await until(lambda: feed.problem)
+        await asyncio.sleep(1.2)
+    assert len(calls) <= most_calls
 
 
 @pytest.mark.parametrize(
@@ -187,7 +196,14 @@ async def test_gga_against_an_independent_decoder(place):
 
 
 @pytest.mark.parametrize(
-    "port", ["ntrip://me:s3cret@host/M", "ntrip://me:s3/c#ret@host:2101/M", "ntrip://host:s3cret/M", "ntrip:///M"]
+    "port",
+    [
+        "ntrip://me:s3cret@host/M",
+        "ntrip://me:s3/c#ret@host:2101/M",
+        "ntrip://host:s3cret/M",
+        "ntrip:///M",
+        "ntrip://a@b.org:s3@h/M",
+    ],
 )
 async def test_a_bad_address_is_refused_without_showing_it(port):
     with pytest.raises(InputError) as refusal:

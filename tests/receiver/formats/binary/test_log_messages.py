@@ -225,3 +225,17 @@ def test_legacy_rtcm_through_a_roll_over_of_the_carrier_against_convbin(rtklib, 
     mine, theirs = decode(log, gps_week=WEEK)[0], convbin(log, "RTCM 3", tmp_path)
     assert len(mine.values) == 4 * (6 if number == 1004 else 3)
     assert_same_values(mine, theirs)
+
+
+def test_a_position_that_came_before_the_measurements_counts_only_if_it_is_their_stations():
+    def position(station, x):
+        return rtcm_frame((1005, 12), (station, 12), (0, 10), (x, 38), (0, 80))
+
+    decoder = decode(position(77, 10**10), msm(1074, 0), position(7, 2 * 10**10), gps_week=WEEK)[1]
+    assert (decoder.antenna_m[0], decoder.notes(is_fixed=True)) == (2e6, [])
+
+
+def test_a_coarse_lock_time_after_a_fine_one_is_no_loss_of_lock():
+    """200 s by MSM7; then 131 to 262 s by MSM4."""
+    found, _ = decode(msm(1077, 0, lock=433), msm(1074, 1000, lock=13), gps_week=WEEK)
+    assert found.flags[found.time_ns[1], "G03", "L1C"] == 0

@@ -103,8 +103,33 @@ def test_hourly_files_join_in_time_order_and_an_overlap_is_passed_over(text, rea
     late, early = b"> ".join([header, *epochs[30:]]), b"> ".join([header, *epochs[:32]])
     block, warnings = read(late, early)
     assert_same_observations(block, read(text)[0])
-    assert "file0, line 17" in warnings[0]
+    assert "12:00:30 is repeated" in warnings[0]
     assert "2 such epochs" in warnings[0]
+
+
+@pytest.mark.parametrize(("place", "minute"), [(29, b"12 30"), (30, b"11 30")])
+def test_a_wild_epoch_at_the_join_of_two_files_costs_only_itself(text, read, place, minute):
+    header, *epochs = text.split(b"> ")
+    epochs[place] = epochs[place].replace(b"12 00", minute, 1)
+    block, (warning,) = read(b"> ".join([header, *epochs[:30]]), b"> ".join([header, *epochs[30:]]))
+    assert len(block) == 60
+    assert minute.decode().replace(" ", ":") in warning
+
+
+def test_damage_late_in_a_hatanaka_file_leaves_the_epochs_before_it(text, read):
+    lines = hatanaka.rnx2crx(text).splitlines(keepends=True)
+    block, (warning,) = read(b"".join([*lines[:-100], *lines[-99:]]))
+    assert 50 < len(block) < 61
+    assert "Hatanaka-compressed data is" in warning
+
+
+@pytest.mark.parametrize("extra", [1, 2, 3])
+def test_a_rinex2_epoch_with_lines_too_many_is_left_out(read, extra):
+    names, lines = "".join(f"G{prn:02d}" for prn in range(1, 9)), [fields(2e7 + n, 1e8) for n in range(8)]
+    bodies = [lines, lines[:1] * extra + lines, lines]
+    epochs = [f" 20  1  1  0  0  {n}.0000000  0  8{names}\n" + "".join(body) for n, body in enumerate(bodies)]
+    block, (_,) = read(rinex2("".join(epochs)))
+    assert len(block) == 2
 
 
 @given(st.integers(1, 3000))
