@@ -113,7 +113,7 @@ def main(folder, duration_s, interval_s):
     for name, values_mb in sizes_mb.items():
         ends_mb = [each[-1] for each in np.array_split(values_mb, max(duration_s // DAY_S, 4))]
         shown = ", ".join(f"{each:.1f}" for each in ends_mb)
-        print(f"  {name}, after each equal part: {shown} MB; {ends_mb[-1] - ends_mb[0]:+.1f} MB after the first")
+        print(f"  {name}, after each equal part: {shown} MB; at most {max(ends_mb) - ends_mb[0]:.1f} MB over the first")
     kept = recorded_digests(folder / "ground/ground.rec", 0) | recorded_digests(
         folder / "airborne/airborne.rec", REFERENCES
     )

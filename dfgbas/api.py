@@ -125,7 +125,7 @@ def replay(
     if broadcast:
         overrides = merged(overrides, {"replay": {"broadcast": Path(broadcast)}})
     config_files = [*map(Path, filter(None, [config] if isinstance(config, str | os.PathLike | None) else config))]
-    recorded = recorded_settings(airborne, ground)
+    job, recorded = replace(job, settings_files=config_files), recorded_settings(airborne, ground)
     trial = load_trial(config_files, overrides, recorded)
     log = BroadcastLog(trial.replay.broadcast, job.warnings.append) if trial.replay.broadcast else None
     if log:

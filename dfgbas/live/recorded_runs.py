@@ -72,7 +72,7 @@ def replay_as_flown(
     of_reference = trial.replay.reference_truth
     files = {"rover": recording.path, "truth": truth, "reference truth": of_reference}
     inputs = {role: path for role, path in files.items() if isinstance(path, Path)}
-    with staged_run(job.out, job.overwrite, inputs.values()) as staged:
+    with staged_run(job.out, job.overwrite, [*inputs.values(), *job.settings_files]) as staged:
         writer = RunWriter(staged, load_truths(truth, of_reference, trial.truth))
         side, now_ns = AirborneSide(trial, faults, job.warnings.append), 0
         for record in recording.records():

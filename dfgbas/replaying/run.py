@@ -39,6 +39,7 @@ class Job:
     overwrite: bool
     warnings: list[str]  # gathered from the first file that is opened
     on_progress: Callable[[float], None]
+    settings_files: Sequence[Path] = ()  # which must not be replaced, as a run's own site.toml might be
 
 
 class _Replay:
@@ -98,7 +99,7 @@ class _Replay:
         return Broadcast(log.take_before(end_ns) if log else TimedBlocks.empty(), [])
 
     def run(self) -> dict[str, Any]:
-        with staged_run(self._job.out, self._job.overwrite, self._inputs.files) as files:
+        with staged_run(self._job.out, self._job.overwrite, [*self._inputs.files, *self._job.settings_files]) as files:
             writer = RunWriter(files, self._truth)
             lead_in_ns = max(_LEAD_IN_NS, to_ns(10 * self._trial.receiver.time_constant_s))
             for stream in self._references:

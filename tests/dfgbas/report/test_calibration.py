@@ -35,6 +35,8 @@ def test_too_little_data_gives_a_file_that_sets_nothing_and_says_why(cli, short,
     assert tomllib.loads(text) == {"format": 1}
     assert "No sigma table" in text
     assert "No noise for mode carrier" in text
+    again = ("--config", short / "trial.toml", "--config", tmp_path / "site.toml", "--out", tmp_path, "--overwrite")
+    assert "is an input" in cli("replay", *again)[2]
 
 
 def test_a_later_settings_file_goes_over_an_earlier_one(cli, short, tmp_path):

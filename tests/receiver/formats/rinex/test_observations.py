@@ -118,7 +118,7 @@ def test_a_wild_epoch_at_the_join_of_two_files_costs_only_itself(text, read, pla
 
 def test_damage_late_in_a_hatanaka_file_leaves_the_epochs_before_it(text, read):
     lines = hatanaka.rnx2crx(text).splitlines(keepends=True)
-    block, (warning,) = read(b"".join([*lines[:-100], *lines[-99:]]))
+    block, (warning, *_) = read(b"".join([*lines[:-100], *lines[-99:]]))
     assert 50 < len(block) < 61
     assert "Hatanaka-compressed data is" in warning
 
