@@ -85,7 +85,7 @@ def _replay(flight: _Flight) -> dict[str, Any]:
 
 def replay_flights(
     files: Sequence[Path],
-    common: Path | None,
+    common: Sequence[Path] | None,
     overrides: Mapping[str, Any],
     out: Path,
     report: bool,
@@ -93,7 +93,7 @@ def replay_flights(
     campaign: Campaign,
 ) -> dict[str, dict[str, Any]]:
     """Each flight's summary, or only its `failure`. Every file is checked before any flight starts."""
-    base, flights = read_trial_table(common.absolute()) if common else {}, []
+    base, flights = read_trial_table([each.absolute() for each in common or ()]), []
     for file, name in zip(files, names := _names(files), strict=True):
         settings = merged(merged(base, read_trial_table(file.absolute())), overrides)
         flights.append(

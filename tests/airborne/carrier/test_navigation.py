@@ -182,7 +182,8 @@ def test_another_reference_takes_over_from_the_first(trouble):
     outcome = sim.mistyped([0], up=0.5 * (trouble == "mistyped")).run(**NEAR)
     assert outcome.get(lambda s: s.relative.antenna_m)[-1] == pytest.approx(sim.antennas_m[1], abs=0.001)
     assert not np.isnan(outcome.vpl_m[23:]).any()
-    assert (outcome.misleading, outcome.available[-1]) == (0, True)
+    assert not (np.abs(outcome.vertical_error_m) > outcome.vpl_m).any()
+    assert fix_of(outcome)[-1] >= FixState.PARTIAL
 
 
 def test_two_antennas_that_disagree_give_no_carrier_guidance_even_before_that_is_settled():

@@ -120,7 +120,9 @@ def test_the_carrier_filter_runs_when_a_broadcast_comes_and_gives_what_a_delayed
                 air.handle(bytes_at(second + 0.05, data, kind=Kind.BROADCAST))
         heard = [block for update in updates for block in update.messages.blocks if block != b"stray"]
         assert b"".join(heard) == b"".join(payloads[:-1])
-        assert (air.session.core._carrier_track._anchor.tag_ns == updates[-1].solutions[-1].time_ns[-1]) == works_early
+        assert (
+            air.session.core._carrier_track._anchor.own.tag_ns == updates[-1].solutions[-1].time_ns[-1]
+        ) == works_early
         rows.append(np.concatenate([update.solutions[-1].chosen.fix.position_m for update in updates]))
     assert np.isfinite(rows[0][12:]).all()
     np.testing.assert_array_equal(*rows)

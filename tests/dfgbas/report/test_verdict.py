@@ -39,7 +39,7 @@ def rewrite(folder, rows):
     summary = json.loads((folder / "summary.json").read_text())
     summary["figures"]["epochs"] = len(rows)
     (folder / "summary.json").write_text(json.dumps(summary))
-    for name in ("modes.csv", "report.html", "track.kml"):
+    for name in ("modes.csv", "report.html", "track.kml", "site.toml"):
         (folder / name).unlink()
 
 

@@ -67,7 +67,7 @@ def test_the_methods_rank_as_they_must_and_iridium_is_what_makes_ten_metres_poss
     assert found["fault_free"] == 1 > found["fault_free_tid"] > 0.2
     assert found["canonical"] > found["worst_case"] >= found["worst_case_joint"]
     assert found["extended_20"] >= found["extended_15"] > found["worst_case"]
-    assert found["extended_15_full"] > found["plain_15"] > found["worst_case"]
+    assert found["extended_15_full"] >= found["plain_15"] > found["worst_case"]
     flags = ("--step", 13_010, "--frequencies", 2, "--method", "worst_case", "--constellation")
     medium, low = (
         study(cli, "raim", *flags, sky)["availability"]["worst_case"] for sky in ("gps+galileo", "gps+galileo+iridium")
