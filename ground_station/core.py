@@ -13,7 +13,7 @@ from gnss_models.troposphere.unb import TroposphereSettings
 from ground_station.alignment import Aligned
 from ground_station.broadcast.corrections import CorrectionEncoder, CorrectionFrames
 from ground_station.broadcast.raw_ranges import fixed_antenna, raw_blocks
-from ground_station.broadcast.raw_source import RawSource
+from ground_station.broadcast.raw_source import RawSource, usable_satellites
 from ground_station.broadcast.station_data import StationBroadcast
 from ground_station.channel_view import station_channels
 from ground_station.combining import Combined, combine
@@ -119,9 +119,7 @@ class GroundStation:
         messages = [
             self._station.due(aligned.time_ns, self._is_healthy(range_m, site)),
             *self._encoder.encode(frames),
-            *self._raw_ranges(
-                parts, channels, aligned.time_ns, np.logical_or.reduce(~np.isnan(range_m), axis=-1), site
-            ),
+            *self._raw_ranges(parts, channels, aligned.time_ns, site),
         ]
         return Broadcast(TimedBlocks.merge(messages), events + executive_events, channels)
 
@@ -184,14 +182,14 @@ class GroundStation:
         parts: Sequence[ReceiverCorrections | None],
         channels: Sequence[Channels],
         time_ns: IntArray,
-        is_working: BoolArray,
         site: SiteVerdicts,
     ) -> list[TimedBlocks]:
         """One receiver's Type 201 blocks for each frame, if mode carrier is offered."""
         if not self._settings.carrier:
             return []
         by_name, blocks = {each.receiver: each for each in channels}, []
-        for number, frames, since_ns in self._raw_source.turns(time_ns, is_working, site):
+        satellites = np.array([usable_satellites(by_name.get(each.name), time_ns) for each in self.receivers])
+        for number, frames, since_ns in self._raw_source.turns(time_ns, satellites, site):
             if (part := parts[number]) is None:
                 continue
             own = by_name[self.receivers[number].name]

@@ -5,24 +5,19 @@ from collections.abc import Sequence
 import numpy as np
 
 from airborne.carrier.kalman import Estimate
-from airborne.carrier.settings import CarrierSettings
+from airborne.carrier.settings import SUSPECTS_SHARE, CarrierSettings
 from airborne.protection import major_sigma_m
 from gnss_models.arrays import FloatArray
 from gnss_models.solution_separation import chance_of_more_faults, measured_level_m
 from gnss_models.troposphere.anomalies import worst_sizes
 
-_SUSPECTS_SHARE = 0.1  # of the risk that the main fix leaves, for a wrong fix by the filter that lacks the faulty one
 _EPOCHS_AT_ONCE = 256  # bounds the memory
-
-
-def _risk_without_wrong_fixes(settings: CarrierSettings) -> float:
-    return settings.integrity_risk - settings.wrong_fix_risk * settings.fixing
 
 
 def allowed_wrong_fix_risks(settings: CarrierSettings, filters: int) -> FloatArray:
     """A filter that lacks a satellite counts only if that one is faulty, so it may risk far more than the main one."""
     chance_of_a_fault = (filters - 1) * settings.satellite_fault_prior
-    of_suspects = _SUSPECTS_SHARE * _risk_without_wrong_fixes(settings) / max(chance_of_a_fault, 1e-5)
+    of_suspects = SUSPECTS_SHARE * settings.risk_without_wrong_fixes / max(chance_of_a_fault, 1e-5)
     return np.array([settings.wrong_fix_risk, *[of_suspects] * (filters - 1)])
 
 
@@ -47,7 +42,7 @@ def _levels_m(axes: FloatArray, positions: Sequence[Estimate], settings: Carrier
     prior[:, 0] = 1.0
     suspects = np.count_nonzero(is_there, axis=1) - 1
     unmonitored = np.array([chance_of_more_faults(n, settings.satellite_fault_prior, 1) for n in suspects.tolist()])
-    risk = _risk_without_wrong_fixes(settings) * (1 - _SUSPECTS_SHARE * settings.fixing) - unmonitored
+    risk = settings.fault_risk - unmonitored
     return measured_level_m(prior, sigma_m, np.add(*worst_sizes(sizes_m[..., 1:])), sizes_m[..., 0], risk)
 
 

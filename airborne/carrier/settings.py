@@ -11,6 +11,7 @@ from gnss_models.setting import setting
 
 DuctProtection = Literal["bias", "A", "B"]
 
+SUSPECTS_SHARE = 0.1  # of the risk that the main fix leaves, for a wrong fix by the filter that lacks the faulty one
 _GROWTH_DECAY_RAD = np.radians(15)
 
 
@@ -64,6 +65,23 @@ class CarrierSettings:
             raise InputError(f"val_distance_m has {len(self.val_distance_m)} values, but val_m has {len(self.val_m)}")
         if self.val_distance_m[:1] != (0,) or (np.diff(self.val_distance_m) <= 0).any():
             raise InputError("val_distance_m must begin with 0 and rise")
+
+    @property
+    def most_satellites(self) -> float:
+        """With more, the chance that two are faulty at once takes all the risk that wrong fixes leave."""
+        if not self.satellite_fault_prior:
+            return np.inf
+        pairs = self.fault_risk / self.satellite_fault_prior**2
+        return float(np.floor((1 + np.sqrt(1 + 8 * pairs)) / 2))
+
+    @property
+    def risk_without_wrong_fixes(self) -> float:
+        return self.integrity_risk - self.wrong_fix_risk * self.fixing
+
+    @property
+    def fault_risk(self) -> float:
+        """What is left for the fault level, after the wrong fixes of every filter."""
+        return self.risk_without_wrong_fixes * (1 - SUSPECTS_SHARE * self.fixing)
 
     def val_at_m(self, to_threshold_m: FloatArray) -> FloatArray:
         return np.interp(np.nan_to_num(to_threshold_m), self.val_distance_m, self.val_m)

@@ -11,7 +11,7 @@ from airborne.carrier.coasting import Coaster
 from airborne.carrier.common_epochs import CommonEpochs, OwnEpoch
 from airborne.carrier.differencing import Differencer, Matched
 from airborne.carrier.error_model import Conditions
-from airborne.carrier.estimator import Baseline, Estimator, FilterOutcome
+from airborne.carrier.estimator import Estimator, FilterOutcome
 from airborne.carrier.kalman import Estimate
 from airborne.carrier.range_model import RangeModel
 from airborne.carrier.settings import CarrierSettings
@@ -182,16 +182,17 @@ class FilterTrack:
         row.time_tag_error_s = anchor.time_tag.error_s
         if anchor.matched and outcome:
             row.sigma_m[anchor.matched.differences.sats], row.excess = outcome.sigma_m, outcome.failed_at
-            if outcome.baseline:
-                self._place(row, own, anchor, anchor.matched, outcome.baseline)
+            self._place(row, own, anchor, anchor.matched, outcome)
         return row
 
-    def _place(self, row: Row, own: OwnEpoch, anchor: _Anchor, matched: Matched, baseline: Baseline) -> None:
+    def _place(self, row: Row, own: OwnEpoch, anchor: _Anchor, matched: Matched, outcome: FilterOutcome) -> None:
+        if (baseline := outcome.baseline) is None:
+            return
         antenna, steps = anchor.station.antenna, baseline.steps
         position_m = matched.position_m + steps.values[0, :, 0] @ anchor.axes
         spare, excess, unseen_m = baseline.spare, baseline.excess, 0.0
         if own.tag_ns != anchor.own.tag_ns:
-            if (coasted := self._coaster.carry(matched, anchor.own, baseline, own, anchor.model())) is None:
+            if (coasted := self._coaster.carry(matched, anchor.own, outcome, own, anchor.model())) is None:
                 return
             steps = Estimate(steps.values.copy(), steps.covariance + coasted.errors.covariance)
             steps.values[..., :1] += coasted.errors.values

@@ -173,7 +173,7 @@ class AirborneSide:
             "refused_messages": self.refused,
         }
         bands = pairing_names({"airborne": self.session.source.pairing.pairing})
-        dropouts = dropout_warnings(writer.figures, self.session.source.store, self._trial.mode)
+        dropouts = dropout_warnings(writer.figures, self.session.source.store, self._trial)
         content["warnings"] = [*content["warnings"], *self.session.source.decoders[0].notes(is_fixed=False), *dropouts]
         return finish_judged(
             writer, kind, self._trial, faults=asdict(self._faults), second_frequency=bands, **content, figures=figures

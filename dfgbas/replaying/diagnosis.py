@@ -147,7 +147,7 @@ class Diagnosis:
 
     def warnings(self, figures: Figures) -> list[str]:
         found = [self._no_overlap(stream) for stream in self._references if not self._overlaps(stream)]
-        found += [*self._disagreements, *dropout_warnings(figures, self._store, self._trial.mode)]
+        found += [*self._disagreements, *dropout_warnings(figures, self._store, self._trial)]
         stale = figures.alert_counts[Alert.STALE_CORRECTIONS]
         in_gaps = self._rover.interval_s < min((stream.interval_s for stream in self._references), default=0)
         if stale and in_gaps and (cause := self._slow_reference()):

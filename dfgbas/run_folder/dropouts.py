@@ -3,6 +3,7 @@
 import numpy as np
 
 from dfgbas.run_folder.figures import Figures
+from dfgbas.settings.trial import Trial
 from gnss_models.signals import MAX_PRN, SAT_NAMES, System
 from receiver.ephemeris_store import EphemerisStore
 from receiver.exclusions import Exclusion
@@ -18,6 +19,7 @@ ADVICE = {
     Exclusion.SIGNAL_MISMATCH: "the two ends share no second frequency; --mode dfree needs none",
 }
 
+_FULL_SKY = 24  # satellites
 _LEAST_SHARE_USED = 0.1  # of what the best constellation gets
 _ROUTINE = [Exclusion.NOT_TRACKED, Exclusion.BELOW_MASK]
 
@@ -36,12 +38,21 @@ def _lost_constellations(figures: Figures) -> list[str]:
     return found
 
 
-def dropout_warnings(figures: Figures, store: EphemerisStore, mode: str) -> list[str]:
-    """A sentence for each constellation that is lost, and each satellite that is out despite good health bits."""
+def _crowded_sky(trial: Trial) -> list[str]:
+    if trial.mode != "carrier" or (most := trial.carrier.most_satellites) >= _FULL_SKY:
+        return []
+    return [
+        f"mode carrier gives no guidance with more than {most:.0f} satellites. It does not cover two faults at once, "
+        "and carrier.satellite_fault_prior makes them likelier than carrier.integrity_risk allows"
+    ]
+
+
+def dropout_warnings(figures: Figures, store: EphemerisStore, trial: Trial) -> list[str]:
+    """Sentences on lost constellations, satellites that are out despite good health bits, and too full a sky."""
     unhealthy = np.flatnonzero(figures.exclusions_by_satellite[:, Exclusion.UNHEALTHY]).tolist()
     names_by_cause: dict[str, list[str]] = {}
     for sat, cause in store.disclaimers(unhealthy).items():
         names_by_cause.setdefault(cause, []).append(SAT_NAMES[sat])
     disowned = [f"{' '.join(names)}: excluded as unhealthy, because {cause}" for cause, names in names_by_cause.items()]
     # GAST D is a service for GPS alone.
-    return disowned + (_lost_constellations(figures) if mode != "gast-d" else [])
+    return disowned + (_lost_constellations(figures) if trial.mode != "gast-d" else []) + _crowded_sky(trial)

@@ -32,6 +32,7 @@ class Combination:
 @dataclass(frozen=True)
 class SingleDifferences:
     reference: str
+    distance_m: float  # of the rover from the station, as a median
     time_s: FloatArray  # (sample)
     system: IntArray  # (satellite)
     elevation_rad: FloatArray
@@ -63,7 +64,7 @@ def _used_channels(run: Run) -> dict[str, Table]:
     return {name: np.concatenate(each) for name, each in parts.items()}
 
 
-def _differenced(reference: str, air: Table, ground: Table) -> SingleDifferences | None:
+def _differenced(reference: str, distance_m: float, air: Table, ground: Table) -> SingleDifferences | None:
     names = np.unique(np.append(air["satellite"], ground["satellite"]))
     keys = [rows["tick"] * len(names) + np.searchsorted(names, rows["satellite"]) for rows in (air, ground)]
     _, in_air, in_ground = np.intersect1d(keys[0], keys[1], return_indices=True)
@@ -85,6 +86,7 @@ def _differenced(reference: str, air: Table, ground: Table) -> SingleDifferences
     has_one_rate = len(steps_s) == 2 and abs(steps_s[0] - steps_s[1]) < 0.01
     return SingleDifferences(
         reference=reference,
+        distance_m=distance_m,
         time_s=(ticks - ticks[0]) * (_TICK_NS / SECOND_NS),
         system=np.unique(sats.astype("S1"), return_inverse=True)[1],
         elevation_rad=grid(np.radians(air["elevation_deg"])),
@@ -105,6 +107,8 @@ def single_differences(run: Run) -> list[SingleDifferences]:
         return []
     distance_m = read_table(run.file("solution.csv"), ["station_distance_m"])["station_distance_m"]
     epoch = np.minimum(np.searchsorted(run.time_ns, air["tick"] * _TICK_NS - _TICK_NS // 2), len(distance_m) - 1)
-    air = air[distance_m[epoch] <= FURTHEST_M]
-    found = (_differenced(name, air, rows) for name, rows in sorted(channels.items()))
+    if not (is_near := distance_m[epoch] <= FURTHEST_M).any():
+        return []
+    air, median_m = air[is_near], float(np.median(distance_m[epoch][is_near]))
+    found = (_differenced(name, median_m, air, rows) for name, rows in sorted(channels.items()))
     return [each for each in found if each]

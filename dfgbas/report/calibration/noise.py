@@ -19,6 +19,7 @@ _LEAST_CHANGES, _LEAST_SPANS = 100, 5
 _LEAST_SATELLITES = 3  # of a constellation, to tell their errors from the receivers' own
 _GROWTHS = (1.0, 1.5, 2.5, 4.0, 6.0)  # times the default
 _SHORTEST_INDEPENDENT_S = 60.0
+_SHORTEST_SURVEY_S = 280.0  # five minutes, less a sample at each end
 _LEAST_ARCS = 6
 _NO_NOISE_M = 1e-5
 _SHORTEST_ARC_S = 120.0
@@ -33,6 +34,7 @@ class Noise:
     time_s: float
     growth: float
     shortest_span_s: float
+    longest_span_s: float  # no slower multipath can show
     independent: int  # samples
 
 
@@ -41,7 +43,7 @@ class Floor:
     """The part of the code's single difference that lasts as long as its arc."""
 
     sigma_m: float
-    most_m: float  # with the margin for so few arcs
+    most_m: float  # with the margin for so few arcs, and with no part put down to multipath
     arcs: int
 
 
@@ -59,7 +61,7 @@ def _own_parts(values: FloatArray, sigma: FloatArray, system: IntArray) -> Float
 
 def _changes(found: SingleDifferences, combination: Combination) -> Iterator[tuple[float, FloatArray]]:
     """Each span, with the changes over it that end at each sample. None passes a gap or a loss of lock."""
-    if len(found.time_s) < 2:
+    if found.time_s[-1] < _SHORTEST_SURVEY_S:
         return
     spacing_s = found.spacing_s
     if found.step_s < spacing_s / 2:
@@ -120,7 +122,13 @@ def measure_noise(found: SingleDifferences, combination: Combination, least_grow
     independent = int(tracked_s / max(2 * time_s, _SHORTEST_INDEPENDENT_S))
     margin = sampling_margin(independent)
     return Noise(
-        margin * white_share * multipath_m, margin * multipath_m, time_s, growth, float(spans_s[0]), independent
+        white_m=margin * white_share * multipath_m,
+        multipath_m=margin * multipath_m,
+        time_s=time_s,
+        growth=growth,
+        shortest_span_s=float(spans_s[0]),
+        longest_span_s=float(spans_s[-1]),
+        independent=independent,
     )
 
 
@@ -153,6 +161,5 @@ def measure_floor(found: SingleDifferences, code: Noise) -> Floor | None:
     # The filter has multipath apart, so what the longest arc's mean keeps of it must not count twice.
     spans = length_s.max() / code.time_s
     kept_m2 = np.nanmin(found.code.factor * code.multipath_m) ** 2 * 2 * (spans + np.expm1(-spans)) / spans**2
-    sigmas_m = sigma_m * np.array([1.0, sampling_margin(len(errors_m))])
-    floor_m, most_m = np.sqrt(np.maximum(sigmas_m**2 - kept_m2, 0.0)).tolist()
-    return Floor(floor_m, most_m, len(errors_m))
+    floor_m = float(np.sqrt(max(sigma_m**2 - kept_m2, 0.0)))
+    return Floor(floor_m, sigma_m * sampling_margin(len(errors_m)), len(errors_m))

@@ -174,11 +174,15 @@ def test_a_steady_half_cycle_costs_its_satellite_and_not_the_fix():
     assert np.median(outcome.vpl_m[130:]) < 0.2
 
 
-@pytest.mark.parametrize("trouble", ["lost", "mistyped"])
+@pytest.mark.parametrize("trouble", ["lost", "mistyped", "one band", "three satellites"])
 def test_another_reference_takes_over_from_the_first(trouble):
     sim = circling(constellations=["GPS"], airport=DECK | {"receivers": 3}, duration_s=300, interval_s=2)
     if trouble == "lost":
         sim.references[0] = at_epochs(sim.references[0], slice(20))
+    elif trouble == "one band":
+        lose(sim.references[0], slice(20, None), bands=slice(1, None))
+    elif trouble == "three satellites":
+        lose(sim.references[0], slice(20, None), slice(3, None))
     outcome = sim.mistyped([0], up=0.5 * (trouble == "mistyped")).run(**NEAR)
     assert outcome.get(lambda s: s.relative.antenna_m)[-1] == pytest.approx(sim.antennas_m[1], abs=0.001)
     assert not np.isnan(outcome.vpl_m[23:]).any()

@@ -82,6 +82,22 @@ def test_calibrated_nagoya_fixes_within_half_a_minute(fly, data, sets):
     assert [row["fix"] for row in rows].index("fixed") < 30
 
 
+def test_a_rover_on_the_references_own_antenna_calibrates_nothing(data, sets, tmp_path):
+    pair = sets["nagoya"]
+    reference = dfgbas.Reference(data / pair["reference"], pair["reference_ecef"])
+    dfgbas.replay(references=[reference], rover=data / pair["reference"], nav=data / pair["nav"], out=tmp_path)
+    text = (tmp_path / "site.toml").read_text()
+    assert "carrier" not in tomllib.loads(text)
+    assert "multipath cancels" in text
+
+
+@pytest.mark.parametrize(("prior", "warned"), [(1e-5, []), (1e-4, ["4"]), (3e-5, ["13"])])
+def test_a_prior_that_leaves_no_room_for_a_full_sky_is_named(short, tmp_path, prior, warned):
+    settings = {"carrier": {"satellite_fault_prior": prior}}
+    summary = dfgbas.replay(config=short / "trial.toml", mode="carrier", settings=settings, out=tmp_path, report=False)
+    assert re.findall(r"no guidance with more than (\d+) satellites", " ".join(summary["warnings"])) == warned
+
+
 def test_calibrated_fujisawa_is_mostly_available_in_a_mild_climate(fly, data, sets):
     climate = {"ground": {"sigma_vig_m_per_km": 0.002}, "anomalies": ZHANGS_WEATHERS}
     (rows,) = fly("fujisawa", *[data / sets["fujisawa"]["rover"]] * 2, **climate)
