@@ -10,6 +10,7 @@ from typing import Any
 from airborne import nmea
 from airborne.alerts import flag_labels
 from airborne.session import Update
+from airborne.solutions import Solutions
 from dfgbas.live.channel_message import ChannelPublisher
 from dfgbas.live.feeds import FilePlayer, Port
 from dfgbas.live.mqtt_client import MqttConnection, to_json
@@ -28,6 +29,8 @@ from gnss_models.errors import InputError
 from messages.payloads import MAX_PAYLOAD_BYTES
 from messages.topics import Topics
 from receiver.streams.outlets import outlet
+
+_WRITE_AFTER_S = 0.42  # ends between two epochs at 1, 2, 5, 10 and 20 Hz
 
 
 class AirborneService:
@@ -153,21 +156,22 @@ class AirborneService:
         self._unwritten.put_nowait(update)
 
     async def _write_when_idle(self) -> None:
-        """Formatting the tables takes as long as solving, so it waits until the solution is on its way."""
+        """Formatting the tables takes as long as solving, so it waits, and then does several epochs in a row."""
         while True:
-            update = await self._unwritten.get()
+            first = await self._unwritten.get()
             try:
-                await asyncio.sleep(0.02)
+                await asyncio.sleep(_WRITE_AFTER_S)
             finally:
-                store(self._out.writer, update)
-            self._write()
-            for solutions in update.solutions[-1:]:
+                written = self._write(first)
+            for solutions in written[-1:]:
                 self._channels.publish([solutions.channels], solutions.motion.azimuth_rad)
                 self._facts["approach"] = approach_fields(solutions.approach)
 
-    def _write(self) -> None:
-        while not self._unwritten.empty():
-            store(self._out.writer, self._unwritten.get_nowait())
+    def _write(self, *taken: Update) -> list[Solutions]:
+        """Store these updates and all that are waiting. Returns their solutions."""
+        updates = [*taken, *(self._unwritten.get_nowait() for _ in range(self._unwritten.qsize()))]
+        store(self._out.writer, *updates)
+        return [solutions for update in updates for solutions in update.solutions]
 
     def _publish_health(self) -> None:
         now_ns = self._clock.now_ns()

@@ -8,6 +8,7 @@ from typing import Any
 
 from airborne.session import AirborneSession, Update
 from dfgbas.judging.judgement import finish_judged
+from dfgbas.live.joining import joined_solutions
 from dfgbas.live.recording import Kind, Record
 from dfgbas.run_folder.dropouts import dropout_warnings
 from dfgbas.run_folder.figures import receiver_figures
@@ -117,10 +118,11 @@ class GroundSide:
         return {each.name: self.session.health(number, now_ns) | receiver_figures(each) for number, each in numbered}
 
 
-def store(writer: RunWriter, update: Update) -> None:
-    writer.write_messages(update.messages)
-    writer.write_events(update.events)
-    for solutions in update.solutions:
+def store(writer: RunWriter, *updates: Update) -> None:
+    for update in updates:
+        writer.write_messages(update.messages)
+        writer.write_events(update.events)
+    for solutions in joined_solutions([each for update in updates for each in update.solutions]):
         writer.write_solutions(solutions)
         writer.write_channels([solutions.channels])
 
