@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from airborne.alerts import Alert
+from airborne.carrier.coasting import Coaster
 from airborne.solutions import FixState
 from dfgbas.studies.shipboard.approach import PAPER_ERRORS
 from gnss_models.gps_time import to_ns
@@ -193,6 +194,22 @@ def test_another_reference_takes_over_from_the_first(trouble):
 def test_two_antennas_that_disagree_give_no_carrier_guidance_even_before_that_is_settled():
     sim = circling(airport=DECK | {"receivers": 2}, duration_s=100, interval_s=2)
     assert not sim.mistyped([0], up=0.5).run(**NEAR).available.any()
+
+
+def test_a_satellite_that_was_just_blamed_does_not_carry_the_position_forward(monkeypatch):
+    is_covered, fit = [], Coaster._fit
+
+    def spy(coaster, geometry, miss_m, sigma_m, lacks):
+        is_covered.append(lacks.any(axis=0).all())
+        return fit(coaster, geometry, miss_m, sigma_m, lacks)
+
+    monkeypatch.setattr(Coaster, "_fit", spy)
+    sim = circling(constellations=["GPS"], duration_s=70)
+    messages, highest = delayed(sim.broadcast(**NEAR), 2.5), np.nanargmax(sim.aircraft.cn0_db_hz[0, 50])
+    for ranges_m in (sim.aircraft.code_m, sim.aircraft.carrier_m):
+        ranges_m[:, :, highest] += 0.08 * np.maximum(np.arange(71) - 56, 0)
+    assert blamed(sim.run(messages, **NEAR))
+    assert set(is_covered) == {True}
 
 
 def test_a_late_link_and_a_faster_aircraft_receiver_cost_a_fixed_station_centimetres(clean):
