@@ -10,7 +10,7 @@ import numpy as np
 from airborne.carrier.common_epochs import LINEAR_M, OwnEpoch
 from airborne.carrier.consistency import Consistency
 from airborne.carrier.differencing import Matched, has_held_lock
-from airborne.carrier.estimator import FilterOutcome
+from airborne.carrier.estimator import Baseline
 from airborne.carrier.kalman import Estimate
 from airborne.carrier.range_model import RangeModel, satellites_at
 from airborne.carrier.settings import CarrierSettings, noise_growth
@@ -53,15 +53,13 @@ class Coaster:
         )
 
     def carry(
-        self, then: Matched, own_then: OwnEpoch, outcome: FilterOutcome, now: OwnEpoch, model: RangeModel
+        self, then: Matched, own_then: OwnEpoch, baseline: Baseline, blamed: list[int], now: OwnEpoch, model: RangeModel
     ) -> Coasted | None:
-        """`outcome` is that of the matched epoch. None if it has no baseline, or too few satellites held lock."""
-        if (baseline := outcome.baseline) is None:
-            return None
+        """`baseline` is the filter's result at the matched epoch. None if too few satellites have held lock."""
         step_m, age_ns, axes = baseline.steps.values[0, :, 0], now.tag_ns - own_then.tag_ns, model.axes[0]
         steady = has_held_lock(now.ranges.lock_s, age_ns) & (now.ranges.exclusion == Exclusion.NONE)
         sats, present, past = np.intersect1d(now.ranges.sat, then.differences.sats, return_indices=True)
-        both = steady[present] & then.differences.use[past] & ~np.isin(sats, list(outcome.blamed))
+        both = steady[present] & then.differences.use[past] & ~np.isin(sats, blamed)
         sats, present, past = sats[both], present[both], past[both]
         if len(sats) < 4 or np.isnan(now.rough_m[0]):
             return None

@@ -192,7 +192,8 @@ class FilterTrack:
         position_m = matched.position_m + steps.values[0, :, 0] @ anchor.axes
         spare, excess, unseen_m = baseline.spare, baseline.excess, 0.0
         if own.tag_ns != anchor.own.tag_ns:
-            if (coasted := self._coaster.carry(matched, anchor.own, outcome, own, anchor.model())) is None:
+            coasted = self._coaster.carry(matched, anchor.own, baseline, list(outcome.blamed), own, anchor.model())
+            if coasted is None:
                 return
             steps = Estimate(steps.values.copy(), steps.covariance + coasted.errors.covariance)
             steps.values[..., :1] += coasted.errors.values
