@@ -80,6 +80,7 @@ class AirborneService:
                 # However the service ends, the last word must not be a valid position.
                 stack.callback(self._nmea.write, nmea.sentences({**time_fields(None), "status": "no_solution"}, 0))
             with self._out.files:
+                self._out.writer.write_events([])  # so that alerts.jsonl can be followed from the start
                 log.info("%s is recording to %s", self._trial.live.aircraft, self.folder)
                 await until_one_ends(
                     stop.wait(),
