@@ -11,6 +11,9 @@ from gnss_models.troposphere.unb import TroposphereSettings
 from messages.station import Approach
 from receiver.settings import ChannelSettings
 
+# With more, the default priors would call for hypotheses of two faults, and carrier could not keep up live.
+_MOST_WITH_BEIDOU = 24
+
 
 @dataclass(frozen=True)
 class Assembly:
@@ -25,3 +28,9 @@ class Assembly:
     category: Category
     bounds_anomalies: bool
     own_approach: Approach | None  # for mode raim, which hears no Type 4
+
+    @property
+    def max_satellites(self) -> int | None:
+        """In modes carrier and raim."""
+        default = _MOST_WITH_BEIDOU if "BeiDou" in self.channel.receiver.constellations else None
+        return self.airborne.max_satellites or default

@@ -16,6 +16,7 @@ from airborne.code.navigator import CodeNavigator
 from airborne.hold_off import HoldOff
 from airborne.link.inbox import Inbox, Stretch
 from airborne.link.runway import ReceivedRunway
+from airborne.shortlist import Shortlist
 from airborne.solutions import Candidate, Navigated, Solutions
 from airborne.time_tag import time_tag_warning
 from gnss_models.arrays import BoolArray, FloatArray, IntArray
@@ -82,12 +83,15 @@ class Airborne:
     def _build_navigator(self, assembly: Assembly) -> Navigator:
         """Carrier and RAIM are imported only here, because they load scipy and the code modes must not."""
         settings, channel, troposphere = assembly.airborne, assembly.channel, assembly.troposphere
+        shortlist = Shortlist(assembly.max_satellites)
         if assembly.mode == "carrier":
             from airborne.carrier.navigator import CarrierNavigator
             from airborne.carrier.track import FilterTrack
 
             raw_ranges = self.inbox.listen_for_raw_ranges()
-            self._carrier_track = FilterTrack(raw_ranges, self._store, settings, assembly.carrier, channel, troposphere)
+            self._carrier_track = FilterTrack(
+                raw_ranges, self._store, settings, assembly.carrier, channel, troposphere, shortlist
+            )
             return CarrierNavigator(self._carrier_track, settings, assembly.carrier, assembly.category)
         if assembly.mode == "raim":
             from airborne.raim.checker import Checker
@@ -97,7 +101,9 @@ class Airborne:
             approach = assembly.own_approach
             history = RangeHistory(self._store.orbits, assembly.raim, troposphere)
             checker = Checker(history, assembly.raim, channel.monitors, approach.path if approach else None)
-            return RaimNavigator(checker, settings, assembly.raim, assembly.category, approach)
+            return RaimNavigator(
+                checker, self._store.orbits, shortlist, settings, assembly.raim, assembly.category, approach
+            )
         return CodeNavigator(assembly.mode, self.inbox, self._store, settings, channel, troposphere, assembly.category)
 
     def process(
@@ -155,7 +161,7 @@ class Airborne:
         chosen = replace(navigated.chosen, alerts=self._all_alerts(block.time_ns, navigated, stretch, delay))
         status = np.where(chosen.alerts == 0, Status.AVAILABLE, Status.ALERT)
         status[~chosen.fix.solved] = Status.NO_SOLUTION
-        group_delay_m = self._store.orbits.group_delay_m(ephemeris)
+        group_delay_m = self._store.orbits.group_delay_m(ephemeris, block.signal_pair)
         usable = is_usable_unprotected(screened.exclusion)
         fallback_m = self._standalone.positions_m(block, measured.states, group_delay_m, usable, ~chosen.fix.solved)
         alert_events = self._alerts(block.time_ns, chosen, stretch, delay)

@@ -10,8 +10,8 @@ from airborne.alerts import Alert
 from airborne.core import Airborne, EpochDelay
 from airborne.settings import AirborneSettings
 from airborne.solutions import Solutions
+from gnss_models.constellations import SignalPair, System, system_of
 from gnss_models.gps_time import SECOND_NS, to_ns
-from gnss_models.signals import Band, System, system_of
 from messages.framing import TimedBlocks
 from messages.payloads import Payload, open_payload
 from receiver.events import Event, Evidence
@@ -50,7 +50,7 @@ class AirborneSession:
         self._station_id, self._settings = station_id, settings
         self._lateness, self._late_limit_s = Lateness(), late_limit_s
         self._waiting: deque[Payload] = deque(maxlen=_WAITING_PAYLOADS)
-        self._ground_bands: dict[System, Band] = {}
+        self._ground_pairs: dict[System, SignalPair] = {}
         self._newest_ns: int | None = None  # of the corrections heard
         self._in_force, self._reported_ns = Alert(0), 0
         self.last_broadcast_ns: int | None = None  # believable or not
@@ -96,12 +96,12 @@ class AirborneSession:
             np.maximum(self._lateness.of(block.time_ns, now_ns), max(heard_ns, default=0) - block.time_ns) / SECOND_NS
         )
         messages = self._deliver(int(block.time_ns[0]), int(block.time_ns[-1]))
-        self.core.smoother.pairing = self.source.pairing.update([block], self._ground_bands)
+        self.core.smoother.pairing = self.source.pairing.update([block], self._ground_pairs)
         solved = self.core.process(block, messages, EpochDelay(late_s, self._late_limit_s))
         messages, last = TimedBlocks.merge([self._taken_early, messages]), solved[-1].chosen
         self._last_epoch_ns, self._taken_early = int(block.time_ns[-1]), TimedBlocks.empty()
-        bands = zip(system_of(solved[-1].sats).tolist(), last.corrections.values.second_band[-1].tolist(), strict=True)
-        self._ground_bands |= {System(system): Band(band) for system, band in bands if band != Band.L1}
+        pairs = zip(system_of(solved[-1].sats).tolist(), last.corrections.values.signal_pair[-1].tolist(), strict=True)
+        self._ground_pairs |= {System(system): SignalPair(pair) for system, pair in pairs if pair}
         self._in_force, self._reported_ns = Alert(int(last.alerts[-1])), now_ns
         return Update(solved, None, [event for each in solved for event in each.events], messages)
 

@@ -23,10 +23,13 @@ class AirborneSettings:
     max_gradient_m_per_km: float = setting(0.4, "Steepest ionosphere front, on L1", "Konno table 3-2", 0, 10)
     undetected_satellites: int | None = setting(
         None,
-        "That a front may hit unseen; by default 2, or 3 with two constellations in use",
+        "That a front may hit unseen; by default 2, 3 or 4 with one, two or three constellations in use",
         "Konno app. C, repeated",
         0,
         72,
+    )
+    max_satellites: int | None = setting(
+        None, "Modes carrier and raim keep the highest so many; by default 24 with BeiDou, else all", "Ours", 6, 60
     )
     iono_risk: float = setting(1e-5, "P_a / (P_md P_iono), which gives K = 4.265", "Konno table 6-2", 1e-15, 0.5)
     assumed_speed_m_s: float = setting(70.0, "For the SFCS sigma while speed is not known", "Konno 4.1", 0, 1000)

@@ -5,16 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from gnss_models.arrays import BoolArray, FloatArray, IntArray, median_or_zero, norm, ordered_sum, zero_nan
+from gnss_models.constellations import BASE_SYSTEMS
 from gnss_models.frames import SEMI_MAJOR_AXIS_M
-from gnss_models.signals import System
 
 # Determinant of the normal matrix scaled to a unit diagonal. Below this the inverse is rounding noise.
 _SINGULAR = 1e-11
 _OUTLIER_SIGMAS, _MOST_OUTLIERS = 3.5, 2
 
 
-def geometry_matrix(line_of_sight: FloatArray, clock_index: IntArray, clocks: int = len(System)) -> FloatArray:
+def geometry_matrix(line_of_sight: FloatArray, clock_index: IntArray, clocks: int | None = None) -> FloatArray:
     """Rows of G (Konno 2007, eq. 2-26) with one column for each clock: shape (epoch, satellite, 3 + clocks)."""
+    clocks = clocks or max(len(BASE_SYSTEMS), int(clock_index.max(initial=0)) + 1)
     matrix = np.empty((*line_of_sight.shape[:-1], 3 + clocks))
     matrix[..., :3] = -zero_nan(line_of_sight)
     matrix[..., 3:] = clock_index[:, None] == np.arange(clocks)

@@ -1,65 +1,64 @@
-"""Constellations, satellite numbers, frequency bands and the dual-frequency combinations."""
+"""Each signal's wavelength and ionosphere delay, and the dual-frequency combinations."""
 
 from enum import IntEnum
 
 import numpy as np
 
 from gnss_models.arrays import BoolArray, FloatArray, IntArray, median_or_zero
+from gnss_models.constellations import Band, SignalPair, System, system_columns, system_of
 
 SPEED_OF_LIGHT_M_S = 299_792_458.0
 MILLISECOND_M = SPEED_OF_LIGHT_M_S / 1000  # a whole number of cycles on every band
+L1_HZ = System.GPS.facts.signals[Band.L1].frequency_hz
+L1_WAVELENGTH_M = SPEED_OF_LIGHT_M_S / L1_HZ
+
+_LOWEST_FIRST_HZ = 1.5e9
 
 
-class System(IntEnum):
-    GPS = 0
-    GALILEO = 1
-
-    @property
-    def letter(self) -> str:
-        return "GE"[self]
-
-    @property
-    def label(self) -> str:
-        return ("GPS", "Galileo")[self]
+def _frequencies_hz(system: System) -> list[float]:
+    """By band. One that this system leaves empty counts as L1."""
+    signals = system.facts.signals
+    return [signals[band].frequency_hz if band in signals else L1_HZ for band in Band]
 
 
-# A satellite is one number, system * MAX_PRN + PRN - 1, which indexes every per-satellite state.
-MAX_PRN = 36
-SAT_COUNT = MAX_PRN * len(System)
-SAT_NAMES = tuple(f"{system.letter}{prn:02d}" for system in System for prn in range(1, MAX_PRN + 1))
-SAT_BY_NAME = {name: sat for sat, name in enumerate(SAT_NAMES)}
+_FREQUENCY_HZ = np.array([_frequencies_hz(system) for system in System]).T
+_PAIRS = {pair: each for system in System for pair, each in system.facts.pairs.items()}
+_PAIR_SIGNALS = [
+    (_PAIRS[pair].first, _PAIRS[pair].second) if pair in _PAIRS else (System.GPS.facts.signals[Band.L1],) * 2
+    for pair in SignalPair
+]
+_PAIR_HZ = np.array([[signal.frequency_hz for signal in signals] for signals in _PAIR_SIGNALS])
+
+# These are indexed by SignalPair, and a last axis holds its first signal and its second.
+PAIR_BANDS: IntArray = np.array([[signal.band for signal in signals] for signals in _PAIR_SIGNALS])
+PAIR_WAVELENGTH_M: FloatArray = SPEED_OF_LIGHT_M_S / _PAIR_HZ
+PAIR_IONO_SCALE: FloatArray = (L1_HZ / _PAIR_HZ) ** 2  # the ionosphere's delay over that on L1
+# The ionosphere's delay on a pair's second signal over that on its first. Konno's zeta is 1 - GAMMA.
+GAMMA: FloatArray = (_PAIR_HZ[:, 0] / _PAIR_HZ[:, 1]) ** 2
+DELAY_WEIGHTS: FloatArray = np.array([_PAIRS[pair].delay_weights if pair else (1.0, 0.0) for pair in SignalPair])
 
 
-def system_of(sats: IntArray) -> IntArray:
-    return sats // MAX_PRN
+def band_wavelength_m(sats: IntArray) -> FloatArray:
+    """(band, satellite)."""
+    return SPEED_OF_LIGHT_M_S / _FREQUENCY_HZ[:, system_of(sats)]
 
 
-def prn_of(sats: IntArray) -> IntArray:
-    return sats % MAX_PRN + 1
+def band_iono_scale(sats: IntArray) -> FloatArray:
+    """(band, satellite): the ionosphere's delay over that on L1."""
+    return (L1_HZ / _FREQUENCY_HZ[:, system_of(sats)]) ** 2
+
+
+def is_first_band(sats: IntArray) -> BoolArray:
+    """(band, satellite): whether its signal is at or near L1, and so the first of any pair."""
+    return _FREQUENCY_HZ[:, system_of(sats)] > _LOWEST_FIRST_HZ
 
 
 def less_system_median(values: FloatArray, sats: IntArray, among: BoolArray | bool = True) -> FloatArray:
-    """Each satellite's value less the median of its constellation, which takes out a receiver's clocks."""
-    parts = np.split(np.where(among, values, np.nan), np.searchsorted(system_of(sats), list(System)[1:]), axis=-1)
-    return values - np.stack([median_or_zero(part) for part in parts], axis=-1)[..., system_of(sats)]
-
-
-class Band(IntEnum):
-    """Galileo's E1 shares L1, and its E5a shares L5."""
-
-    L1 = 0
-    L2 = 1
-    L5 = 2
-    E5B = 3
-
-    def label(self, system: System) -> str:
-        return (("L1", "L2", "L5", "E5b"), ("E1", "L2", "E5a", "E5b"))[system][self]
-
-
-FREQUENCY_HZ: FloatArray = np.array([1575.42e6, 1227.60e6, 1176.45e6, 1207.14e6])
-WAVELENGTH_M: FloatArray = SPEED_OF_LIGHT_M_S / FREQUENCY_HZ
-# Ionosphere delay on each band over that on L1. Konno's zeta is 1 - GAMMA.
-GAMMA: FloatArray = (FREQUENCY_HZ[0] / FREQUENCY_HZ) ** 2
+    """Each satellite's value less the median of its system, which takes out a receiver's clocks."""
+    counted, levelled = np.where(among, values, np.nan), np.empty_like(values)
+    for columns in system_columns(sats):
+        levelled[..., columns] = values[..., columns] - median_or_zero(counted[..., columns])[..., None]
+    return levelled
 
 
 class Smoothing(IntEnum):
@@ -77,7 +76,7 @@ class Smoothing(IntEnum):
 
 
 def l1_iono_from_carriers_m(first_m: FloatArray, second_m: FloatArray, gamma: FloatArray) -> FloatArray:
-    """L1 ionosphere delay, up to a constant (Konno 2007, eq. 6-6)."""
+    """The first signal's ionosphere delay, up to a constant (Konno 2007, eq. 6-6)."""
     return (first_m - second_m) / (gamma - 1)
 
 
@@ -91,9 +90,10 @@ def ionosphere_free_m(first_m: FloatArray, second_m: FloatArray, gamma: FloatArr
     return first_m + (first_m - second_m) / (gamma - 1)
 
 
-def wind_up_iono_m_per_rad(second_band: IntArray) -> FloatArray:
+def wind_up_iono_m_per_rad(signal_pair: IntArray) -> FloatArray:
     """Size of the false L1 delay that a turn of the antenna puts in eq. 6-6: about 0.08 m a turn."""
-    return (WAVELENGTH_M[second_band] - WAVELENGTH_M[Band.L1]) / (GAMMA[second_band] - 1) / (2 * np.pi)
+    first_m, second_m = PAIR_WAVELENGTH_M[signal_pair].T
+    return (second_m - first_m) / (GAMMA[signal_pair] - 1) / (2 * np.pi)
 
 
 def wrapped_m(values_m: FloatArray, period_m: FloatArray | float = MILLISECOND_M) -> FloatArray:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from gnss_models.arrays import FloatArray, ordered_sum
-from gnss_models.signals import System, system_of
+from gnss_models.constellations import system_of
 from ground_station.alignment import Aligned
 from ground_station.combining import Combined
 from ground_station.monitors.site import SiteVerdicts
@@ -23,7 +23,7 @@ def _b_value_factors(combined: Combined, aligned: Aligned) -> FloatArray:
         1, variance_m2, out=np.zeros_like(variance_m2), where=combined.common[B_SMOOTHINGS] & (variance_m2 > 0)
     )
     share = np.zeros_like(weight)
-    for system in System:
+    for system in np.unique(system_of(aligned.sats)):
         own = weight * (system_of(aligned.sats) == system)
         share += own / np.maximum(ordered_sum(own), 1e-300)[..., None]
     count = np.count_nonzero(combined.used[:, B_SMOOTHINGS], axis=0)

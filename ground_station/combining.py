@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gnss_models.arrays import BoolArray, FloatArray, IntArray, ordered_sum, zero_nan
-from gnss_models.signals import System, system_of
+from gnss_models.constellations import system_columns
 
 # A receiver with under this share of the best one's satellites would shrink the common set too far.
 _MIN_SHARE_OF_SATELLITES = 0.5
@@ -49,8 +49,7 @@ def combine(corrections_m: FloatArray, rates_m_s: FloatArray, variance_m2: Float
     """Each constellation has its own clock, as receivers delay their signals differently."""
     levelled_m, levelled_m_s = np.empty_like(corrections_m), np.empty_like(rates_m_s)
     common_set = np.zeros(corrections_m.shape[1:], dtype=bool)
-    for system in System:
-        columns = slice(*np.searchsorted(system_of(sats), [system, system + 1]))
+    for columns in system_columns(sats):
         has = ~np.isnan(corrections_m[..., columns])
         count = np.count_nonzero(has, axis=-1, keepdims=True)
         active = (count > 0) & (count >= _MIN_SHARE_OF_SATELLITES * count.max(axis=0))

@@ -33,7 +33,7 @@ from receiver.monitors.channels import Channels
 from receiver.monitors.screening import only_for
 from receiver.observations import ObservationBlock
 from receiver.settings import ChannelSettings
-from receiver.tracking.pairing import Pairing, second_bands
+from receiver.tracking.pairing import Pairing, signal_pairs
 
 _FEELS_THE_IONOSPHERE = ~only_for(Smoothing.IFREE)
 
@@ -110,7 +110,7 @@ class GroundStation:
         frames = CorrectionFrames(
             time_ns=aligned.time_ns,
             sats=aligned.sats,
-            second_band=second_bands(self._pairing, aligned.sats),
+            signal_pair=signal_pairs(self._pairing, aligned.sats),
             combined=combined,
             nearest_range_m=np.fmin.reduce(range_m, axis=0),
             iono_flag=iono_flag,

@@ -64,10 +64,8 @@ class MovingStation:
             block, ephemeris, elevation, measured.model_sigma_m, checks, motion.turn_rate_rad_s
         )
         first, channels, events = receiver.conclude(block, elevation, screened)
-        wanted, group_delay_m = (
-            np.isin(np.arange(len(observations)), first),
-            self._store.orbits.group_delay_m(ephemeris),
-        )
+        wanted = np.isin(np.arange(len(observations)), first)
+        group_delay_m = self._store.orbits.group_delay_m(ephemeris, block.signal_pair)
         usable = is_usable_unprotected(screened.exclusion)
         position_m = self._standalone.positions_m(block, states, group_delay_m, usable, wanted)
         antenna = self._antenna(measured, position_m)

@@ -8,12 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from gnss_models.arrays import BoolArray, FloatArray, IntArray, Rows
+from gnss_models.constellations import NO_SAT, SignalPair, System, prn_of, sat_of
 from gnss_models.gps_time import MILLISECOND_NS, SECOND_NS, nearest_with_remainder, week_and_tow
-from gnss_models.signals import MAX_PRN, Band, Smoothing, System, prn_of, system_of
+from gnss_models.signals import Smoothing
 from messages import tables
 from messages.framing import Frames, TimedBlocks
 from messages.layout import Layout
-from messages.parts import Parts, full_time_ns, open_heads, open_records, places
+from messages.parts import Parts, full_time_ns, open_heads, open_records, places, satellite_fields, satellites_of
 
 Z_COUNT_PERIOD_NS = 1200 * SECOND_NS
 NO_CRC = -1
@@ -50,7 +51,7 @@ class Corrections(Rows):
     rrc_m_s: FloatArray
     sigma_m: FloatArray  # NaN marks the correction invalid
     b_m: FloatArray  # (row, receiver); NaN for a receiver that was not used
-    second_band: IntArray
+    signal_pair: IntArray
     first_code_is_p: BoolArray
     second_code_is_p: BoolArray
     iono_flag: BoolArray
@@ -115,9 +116,7 @@ def encode_extended(station_id: str, time_ns: IntArray, rows: Corrections, measu
     }
     records = {
         **_sendable(rows),
-        "prn": prn_of(rows.sat),
-        "system": system_of(rows.sat),
-        "second_band": rows.second_band,
+        **satellite_fields(rows.sat, rows.signal_pair),
         "first_code_is_p": rows.first_code_is_p,
         "second_code_is_p": rows.second_code_is_p,
         "iono_flag": rows.iono_flag,
@@ -158,7 +157,7 @@ def decode_standard(frames: Frames, message_type: int, chosen: IntArray, arrival
     is_first = places(heads["n"]) == 0
     rows = replace(
         rows,
-        sat=values["id"] - 1,
+        sat=sat_of(System.GPS.facts.number, values["id"]),
         decorrelation=np.where(is_first, heads["p"][rows.group], np.nan),
         ephemeris_crc=np.where(is_first, heads["eph_crc"][rows.group] if "eph_crc" in heads else NO_CRC, NO_CRC),
     )
@@ -167,7 +166,7 @@ def decode_standard(frames: Frames, message_type: int, chosen: IntArray, arrival
         time_ns=nearest_with_remainder(z_count_ns[good], Z_COUNT_PERIOD_NS, arrival_ns[chosen]),
         measurement=np.full(len(chosen), Measurement.SFCS),
         part=heads["additional_message_flag"] // 3,
-        rows=rows.take((values["id"] >= 1) & (values["id"] <= MAX_PRN)),
+        rows=rows.take(rows.sat != NO_SAT),
     )
 
 
@@ -178,16 +177,17 @@ def decode_extended(frames: Frames, chosen: IntArray) -> CorrectionMessages:
     good &= full_time_ns(heads) >= 0
     chosen, heads = chosen[good], {name: column[good] for name, column in heads.items()}
     rows, values = _open_records(frames, chosen, heads["n"], tables.EXTENDED_HEAD, tables.EXTENDED_RECORD)
+    sats, signal_pair = satellites_of(values)
     rows = replace(
         rows,
-        sat=values["system"] * MAX_PRN + values["prn"] - 1,
+        sat=sats,
         decorrelation=values["p"],
         ephemeris_crc=values["eph_crc"],
-        second_band=values["second_band"],
+        signal_pair=signal_pair,
         first_code_is_p=values["first_code_is_p"] == 1,
         second_code_is_p=values["second_code_is_p"] == 1,
         iono_flag=values["iono_flag"] == 1,
     )
-    known = (values["system"] < len(System)) & (values["prn"] >= 1) & (values["prn"] <= MAX_PRN)
-    known &= (values["second_band"] != Band.L1) | (heads["measurement_type"][rows.group] == Measurement.SFCS)
+    known = sats != NO_SAT
+    known &= (signal_pair != SignalPair.L1_ALONE) | (heads["measurement_type"][rows.group] == Measurement.SFCS)
     return CorrectionMessages(chosen, full_time_ns(heads), heads["measurement_type"], heads["part"], rows.take(known))

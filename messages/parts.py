@@ -7,11 +7,15 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from gnss_models.arrays import BoolArray, IntArray
+from gnss_models.constellations import SignalPair, constellation_of, prn_of, sat_of
 from gnss_models.gps_time import MILLISECOND_NS, WEEK_NS
 from messages.framing import MAX_BODY_BYTES, Frames, frame_many
 from messages.layout import Layout
 
 _LAST_WEEK = 6700  # later weeks would overflow the ephemeris store's keys
+_PAIRS_IN_FIELD = 4
+# By constellation number: the SignalPair that a field of zero stands for.
+_FIRST_PAIR = np.array([SignalPair.L1_ALONE, SignalPair.L1_ALONE, SignalPair.B1I_B3I, SignalPair.L1_ALONE])
 
 
 def places(counts: IntArray) -> IntArray:
@@ -64,3 +68,13 @@ def full_time_ns(heads: Mapping[str, Any]) -> IntArray:
     """Of our own types. Negative where it is impossible."""
     week, tow_ns = heads["gps_week"], heads["tow_ms"] * MILLISECOND_NS
     return np.where((tow_ns < WEEK_NS) & (week <= _LAST_WEEK), np.minimum(week, _LAST_WEEK) * WEEK_NS + tow_ns, -1)
+
+
+def satellite_fields(sats: IntArray, signal_pair: IntArray) -> dict[str, IntArray]:
+    """The fields of our own types that name a satellite and its two signals."""
+    return {"prn": prn_of(sats), "system": constellation_of(sats), "second_band": signal_pair % _PAIRS_IN_FIELD}
+
+
+def satellites_of(values: Mapping[str, Any]) -> tuple[IntArray, IntArray]:
+    """The inverse of `satellite_fields`. The satellite is NO_SAT where we know of none."""
+    return sat_of(values["system"], values["prn"]), _FIRST_PAIR[values["system"]] + values["second_band"]

@@ -6,11 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gnss_models.arrays import BoolArray, ByteArray, FloatArray, IntArray, Rows, zero_nan
+from gnss_models.constellations import NO_SAT, SignalPair
 from gnss_models.gps_time import week_and_tow
-from gnss_models.signals import MAX_PRN, MILLISECOND_M, Band, System, prn_of, system_of
+from gnss_models.signals import MILLISECOND_M
 from messages import tables
 from messages.framing import Frames, TimedBlocks
-from messages.parts import Parts, full_time_ns, open_heads, open_records
+from messages.parts import Parts, full_time_ns, open_heads, open_records, satellite_fields, satellites_of
 
 _LAYOUTS = (tables.RAW_HEAD, tables.RAW_RECORD)
 _BANDS = ("first", "second")
@@ -25,7 +26,7 @@ class RawRanges(Rows):
     sat: IntArray
     issue: IntArray
     ephemeris_crc: IntArray
-    second_band: IntArray
+    signal_pair: IntArray
     usable: BoolArray
     iono_flag: BoolArray
     faulty: BoolArray  # so what was made of it before is in doubt too
@@ -62,10 +63,8 @@ def encode_raw(station_id: str, antenna: Antenna, rows: RawRanges) -> TimedBlock
     # Carriers go out against the code as it will be read.
     first_m, second_m = code_m = np.round(rows.code_m.T, 3)
     records: dict[str, ArrayLike] = {
-        "prn": prn_of(rows.sat),
-        "system": system_of(rows.sat),
+        **satellite_fields(rows.sat, rows.signal_pair),
         "iod": rows.issue,
-        "second_band": rows.second_band,
         "usable": rows.usable,
         "iono_flag": rows.iono_flag,
         "faulty": rows.faulty,
@@ -112,12 +111,13 @@ def decode_raw(frames: Frames, chosen: IntArray) -> RawMessages:
         return np.stack([values[f"{band}_{name}"] for band in _BANDS], axis=1)
 
     code_m = np.stack([values["code_m"], values["code_m"] + values["second_code_less_first_m"]], axis=1)
+    sats, signal_pair = satellites_of(values)
     rows = RawRanges(
         group=group,
-        sat=values["system"] * MAX_PRN + values["prn"] - 1,
+        sat=sats,
         issue=values["iod"],
         ephemeris_crc=values["eph_crc"],
-        second_band=values["second_band"],
+        signal_pair=signal_pair,
         usable=values["usable"] == 1,
         iono_flag=values["iono_flag"] == 1,
         faulty=values["faulty"] == 1,
@@ -127,7 +127,7 @@ def decode_raw(frames: Frames, chosen: IntArray) -> RawMessages:
         code_m=code_m,
         carrier_m=code_m + pair("carrier_less_code_m"),
     )
-    known = (values["system"] < len(System)) & (values["prn"] >= 1) & (values["prn"] <= MAX_PRN)
+    known = (sats != NO_SAT) & (signal_pair != SignalPair.L1_ALONE)
     antenna = Antenna(
         time_ns=time_ns,
         tag_ns=time_ns + heads["tag_offset_ns"],
@@ -137,4 +137,4 @@ def decode_raw(frames: Frames, chosen: IntArray) -> RawMessages:
         velocity_error_m_s=heads["velocity_error_mps"],
         acceleration_m_s2=heads["acceleration_mps2"],
     )
-    return RawMessages(chosen, heads["part"], antenna, rows.take(known & (rows.second_band != Band.L1)))
+    return RawMessages(chosen, heads["part"], antenna, rows.take(known))

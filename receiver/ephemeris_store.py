@@ -15,7 +15,9 @@ from receiver.observations import TAG_TOLERANCE_NS
 
 MISSING = -1
 UNHEALTHY = -2
+GEOSTATIONARY = -3  # and not to be used
 
+_SPARE_PLACES = 3
 _ISSUES = 2 * FNAV_ISSUE
 _UNHEALTHY_LASTS_S = 4 * 3600
 _TWIN_WAIT_S = 60  # the two Galileo messages take 30 and 50 s to send an ephemeris
@@ -86,17 +88,18 @@ def _usable_span_s(record: Ephemeris, unhealthy_spans_s: Sequence[tuple[int, int
 
 
 class EphemerisStore:
-    """Look-ups give an index into `orbits`, or MISSING or UNHEALTHY, for each epoch and satellite."""
+    """Look-ups give an index into `orbits`, or MISSING, UNHEALTHY or GEOSTATIONARY, for each epoch and satellite."""
 
-    def __init__(self, data: NavigationData, hold_s: float) -> None:
+    def __init__(self, data: NavigationData, hold_s: float, uses_geostationary: bool = False) -> None:
+        self._uses_geostationary = uses_geostationary
         self.records: list[Ephemeris] = []
         self.orbits = OrbitTable()
         self._hold_s = round(hold_s)
         self._known: set[tuple[int, int, int, int | None]] = set()
         self._by_sat: dict[int, list[int]] = defaultdict(list)
         self._free: list[int] = []
-        # Two spare places at the end answer for the indices MISSING and UNHEALTHY.
-        self._issues, self._crcs, self._end_ns = np.zeros((3, 2), dtype=np.int64)
+        # The spare places at the end answer for the negative indices.
+        self._issues, self._crcs, self._end_ns = np.zeros((3, _SPARE_PLACES), dtype=np.int64)
         self._preferred, self._by_issue, self._l5_healthy = _Timeline(), _Timeline(), _Timeline()
         self._l5_healthy.replace({0: [(each.sat, each.time_ns // SECOND_NS, each.healthy) for each in data.l5_health]})
         self.add(data.ephemerides)
@@ -119,7 +122,7 @@ class EphemerisStore:
             self._by_sat[record.sat].append(index)
         self.orbits.put(indices, fresh)
         self._issues, self._crcs, self._end_ns = (
-            np.insert(each, -2, [-1] * more) for each in (self._issues, self._crcs, self._end_ns)
+            np.insert(each, -_SPARE_PLACES, [-1] * more) for each in (self._issues, self._crcs, self._end_ns)
         )
         self._issues[indices] = [record.issue for record in fresh]
         self._crcs[indices] = self._end_ns[indices] = -1
@@ -141,10 +144,14 @@ class EphemerisStore:
         return {each.sat: each.disclaimer for each in records if each.disclaimer and not each.health_bits}
 
     def _schedule(self, sats: Iterable[int]) -> None:
-        preferred, by_issue = {}, {}
+        preferred: dict[int, list[tuple[int, int, int]]] = {}
+        by_issue: dict[int, list[tuple[int, int, int]]] = {}
         for sat in sats:
             indices = self._by_sat[sat]
             indices.sort(key=lambda index: self.records[index].known_from_ns)
+            if not self._uses_geostationary and any(self.records[index].is_geostationary for index in indices):
+                preferred[sat], by_issue[sat] = [(sat, 0, GEOSTATIONARY)], []
+                continue
             bad_spans_s = _unhealthy_spans_s([self.records[index] for index in indices])
             spans_s = {i: _usable_span_s(self.records[i], bad_spans_s) for i in indices if self.records[i].healthy}
             preferred[sat] = [(sat, *change) for change in self._preferences(spans_s, bad_spans_s)]

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from gnss_models.arrays import BoolArray, FloatArray, IntArray
-from gnss_models.signals import SAT_COUNT, SAT_NAMES
+from gnss_models.constellations import SAT_COUNT, SAT_NAMES
 from receiver.exclusions import Exclusion, ExclusionArray
 
 Evidence = tuple[FloatArray | IntArray | float, FloatArray | IntArray | float]  # value and threshold

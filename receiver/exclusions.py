@@ -16,6 +16,7 @@ class Exclusion(IntEnum):
     NOT_TRACKED = auto()
     UNHEALTHY = auto()
     NO_EPHEMERIS = auto()
+    GEOSTATIONARY = auto()
     BELOW_MASK = auto()
     NO_CARRIER = auto()
     NO_SECOND_FREQUENCY = auto()
@@ -32,6 +33,8 @@ class Exclusion(IntEnum):
     WEAK_SIGNAL = auto()
     SURVEY_UNCONFIRMED = auto()
     DUPLICATE_RECEIVER = auto()
+    NO_GROUP_DELAY = auto()
+    SURPLUS = auto()
     # From here on, each is a fault monitor's verdict.
     DIVERGENCE = auto()
     INNOVATION = auto()

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gnss_models.arrays import BoolArray, FloatArray, IntArray
+from gnss_models.constellations import SAT_COUNT
 from gnss_models.gps_time import SECOND_NS, to_ns
-from gnss_models.signals import SAT_COUNT
 
 NEVER_NS = -(2**62)
 ONE_COLUMN = np.zeros(1, dtype=np.int64)  # stands for the satellites where a state belongs to none

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gnss_models.arrays import BoolArray, ByteArray, FloatArray, IntArray
+from gnss_models.constellations import Band
 from gnss_models.gps_time import SECOND_NS
-from gnss_models.signals import Band
 
 LOSS_OF_LOCK = 1
 HALF_CYCLE = 2
@@ -20,7 +20,10 @@ _IS_P_CODE = np.isin(np.arange(256), list(b"PWYD"))
 
 
 def is_p_code(tracking: ByteArray) -> BoolArray:
-    """GPS P(Y) ranges differ from the civil ones by a bias of each satellite's own."""
+    """GPS P(Y) ranges differ from the civil ones by a bias of each satellite's own.
+
+    The letters also cover BeiDou's pilot and data codes, which differ likewise from the two tracked together.
+    """
     return _IS_P_CODE[tracking]
 
 

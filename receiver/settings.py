@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from gnss_models.constellations import ALL_LETTERS, BASE_SYSTEMS, ConstellationName, System, systems_named
 from gnss_models.setting import setting
 
 _UBLOX_CARRIER_NOISE = 11  # measured; see docs/receivers.md
@@ -12,9 +13,10 @@ _UBLOX_CARRIER_NOISE = 11  # measured; see docs/receivers.md
 class LogOptions:
     """What a decoder of receiver logs needs to be told."""
 
-    gps_week: int | None = None  # of the first epoch. Only RTCM needs it, and only without Galileo ephemerides.
+    gps_week: int | None = None  # of the first epoch. Only RTCM needs it, and only with GPS alone.
     near_ns: int | None = None  # a time within three days, from other data, which serves if nothing else does
     ublox_carrier_noise: int = _UBLOX_CARRIER_NOISE
+    letters: str = ALL_LETTERS  # of the constellations to read
 
 
 NO_OPTIONS = LogOptions()
@@ -24,8 +26,14 @@ NO_OPTIONS = LogOptions()
 class ReceiverSettings:
     gps_second: Literal["auto", "L2", "L5"] = setting("auto", "Band paired with L1; `auto` goes by coverage")
     galileo_second: Literal["auto", "E5a", "E5b"] = setting("auto", "Band paired with E1; `auto` goes by coverage")
-    dfree_code: Literal["L1", "L5"] = setting("L1", "Code that DFree smooths; `L5` means L5 and E5a", "Konno 4.3.2")
-    constellations: tuple[Literal["GPS", "Galileo"], ...] = setting(("GPS", "Galileo"), "Constellations in use")
+    beidou_signals: Literal["auto", "B1I+B3I", "B1I+B2I", "B1I+B2a", "B1C+B2a"] = setting(
+        "auto", "BeiDou's pair; `auto`, and a generation that lacks the pair, go by coverage"
+    )
+    dfree_code: Literal["L1", "L5"] = setting(
+        "L1", "Code that DFree smooths; `L5` means the second code: L5, E5a or B2a", "Konno 4.3.2"
+    )
+    constellations: tuple[ConstellationName, ...] = setting(("GPS", "Galileo"), "Constellations in use")
+    use_geostationary: bool = setting(False, "Use BeiDou's geostationary satellites, whose multipath stands still")
     gps_week: int | None = setting(None, "Week of the first epoch, for RTCM with no ephemeris to tell it", "", 0, 5119)
     ublox_carrier_noise: int = setting(
         _UBLOX_CARRIER_NOISE, "Noisiest u-blox carrier in use, in its steps of 0.004 cycle", "Ours, measured", 0, 15
@@ -46,7 +54,13 @@ class ReceiverSettings:
 
     @property
     def log_options(self) -> LogOptions:
-        return LogOptions(self.gps_week, ublox_carrier_noise=self.ublox_carrier_noise)
+        letters = "".join(dict.fromkeys(system.letter for system in self.systems_read))
+        return LogOptions(self.gps_week, ublox_carrier_noise=self.ublox_carrier_noise, letters=letters)
+
+    @property
+    def systems_read(self) -> list[System]:
+        """Those in use, and always GPS and Galileo, whose messages may tell the week."""
+        return sorted({*BASE_SYSTEMS, *systems_named(self.constellations)})
 
 
 @dataclass(frozen=True)

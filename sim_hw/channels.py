@@ -5,20 +5,21 @@ from collections.abc import Mapping
 import numpy as np
 
 from gnss_models.arrays import BoolArray, FloatArray, IntArray
-from gnss_models.signals import SAT_COUNT, Band, System, system_of
+from gnss_models.constellations import SAT_COUNT, Band, System, system_of
 from receiver.observations import LOSS_OF_LOCK, ObservationBlock
 
 _USUAL_CN0_DB_HZ = 45
 NOT_SENT = -1
 
-# For each system and band, a protocol's signal number by tracking letters. The first entry serves any other letter.
-SignalChoice = Mapping[tuple[System, Band], Mapping[str, int]]
+# For each signal's name, a protocol's number by tracking letters. The first entry serves any other letter.
+SignalChoice = Mapping[str, Mapping[str, int]]
 
 
 class SignalNumbers:
     def __init__(self, choice: SignalChoice) -> None:
         self._table = np.full((len(System), len(Band), 256), NOT_SENT)
-        for (system, band), numbers in choice.items():
+        for system, band, name in ((s, band, each.name) for s in System for band, each in s.facts.signals.items()):
+            numbers = choice[name]
             self._table[system, band] = next(iter(numbers.values()))
             for letters, number in numbers.items():
                 self._table[system, band, list(letters.encode())] = number

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any, Literal
 
+from gnss_models.constellations import SAT_BY_NAME
 from gnss_models.errors import InputError
 from gnss_models.setting import REQUIRED, setting
-from gnss_models.signals import SAT_BY_NAME
 from sim_hw.front import FrontSettings
 from sim_hw.link import OutageSettings
 

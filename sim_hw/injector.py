@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 
 from gnss_models.arrays import BoolArray, FloatArray, IntArray, zero_nan
+from gnss_models.constellations import SAT_BY_NAME, Band, prn_of
 from gnss_models.ephemeris import FNAV_ISSUE, Ephemeris
 from gnss_models.frames import component, enu_axes
 from gnss_models.gps_time import SECOND_NS, from_datetime, to_ns
 from gnss_models.least_squares import closed_form_position_m
 from gnss_models.orbits import range_and_direction
-from gnss_models.signals import GAMMA, SAT_BY_NAME, WAVELENGTH_M, Band, prn_of
+from gnss_models.signals import band_iono_scale, band_wavelength_m, is_first_band
+from messages.ephemeris_crc import with_issue_of_content
 from receiver.ephemeris_store import EphemerisStore
 from receiver.observations import TAG_TOLERANCE_NS, ObservationBlock
 from sim_hw import faults as kinds
@@ -21,7 +23,6 @@ from sim_hw.link import is_up
 ROVER = "rover"
 
 _BY_BAND = (len(Band), 1, 1)
-_IS_L1 = (np.arange(len(Band)) == Band.L1).reshape(_BY_BAND)
 _FORGED_ISSUE_SHIFT = 77  # any change that the next real issue is unlikely to make
 
 
@@ -31,9 +32,25 @@ class FaultGeometry:
     direction: FloatArray  # (epoch, satellite, 3); NaN without an ephemeris
 
 
+def _first_code_m(block: ObservationBlock) -> FloatArray:
+    """(epoch, satellite): a code at or near L1."""
+    return np.fmax.reduce(np.where(is_first_band(block.sats)[:, None], block.code_m, np.nan))
+
+
+def _with_new_issue(record: Ephemeris) -> Ephemeris:
+    """The same record under an issue that differs from the one it has."""
+    forged = replace(
+        record, issue=record.issue - record.issue % FNAV_ISSUE + (record.issue + _FORGED_ISSUE_SHIFT) % 256
+    )
+    # BeiDou's comes from the content, so by chance it may need one more step of the clock.
+    while (forged := with_issue_of_content(forged)).issue == record.issue:
+        forged = replace(forged, af0=forged.af0 + 2.0**-33)
+    return forged
+
+
 def sight_of(block: ObservationBlock, store: EphemerisStore, antenna_m: FloatArray | None) -> FaultGeometry:
     """A moving antenna is found from its own ranges. Their tens of metres of error are millimetres of delay."""
-    index, code_m = store.preferred(block.time_ns, block.sats), block.code_m[Band.L1]
+    index, code_m = store.preferred(block.time_ns, block.sats), _first_code_m(block)
     known = (index >= 0) & ~np.isnan(code_m)
     satellite_m, clock_m = np.full((*index.shape, 3), np.nan), np.full(index.shape, np.nan)
     tag_ns = block.time_ns[np.nonzero(known)[0]]
@@ -43,7 +60,7 @@ def sight_of(block: ObservationBlock, store: EphemerisStore, antenna_m: FloatArr
 
 
 def add_iono_delay(block: ObservationBlock, l1_delay_m: FloatArray) -> None:
-    delay_m = GAMMA.reshape(_BY_BAND) * l1_delay_m
+    delay_m = band_iono_scale(block.sats)[:, None] * l1_delay_m
     block.code_m[:] += delay_m
     block.carrier_m[:] -= delay_m
 
@@ -95,7 +112,7 @@ class Injector:
             # Receivers whose tags differ by milliseconds must meet a fault in the same epoch.
             begun = since_s + TAG_TOLERANCE_NS / SECOND_NS >= fault.start_s
             begun = begun & (fault.satellite is None or block.sats == SAT_BY_NAME[fault.satellite])
-            if (begun & (since_s < fault.start_s + fault.duration_s) & ~np.isnan(block.code_m[Band.L1])).any():
+            if (begun & (since_s < fault.start_s + fault.duration_s) & ~np.isnan(_first_code_m(block))).any():
                 self._idle.pop(fault, None)
             _inject(fault, block, begun, np.maximum(since_s - fault.start_s, 0.0), sight)
         return block
@@ -110,9 +127,8 @@ class Injector:
                 self._unforged.remove(fault)
                 self._idle.pop(fault, None)
                 record, radius_m = store.records[index], store.records[index].sqrt_a ** 2
-                issue = record.issue - record.issue % FNAV_ISSUE + (record.issue + _FORGED_ISSUE_SHIFT) % 256
                 m0, i0 = record.m0 + fault.along_m / radius_m, record.i0 + fault.across_m / radius_m
-                forged.append(replace(record, issue=issue, transmit_ns=start_ns, m0=m0, i0=i0))
+                forged.append(_with_new_issue(replace(record, transmit_ns=start_ns, m0=m0, i0=i0)))
         return forged
 
     def delivers(self, frame_time_ns: IntArray) -> BoolArray:
@@ -127,15 +143,16 @@ def _inject(
     fault: kinds.Fault, block: ObservationBlock, begun: BoolArray, elapsed_s: FloatArray, sight: FaultGeometry | None
 ) -> None:
     lasting, grown_s = begun & (elapsed_s < fault.duration_s), np.minimum(elapsed_s, fault.duration_s)
+    is_first = is_first_band(block.sats)[:, None]
     match fault:
         case kinds.IonoRamp():
             add_iono_delay(block, begun * (fault.step_m + fault.rate_m_s * grown_s))
         case kinds.CodeError():
-            bands = {"L1": _IS_L1, "second": ~_IS_L1, "all": _IS_L1 | True}[fault.band]
+            bands = {"L1": is_first, "second": ~is_first, "all": is_first | True}[fault.band]
             block.code_m[:] += (bands & lasting) * (fault.step_m + fault.rate_m_s * elapsed_s)
         case kinds.CycleSlip():
-            cycles = np.where(_IS_L1, fault.l1_cycles, fault.second_cycles)
-            block.carrier_m[:] += lasting * cycles * WAVELENGTH_M.reshape(_BY_BAND)
+            cycles = np.where(is_first, fault.l1_cycles, fault.second_cycles)
+            block.carrier_m[:] += lasting * cycles * band_wavelength_m(block.sats)[:, None]
         case kinds.ClockAcceleration():
             _add_range(block, begun * fault.acceleration_m_s2 * grown_s**2 / 2)
         case kinds.RangeRamp():

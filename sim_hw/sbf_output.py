@@ -5,34 +5,24 @@ from binascii import crc_hqx
 import numpy as np
 
 from gnss_models.arrays import BoolArray, FloatArray, IntArray, median_or_zero
+from gnss_models.constellations import SAT_COUNT, SAT_NAMES, Band
 from gnss_models.ephemeris import Ephemeris
 from gnss_models.gps_time import MILLISECOND_NS, SECOND_NS, WEEK_NS
-from gnss_models.signals import (
-    MILLISECOND_M,
-    SAT_COUNT,
-    SPEED_OF_LIGHT_M_S,
-    WAVELENGTH_M,
-    Band,
-    System,
-    prn_of,
-    system_of,
-)
+from gnss_models.signals import MILLISECOND_M, SPEED_OF_LIGHT_M_S, band_wavelength_m
 from receiver.formats.binary import sbf
-from receiver.formats.binary.broadcast import GALILEO_WEEKS, GPS_WEEKS, Broadcast, Message
+from receiver.formats.binary.broadcast import Broadcast, Message
 from receiver.memory import Previous
 from receiver.observations import HALF_CYCLE, ObservationBlock
 from sim_hw.channels import NOT_SENT, LockTimes, SignalNumbers, cn0_db_hz, split_by_epoch
 
 _SIGNALS = SignalNumbers(
     {
-        (System.GPS, Band.L1): {"C": 0, "WPY": 1},
-        (System.GPS, Band.L2): {"L": 3, "WPYD": 2},
-        (System.GPS, Band.L5): {"Q": 4},
-        (System.GALILEO, Band.L1): {"C": 17},
-        (System.GALILEO, Band.L5): {"Q": 20},
-        (System.GALILEO, Band.E5B): {"Q": 21},
+        **{"L1": {"C": 0, "WPY": 1}, "L2": {"L": 3, "WPYD": 2}, "L5": {"Q": 4}},
+        **{"E1": {"C": 17}, "E5a": {"Q": 20}, "E5b": {"Q": 21}},
+        **{"B1I": {"I": 28}, "B2I": {"I": 29}, "B3I": {"I": 30}, "B1C": {"P": 13}, "B2a": {"P": 14}},
     }
 )
+_SVIDS = np.array([sbf.SVID[name[0], int(name[1:])] for name in SAT_NAMES])
 _FIRST = np.dtype(
     [
         *(("channel", "u1"), ("signal", "u1"), ("svid", "u1"), ("code_top", "u1"), ("code", "<u4"), ("doppler", "<i4")),
@@ -79,7 +69,7 @@ class _CarrierAlignment:
         steps = np.rint((lead_m[Band.L1] - self._lead_m(lead_m[Band.L1], sats)) / MILLISECOND_M)
         clock_steps = self._clock_steps + np.cumsum(np.rint(median_or_zero(steps)))
         self._clock_steps = clock_steps[-1]
-        cycles = (lead_m - clock_steps[:, None] * MILLISECOND_M) / WAVELENGTH_M[:, None, None]
+        cycles = (lead_m - clock_steps[:, None] * MILLISECOND_M) / band_wavelength_m(sats)[:, None]
         is_new = np.isnan(self._taken_cycles[:, sats])
         taken = np.where(is_new, 0, self._taken_cycles[:, sats])
         cycles -= taken[:, None]
@@ -134,12 +124,17 @@ class SbfOutput:
         ]
 
     def ephemeris(self, record: Ephemeris, time_ns: int) -> bytes:
-        """A GPSNav or GALNav block."""
+        """A GPSNav, GALNav or BDSNav block."""
         broadcast = Broadcast.from_ephemeris(record, time_ns)
         message, values = broadcast.message, broadcast.values(half_turn=1)
-        weeks = GPS_WEEKS if message is Message.LNAV else GALILEO_WEEKS
-        values |= {"toe_week": record.toe_ns // WEEK_NS % weeks, "toc_week": record.toc_ns // WEEK_NS % weeks}
-        values["svid"] = broadcast.prn + sbf.SVID_OFFSET[record.system]
+        facts = record.system.facts
+        # SBF counts Galileo's weeks as GPS does, and BeiDou's on its own scale.
+        start_ns = facts.first_week * WEEK_NS + facts.behind_gps_s * SECOND_NS if message is Message.D1 else 0
+        values["toe_week"] = (record.toe_ns - start_ns) // WEEK_NS % facts.weeks
+        values["toc_week"] = (record.toc_ns - start_ns) // WEEK_NS % facts.weeks
+        values["svid"] = int(_SVIDS[record.sat])
+        if message is Message.D1:
+            return _frame(sbf.BDS_NAV, time_ns, sbf.BDS_NAV_LAYOUT.pack(values))
         if message is Message.LNAV:
             # The block has no alert flag, and this index says the same.
             values["accuracy"] = 15 if record.has_alert else values["accuracy"]
@@ -151,7 +146,7 @@ class SbfOutput:
             + sum(int(values.get(name, 0)) << shift + 1 for name, shift in sbf.GAL_HEALTH_SHIFTS.items()),
             **dict.fromkeys(("INAV_sisa", "FNAV_sisa"), values["accuracy"]),
             "INAV_delay_s": 0.0,
-            "FNAV_delay_s": values["e5a_delay_s"],
+            "FNAV_delay_s": values["second_delay_s"],
         }
         values[f"{message.name}_delay_s"] = values["group_delay_s"]
         return _frame(sbf.GAL_NAV, time_ns, sbf.GAL_NAV_LAYOUT.pack(values))
@@ -186,7 +181,7 @@ def _sub_blocks(
         rows["cn0"] = 4 * (strength_db_hz - np.where(np.isin(signal, sbf.P_CODES), 0, 10))
         rows["lock_s"] = np.where(has_carrier, np.minimum(lock_s, most_s), most_s + 1)
     firsts["channel"], firsts["others"] = sats + 1, np.bincount(first, minlength=len(place)) - is_first
-    firsts["svid"] = prn_of(sats) + system_of(sats) * sbf.SVID_OFFSET[System.GALILEO]
+    firsts["svid"] = _SVIDS[sats]
     firsts["code"], firsts["code_top"], firsts["doppler"] = code_mm & 0xFFFFFFFF, code_mm >> 32, sbf.NO_DOPPLER
     others["code"], others["tops"] = offset_mm & 0xFFFF, offset_mm >> 16 & 7 | _NO_DOPPLER_OFFSET_TOP
     both = [rows.view(np.uint8).reshape(-1, _FIRST.itemsize) for rows in (firsts, others)]

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Literal
 
+from gnss_models.constellations import ConstellationName
 from gnss_models.errors import InputError
 from gnss_models.gps_time import from_datetime
 from gnss_models.setting import setting
@@ -98,7 +99,7 @@ class Scenario:
         360.0, "The aircraft crosses the threshold at the end; circuits set it", "", 1, _LONGEST_S
     )
     interval_s: float = setting(0.5, "Between epochs", "", 0.05, 60)
-    constellations: tuple[Literal["GPS", "Galileo"], ...] = setting(("GPS", "Galileo"), "24 satellites each")
+    constellations: tuple[ConstellationName, ...] = setting(("GPS", "Galileo"), "24 satellites each; BeiDou has 36")
     airport: AirportSettings = field(default_factory=AirportSettings)
     flight: FlightSettings = field(default_factory=FlightSettings)
     errors: ErrorSettings = field(default_factory=ErrorSettings)

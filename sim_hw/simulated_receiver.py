@@ -1,27 +1,32 @@
-"""One receiver's code and carrier on L1/E1 and L5/E5a."""
+"""One receiver's code and carrier on L1 and L5, E1 and E5a, and B1I and B3I."""
 
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from gnss_models.arrays import FloatArray, IntArray, norm
+from gnss_models.constellations import BASE_SYSTEMS, Band, SignalPair, System, system_of
 from gnss_models.ephemeris import Ephemeris
 from gnss_models.error_models import STANDARD_TIME_CONSTANT_S, airborne_sigma_m, ground_receiver_sigma_m
 from gnss_models.frames import elevation_rad, enu_axes
 from gnss_models.gps_time import SECOND_NS
 from gnss_models.orbits import EARTH_ROTATION_RAD_S, OrbitTable
-from gnss_models.signals import GAMMA, SPEED_OF_LIGHT_M_S, WAVELENGTH_M, Band, System, system_of
+from gnss_models.signals import GAMMA, PAIR_BANDS, PAIR_IONO_SCALE, PAIR_WAVELENGTH_M, SPEED_OF_LIGHT_M_S
 from receiver.memory import Recurrence
 from receiver.observations import ObservationBlock
+from receiver.tracking.pairing import signal_pairs
 from sim_hw.atmosphere import Atmosphere
 from sim_hw.scenario import Scenario
 
 # Seconds since the start, to ECEF position and heading.
 Trajectory = Callable[[FloatArray], tuple[FloatArray, FloatArray]]
 
-SIGNALS = {Band.L1: "C", Band.L5: "Q"}
-BANDS = list(SIGNALS)
-_TRACKING = np.array([[ord(attribute)] for attribute in SIGNALS.values()])
+PAIRING = tuple(SignalPair.B1I_B3I if system.label == "BeiDou" else SignalPair.L1_L5 for system in System)
+SIGNALS = {
+    system: dict(zip(map(Band, PAIR_BANDS[pair]), "II" if system.label == "BeiDou" else "CQ", strict=True))
+    for system, pair in zip(System, PAIRING, strict=True)
+}
+_TRACKING = np.array([[ord(attribute) for attribute in SIGNALS[system].values()] for system in System])
 _TRACKING_MASK_RAD = np.radians(3.0)
 _WHITE_SHARE = 0.3  # of the raw multipath's sigma
 # Zhang 2018, section 5.1; the correlation times are the ship's and the aircraft's.
@@ -42,10 +47,14 @@ class SimulatedReceiver:
         self._trajectory, self._station, self._atmosphere = trajectory, station, atmosphere
         self._scenario, self._rng = scenario, rng
         self._orbits, self._sats = OrbitTable(orbits), np.array([orbit.sat for orbit in orbits])
-        self._group_delay_m = np.array([orbit.group_delay_s for orbit in orbits]) * SPEED_OF_LIGHT_M_S
+        self._pairs = signal_pairs(PAIRING, self._sats)
+        # Each code's delay against the first's. The broadcast clock is that of the combination, or of B3I.
+        delay_m = self._orbits.group_delay_m(np.arange(len(orbits)), self._pairs)
+        self._group_delay_m = np.stack([0 * delay_m, (GAMMA[self._pairs] - 1) * delay_m])[:, None]
+        clocks = max(len(BASE_SYSTEMS), system_of(self._sats).max() + 1)
         self._clock_s, self._drift = rng.uniform(-4e-4, 4e-4), rng.uniform(-1e-7, 1e-7)
-        self._hardware_m = rng.uniform(-3, 3, (len(BANDS), 1, len(System))).take(system_of(self._sats), axis=2)
-        self._ambiguity_cycles = rng.integers(-(10**6), 10**6, (len(BANDS), 1, len(orbits)))
+        self._hardware_m = rng.uniform(-3, 3, (2, 1, clocks)).take(system_of(self._sats), axis=2)
+        self._ambiguity_cycles = rng.integers(-(10**6), 10**6, (2, 1, len(orbits)))
         self._multipath, self._has_started = Recurrence(), False
 
     def observe(self, tag_ns: IntArray) -> tuple[ObservationBlock, FloatArray, FloatArray]:
@@ -62,18 +71,19 @@ class SimulatedReceiver:
         shared_m += self._atmosphere.troposphere_m(antenna_m, elevation)
         station_m = self._station(tag_s - clock_s)[0] if self._station else position_m
         shared_m += self._atmosphere.anomalies_m(position_m, station_m, direction)
-        gamma, wavelength_m = GAMMA[BANDS][:, None, None], WAVELENGTH_M[BANDS][:, None, None]
+        gamma, wavelength_m = PAIR_IONO_SCALE[self._pairs].T[:, None], PAIR_WAVELENGTH_M[self._pairs].T[:, None]
         iono_m = gamma * self._atmosphere.l1_ionosphere_m(antenna_m, direction, elevation, tag_s[:, None])
         code_noise_m, carrier_noise_m = self._noise_m(elevation)
-        code_m = shared_m + iono_m + (gamma - 1) * self._group_delay_m + self._hardware_m + code_noise_m
+        code_m = shared_m + iono_m + self._group_delay_m + self._hardware_m + code_noise_m
         cycles = self._ambiguity_cycles + errors.wind_up * heading_rad[:, None] / (2 * np.pi)
         carrier_m = shared_m - iono_m + cycles * wavelength_m + carrier_noise_m
 
         block = ObservationBlock.blank(tag_ns, self._sats)
-        block.code_m[BANDS] = np.where(visible, code_m, np.nan)
-        block.carrier_m[BANDS] = np.where(visible, carrier_m, np.nan)
-        block.tracking[BANDS] = visible * _TRACKING[..., None]
-        block.cn0_db_hz[BANDS] = np.where(visible, np.rint(36 + 14 * np.sin(elevation)), np.nan)
+        cells = (PAIR_BANDS[self._pairs].T[:, None], np.arange(len(tag_ns))[:, None], np.arange(len(self._sats)))
+        block.code_m[cells] = np.where(visible, code_m, np.nan)
+        block.carrier_m[cells] = np.where(visible, carrier_m, np.nan)
+        block.tracking[cells] = visible * _TRACKING[system_of(self._sats)].T[:, None]
+        block.cn0_db_hz[cells] = np.where(visible, np.rint(36 + 14 * np.sin(elevation)), np.nan)
         return block.select(slice(None)), position_m, station_m
 
     def _trace(
@@ -95,13 +105,13 @@ class SimulatedReceiver:
         errors, is_aircraft = self._scenario.errors, self._station is not None
         time_s = _SHIPBOARD_TIME_S[is_aircraft] if errors.model == "shipboard" else errors.multipath_time_s
         # Epochs come first in the draw, so that cutting a run into blocks does not change it.
-        draws = self._rng.standard_normal((len(elevation), 2, 2 * len(BANDS), len(self._sats)))
+        draws = self._rng.standard_normal((len(elevation), 2, 4, len(self._sats)))
         drive, white = np.moveaxis(draws, 0, 2)
         decay = np.full(drive.shape, np.exp(-self._scenario.interval_s / time_s))
         decay[:, 0] *= self._has_started
         self._has_started = True
         multipath = self._multipath(decay, np.sqrt(1 - decay**2) * drive, self._sats)
-        codes, carriers = slice(len(BANDS)), slice(len(BANDS), None)
+        codes, carriers = slice(2), slice(2, None)
         if errors.model == "shipboard":
             unit = multipath + _WHITE_SHARE * white
             return _SHIPBOARD_CODE_M * unit[codes], _SHIPBOARD_CARRIER_M * unit[carriers]

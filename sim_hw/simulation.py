@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 
 from gnss_models.arrays import FloatArray
+from gnss_models.constellations import systems_named
 from gnss_models.gps_time import SECOND_NS, to_ns
-from gnss_models.signals import System
 from receiver.observations import ObservationBlock
 from sim_hw.atmosphere import Atmosphere
 from sim_hw.circuits import is_logged
@@ -40,7 +40,7 @@ class Simulation:
     def __init__(self, scenario: Scenario) -> None:
         # Each part draws from its own stream, so changing one part leaves the others' errors as they were.
         orbit_rng, broadcast_rng, aircraft_rng, *ground_rngs = np.random.default_rng(scenario.seed).spawn(7)
-        self.systems = [system for system in System if system.label in scenario.constellations]
+        self.systems = systems_named(scenario.constellations)
         self.time_ns = scenario.start_ns + np.arange(0, to_ns(scenario.duration_s) + 1, to_ns(scenario.interval_s))
         self._flight = scenario.flight
         self.path = approach_path(scenario)

@@ -4,10 +4,11 @@ import struct
 
 import numpy as np
 
+from gnss_models.constellations import SAT_NAMES, prn_of
 from gnss_models.ephemeris import Ephemeris
 from gnss_models.gps_time import SECOND_NS, WEEK_NS
-from gnss_models.signals import WAVELENGTH_M, Band, System, prn_of, system_of
-from receiver.formats.binary import pages, ubx
+from gnss_models.signals import band_wavelength_m
+from receiver.formats.binary import beidou_pages, pages, ubx
 from receiver.formats.binary.broadcast import Broadcast, Message
 from receiver.observations import HALF_CYCLE, ObservationBlock
 from sim_hw.channels import NOT_SENT, LockTimes, SignalNumbers, cn0_db_hz, split_by_epoch
@@ -15,14 +16,13 @@ from sim_hw.channels import NOT_SENT, LockTimes, SignalNumbers, cn0_db_hz, split
 # u-blox tracks no P(Y) code, so that goes out as the civil signal of its band.
 _SIGNALS = SignalNumbers(
     {
-        (System.GPS, Band.L1): {"C": 0},
-        (System.GPS, Band.L2): {"L": 3, "S": 4},
-        (System.GPS, Band.L5): {"Q": 7, "I": 6},
-        (System.GALILEO, Band.L1): {"C": 0, "B": 1},
-        (System.GALILEO, Band.L5): {"Q": 4, "I": 3},
-        (System.GALILEO, Band.E5B): {"Q": 6, "I": 5},
+        **{"L1": {"C": 0}, "L2": {"L": 3, "S": 4}, "L5": {"Q": 7, "I": 6}},
+        **{"E1": {"C": 0, "B": 1}, "E5a": {"Q": 4, "I": 3}, "E5b": {"Q": 6, "I": 5}},
+        **{"B1I": {"I": 0}, "B2I": {"I": 2}, "B3I": {"I": 4}, "B1C": {"P": 5, "D": 6}, "B2a": {"P": 7, "D": 8}},
     }
 )
+_GNSS_IDS = np.array([{"G": ubx.GPS_ID, "E": ubx.GALILEO_ID, "C": ubx.BEIDOU_ID}[name[0]] for name in SAT_NAMES])
+_SENDS_D2 = np.array([name[0] == "C" and beidou_pages.message_of(int(name[1:])) is Message.D2 for name in SAT_NAMES])
 _MEASUREMENT = np.dtype(
     [
         *(("code_m", "<f8"), ("cycles", "<f8"), ("doppler_hz", "<f4")),
@@ -47,6 +47,8 @@ def _frame(kind: bytes, payload: bytes) -> bytes:
 def _page_words(message: Message, data: int) -> list[int]:
     if message is Message.LNAV:
         return pages.lnav_words(data)
+    if message is Message.D1:
+        return beidou_pages.subframe_words(data)
     if message is Message.FNAV:
         return list(struct.unpack(">8I", (pages.fnav_page(data) << 256 - pages.FNAV_BITS).to_bytes(32)))
     even, odd = divmod(pages.inav_page(data), 1 << pages.INAV_BITS - pages.INAV_EVEN_BITS)
@@ -65,11 +67,13 @@ class UbxOutput:
         numbers, lock_ns = _SIGNALS.of(block), self._locks.advance_ns(block)
         epoch, column, band = np.nonzero(np.moveaxis(numbers != NOT_SENT, 0, 2))
         cell, sats = (band, epoch, column), block.sats[column]
-        cycles = block.carrier_m[cell] / WAVELENGTH_M[band]
+        cycles = (
+            block.carrier_m[cell] / band_wavelength_m(block.sats)[band, column] - _SENDS_D2[sats] * ubx.D2_SHIFT_CYCLES
+        )
         has_carrier = ~np.isnan(cycles)
         rows = np.zeros(len(epoch), dtype=_MEASUREMENT)
         rows["code_m"], rows["cycles"] = block.code_m[cell], np.where(has_carrier, cycles, 0)
-        rows["system"] = np.where(system_of(sats) == System.GPS, ubx.GPS_ID, ubx.GALILEO_ID)
+        rows["system"] = _GNSS_IDS[sats]
         rows["prn"], rows["signal"], rows["noise"] = prn_of(sats), numbers[cell], _NOISE
         rows["cn0"] = np.rint(cn0_db_hz(block)[cell])
         rows["lock_ms"] = np.minimum(-(-lock_ns[cell] // _MILLISECOND_NS), ubx.LONGEST_LOCK_MS)
@@ -90,7 +94,7 @@ class UbxOutput:
         broadcast, frames = Broadcast.from_ephemeris(record, time_ns), []
         system, signal = ubx.PAGE_SIGNAL[broadcast.message]
         lead = [_INAV_WORD_6] if broadcast.message is Message.INAV else []
-        for data in lead + pages.page_data(broadcast):
+        for data in lead + (beidou_pages if broadcast.message is Message.D1 else pages).page_data(broadcast):
             words = _page_words(broadcast.message, data)
             header = ubx.SFRBX_HEADER.pack(system, broadcast.prn, signal, len(words), _SFRBX_VERSION)
             frames.append(_frame(ubx.SFRBX, header + struct.pack(f"<{len(words)}I", *words)))

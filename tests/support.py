@@ -14,20 +14,25 @@ from airborne.alerts import Status
 from dfgbas.settings.toml_tables import build_settings
 from dfgbas.settings.trial import Trial
 from dfgbas.truth.track import Truth
+from gnss_models.constellations import SAT_BY_NAME, Band
 from gnss_models.frames import enu_axes
 from gnss_models.gps_time import SECOND_NS
-from gnss_models.signals import Band
 from messages.framing import TimedBlocks
 from receiver.ephemeris_store import EphemerisStore
 from receiver.formats.sources import ObservationStream
 from receiver.navigation import NavigationData
 from receiver.observations import ObservationBlock
 from sim_hw.scenario import Scenario
+from sim_hw.simulated_receiver import PAIRING
 from sim_hw.simulation import Simulation
 
 ROOT = Path(__file__).parents[1]
 DATA = Path(os.environ.get("DFGBAS_TEST_DATA", ROOT.parent / "shared" / "data"))
-L5_PAIRING = (Band.L5, Band.L5)
+L5_PAIRING = PAIRING
+# Of GPS and Galileo, by Band, from their interface documents.
+FREQUENCY_HZ = np.array([1575.42e6, 1227.60e6, 1176.45e6, 1207.14e6])
+WAVELENGTH_M = 299_792_458.0 / FREQUENCY_HZ
+FIRST_GALILEO = SAT_BY_NAME["E01"]
 END_OF_TIME_NS = 2**62
 
 

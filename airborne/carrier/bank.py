@@ -7,7 +7,7 @@ from airborne.carrier.kalman import MarkovStates
 from airborne.carrier.lattice import Lattice
 from airborne.carrier.settings import CarrierSettings
 from gnss_models.arrays import BoolArray, IntArray
-from gnss_models.signals import SAT_COUNT
+from gnss_models.constellations import SAT_COUNT
 from gnss_models.troposphere.anomalies import CASES
 
 COLUMNS = 1 + CASES

@@ -9,9 +9,9 @@ import numpy as np
 from airborne.carrier.range_model import RangeModel, Sight, satellites_at
 from airborne.link.raw_stream import StationEpoch
 from gnss_models.arrays import BoolArray, ByteArray, FloatArray, IntArray, Rows, median_or_zero, norm, zero_nan
+from gnss_models.constellations import system_of
 from gnss_models.frames import in_axes
 from gnss_models.least_squares import geometry_matrix, robust_fit
-from gnss_models.signals import system_of
 from messages.raw_ranges import RawRanges
 from receiver.ephemeris_store import EphemerisStore
 from receiver.exclusions import Exclusion, ExclusionArray, add_reasons, casts_doubt_back
@@ -26,7 +26,7 @@ class OwnRanges(Rows):
     """One row for each satellite, in order. Pairs are (row, band)."""
 
     sat: IntArray
-    second_band: IntArray
+    signal_pair: IntArray
     exclusion: ExclusionArray
     lock_s: FloatArray
     rate_m_s: FloatArray  # of the range, by the satellite's own motion
@@ -83,7 +83,7 @@ class CommonEpochs:
         self.is_faulty = is_common & (self.ground.faulty | casts_doubt_back(self.air.exclusion))
         # The others keep their states through a short doubt, in case it is cleared.
         self.has_states = is_common & (self.ephemeris >= 0) & ~self.is_faulty
-        self.has_states &= self.ground.second_band == self.air.second_band
+        self.has_states &= self.ground.signal_pair == self.air.signal_pair
         self.use = self.has_states & (self.exclusion == Exclusion.NONE)
         self.is_placed = np.zeros(len(pairs), dtype=bool)
         if self.use.any():
@@ -93,7 +93,7 @@ class CommonEpochs:
         ground = self.ground
         crc_differs = checks_crc & (ground.ephemeris_crc != store.crc(self.ephemeris))
         tests = [
-            (ground.second_band != self.air.second_band, Exclusion.SIGNAL_MISMATCH),
+            (ground.signal_pair != self.air.signal_pair, Exclusion.SIGNAL_MISMATCH),
             (ground.iono_flag, Exclusion.GROUND_IONO_RATE),
             (~ground.usable, Exclusion.INVALID_CORRECTION),
             ((self.ephemeris < 0) | crc_differs, Exclusion.EPHEMERIS_MISMATCH),

@@ -7,8 +7,9 @@ import numpy as np
 from airborne.carrier.common_epochs import CommonEpochs
 from airborne.carrier.error_model import Differences
 from gnss_models.arrays import BoolArray, FloatArray, IntArray
+from gnss_models.constellations import SAT_COUNT, system_of
 from gnss_models.gps_time import SECOND_NS
-from gnss_models.signals import SAT_COUNT, SPEED_OF_LIGHT_M_S, WAVELENGTH_M, system_of, wrapped_m
+from gnss_models.signals import PAIR_WAVELENGTH_M, SPEED_OF_LIGHT_M_S, wrapped_m
 from receiver.observations import is_p_code
 
 _LOCK_TOLERANCE_S = 0.005  # for time tags; under any receiver's interval
@@ -48,7 +49,7 @@ class Differencer:
     def begin(self, common: CommonEpochs) -> None:
         """Work out what needs no memory, for all the epochs that `match` will be asked for."""
         self._common, air, ground = common, common.air, common.ground
-        self._wavelength_m = WAVELENGTH_M[np.stack([0 * air.second_band, air.second_band], axis=-1)]
+        self._wavelength_m = PAIR_WAVELENGTH_M[air.signal_pair]
         self._beyond_code_m = (air.carrier_m - air.code_m) - (ground.carrier_m - ground.code_m)
         self._code_bias_m = code_biases_m(common, self._code_bias_sigma_m)
         # Signals of one band may differ by a quarter of a cycle, so only satellites tracked alike are a family.

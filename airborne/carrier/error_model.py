@@ -9,6 +9,7 @@ from airborne.carrier.fixing import k_ffmd
 from airborne.carrier.settings import CarrierSettings, noise_growth
 from gnss_models.arrays import BoolArray, FloatArray, IntArray
 from gnss_models.ionosphere import obliquity
+from gnss_models.signals import L1_WAVELENGTH_M
 from gnss_models.troposphere.anomalies import DUCT, WALLS, AnomalyBounds, height_above_m
 from gnss_models.troposphere.standard import mapping
 
@@ -111,7 +112,7 @@ class CarrierErrorModel:
         # From higher up, a ray meets the ionosphere sooner.
         back_m = up_m / np.tan(epoch.elevation_rad)
         apart_m = [east_m - back_m * np.sin(epoch.azimuth_rad), north_m - back_m * np.cos(epoch.azimuth_rad)]
-        advance = -((epoch.wavelength_m / epoch.wavelength_m[0]) ** 2) * obliquity(epoch.elevation_rad)
+        advance = -((epoch.wavelength_m / L1_WAVELENGTH_M) ** 2) * obliquity(epoch.elevation_rad)
         table = np.zeros((2, len(slant), 10))
         table[..., 0] = conditions.zenith_sigma_m * slant
         for band in range(2):

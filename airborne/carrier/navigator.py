@@ -33,7 +33,7 @@ def _own_epochs(measured: Measurements, exclusion: ExclusionArray) -> list[OwnEp
     lock_s = block.age_s[Smoothing.IFREE][cell]
     rate_m_s = range_rates_m_s(measured)[cell]
     ranges = OwnRanges(
-        block.sats[column], block.second_band[column], exclusion[cell], lock_s, rate_m_s, **tracks.pairs(epoch, column)
+        block.sats[column], block.signal_pair[column], exclusion[cell], lock_s, rate_m_s, **tracks.pairs(epoch, column)
     )
     cuts = np.searchsorted(epoch, np.arange(len(block.time_ns) + 1))
     return [
@@ -61,7 +61,7 @@ class CarrierNavigator:
         own_reasons = np.where(dfree == Exclusion.NONE, ifree, dfree)
         each = self._track.advance(_own_epochs(measured, own_reasons), service)
         rows = {field.name: np.array([getattr(row, field.name) for row in each]) for field in fields(Row)}
-        rows |= {name: rows[name][:, block.sats] for name in ("exclusion", "ground_band", "sigma_m", "blamed_at")}
+        rows |= {name: rows[name][:, block.sats] for name in ("exclusion", "ground_pair", "sigma_m", "blamed_at")}
         exclusion = np.where(own_reasons == Exclusion.NONE, rows["exclusion"], own_reasons)
         fix, vertical_biases_m = self._fix(measured, rows, exclusion == Exclusion.NONE, service)
         guide = self._guidance(fix, rows["antenna_m"], rows["moves"], service)
@@ -75,7 +75,7 @@ class CarrierNavigator:
         unknown, method = np.full(exclusion.shape, np.nan), np.full(len(each), CARRIER)
         heard = CurrentCorrections.none(exclusion.shape, rows["age_s"])
         flags = rows["exclusion"] == Exclusion.GROUND_IONO_RATE
-        heard = replace(heard, values=replace(heard.values, second_band=rows["ground_band"], iono_flag=flags))
+        heard = replace(heard, values=replace(heard.values, signal_pair=rows["ground_pair"], iono_flag=flags))
         chosen = Candidate(method, fix, guide, alerts, heard, exclusion, block.age_s[Smoothing.IFREE], unknown)
         relative = _relative(rows, vertical_biases_m)
         return Navigated(

@@ -12,9 +12,9 @@ from airborne.carrier.differencing import code_biases_m
 from airborne.carrier.settings import CarrierSettings, noise_growth
 from airborne.time_tag import fit_time_tag
 from gnss_models.arrays import FloatArray, norm
+from gnss_models.constellations import system_of
 from gnss_models.gps_time import SECOND_NS
 from gnss_models.least_squares import apply, geometry_matrix, projection
-from gnss_models.signals import system_of
 from gnss_models.statistics import chi_square_quantile
 from receiver.settings import MonitorSettings
 

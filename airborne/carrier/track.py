@@ -19,9 +19,10 @@ from airborne.carrier.tag_monitor import TagMonitor, TagVerdict
 from airborne.link.inbox import StationOffer
 from airborne.link.raw_stream import RawStream, StationEpoch
 from airborne.settings import AirborneSettings
-from gnss_models.arrays import FloatArray, IntArray
+from airborne.shortlist import Shortlist
+from gnss_models.arrays import BoolArray, FloatArray, IntArray
+from gnss_models.constellations import SAT_COUNT, SignalPair
 from gnss_models.gps_time import SECOND_NS, to_ns
-from gnss_models.signals import SAT_COUNT, Band
 from gnss_models.troposphere.anomalies import CASES
 from gnss_models.troposphere.unb import TroposphereSettings
 from messages.station import StationData
@@ -42,7 +43,7 @@ class Row:
 
     age_s: float = np.inf  # of the last epoch that both ends have
     exclusion: ExclusionArray = field(default_factory=lambda: np.full(SAT_COUNT, Exclusion.NO_CORRECTION, np.uint8))
-    ground_band: IntArray = field(default_factory=lambda: np.full(SAT_COUNT, Band.L1))
+    ground_pair: IntArray = field(default_factory=lambda: np.full(SAT_COUNT, SignalPair.L1_ALONE))
     sigma_m: FloatArray = _unknown(SAT_COUNT)
     blamed_at: FloatArray = _unknown(SAT_COUNT)
     spare: int = -1
@@ -85,7 +86,9 @@ class FilterTrack:
         carrier: CarrierSettings,
         channel: ChannelSettings,
         troposphere: TroposphereSettings,
+        shortlist: Shortlist,
     ) -> None:
+        self._shortlist = shortlist
         self._stream, self._settings, self._carrier, self._troposphere = stream, settings, carrier, troposphere
         self._differencer = Differencer(channel.receiver.code_bias_sigma_m)
         self._store = store
@@ -154,7 +157,9 @@ class FilterTrack:
             self._is_faulty[common.sats] |= common.is_faulty[epoch]
             matched = outcome = None
             if common.is_placed[epoch]:
-                matched = self._differencer.match(epoch, held_out)
+                is_surplus = self._surplus(common, epoch)
+                exclusion[is_surplus & (exclusion == Exclusion.NONE)] = Exclusion.SURPLUS
+                matched = self._differencer.match(epoch, held_out | is_surplus)
                 zenith_sigma_m = float(common.sight.zenith_sigma_m[epoch])
                 conditions = Conditions(station.sigma_gradient_m_per_m, zenith_sigma_m, service.anomalies)
                 outcome = self._estimate(own.tag_ns, matched, conditions)
@@ -162,6 +167,14 @@ class FilterTrack:
             exclusion[held_out & (exclusion == Exclusion.NONE)] = Exclusion.RESIDUAL
             model = cache(partial(self._model, [pairs[epoch]], station))
             yield _Anchor(own, heard, common.model.axes[epoch], model, exclusion, matched, outcome, time_tag)
+
+    def _surplus(self, common: CommonEpochs, epoch: int) -> BoolArray:
+        """For every satellite, whether the filters have no room for it."""
+        is_surplus = np.zeros(SAT_COUNT, dtype=bool)
+        is_surplus[common.sats] = self._shortlist.left_off(
+            common.sats, common.use[epoch], common.has_states[epoch], common.sight.elevation_rad[epoch]
+        )
+        return is_surplus
 
     def _estimate(self, tag_ns: int, matched: Matched, conditions: Conditions) -> FilterOutcome:
         outcome = self._estimator.process(matched.differences, conditions, np.flatnonzero(self._is_faulty))
@@ -175,7 +188,7 @@ class FilterTrack:
     def _row(self, own: OwnEpoch, anchor: _Anchor) -> Row:
         antenna, ranges, outcome = anchor.station.antenna, anchor.station.ranges, anchor.outcome
         row = Row((own.tag_ns - anchor.own.tag_ns) / SECOND_NS, moves=bool(antenna.moves))
-        row.ground_band[ranges.sat] = ranges.second_band
+        row.ground_pair[ranges.sat] = ranges.signal_pair
         if row.age_s > self._settings.max_correction_age_s:
             return row
         row.exclusion, row.blamed_at = anchor.exclusion, self._blamed_at.copy()

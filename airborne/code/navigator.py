@@ -17,7 +17,7 @@ from airborne.settings import AirborneSettings, Mode
 from airborne.solutions import Candidate, Navigated
 from gnss_models.arrays import BoolArray, IntArray
 from gnss_models.categories import Category
-from gnss_models.signals import Smoothing
+from gnss_models.signals import PAIR_BANDS, Smoothing
 from gnss_models.troposphere.unb import TroposphereSettings
 from messages.corrections import NO_CRC, measurement_of
 from messages.station import StationData
@@ -143,7 +143,9 @@ class CodeNavigator:
         dfree_on_second_code = self._receiver_settings.dfree_code == "L5"
         uses_second_code = smoothing == Smoothing.IFREE or (smoothing == Smoothing.DFREE and dfree_on_second_code)
         signal_differs = corrections.measurement != measurement_of(smoothing, dfree_on_second_code)
-        signal_differs |= uses_second_code & (values.second_band != ranges.measured.block.second_band)
+        own_pair = ranges.measured.block.signal_pair
+        signal_differs |= uses_second_code & (values.signal_pair != own_pair)
+        signal_differs |= PAIR_BANDS[values.signal_pair, 0] != PAIR_BANDS[own_pair, 0]
         return add_reasons(
             reasons,
             [

@@ -12,11 +12,12 @@ from airborne.settings import AirborneSettings
 from airborne.time_tag import fit_time_tag, range_rates_m_s
 from gnss_models.arrays import BoolArray, FloatArray, IntArray, norm, zero_nan
 from gnss_models.categories import Category
+from gnss_models.constellations import ALL_NAMES, constellation_of, system_of
 from gnss_models.frames import geodetic_from_ecef, in_axes
 from gnss_models.least_squares import apply, geometry_matrix, projection
 from gnss_models.orbits import geometric_range_m
 from gnss_models.runway import ApproachPath
-from gnss_models.signals import SPEED_OF_LIGHT_M_S, System, system_of
+from gnss_models.signals import SPEED_OF_LIGHT_M_S
 from gnss_models.statistics import chi_square_quantile, normal_quantile
 from gnss_models.troposphere.anomalies import AnomalyBounds
 from gnss_models.troposphere.unb import TroposphereSettings
@@ -31,7 +32,7 @@ _CONVERGED_M = 1.0
 _HINT_SIGMAS = 1.5
 _WILD_SHARE = 0.01  # of the chi-square, which an offset of seconds leaves because orbits are curved
 # By the number of constellations in use, from the search of Konno 2007, appendix C.
-UNDETECTED_SATELLITES = (0, 2, 3)
+UNDETECTED_SATELLITES = (0, 2, 3, 4)
 
 
 class _Fit:
@@ -83,9 +84,10 @@ class _Fit:
 
     @property
     def clock_offset_s(self) -> FloatArray:
-        """The receiver's clock against GPS, or against Galileo if no GPS satellite is in use."""
-        gps_m, galileo_m = self.step_m[:, 3:].T
-        return np.where(self.solved, np.where(gps_m != 0, gps_m, galileo_m) / SPEED_OF_LIGHT_M_S, np.nan)
+        """The receiver's clock against GPS, or else against the first system that is in use."""
+        clocks_m = self.step_m[:, 3:]
+        clock_m = clocks_m[np.arange(len(clocks_m)), np.argmax(clocks_m != 0, axis=1)]
+        return np.where(self.solved, clock_m / SPEED_OF_LIGHT_M_S, np.nan)
 
 
 @dataclass(frozen=True)
@@ -256,8 +258,8 @@ class Positioner:
         use, sats = tested.fit.use, block.sats
         undetected: IntArray | int | None = self._settings.undetected_satellites
         if undetected is None:
-            systems_in_use = sum(use[:, system_of(sats) == system].any(axis=1).astype(np.int64) for system in System)
-            undetected = np.array(UNDETECTED_SATELLITES)[systems_in_use]
+            is_member = constellation_of(sats)[:, None] == np.arange(len(ALL_NAMES))
+            undetected = np.array(UNDETECTED_SATELLITES)[np.count_nonzero(use @ is_member, axis=1)]
         return Multipliers(
             category=self._category,
             k_md_e=station.k_md_e,

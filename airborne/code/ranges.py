@@ -9,7 +9,7 @@ from airborne.link.correction_stream import CurrentCorrections
 from airborne.settings import AirborneSettings
 from gnss_models.arrays import FloatArray
 from gnss_models.error_models import iono_sigma_m, sfcs_lag_distance_m
-from gnss_models.signals import GAMMA, Smoothing
+from gnss_models.signals import PAIR_IONO_SCALE, Smoothing
 from messages.station import StationData
 from receiver.settings import ReceiverSettings
 from receiver.tracking.motion import Measurements
@@ -42,16 +42,13 @@ class ErrorModel:
         smoothing, values = ranges.smoothing, ranges.corrections.values
         block, motion = ranges.measured.block, ranges.measured.motion
         code_differs = block.is_p_code != np.stack([values.first_code_is_p, values.second_code_is_p])
-        bias_m2 = code_bias_variance_m2(code_differs[:, None], block.second_band, receiver)[smoothing]
+        bias_m2 = code_bias_variance_m2(code_differs[:, None], block.signal_pair, receiver)[smoothing]
         ageing_m = settings.correction_rate_sigma_m_s * ranges.corrections.age_s
         self._at_station_m2 = ranges.airborne_variance_m2 + values.sigma_m**2 + bias_m2 + ageing_m**2
 
         # The ionosphere delay on the smoothed code, over that on L1.
-        iono_scale: FloatArray | float = 1.0
-        if smoothing == Smoothing.IFREE:
-            iono_scale = 0.0
-        elif smoothing == Smoothing.DFREE and receiver.dfree_code == "L5":
-            iono_scale = GAMMA[block.second_band]
+        is_on_second_code = smoothing == Smoothing.DFREE and receiver.dfree_code == "L5"
+        iono_scale = PAIR_IONO_SCALE[block.signal_pair, int(is_on_second_code)] * (smoothing != Smoothing.IFREE)
         on_l1_per_m = iono_sigma_m(motion.elevation_rad, station.sigma_gradient_m_per_m, distance_m=np.ones(1))
         self._iono_sigma_per_m = iono_scale * on_l1_per_m
 

@@ -8,8 +8,8 @@ import numpy as np
 from airborne.link.timeliness import Timeliness
 from airborne.settings import AirborneSettings
 from gnss_models.arrays import BoolArray, FloatArray, IntArray
+from gnss_models.constellations import SAT_COUNT
 from gnss_models.gps_time import SECOND_NS
-from gnss_models.signals import SAT_COUNT
 from messages.corrections import NO_CRC, CorrectionMessages, Corrections
 from messages.tables import DECORRELATION
 from receiver.memory import NEVER_NS

@@ -13,9 +13,10 @@ from airborne.link.raw_stream import RawStream
 from airborne.link.timeliness import Timeliness
 from airborne.settings import AirborneSettings
 from gnss_models.arrays import FloatArray, IntArray
+from gnss_models.constellations import System, system_of
 from gnss_models.gps_time import SECOND_NS
 from gnss_models.runway import ApproachPath
-from gnss_models.signals import Smoothing, System, system_of
+from gnss_models.signals import Smoothing
 from gnss_models.troposphere.anomalies import AnomalyBounds
 from messages import tables
 from messages.corrections import Corrections, decode_extended, decode_standard, measurement_of

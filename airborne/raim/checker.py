@@ -11,10 +11,10 @@ from airborne.raim.history import BatchRanges, RangeHistory, Sample
 from airborne.raim.risk import ResidualTest
 from airborne.raim.settings import RaimSettings
 from gnss_models.arrays import BoolArray, FloatArray, IntArray, norm
+from gnss_models.constellations import ALL_NAMES, CONSTELLATION_NUMBER, SAT_COUNT, system_of
 from gnss_models.frames import enu_axes
 from gnss_models.gps_time import to_ns
 from gnss_models.runway import ApproachPath
-from gnss_models.signals import SAT_COUNT, System, system_of
 from gnss_models.solution_separation import (
     FaultPriors,
     Hypotheses,
@@ -69,7 +69,7 @@ class Checker:
         self._wave_m = settings.tid_bound_m * (settings.frequencies == 1)
         self._blamed_ns, self._blamed = np.full(SAT_COUNT, NEVER_NS), np.full((2, SAT_COUNT), np.nan)
         self._rough_error_m = np.zeros(3)
-        others = [settings.constellation_fault_prior] * (len(System) - 1)
+        others = [settings.constellation_fault_prior] * (len(ALL_NAMES) - 1)
         self._priors = FaultPriors(
             settings.satellite_fault_prior, (settings.gps_fault_prior, *others), _UNMONITORED * settings.integrity_risk
         )
@@ -125,7 +125,8 @@ class Checker:
         batch = Batch(
             window.geometry, window.present, covariance_m2(window, settings), common_errors_m(window, settings)
         )
-        hypotheses, axes = fault_hypotheses(tuple(window.system.tolist()), self._priors), self._axes(sample.position_m)
+        hypotheses = fault_hypotheses(tuple(CONSTELLATION_NUMBER[window.system].tolist()), self._priors)
+        axes = self._axes(sample.position_m)
         step_m, square = batch.solve(ranges_m)
         subsets = batch.subsets(ranges_m, hypotheses.left_out, self._wave_m, axes)
         leeway = batch.wave_bounds(self._wave_m, np.eye(3))[1] if self._wave_m else 0.0

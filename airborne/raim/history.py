@@ -8,11 +8,11 @@ import numpy as np
 from airborne.raim.error_model import Window, in_orbit_frame
 from airborne.raim.settings import RaimSettings
 from gnss_models.arrays import BoolArray, FloatArray, IntArray, Rows, norm
+from gnss_models.constellations import system_of
 from gnss_models.frames import elevation_rad, enu_axes, geodetic_from_ecef, in_axes
 from gnss_models.gps_time import SECOND_NS, day_of_year, to_ns
 from gnss_models.ionosphere import SHELL_HEIGHT_M, pierce_point_m, sun_fixed_m
 from gnss_models.orbits import OrbitTable, range_and_direction
-from gnss_models.signals import system_of
 from gnss_models.troposphere.standard import mapping
 from gnss_models.troposphere.unb import TroposphereSettings, Unb
 from receiver.observations import TAG_TOLERANCE_NS
@@ -27,6 +27,7 @@ class BatchRanges(Rows):
 
     sat: IntArray
     ephemeris: IntArray
+    signal_pair: IntArray
     lock_s: FloatArray
     noise_factor: FloatArray
     first_code_m: FloatArray  # which dates the transmission
@@ -53,16 +54,18 @@ class RangeHistory:
         self._samples: deque[Sample] = deque()
 
     def _modelled(
-        self, ephemeris: IntArray, tag_ns: int, code_m: FloatArray, position_m: FloatArray
+        self, ephemeris: IntArray, tag_ns: int, ranges: BatchRanges, position_m: FloatArray
     ) -> tuple[FloatArray, FloatArray, FloatArray]:
+        code_m = ranges.first_code_m
         satellite_m, clock_m = self._orbits.at_transmission(ephemeris, np.full(len(code_m), tag_ns), code_m)
         range_m, direction = range_and_direction(satellite_m, position_m)
-        # The clock is L1's, and the combination is free of the group delay that it holds.
-        group_delay_m = self._orbits.group_delay_m(ephemeris) * (self._settings.frequencies == 2)
+        # The clock is the first signal's, and the combination has another group delay.
+        has_both = self._settings.frequencies == 2
+        group_delay_m = self._orbits.group_delay_m(ephemeris, ranges.signal_pair) if has_both else 0.0
         return range_m - clock_m - group_delay_m, direction, satellite_m
 
     def sample(self, tag_ns: int, ranges: BatchRanges, position_m: FloatArray) -> Sample:
-        range_m, direction, satellite_m = self._modelled(ranges.ephemeris, tag_ns, ranges.first_code_m, position_m)
+        range_m, direction, satellite_m = self._modelled(ranges.ephemeris, tag_ns, ranges, position_m)
         (lat_rad, _, height_m), axes = geodetic_from_ecef(position_m), enu_axes(position_m)
         elevation = np.maximum(elevation_rad(direction, axes[2]), _LOWEST_RAD)
         air = Unb.from_table("unb3", np.degrees(lat_rad), day_of_year(np.array(tag_ns)))
@@ -87,8 +90,10 @@ class RangeHistory:
         """One ephemeris for a satellite's whole window, as a hand-over would look like a step."""
         if (changed := sample.ephemeris[rows] != ephemeris).any():
             rows, ephemeris = rows[changed], ephemeris[changed]
-            code_m, sample.ephemeris[rows] = sample.ranges.first_code_m[rows], ephemeris
-            sample.range_m[rows] = self._modelled(ephemeris, sample.tag_ns, code_m, sample.position_m)[0]
+            sample.ephemeris[rows] = ephemeris
+            sample.range_m[rows] = self._modelled(
+                ephemeris, sample.tag_ns, sample.ranges.take(rows), sample.position_m
+            )[0]
 
     def window(self, now: Sample, left_out: BoolArray) -> tuple[Window, FloatArray]:
         """And its ranges less the model's. A satellite has only the samples since it last gained lock."""

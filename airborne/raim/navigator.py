@@ -15,13 +15,16 @@ from airborne.raim.checker import Checker
 from airborne.raim.history import BatchRanges
 from airborne.raim.settings import RaimSettings
 from airborne.settings import AirborneSettings
+from airborne.shortlist import Shortlist
 from airborne.solutions import RAIM, Candidate, Navigated
 from gnss_models.arrays import BoolArray, FloatArray, IntArray
 from gnss_models.categories import Category
-from gnss_models.signals import GAMMA, Smoothing, ionosphere_free_m
+from gnss_models.constellations import Band
+from gnss_models.orbits import OrbitTable
+from gnss_models.signals import GAMMA, PAIR_BANDS, Smoothing, ionosphere_free_m
 from messages.station import Approach
 from receiver.events import ExclusionEvents
-from receiver.exclusions import Exclusion, add_reasons
+from receiver.exclusions import Exclusion, ExclusionArray, add_reasons
 from receiver.monitors.screening import Screened
 from receiver.tracking.motion import Measurements
 
@@ -36,6 +39,8 @@ class RaimNavigator:
     def __init__(
         self,
         checker: Checker,
+        orbits: OrbitTable,
+        shortlist: Shortlist,
         settings: AirborneSettings,
         raim: RaimSettings,
         category: Category,
@@ -48,6 +53,7 @@ class RaimNavigator:
             category,
             approach,
         )
+        self._orbits, self._shortlist = orbits, shortlist
         self._smoothing = Smoothing.IFREE if raim.frequencies == 2 else Smoothing.SFCS
         self._events = ExclusionEvents("airborne", "raim")
 
@@ -60,12 +66,13 @@ class RaimNavigator:
         block, states, smoothing = measured.block, measured.states, self._smoothing
         first_m, second_m = block.tracks.code_m
         code_m = (
-            ionosphere_free_m(first_m, second_m, GAMMA[block.second_band]) if self._raim.frequencies == 2 else first_m
+            ionosphere_free_m(first_m, second_m, GAMMA[block.signal_pair]) if self._raim.frequencies == 2 else first_m
         )
         epoch, column = cell = np.nonzero(use)
         rows = BatchRanges(
             sat=block.sats[column],
             ephemeris=ephemeris[cell],
+            signal_pair=block.signal_pair[column],
             lock_s=block.age_s[smoothing][cell],
             noise_factor=block.noise_factor[smoothing, 0, column],
             first_code_m=first_m[cell],
@@ -83,11 +90,22 @@ class RaimNavigator:
         lal_m = np.where(bool(approach and approach.faslal_m), np.minimum(guide.lal_m, raim.lal_m), raim.lal_m)
         return replace(guide, val_m=val_m, lal_m=lal_m)
 
-    def navigate(self, measured: Measurements, ephemeris: IntArray, screened: Screened, stretch: Stretch) -> Navigated:
-        block, reasons = measured.block, screened.exclusion[self._smoothing]
+    def _reasons(self, measured: Measurements, ephemeris: IntArray, screened: Screened) -> ExclusionArray:
+        """Why each satellite is not offered to the checker."""
+        block = measured.block
+        # With no station to cancel it, a signal's group delay must be known. Those of B1C and B2a are not.
+        lacks_delay = np.isnan(self._orbits.group_delay_m(ephemeris, block.signal_pair))
+        lacks_delay &= (self._raim.frequencies == 2) | (PAIR_BANDS[block.signal_pair, 0] != Band.L1)
         # One epoch gives a carrier no history, and an orbit no velocity.
         is_new = (block.age_s[self._smoothing] == 0) | np.isnan(measured.states.previous_clock_m)
-        reasons = add_reasons(reasons, [(is_new, Exclusion.JUST_ACQUIRED)])
+        tests = [(lacks_delay, Exclusion.NO_GROUP_DELAY), (is_new, Exclusion.JUST_ACQUIRED)]
+        reasons = add_reasons(screened.exclusion[self._smoothing], tests)
+        epochs = zip(reasons == Exclusion.NONE, measured.motion.elevation_rad, strict=True)
+        is_surplus = [self._shortlist.left_off(block.sats, use, use, elevation) for use, elevation in epochs]
+        return add_reasons(reasons, [(np.array(is_surplus), Exclusion.SURPLUS)])
+
+    def navigate(self, measured: Measurements, ephemeris: IntArray, screened: Screened, stretch: Stretch) -> Navigated:
+        block, reasons = measured.block, self._reasons(measured, ephemeris, screened)
         epochs = zip(
             block.time_ns.tolist(),
             self._ranges(measured, ephemeris, reasons == Exclusion.NONE),

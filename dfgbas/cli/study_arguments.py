@@ -40,7 +40,8 @@ def _add_availability(command: argparse.ArgumentParser) -> None:
     _add_site(where, "that of --config")
     where.add_argument("--map", metavar="REGION", help="conus, world, or SOUTH,WEST,NORTH,EAST")
     add("--grid", type=between(0.01, 90), default=2.0, metavar="DEG", help="between a map's points (default: 2)")
-    skies = "konno24, gps24 (default), konno30, konno30b, galileo, an almanac or a navigation file; repeat to combine"
+    skies = "konno24, gps24 (default), konno30, konno30b, galileo, beidou, an almanac or a navigation file"
+    skies += "; repeat to combine"
     add("--constellation", action="append", metavar="NAME|FILE", help=skies)
     add("--start", type=_moment, metavar="TIME", help="GPS time, for a file's orbits (default: the start of its day)")
     add("--hours", type=between(0.01, 744), default=24.0, metavar="H", help="(default: 24)")

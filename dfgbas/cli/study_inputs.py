@@ -15,7 +15,7 @@ from dfgbas.settings.trial import Trial, load_trial, read_trial_table
 from dfgbas.studies.anomalies import study as anomaly_bounds
 from dfgbas.studies.availability import study as availability
 from dfgbas.studies.availability.outages import HISTORICAL_OUTAGES, joint_outages
-from dfgbas.studies.availability.predicted_levels import DECISION_HEIGHT_M, Assumptions, second_bands
+from dfgbas.studies.availability.predicted_levels import DECISION_HEIGHT_M, Assumptions, assumed_pairing
 from dfgbas.studies.common.campaign import Campaign
 from dfgbas.studies.common.constellations import NOMINAL, load_sky
 from dfgbas.studies.common.regions import Site, grid_sites
@@ -28,14 +28,15 @@ from dfgbas.studies.troposphere import study as troposphere
 from dfgbas.text.wording import counted
 from gnss_models.arrays import norm
 from gnss_models.categories import CATEGORIES
+from gnss_models.constellations import System, constellation_of, system_of, systems_named
 from gnss_models.errors import InputError
 from gnss_models.frames import ecef_from_degrees, enu_axes, geodetic_from_ecef
 from gnss_models.gps_time import time_text
-from gnss_models.signals import System, system_of
 from gnss_models.troposphere.ducts import Duct
 from gnss_models.troposphere.unb import TroposphereSettings, Weather
 from receiver.ephemeris_store import EphemerisStore
 from receiver.formats.sources import ObservationStream, is_receiver_log, load_navigation
+from receiver.tracking.pairing import pair_label
 
 # Konno 2007, sections 5.3.1 and 6.4. Four satellites are enough there.
 _KONNO = {"ground": {"gad": "C"}, "airborne": {"aad": "B", "min_spare_satellites": 0}, "receiver": {"kappa": 0.5}}
@@ -115,7 +116,8 @@ def availability_result(arguments: Namespace, campaign: Campaign) -> dict[str, A
     trial = load_trial(arguments.config, overrides, _KONNO if as_konno else {})
     if arguments.hours * 3600 / arguments.step > _MOST_EPOCHS:
         raise InputError(f"--hours and --step give over {_MOST_EPOCHS:,} epochs")
-    systems = [system for system in System if system.label in trial.receiver.constellations]
+    # To ask for the nominal BeiDou is to turn it on.
+    systems = systems_named([*trial.receiver.constellations, *["BeiDou"] * ("beidou" in sources)])
     cautions = _left_out(trial)
     sky = load_sky(
         sources,
@@ -123,8 +125,9 @@ def availability_result(arguments: Namespace, campaign: Campaign) -> dict[str, A
         np.arange(0, arguments.hours * 3600, arguments.step, dtype=float),
         systems,
         cautions.append,
+        trial.receiver.use_geostationary,
     )
-    given = _assumptions(arguments, trial, as_konno, len(set(system_of(sky.sats).tolist())))
+    given = _assumptions(arguments, trial, as_konno, len(set(constellation_of(sky.sats).tolist())))
     modes = [mode for mode in availability.MODES if mode in (arguments.mode or availability.MODES)]
     if trial.receiver.gps_second == "L2" or trial.receiver.galileo_second == "E5b":
         if modes == ["dfree_l5"]:
@@ -145,9 +148,9 @@ def availability_result(arguments: Namespace, campaign: Campaign) -> dict[str, A
         "kappa": trial.receiver.kappa,
         "mask_deg": trial.receiver.mask_deg,
         "distance_km": given.distance_m / 1000,
-        "second_frequency": [
-            second_bands(trial)[system].label(system) for system in System if system in system_of(sky.sats)
-        ],
+        "second_frequency": list(
+            dict.fromkeys(pair_label(assumed_pairing(trial), each) for each in System if each in system_of(sky.sats))
+        ),
         "cautions": cautions,
         "outages": [round(chance, 12) for chance in given.outages],
         **{key: getattr(given, key) for key in ("receivers", "val_m", "lal_m")},

@@ -9,6 +9,7 @@ import numpy as np
 
 from dfgbas.text.not_covered import not_covered
 from dfgbas.text.wording import OUTCOME_WORDS, approach_tally, count_list, injected, run_title, runway_lines, share
+from gnss_models.constellations import either_of
 from ground_station.monitors.likely_mistakes import offset_text
 
 _LABEL_WIDTH = 18
@@ -98,6 +99,7 @@ def summary_text(summary: Mapping[str, Any], out: Path) -> str:
         "Truth": summary.get("truth_notes", ()),
         **_verdict_rows(summary),
         "Not covered": not_covered(summary),
+        "Hint": summary.get("hints", ()),
         "Run folder": str(out),
         "Report": str(page) if page.exists() else f"none yet; make it with: dfgbas report {out}",
     }
@@ -107,7 +109,7 @@ def summary_text(summary: Mapping[str, Any], out: Path) -> str:
 def inspection_text(found: Mapping[str, Any]) -> str:
     if "signals" not in found:
         rows = {
-            "Ephemerides": count_list(found["ephemerides"]) or "none for GPS or Galileo",
+            "Ephemerides": count_list(found["ephemerides"]) or f"none for {either_of()}",
             "Reference times": f"{found['first_toe']} to {found['last_toe']} GPS time" if found["first_toe"] else "",
             "Satellites": " ".join(found["satellites"]),
             "Unhealthy": " ".join(found["unhealthy"]),

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from dfgbas.run_folder.staging import StagedFiles
+from gnss_models.constellations import either_of
 from gnss_models.errors import InputError, Warn
 from receiver.formats.binary.log_file import LogFile
 from receiver.formats.binary.measurements import KINDS
@@ -49,9 +50,9 @@ def convert_log(log: Path, out: Path, gps_week: int | None, overwrite: bool, war
             for table in LogFile(log, lambda _: None, LogOptions(gps_week)).tables():
                 files.write(obs, table_records(table, types))
         else:
-            warn(f"{log}: there is no GPS or Galileo measurement in the log, so no {obs} is written")
+            warn(f"{log}: there is no {either_of()} measurement in the log, so no {obs} is written")
         if not ephemerides:
-            warn(f"{log}: there is no GPS or Galileo ephemeris in the log, so {nav} has a header alone")
+            warn(f"{log}: there is no {either_of()} ephemeris in the log, so {nav} has a header alone")
         files.write(nav, navigation_text(ephemerides))
         files.commit()
     return [out / obs, out / nav] if types else [out / nav]

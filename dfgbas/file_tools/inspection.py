@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gnss_models.arrays import FloatArray, IntArray
+from gnss_models.constellations import SAT_NAMES
 from gnss_models.errors import Warn
 from gnss_models.gps_time import GAP_INTERVALS, SECOND_NS, time_text, usual_interval_s
-from gnss_models.signals import SAT_NAMES
 from receiver.formats.rinex.header import Header, read_header
 from receiver.formats.rinex.lines import Lines
 from receiver.formats.rinex.navigation_file import read_navigation

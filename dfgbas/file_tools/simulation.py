@@ -1,5 +1,6 @@
 """A scenario file to RINEX files, their truth, and the settings that replay them."""
 
+import json
 from collections.abc import Callable, Collection
 from dataclasses import asdict
 from pathlib import Path
@@ -15,6 +16,7 @@ from messages.tables import MAX_RECEIVERS
 from receiver.ephemeris_store import EphemerisStore
 from receiver.formats.rinex.writer import navigation_text, observation_header, observation_records
 from receiver.navigation import NavigationData
+from receiver.settings import ReceiverSettings
 from sim_hw.faults import Faults
 from sim_hw.scenario import Scenario
 from sim_hw.simulated_receiver import SIGNALS
@@ -28,9 +30,12 @@ _SHIP_TRUTH = "ship_truth.pos"
 
 
 def _trial_text(simulation: Simulation, faults: Faults, origin_s: float, is_ship: bool) -> str:
+    names = list(dict.fromkeys(system.label for system in simulation.systems))
+    needs_naming = not set(names) <= set(ReceiverSettings().constellations)
     lines = [
         f"format = {TRIAL_FORMAT}",
         *['mode = "carrier"', "", "[ground]", "moving = true"] * is_ship,
+        *["", "[receiver]", f"constellations = {json.dumps(names)}"] * needs_naming,
         "",
         "[replay]",
         f'rover = "{_ROVER}"',

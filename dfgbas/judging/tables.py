@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gnss_models.arrays import IntArray
+from gnss_models.constellations import SAT_BY_NAME, system_of
 from gnss_models.errors import InputError
 from gnss_models.gps_time import SECOND_NS, WEEK_NS
 from receiver.formats.files import open_file
@@ -80,3 +81,9 @@ def times_ns(table: Table) -> IntArray:
 
 def label_text(label: bytes) -> str:
     return "" if label == EMPTY_LABEL else label.decode()
+
+
+def systems_of_names(names: Table) -> IntArray:
+    """The System of each satellite in a column of names. One that is unknown counts as GPS."""
+    distinct, place = np.unique(names, return_inverse=True)
+    return system_of(np.array([SAT_BY_NAME.get(label_text(name), 0) for name in distinct], dtype=np.int64))[place]

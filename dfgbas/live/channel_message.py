@@ -11,7 +11,7 @@ from dfgbas.live.mqtt_client import MqttConnection, to_json
 from dfgbas.run_folder.satellite_table import EXCLUSIONS
 from dfgbas.run_folder.writer import time_fields
 from gnss_models.arrays import FloatArray
-from gnss_models.signals import SAT_NAMES
+from gnss_models.constellations import SAT_NAMES
 from receiver.exclusions import Exclusion
 from receiver.monitors.channels import Channels
 

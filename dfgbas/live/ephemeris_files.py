@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from dfgbas.live.runtime import Clock
+from gnss_models.constellations import SAT_COUNT
 from gnss_models.errors import InputError, Warn
 from gnss_models.gps_time import SECOND_NS, time_text
-from gnss_models.signals import SAT_COUNT
 from receiver.formats.sources import load_navigation
 from receiver.settings import LogOptions
 from sim_hw.playback import Sky

@@ -123,7 +123,7 @@ class GroundService:
                 self._trial,
                 faults=asdict(self._faults),
                 reference_ecef_m=[antenna_m.tolist() for antenna_m in self._antennas_m],
-                second_frequency=pairing_names({"ground": self._side.session.source.pairing.pairing}),
+                second_frequency=pairing_names({"ground": self._side.session.source.pairing.pairing}, self._trial),
                 station=self._station_figures(),
                 warnings=[*(findings.warnings() if findings else ()), *self._warn],
                 figures=self._figures(),

@@ -174,7 +174,7 @@ class AirborneSide:
             "receivers": self.receivers(now_ns),
             "refused_messages": self.refused,
         }
-        bands = pairing_names({"airborne": self.session.source.pairing.pairing})
+        bands = pairing_names({"airborne": self.session.source.pairing.pairing}, self._trial)
         dropouts = dropout_warnings(writer.figures, self.session.source.store, self._trial)
         content["warnings"] = [*content["warnings"], *self.session.source.decoders[0].notes(is_fixed=False), *dropouts]
         return finish_judged(

@@ -8,9 +8,10 @@ from airborne.alerts import Alert
 from dfgbas.run_folder.dropouts import ADVICE, dropout_warnings
 from dfgbas.run_folder.figures import Figures
 from dfgbas.settings.trial import Trial
+from gnss_models.constellations import Band, System
 from gnss_models.errors import InputError
 from gnss_models.gps_time import SECOND_NS, time_text
-from gnss_models.signals import Band
+from gnss_models.signals import is_first_band
 from receiver.ephemeris_store import EphemerisStore
 from receiver.exclusions import Exclusion
 from receiver.formats.sources import ObservationStream
@@ -58,12 +59,23 @@ class Diagnosis:
         self._store, self._nav_name = store, nav_name
         self._streams = [*references, rover]
         self._disagreements = [*filter(None, map(_disagreement, self._streams))]
-        self._carriers = np.zeros((len(self._streams), len(Band)), dtype=bool)
+        self._carriers = np.zeros((len(self._streams), 2), dtype=bool)  # whether each has had a first, and a second
 
     def observe(self, references: Sequence[ObservationBlock], rover: ObservationBlock) -> None:
-        self._carriers |= [
-            ~np.isnan(block.carrier_m).all(axis=(1, 2)) for block in (*references[: len(self._references)], rover)
-        ]
+        for carriers, block in zip(self._carriers, (*references[: len(self._references)], rover), strict=True):
+            is_tracked, is_first = ~np.isnan(block.carrier_m).all(axis=1), is_first_band(block.sats)
+            carriers |= [(is_tracked & is_first).any(), (is_tracked & ~is_first).any()]
+
+    def hints(self) -> list[str]:
+        """A sentence for each constellation that is off by default, and that both ends track."""
+        shared = set(self._rover.letters)
+        if self._references:
+            shared &= {letter for stream in self._references for letter in stream.letters}
+        unread = {
+            each.label for each in System if each.letter in shared - set(self._trial.receiver.log_options.letters)
+        }
+        who = "Both ends track" if self._references else "The rover tracks"
+        return [f'{who} {name}, which is off; add "{name}" to receiver.constellations to use it' for name in unread]
 
     def _overlaps(self, reference: ObservationStream) -> bool:
         reach_ns = self._trial.airborne.max_correction_age_s * SECOND_NS
@@ -93,13 +105,13 @@ class Diagnosis:
         )
 
     def _missing_signal(self) -> str | None:
-        for stream, carriers in zip(self._streams, self._carriers, strict=True):
+        for stream, (has_first, has_second) in zip(self._streams, self._carriers, strict=True):
             if stream is not self._rover and not self._overlaps(stream):
                 continue
-            if not carriers[Band.L1]:
+            if not has_first:
                 return f"{stream.name} has no GPS L1 or Galileo E1 code and carrier, which every mode needs"
             mode, needs_two = self._trial.mode, self._trial.raim.frequencies == 2 or self._trial.mode != "raim"
-            if not carriers[Band.L1 + 1 :].any() and needs_two and mode not in ("sfcs", "gast-d"):
+            if not has_second and needs_two and mode not in ("sfcs", "gast-d"):
                 advice = "set raim.frequencies = 1, and raise its limits" if mode == "raim" else "use --mode sfcs"
                 return f"{stream.name} has only one frequency, and mode {mode} needs two: {advice}"
         return None

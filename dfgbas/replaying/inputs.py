@@ -11,15 +11,15 @@ import numpy as np
 
 from dfgbas.replaying.broadcast import BroadcastLog
 from dfgbas.settings.trial import Trial
+from gnss_models.constellations import Band, SignalPair, System, system_of
 from gnss_models.errors import InputError, NoWeekError, Warn
 from gnss_models.gps_time import SECOND_NS
-from gnss_models.signals import Band, System, system_of
 from messages.tables import MAX_RECEIVERS
 from receiver.formats.sources import ObservationStream, Source, is_receiver_log, load_navigation, time_of
 from receiver.navigation import NavigationData
 from receiver.observations import ObservationBlock, is_p_code
 from receiver.settings import LogOptions
-from receiver.tracking.pairing import Pairing, choose_pairings, dual_frequency_count
+from receiver.tracking.pairing import Pairing, choose_pairings, dual_frequency_count, pair_label
 
 Opened = tuple[list[ObservationStream], ObservationStream, NavigationData]
 
@@ -131,9 +131,10 @@ def pair_frequencies(
     for system in System:
         both_have_it = all(dual_frequency_count(samples[i], system, p[system]) for i, p in ((0, ground), (-1, air)))
         if ground[system] != air[system] and both_have_it and user:
-            bands = f"{ground[system].label(system)} on the ground and {air[system].label(system)} in the air"
-            warn(f"the second {system.label} frequency is {bands}, so {user} cannot use {system.label}")
-    uses_l2_code = bool(user) and ground[System.GPS] == air[System.GPS] == Band.L2
+            title, on_ground, in_air = system.facts.title, pair_label(ground, system), pair_label(air, system)
+            what = f"{title}'s signals are" if "+" in in_air else f"the second {title} frequency is"
+            warn(f"{what} {on_ground} on the ground and {in_air} in the air, so {user} cannot use {title}")
+    uses_l2_code = bool(user) and ground[System.GPS] == air[System.GPS] == SignalPair.L1_L2
     for band, civil, precise in [(Band.L1, "C1", "P1"), (Band.L2, "C2", "P2")][: 1 + uses_l2_code]:
         names = {_p_code_in_use(sample, band): stream.name for sample, stream in zip(samples, streams, strict=True)}
         if True in names and False in names:

@@ -56,7 +56,7 @@ class _Replay:
         warn = job.warnings.append
 
         self._references, self._rover, navigation = inputs.open(trial, job.warnings)
-        self._store = EphemerisStore(navigation, trial.ground.ephemeris_hold_s)
+        self._store = EphemerisStore(navigation, trial.ground.ephemeris_hold_s, trial.receiver.use_geostationary)
         self._truth = load_truths(inputs.truth, inputs.reference_truth, trial.truth, self._rover.first_ns)
         self._antennas_m = [
             stream_antenna_m(each.ecef_m, each.llh, stream, warn, trial.needs_survey)
@@ -188,7 +188,8 @@ class _Replay:
             reference_ecef_m=[antenna_m.tolist() for antenna_m in self._antennas_m],
             station=findings.figures(writer.path) if findings else None,
             broadcast=heard,
-            second_frequency=pairing_names(self._pairings),
+            second_frequency=pairing_names(self._pairings, self._trial),
+            **({"hints": hints} if (hints := self._diagnosis.hints()) else {}),
             warnings=warnings,
             failure=failure,
             figures={**writer.figures.result(), "receivers": receivers, "refused_messages": refused},

@@ -20,6 +20,7 @@ def cautions(run: Run) -> list[Markup]:
     summary = run.summary
     notes = [("The run failed: ", summary.get("failure")), ("Injected faults: ", injected(summary))]
     notes += [("Warning: ", warning) for warning in summary["warnings"]]
+    notes += [("Hint: ", hint) for hint in summary.get("hints", ())]
     return [tag("p", tag("b", label), sentence(text), class_="caution") for label, text in notes if text]
 
 

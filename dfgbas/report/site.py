@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from dfgbas.judging.run import Run
-from dfgbas.judging.tables import Table, label_text, table_chunks, times_ns
+from dfgbas.judging.tables import Table, label_text, systems_of_names, table_chunks, times_ns
 from dfgbas.run_folder.channel_table import PREFIXES
 from gnss_models.arrays import BoolArray, FloatArray, IntArray
 from gnss_models.error_models import airborne_sigma_m, ground_receiver_sigma_m
@@ -73,7 +73,7 @@ def _turns(run: Run, time_ns: IntArray) -> FloatArray:
     return np.interp(time_ns, run.time_ns[known], turns) if known.any() else np.zeros(len(time_ns))
 
 
-def _wind_up_m(error_m: FloatArray, turns: FloatArray, system: Table) -> FloatArray:
+def _wind_up_m(error_m: FloatArray, turns: FloatArray, system: IntArray) -> FloatArray:
     """Circuits wind the carrier up without end. One bounded factor is fitted for each constellation's bands."""
     fitted_m = np.zeros(len(error_m))
     for each in np.unique(system):
@@ -93,7 +93,7 @@ def _code_minus_carrier(receiver: str, rows: Table, run: Run, prefix: str) -> Sa
     level = partial(levelled_cmc_m, np.cumsum(begins) - 1, age_s, tau_s=tau_s)
     error_m = level(cmc_m)
     if receiver == AIRBORNE:
-        error_m -= _wind_up_m(error_m, level(_turns(run, times_ns(rows))), rows["satellite"].astype("S1"))
+        error_m -= _wind_up_m(error_m, level(_turns(run, times_ns(rows))), systems_of_names(rows["satellite"]))
     # Channels that a monitor excluded stay in: to leave them out would hide a site that is worse than its model.
     return _samples(receiver, rows, error_m / factor, rows["elevation_deg"] >= run.trial.receiver.mask_deg, tau_s)
 

@@ -6,14 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from dfgbas.judging.run import Run
-from dfgbas.judging.tables import EMPTY_LABEL, Table, has_column, label_text, table_chunks, times_ns
+from dfgbas.judging.tables import EMPTY_LABEL, Table, has_column, label_text, systems_of_names, table_chunks, times_ns
 from gnss_models.arrays import FloatArray, IntArray
+from gnss_models.constellations import System
 from messages.tables import MAX_RECEIVERS
 
 _B_VALUES = [f"b{number + 1}_m" for number in range(MAX_RECEIVERS)]
 _NUMBERS = ("azimuth_deg", "elevation_deg", "iono_rate_m_s", "iono_threshold_m_s", "residual_m", *_B_VALUES)
 _CN0 = "cn0_db_hz"
-_UNKNOWNS = 5  # east, north, up and two clocks
+_UNKNOWNS = 3 + len(System)  # east, north, up and the clocks
 _CELL_DEG = 2.0
 
 
@@ -61,11 +62,9 @@ class _InUse:
             for extremes, pick in zip(self.cn0_db_hz, (np.fmin, np.fmax), strict=True):
                 extremes[epoch] = pick(extremes[epoch], pick.reduceat(rows[_CN0], starts))
         azimuth, elevation = np.radians(rows["azimuth_deg"]), np.radians(rows["elevation_deg"])
-        is_gps = rows["satellite"].astype("S1") == b"G"
+        clocks = systems_of_names(rows["satellite"])[:, None] == np.arange(len(System))
         level = np.cos(elevation)
-        geometry = np.column_stack(
-            [level * np.sin(azimuth), level * np.cos(azimuth), np.sin(elevation), is_gps, ~is_gps]
-        )
+        geometry = np.column_stack([level * np.sin(azimuth), level * np.cos(azimuth), np.sin(elevation), clocks])
         self._normal[epoch] += np.add.reduceat(geometry[:, :, None] * geometry[:, None], starts)
 
     def dop(self) -> FloatArray:

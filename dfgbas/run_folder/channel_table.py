@@ -5,8 +5,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from dfgbas.run_folder.satellite_table import EXCLUSIONS
+from gnss_models.constellations import SAT_NAMES
 from gnss_models.gps_time import SECOND_NS, week_and_tow
-from gnss_models.signals import SAT_NAMES, wrapped_m
+from gnss_models.signals import wrapped_m
 from receiver.exclusions import Exclusion
 from receiver.formats.text_columns import TextColumn, label_column, number_column
 from receiver.memory import previous_rows

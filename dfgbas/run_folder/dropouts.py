@@ -4,28 +4,30 @@ import numpy as np
 
 from dfgbas.run_folder.figures import Figures
 from dfgbas.settings.trial import Trial
-from gnss_models.signals import MAX_PRN, SAT_NAMES, System
+from gnss_models.constellations import SAT_COUNT, SAT_NAMES, System, system_of
 from receiver.ephemeris_store import EphemerisStore
 from receiver.exclusions import Exclusion
 
 ADVICE = {
     Exclusion.NO_EPHEMERIS: "the navigation data has no valid ephemeris for them",
-    Exclusion.NO_SECOND_FREQUENCY: "check receiver.gps_second and receiver.galileo_second, or use --mode sfcs",
+    Exclusion.NO_SECOND_FREQUENCY: "check receiver.gps_second, galileo_second and beidou_signals, or use --mode sfcs",
     Exclusion.L5_UNHEALTHY: "receiver.use_unhealthy_l5 allows them",
     Exclusion.IONO_RATE: "--mode hybrid or ifree can use them",
     Exclusion.NO_CORRECTION: "the station does not see them; check its position and its navigation data",
     Exclusion.INVALID_CORRECTION: "a wrong reference position, or a reference that lacks the signal, does that",
     Exclusion.EPHEMERIS_MISMATCH: "the navigation data lacks the station's issues, or see airborne.check_ephemeris_crc",
     Exclusion.SIGNAL_MISMATCH: "the two ends share no second frequency; --mode dfree needs none",
+    Exclusion.NO_GROUP_DELAY: "mode raim needs B1I with B3I or B2I, as only their group delays are read",
+    Exclusion.GEOSTATIONARY: "receiver.use_geostationary allows them",
 }
 
 _FULL_SKY = 24  # satellites
 _LEAST_SHARE_USED = 0.1  # of what the best constellation gets
-_ROUTINE = [Exclusion.NOT_TRACKED, Exclusion.BELOW_MASK]
+_ROUTINE = [Exclusion.NOT_TRACKED, Exclusion.BELOW_MASK, Exclusion.GEOSTATIONARY, Exclusion.SURPLUS]
 
 
 def _lost_constellations(figures: Figures) -> list[str]:
-    counts = figures.exclusions_by_satellite.reshape(len(System), MAX_PRN, -1).sum(axis=1)
+    counts = (system_of(np.arange(SAT_COUNT)) == np.arange(len(System))[:, None]) @ figures.exclusions_by_satellite
     counts[:, _ROUTINE] = 0
     shares = counts[:, Exclusion.NONE] / np.maximum(counts.sum(axis=1), 1)
     found = []
@@ -34,7 +36,8 @@ def _lost_constellations(figures: Figures) -> list[str]:
             reason = Exclusion(int(counts[system].argmax()))
             how = "hardly used" if shares[system] else "never used"
             advice = f": {ADVICE[reason]}" if reason in ADVICE else ""
-            found.append(f"{system.label} is tracked but {how}. Its satellites are excluded as {reason.label}{advice}")
+            title = system.facts.title
+            found.append(f"{title} is tracked but {how}. Its satellites are excluded as {reason.label}{advice}")
     return found
 
 

@@ -12,8 +12,8 @@ from airborne.core import Airborne
 from airborne.solutions import METHODS, FixState, Solutions
 from dfgbas.truth.track import Comparison
 from gnss_models.arrays import FloatArray, IntArray, zero_nan
+from gnss_models.constellations import SAT_COUNT
 from gnss_models.gps_time import time_text
-from gnss_models.signals import SAT_COUNT
 from gnss_models.statistics import is_beyond
 from ground_station.reference import GroundReceiver
 from messages.tables import MAX_RECEIVERS

@@ -4,8 +4,8 @@ import numpy as np
 
 from airborne.solutions import Solutions
 from gnss_models.arrays import FloatArray
+from gnss_models.constellations import SAT_NAMES
 from gnss_models.gps_time import week_and_tow
-from gnss_models.signals import SAT_NAMES
 from receiver.exclusions import Exclusion
 from receiver.formats.text_columns import TextColumn, label_column, number_column
 

@@ -28,14 +28,13 @@ from gnss_models.arrays import zero_nan
 from gnss_models.errors import InputError
 from gnss_models.gps_time import SECOND_NS, WEEK_NS, time_text
 from gnss_models.runway import ApproachPath
-from gnss_models.signals import System
 from messages.framing import TimedBlocks
 from messages.log_format import LOG_HEADER, log_records
 from messages.station import Approach
 from receiver.events import Event
 from receiver.formats.text_columns import TextColumn, join_rows
 from receiver.monitors.channels import Channels
-from receiver.tracking.pairing import Pairing
+from receiver.tracking.pairing import Pairing, pair_label
 
 RUN_FORMAT = 1
 SOFTWARE = {"name": "dfgbas", "version": __version__}
@@ -66,8 +65,9 @@ def approach_fields(approach: Approach | None) -> dict[str, Any] | None:
     return {"name": approach.name, "length_m": length_m, **asdict(approach.path), "fas_crc": approach.fas_crc}
 
 
-def pairing_names(pairings: Mapping[str, Pairing]) -> dict[str, dict[str, str]]:
-    return {end: {system.label: bands[system].label(system) for system in System} for end, bands in pairings.items()}
+def pairing_names(pairings: Mapping[str, Pairing], trial: Trial) -> dict[str, dict[str, str]]:
+    systems = trial.receiver.systems_read
+    return {end: {each.facts.title: pair_label(pairs, each) for each in systems} for end, pairs in pairings.items()}
 
 
 def staged_run(folder: Path, overwrite: bool, inputs: Collection[Path]) -> StagedFiles:

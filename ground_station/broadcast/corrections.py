@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from gnss_models.arrays import BoolArray, FloatArray, IntArray
+from gnss_models.constellations import System, system_of
 from gnss_models.error_models import GAD_FLOOR_M
-from gnss_models.signals import Smoothing, System, system_of
+from gnss_models.signals import Smoothing
 from ground_station.combining import Combined
 from ground_station.schedule import FRAME_NS
 from ground_station.settings import GroundSettings
@@ -25,7 +26,7 @@ class CorrectionFrames:
 
     time_ns: IntArray
     sats: IntArray
-    second_band: IntArray  # (satellite)
+    signal_pair: IntArray  # (satellite)
     combined: Combined
     nearest_range_m: FloatArray  # (frame, satellite); NaN if no receiver has it in view
     iono_flag: BoolArray  # (smoothing, frame, satellite)
@@ -64,7 +65,7 @@ class CorrectionEncoder:
                 rrc_m_s=combined.rate_m_s[smoothing][cell],
                 sigma_m=sigma_m[smoothing][cell],
                 b_m=b_m,
-                second_band=frames.second_band[column],
+                signal_pair=frames.signal_pair[column],
                 first_code_is_p=rests_on_p_code[0, smoothing][cell],
                 second_code_is_p=rests_on_p_code[1, smoothing][cell],
                 iono_flag=frames.iono_flag[flagged_in][cell],
@@ -94,7 +95,7 @@ class CorrectionEncoder:
         any_p_code = np.logical_or.reduce(is_p_code & used[:, None])
         # Type 1 cannot say that it rests on P(Y), and no message can say that it rests on a mixture.
         any_civil = (~is_p_code & used[:, None]).any(axis=0) | (SINGLE_FREQUENCY & is_gps)
-        bias_m2 = code_bias_variance_m2(any_p_code & any_civil, frames.second_band, self._receiver)
+        bias_m2 = code_bias_variance_m2(any_p_code & any_civil, frames.signal_pair, self._receiver)
         sigma_m = np.sqrt(frames.combined.variance_m2 + GAD_FLOOR_M[self._settings.gad] ** 2 + bias_m2)
         sigma_m[np.count_nonzero(used, axis=0) < self._settings.min_receivers] = np.nan
         return sigma_m, any_p_code

@@ -42,7 +42,7 @@ def raw_blocks(
         sat=block.sats[column],
         issue=store.issue(ephemeris),
         ephemeris_crc=store.crc(ephemeris),
-        second_band=block.second_band[column],
+        signal_pair=block.signal_pair[column],
         usable=(exclusion == Exclusion.NONE) & ~block.doubtful[Smoothing.IFREE, epoch, column],
         iono_flag=exclusion == Exclusion.IONO_RATE,
         faulty=casts_doubt_back(exclusion),

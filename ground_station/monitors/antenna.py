@@ -65,7 +65,7 @@ class AntennaMonitor:
         if self.survey:
             epochs = self.survey.sample_epochs(block.time_ns, steps.is_inconclusive)
             # Every range is offered. A wrong survey gets good ones screened out, and the fit drops a bad one.
-            group_delay_m = self._store.orbits.group_delay_m(sky.ephemeris)
+            group_delay_m = self._store.orbits.group_delay_m(sky.ephemeris, block.signal_pair)
             fixes = self._standalone.solve(block, sky.states, group_delay_m, ~np.isnan(block.range_m), epochs)
             standing = self.survey.judge(block.time_ns, steps.is_inconclusive, epochs, fixes)
         is_jump = (screened.exclusion[Smoothing.SFCS] == Exclusion.ANTENNA_MOVED).any(axis=1)

@@ -12,9 +12,10 @@ from typing import Self
 import numpy as np
 
 from gnss_models.arrays import BoolArray, FloatArray, IntArray, Rows, norm
+from gnss_models.constellations import System, system_of
 from gnss_models.gps_time import SECOND_NS
 from gnss_models.least_squares import geometry_matrix, robust_fit
-from gnss_models.signals import System, system_of, wrapped_m
+from gnss_models.signals import wrapped_m
 from ground_station.monitors.differences import Differences
 from receiver.memory import NEVER_NS
 

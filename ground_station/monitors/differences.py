@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gnss_models.arrays import BoolArray, FloatArray, IntArray, Rows
-from gnss_models.signals import WAVELENGTH_M, Band, Smoothing, System, system_of, wrapped_m
+from gnss_models.constellations import system_columns
+from gnss_models.signals import PAIR_WAVELENGTH_M, Smoothing, wrapped_m
 from ground_station.monitors.antenna import Sky
 from ground_station.monitors.survey import Standing
 from receiver.exclusions import Exclusion
@@ -83,13 +84,13 @@ def single_differences(
     """At these frames of each receiver, for satellites that both have. `axes` are east, north and up."""
     first, second = (_sample(view, its_rows, sats) for view, its_rows in zip(views, rows, strict=True))
     block = views[0].block
-    bands = np.stack([np.full(len(sats), Band.L1), block.second_band[np.searchsorted(block.sats, sats)]])
+    pairs = block.signal_pair[np.searchsorted(block.sats, sats)]
     carrier_m = second.carrier_m - first.carrier_m
-    wavelength_m = np.broadcast_to(WAVELENGTH_M[bands], carrier_m.shape)
+    wavelength_m = np.broadcast_to(PAIR_WAVELENGTH_M[pairs].T, carrier_m.shape)
     direction = first.direction @ axes.T
     family = 256 * first.tracking + second.tracking
-    for system in System:
-        part = (..., slice(*np.searchsorted(system_of(sats), [system, system + 1])))
+    for columns in system_columns(sats):
+        part = (..., columns)
         if carrier_m[part].size:
             height = direction[:, None, :, 2][part]
             carrier_m[part] = _levelled_m(carrier_m[part], wavelength_m[part], family[part], height)

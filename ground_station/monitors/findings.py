@@ -7,7 +7,7 @@ import numpy as np
 
 from gnss_models.arrays import FloatArray, norm
 from gnss_models.runway import ApproachPath
-from gnss_models.signals import WAVELENGTH_M, Band, wrapped_m
+from gnss_models.signals import L1_WAVELENGTH_M, wrapped_m
 from ground_station.monitors.antenna import AntennaMonitor
 from ground_station.monitors.baseline import Verdict
 from ground_station.monitors.gradient import threshold_m
@@ -185,7 +185,7 @@ class Findings:
                 least_m = _NOISE_MARGIN * threshold_m(_QUOTED_SINE, pair.length_m, self._settings)
                 delay_m = np.outer(along @ pair.baseline_enu_m[:2] / 1000, _GRADIENTS_M_PER_KM)
                 # A pair is blind to a delay of whole cycles, so a long one needs a shorter one beside it.
-                is_caught |= np.abs(wrapped_m(delay_m, WAVELENGTH_M[Band.L1])) >= least_m
+                is_caught |= np.abs(wrapped_m(delay_m, L1_WAVELENGTH_M)) >= least_m
         caught = _GRADIENTS_M_PER_KM[is_caught.all(axis=0)]
         missed = np.setdiff1d(_GRADIENTS_M_PER_KM, caught)
         from_here_on = caught[caught > missed[missed <= _STEEPEST_THREAT_M_PER_KM].max()]

@@ -47,7 +47,7 @@ class GradientMonitor:
         l1_m, second_m = np.where(is_missing, np.nan, filtered_m)
         ratio = np.abs(l1_m) / threshold_m(differences.direction[..., 2], self._length_m, settings)
 
-        # The ionosphere moves a second carrier 0.6 to 0.8 times further than L1. A survey error moves it no further,
+        # The ionosphere moves a second carrier 0.5 to 0.8 times further than L1. A survey error moves it no further,
         # and multipath at random. So where both are measured, a second carrier that falls well short clears L1.
         further_m = np.sign(l1_m) * wrapped_m(second_m - l1_m, differences.wavelength_m[:, 1])
         is_cleared = further_m < 0.3 * np.abs(l1_m)

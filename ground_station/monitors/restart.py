@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from gnss_models.arrays import BoolArray, FloatArray, IntArray, Rows
+from gnss_models.constellations import system_of
 from gnss_models.gps_time import SECOND_NS
 from gnss_models.ionosphere import obliquity
 from gnss_models.least_squares import geometry_matrix, robust_fit
-from gnss_models.signals import system_of
 from receiver.memory import NEVER_NS
 
 _LEAST_CARRIERS = 4  # that can measure a move

@@ -8,8 +8,9 @@ from collections import deque
 import numpy as np
 
 from gnss_models.arrays import BoolArray, FloatArray, IntArray, zero_nan
+from gnss_models.constellations import SAT_COUNT
 from gnss_models.gps_time import to_ns
-from gnss_models.signals import SAT_COUNT, Smoothing
+from gnss_models.signals import Smoothing
 from gnss_models.statistics import chi_square_quantile, normal_quantile
 from receiver.exclusions import Exclusion
 from receiver.memory import previous_rows

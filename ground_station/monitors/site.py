@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 
 from gnss_models.arrays import BoolArray, FloatArray, IntArray, norm
-from gnss_models.signals import SAT_COUNT
+from gnss_models.constellations import SAT_COUNT
 from ground_station.monitors.differences import ReceiverView
 from ground_station.monitors.pair import PairMonitor, PairSamples
 from ground_station.schedule import FRAME_NS

@@ -6,8 +6,9 @@ Such an epoch moves every range by its rate times the error. The other monitors 
 import numpy as np
 
 from gnss_models.arrays import FloatArray
+from gnss_models.constellations import Band
 from gnss_models.gps_time import SECOND_NS
-from gnss_models.signals import SPEED_OF_LIGHT_M_S, Band
+from gnss_models.signals import SPEED_OF_LIGHT_M_S
 from receiver.observations import ObservationBlock
 
 _HISTORY = 3  # epochs, through which each carrier is a parabola

@@ -4,11 +4,11 @@ import math
 import re
 from pathlib import Path
 
+from gnss_models.constellations import System
 from gnss_models.ephemeris import Ephemeris
 from gnss_models.errors import InputError, Warn
 from gnss_models.gps_time import WEEK_NS, WEEK_S, nearest_with_remainder, to_ns
 from gnss_models.input_limits import ALMANAC_FILE
-from gnss_models.signals import MAX_PRN
 from receiver.formats.compressed import read_pieces
 
 Fields = dict[str, float]
@@ -94,7 +94,7 @@ def _ephemeris(where: str, fields: Fields, near_ns: int) -> Ephemeris:
         raise InputError(f"{where}: the record lacks its {missing[0]}")
     prn, week, toa_s, health = (fields.pop(name) for name in ("prn", "week", "toa_s", "health"))
     no_orbit = InputError(f"{where}: this is not the orbit of a GPS satellite")
-    if not (1 <= prn <= MAX_PRN and prn.is_integer() and 0 <= week < 7000 and 0 <= toa_s < WEEK_S):
+    if not (prn in System.GPS.facts.prns and 0 <= week < 7000 and 0 <= toa_s < WEEK_S):
         raise no_orbit
     toe_ns = int(week) * WEEK_NS + to_ns(toa_s)
     toe_ns = nearest_with_remainder(toe_ns, _WEEK_ROLLOVER_NS, near_ns) if week < 1024 else toe_ns
@@ -106,6 +106,7 @@ def _ephemeris(where: str, fields: Fields, near_ns: int) -> Ephemeris:
         toe_ns,
         None,
         iodc=0,
+        aode=0,
         health_bits=0,
         has_alert=False,
         **dict.fromkeys(_UNUSED, 0.0),

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from gnss_models.arrays import BoolArray, ByteArray, FloatArray, IntArray, zero_nan
+from gnss_models.constellations import ALL_LETTERS, SAT_BY_NAME
 from gnss_models.errors import InputError, Warn
 from gnss_models.gps_time import GPS_EPOCH, time_text
-from gnss_models.signals import SAT_BY_NAME
 from receiver.formats.signal_choice import ObservationTable, SystemRows
 from receiver.navigation import NavigationData, ephemeris_from_record
 
@@ -22,6 +22,7 @@ _CLOCK_NAMES = ("SVclockBias", "SVclockDrift", "SVclockDriftRate")
 _RECORD_NAMES = {
     "G": (*_CLOCK_NAMES, "IODE", *_ORBIT_NAMES, "", "", "", "SVacc", "health", "TGD", "IODC", "TransTime"),
     "E": (*_CLOCK_NAMES, "IODnav", *_ORBIT_NAMES, "DataSrc", "", "", "SISA", "health", "BGDe5a", "BGDe5b", "TransTime"),
+    "C": (*_CLOCK_NAMES, "AODE", *_ORBIT_NAMES, "", "", "", "SVacc", "SatH1", "TGD1", "TGD2", "TransTime", "AODC"),
 }
 
 
@@ -61,12 +62,12 @@ def observation_tables(dataset: Any, warn: Warn) -> Generator[ObservationTable, 
         yield ObservationTable(time_ns, np.zeros(len(time_ns), dtype=bool), systems)
 
 
-def navigation_data(dataset: Any, warn: Warn) -> NavigationData:
+def navigation_data(dataset: Any, warn: Warn, letters: str = ALL_LETTERS) -> NavigationData:
     time_ns, data = _checked_time_ns(dataset, "nav"), NavigationData()
     grids = {str(name): _grid(dataset, name) for name in dataset.data_vars}
     # georinex names a second record of one satellite and time "E01_1".
     for column, name in enumerate(str(name)[:3] for name in dataset["sv"].values):
-        if name not in SAT_BY_NAME or "sqrtA" not in grids:
+        if name not in SAT_BY_NAME or name[0] not in letters or "sqrtA" not in grids:
             continue
         for row in np.flatnonzero(~np.isnan(grids["sqrtA"][:, column])):
             numbers = [float(grids[key][row, column]) if key in grids else np.nan for key in _RECORD_NAMES[name[0]]]

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 
 from gnss_models.arrays import FloatArray
+from gnss_models.constellations import either_of
 from gnss_models.errors import InputError, Warn
 from gnss_models.gps_time import usual_interval_s
 from receiver.formats import georinex_input
@@ -85,8 +86,8 @@ def rinex_or_log(
 
 def _navigation_of(source: Source, warn: Warn, options: LogOptions) -> NavigationData:
     if not isinstance(source, Path):
-        return georinex_input.navigation_data(source, warn)
-    found = rinex_or_log(source, partial(read_navigation, source), warn, options)
+        return georinex_input.navigation_data(source, warn, options.letters)
+    found = rinex_or_log(source, partial(read_navigation, source, letters=options.letters), warn, options)
     return found if isinstance(found, NavigationData) else found.read_navigation()
 
 
@@ -97,7 +98,9 @@ def load_navigation(sources: Sequence[Source], warn: Warn, options: LogOptions =
         data.ephemerides += part.ephemerides
         data.l5_health += part.l5_health
     if not data.ephemerides:
-        raise InputError(f"{source_name(sources)}: there is no GPS or Galileo ephemeris in the navigation data")
+        raise InputError(
+            f"{source_name(sources)}: there is no {either_of(options.letters)} ephemeris in the navigation data"
+        )
     return data
 
 
@@ -113,6 +116,7 @@ class ObservationStream:
         self.name = source_name(sources)
         self.header_position_m: FloatArray | None = None  # of the antenna
         self.header_marker_m: FloatArray | None = None
+        self.letters: set[str] = set()  # of the constellations met so far, whether or not they are read
         self._total_bytes = sum(s.stat().st_size for s in sources if isinstance(s, Path) and s.is_file())
         self._bytes_read: dict[Path, int] = {}
         self._warn, self._options = warn, options
@@ -163,7 +167,9 @@ class ObservationStream:
         table = next(self._tables, None)
         if table is not None:
             rest = self._buffer.select(slice(self._taken, None))
-            self._buffer, self._taken = ObservationBlock.concatenate([rest, choose_signals(table)]), 0
+            block = choose_signals(table, self._options.letters)
+            self._buffer, self._taken = ObservationBlock.concatenate([rest, block]), 0
+            self.letters.update(table.systems)
             self._epochs_read += len(table.time_ns)
         return table is not None
 
@@ -220,6 +226,7 @@ class ObservationStream:
                     self._check_identity(file.path, file.identity)
                 if self.header_position_m is None:
                     self.header_position_m = file.antenna_m
+                self.letters |= file.decoder.passed_letters
                 yield table
         if number is None:
             raise file.no_epochs_error()

@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from gnss_models.arrays import BoolArray, FloatArray, IntArray
-from gnss_models.signals import SPEED_OF_LIGHT_M_S, WAVELENGTH_M, Band, Smoothing
+from gnss_models.signals import PAIR_WAVELENGTH_M, SPEED_OF_LIGHT_M_S, Smoothing
 from receiver.exclusions import ExclusionArray
 from receiver.monitors.iono_rate import IonoRates
 from receiver.tracking.smoothing import SmoothedBlock
@@ -55,11 +55,12 @@ def channels_of(
     def pair(values: FloatArray, smoothings: list[Smoothing]) -> FloatArray:
         return np.broadcast_to(values[smoothings].transpose(1, 2, 0), shape)
 
-    tracks, second_m = block.tracks, WAVELENGTH_M[block.second_band]
+    tracks = block.tracks
+    first_m, second_m = PAIR_WAVELENGTH_M[block.signal_pair].T
     code_m = np.stack([tracks.code_m, tracks.code_step_m], axis=-1)
     carrier_m = np.stack([tracks.carrier_m, tracks.carrier_step_m], axis=-1)
     carrier_m[tracks.half_cycle] = np.nan
-    ratio = (WAVELENGTH_M[Band.L1] / second_m)[:, None]  # of the frequencies
+    ratio = (first_m / second_m)[:, None]  # of the frequencies
     wide_m = (carrier_m[0] - ratio * carrier_m[1]) / (1 - ratio)
     narrow_m = (code_m[0] + ratio * code_m[1]) / (1 + ratio)
     return Channels(

@@ -95,6 +95,6 @@ class IonoRateMonitor:
         fastest_rad_s = np.radians(settings.max_turn_rate_deg_s)
         turn_rad_s = np.clip(turn_rate_rad_s, -fastest_rad_s, fastest_rad_s)[:, None]
         turn_rad_s = np.abs(self._turn_filter(1 - weight, weight * turn_rad_s, ONE_COLUMN))
-        bound_m_s = settings.wind_up_margin * wind_up_iono_m_per_rad(block.second_band) * turn_rad_s
+        bound_m_s = settings.wind_up_margin * wind_up_iono_m_per_rad(block.signal_pair) * turn_rad_s
         taken_in = _share_taken_in(block, weight)
         return np.clip(median_or_zero(rate_m_s / taken_in)[:, None] * taken_in, -bound_m_s, bound_m_s)

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from gnss_models.arrays import BoolArray, FloatArray, IntArray
-from gnss_models.signals import Band, Smoothing
-from receiver.ephemeris_store import MISSING, UNHEALTHY, EphemerisStore
+from gnss_models.constellations import SignalPair
+from gnss_models.signals import Smoothing
+from receiver.ephemeris_store import GEOSTATIONARY, MISSING, UNHEALTHY, EphemerisStore
 from receiver.events import Evidence
 from receiver.exclusions import Exclusion, ExclusionArray, add_reasons
 from receiver.monitors.code_carrier import CodeMonitors
@@ -67,13 +68,14 @@ class ChannelScreen:
         monitored_sigma_m = np.maximum(sigma_m, model_sigma_m) * reception.noise_factor
         below_mask = elevation_rad < np.radians(self._settings.mask_deg)
         iono = self.monitor.process(block, np.where(below_mask, np.nan, elevation_rad), turn_rate_rad_s)
-        l5_unhealthy = self._store.l5_unhealthy(block.time_ns, block.sats) & (block.second_band == Band.L5)
+        l5_unhealthy = self._store.l5_unhealthy(block.time_ns, block.sats) & (block.signal_pair == SignalPair.L1_L5)
         missing = np.isnan(block.range_m)
         exclusion = add_reasons(
             np.zeros(missing.shape, dtype=np.uint8),
             [
                 (np.isnan(block.raw_code_m), Exclusion.NOT_TRACKED),
                 (ephemeris == UNHEALTHY, Exclusion.UNHEALTHY),
+                (ephemeris == GEOSTATIONARY, Exclusion.GEOSTATIONARY),
                 (ephemeris == MISSING, Exclusion.NO_EPHEMERIS),
                 (below_mask, Exclusion.BELOW_MASK),
                 (missing[Smoothing.SFCS], Exclusion.NO_CARRIER),

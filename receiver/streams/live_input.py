@@ -52,12 +52,13 @@ class LiveInput:
         tamper: Tamper,
     ) -> None:
         """There is a receiver for each timeout, which is the silence that counts as its loss."""
-        self.store = EphemerisStore(NavigationData(), hold_s)
+        self.store = EphemerisStore(NavigationData(), hold_s, settings.use_geostationary)
         self.gate = TimeGate(len(timeouts_s), None if tag_ns is None else (tag_ns, now_ns), to_ns(stall_s))
         self.pairing = LivePairing(settings)
         self.decoders = [LogDecoder(settings.log_options) for _ in timeouts_s]
         self._navigation_decoder = LogDecoder(settings.log_options)
         self._tamper = tamper
+        self._letters = settings.log_options.letters
         self._heard = [_Heard(timeout_s, now_ns, now_ns) for timeout_s in timeouts_s]
         self._newest_toe_ns: int | None = None
         self._tidied_ns = now_ns
@@ -77,7 +78,7 @@ class LiveInput:
                 heard.nmea_ns = now_ns if _NMEA.search(heard.tail + data[-1000:]) else heard.nmea_ns
                 heard.tail = (heard.tail + data)[-_LONGEST_SENTENCE:]
             return no_observations()
-        block = self.gate.admit(receiver, choose_signals(decoded.table), now_ns)
+        block = self.gate.admit(receiver, choose_signals(decoded.table, self._letters), now_ns)
         if len(block):
             heard.epoch_ns = now_ns
             heard.epochs += len(block)

@@ -7,7 +7,7 @@ import numpy as np
 
 from gnss_models.arrays import BoolArray, ByteArray, FloatArray, IntArray, median_or_zero, zero_nan
 from gnss_models.gps_time import SECOND_NS
-from gnss_models.signals import GAMMA, MILLISECOND_M, divergence_free_carrier_m, l1_iono_from_carriers_m
+from gnss_models.signals import GAMMA, MILLISECOND_M, PAIR_BANDS, divergence_free_carrier_m, l1_iono_from_carriers_m
 from receiver.memory import NEVER_NS, LastTime, Previous, Recurrence, previous_rows
 from receiver.observations import HALF_CYCLE, LOSS_OF_LOCK, ObservationBlock
 from receiver.settings import ReceiverSettings
@@ -17,7 +17,7 @@ _NOISE_MEMORY_S, _NOISE_MEMORY_EPOCHS = 100.0, 20  # whichever is longer
 
 @dataclass(frozen=True)
 class Tracks:
-    """Arrays are (2, epoch, satellite), for L1 and the second band. A step is NaN where the channel restarts."""
+    """Arrays are (2, epoch, satellite), for the two signals. A step is NaN where the channel restarts."""
 
     interval_s: FloatArray  # (epoch, 1)
     code_m: FloatArray  # NaN without a carrier too
@@ -50,9 +50,9 @@ class SlipDetector:
         self._noise, self._last_noise = Recurrence(), Previous(0.0)
         self._code_jumped, self._last_code_jump = Previous(False), LastTime((2,))
 
-    def process(self, block: ObservationBlock, second_band: IntArray) -> Tracks:
-        sats, gamma = block.sats, GAMMA[second_band]
-        bands = np.stack([np.zeros_like(second_band), second_band])[:, None, :]
+    def process(self, block: ObservationBlock, signal_pair: IntArray) -> Tracks:
+        sats, gamma = block.sats, GAMMA[signal_pair]
+        bands = PAIR_BANDS[signal_pair].T[:, None, :]
         cells = bands * block.code_m[0].size + np.arange(block.code_m[0].size).reshape(len(block), len(sats))
         code_m, carrier_m, flags, tracking = (values.take(cells) for values in block.arrays[:4])
         code_m = np.where(np.isnan(carrier_m), np.nan, code_m)

@@ -7,31 +7,27 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gnss_models.arrays import BoolArray, FloatArray, IntArray, zero_nan
+from gnss_models.constellations import System, system_of
 from gnss_models.error_models import GAST_D_TIME_CONSTANT_S, ifree_noise_factor
-from gnss_models.signals import (
-    GAMMA,
-    Band,
-    Smoothing,
-    System,
-    divergence_free_carrier_m,
-    ionosphere_free_m,
-    system_of,
-)
+from gnss_models.signals import GAMMA, PAIR_BANDS, Smoothing, divergence_free_carrier_m, ionosphere_free_m
 from receiver.memory import LastTime, Previous, Recurrence, RunningSum
 from receiver.observations import ObservationBlock, is_p_code
 from receiver.settings import ReceiverSettings
 from receiver.tracking.filter_variance import FilterVariance
-from receiver.tracking.pairing import Pairing, second_bands
+from receiver.tracking.pairing import Pairing, signal_pairs
 from receiver.tracking.slips import SlipDetector, Tracks
 
 
 @dataclass(frozen=True)
 class SmoothedBlock:
-    """Arrays are (smoothing, epoch, satellite) unless noted. Steps run from the epoch before; NaN at a restart."""
+    """Arrays are (smoothing, epoch, satellite) unless noted. Steps run from the epoch before; NaN at a restart.
+
+    "L1" stands for the first signal of a satellite's pair, which for BeiDou is B1I or B1C.
+    """
 
     time_ns: IntArray
     sats: IntArray
-    second_band: IntArray  # (satellite)
+    signal_pair: IntArray  # (satellite)
     dfree_is_on_second_code: bool
     interval_s: FloatArray  # (epoch, 1)
     raw_code_m: FloatArray  # (epoch, satellite), on L1
@@ -74,9 +70,9 @@ def code_weights(gamma: FloatArray, settings: ReceiverSettings) -> FloatArray:
     return np.stack([1 - of_second, of_second])[:, :, None, :]
 
 
-def code_bias_variance_m2(differs: BoolArray, second_band: IntArray, settings: ReceiverSettings) -> FloatArray:
+def code_bias_variance_m2(differs: BoolArray, signal_pair: IntArray, settings: ReceiverSettings) -> FloatArray:
     """The variance added where two receivers track different codes. `differs` is (2, smoothing, epoch, satellite)."""
-    return (differs * code_weights(GAMMA[second_band], settings) ** 2).sum(axis=0) * settings.code_bias_sigma_m**2
+    return (differs * code_weights(GAMMA[signal_pair], settings) ** 2).sum(axis=0) * settings.code_bias_sigma_m**2
 
 
 def _filter_inputs(pair_m: FloatArray, dfree_m: FloatArray, gamma: FloatArray) -> FloatArray:
@@ -108,9 +104,9 @@ class Smoother:
         """Smooth the next epochs, of the constellations that are in use."""
         block = self._of_used_systems(observations)
         time_ns, sats = block.time_ns, block.sats
-        second_band = second_bands(self.pairing, sats)
-        gamma = GAMMA[second_band]
-        tracks = self._slips.process(block, second_band)
+        signal_pair = signal_pairs(self.pairing, sats)
+        gamma = GAMMA[signal_pair]
+        tracks = self._slips.process(block, signal_pair)
         self.slip_count += tracks.slips
         self.clock_step_count += tracks.clock_steps
         code_m, code_step_m, carrier_step_m = self._inputs(tracks, gamma)
@@ -128,14 +124,15 @@ class Smoother:
         noise_factor = self._noise_factor(gamma)
         start_up_factor = self._variance.factor(weight, tracks.interval_s, sats)
         l1_doubtful, second_doubtful = tracks.doubtful
+        (first_band, second_band), columns = PAIR_BANDS[signal_pair].T, np.arange(len(sats))
         return SmoothedBlock(
             time_ns=time_ns,
             sats=sats,
-            second_band=second_band,
+            signal_pair=signal_pair,
             dfree_is_on_second_code=bool(self._dfree_band),
             interval_s=tracks.interval_s,
-            raw_code_m=block.code_m[Band.L1],
-            has_second_code=~np.isnan(block.code_m[second_band, :, np.arange(len(sats))]).T,
+            raw_code_m=np.ascontiguousarray(block.code_m[first_band, :, columns].T),
+            has_second_code=~np.isnan(block.code_m[second_band, :, columns]).T,
             range_m=code_m + offset_m,
             doubtful=by_smoothing(l1=l1_doubtful, dfree=tracks.doubtful[self._dfree_band], ifree=second_doubtful),
             age_s=age_s,
@@ -146,7 +143,7 @@ class Smoother:
             divergence_m=divergence_m,
             innovation_m=innovation_m,
             code_minus_carrier_m=raw_less_carrier_m + offset_m,
-            cn0_db_hz=block.cn0_db_hz[Band.L1],
+            cn0_db_hz=np.ascontiguousarray(block.cn0_db_hz[first_band, :, columns].T),
             carrier_step_m=carrier_step_m,
             range_step_m=carrier_step_m + code_pull_m,
             iono_step_m=tracks.iono_step_m,

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from gnss_models.arrays import BoolArray, FloatArray, IntArray, Rows, norm, zero_nan
+from gnss_models.constellations import system_of
 from gnss_models.frames import elevation_rad, enu_axes, geodetic_from_ecef
 from gnss_models.gps_time import day_of_year
 from gnss_models.ionosphere import obliquity
 from gnss_models.least_squares import RobustFit, closed_form_position_m, geometry_matrix, robust_fit
 from gnss_models.orbits import range_and_direction
-from gnss_models.signals import Smoothing, system_of
+from gnss_models.signals import Smoothing
 from gnss_models.troposphere.unb import TroposphereSettings, Unb
 from receiver.tracking.satellite_states import SatelliteStates
 from receiver.tracking.smoothing import SmoothedBlock
@@ -124,9 +125,9 @@ def _chosen_ranges(
     block: SmoothedBlock, states: SatelliteStates, group_delay_m: FloatArray, usable: BoolArray, epochs: IntArray
 ) -> _Ranges:
     range_m = np.where(usable[:, epochs], block.range_m[:, epochs], np.nan) + states.clock_m[epochs]
-    is_ifree = np.count_nonzero(~np.isnan(range_m[Smoothing.IFREE]), axis=1) >= _LEAST_FOR_IFREE
-    # The clock is L1's, and the combination is free of the group delay that it holds.
+    # The clock is the first signal's, and the combination has another group delay.
     range_m[Smoothing.IFREE] += group_delay_m[epochs]
+    is_ifree = np.count_nonzero(~np.isnan(range_m[Smoothing.IFREE]), axis=1) >= _LEAST_FOR_IFREE
     smoothing = np.where(is_ifree, Smoothing.IFREE, Smoothing.SFCS)
     return _Ranges(
         time_ns=block.time_ns[epochs],

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 from airborne.alerts import Alert, Status
+from gnss_models.constellations import Band, SignalPair
 from gnss_models.gps_time import SECOND_NS
-from gnss_models.signals import MAX_PRN, Band
 from messages.codec import decode_block, encode_block
 from messages.framing import TimedBlocks, frame, mirror
 from receiver.exclusions import Exclusion
-from tests.support import keep_messages, lose, world
+from tests.support import FIRST_GALILEO, keep_messages, lose, world
 
 MODES = ["sfcs", "dfree", "ifree", "hybrid"]
 
@@ -206,11 +206,13 @@ def test_type1_satellites_get_the_worst_p_until_their_turn():
 
 def test_dfree_works_across_different_second_frequencies_and_ifree_refuses():
     sim = world()
-    gps = sim.aircraft.sats < MAX_PRN
+    gps = sim.aircraft.sats < FIRST_GALILEO
     for values in sim.aircraft.arrays:
         values[Band.L2] = values[Band.L5]
     for mode, expected in (("dfree", False), ("ifree", True)):
-        reasons = np.array(last_exclusions(sim.run(air=sim.airborne(pairing=(Band.L2, Band.L5), mode=mode))))
+        reasons = np.array(
+            last_exclusions(sim.run(air=sim.airborne(pairing=(SignalPair.L1_L2, SignalPair.L1_L5), mode=mode)))
+        )
         assert (reasons[gps] == Exclusion.SIGNAL_MISMATCH).any() == expected
         assert Exclusion.SIGNAL_MISMATCH not in reasons[~gps]
 
@@ -228,5 +230,5 @@ def test_dfree_on_l5_has_the_larger_front_bias_and_needs_the_ground_to_agree():
 def test_p1_at_one_end_widens_the_levels(mode, end):
     sim = world()
     for block in [sim.aircraft] if end == "air" else sim.references:
-        block.tracking[Band.L1, :, block.sats < MAX_PRN] = ord("P")
+        block.tracking[Band.L1, :, block.sats < FIRST_GALILEO] = ord("P")
     assert sim.run(mode=mode).vpl_m[-1] > 1.1 * world().run(mode=mode).vpl_m[-1]

@@ -7,10 +7,11 @@ import pytest
 
 from airborne.alerts import Alert, Status
 from airborne.hold_off import HoldOff
+from gnss_models.constellations import Band
 from gnss_models.gps_time import MILLISECOND_NS, SECOND_NS
-from gnss_models.signals import WAVELENGTH_M, Band, Smoothing
+from gnss_models.signals import Smoothing
 from receiver.exclusions import Exclusion
-from tests.support import lose, on_l1_alone, world
+from tests.support import WAVELENGTH_M, lose, on_l1_alone, world
 
 
 def highest(sim, epoch):

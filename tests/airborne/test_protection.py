@@ -8,11 +8,12 @@ from hypothesis import strategies as st
 from airborne.guidance import guidance, lateral_alert_limit_m, vertical_alert_limit_m
 from airborne.protection import Multipliers, RangeErrors, bias_max_m, protection_levels
 from gnss_models.categories import CATEGORIES
+from gnss_models.constellations import SignalPair
 from gnss_models.error_models import airborne_sigma_m, ground_receiver_sigma_m, ifree_noise_factor, iono_sigma_m
 from gnss_models.frames import ecef_from_degrees
 from gnss_models.least_squares import geometry_matrix, projection
 from gnss_models.runway import ApproachPath
-from gnss_models.signals import GAMMA, Band
+from gnss_models.signals import GAMMA
 from messages.station import Approach
 
 # Konno 2007, table 6-4.
@@ -26,7 +27,7 @@ def konno_vpl_m(kappa=None, without=None):
     ground_m2 = ground_receiver_sigma_m(ELEVATION, "C") ** 2 / 4
     variance_m2 = ground_m2 + airborne_sigma_m(ELEVATION, "B") ** 2
     if kappa:
-        variance_m2 *= ifree_noise_factor(GAMMA[Band.L5], kappa) ** 2
+        variance_m2 *= ifree_noise_factor(GAMMA[SignalPair.L1_L5], kappa) ** 2
     else:
         variance_m2 += iono_sigma_m(ELEVATION, 4e-6, 5000.0) ** 2
     sight = np.stack([np.cos(ELEVATION) * np.sin(AZIMUTH), np.cos(ELEVATION) * np.cos(AZIMUTH), np.sin(ELEVATION)], -1)

@@ -19,8 +19,8 @@ from dfgbas.file_tools.simulation import write_scenario
 from dfgbas.settings.toml_tables import build_settings
 from dfgbas.settings.trial import Trial
 from dfgbas.truth.pos_format import FIXED, TRUTH_HEADER, pos_rows
+from gnss_models.constellations import BASE_SYSTEMS
 from gnss_models.gps_time import SECOND_NS, WEEK_NS
-from gnss_models.signals import System
 from messages.framing import frame, mirror
 from messages.log_format import LOG_HEADER, log_records
 from receiver.formats.binary import pages
@@ -63,7 +63,7 @@ def _record(text, label):
 
 def observations():
     block = flight().aircraft.select(slice(2))
-    header = observation_header("seed", flight().true_m[0], int(block.time_ns[0]), list(System), SIGNALS)
+    header = observation_header("seed", flight().true_m[0], int(block.time_ns[0]), BASE_SYSTEMS, SIGNALS)
     change = b">" + b" " * 30 + b"4  1\n" + _record("G   10   1 L1C", "SYS / SCALE FACTOR")
     first, second = (observation_records(block.select(slice(n, n + 1)), SIGNALS) for n in (0, 1))
     old = _record("     2.11           OBSERVATION DATA    M", "RINEX VERSION / TYPE")

@@ -3,11 +3,12 @@ import pytest
 from scipy import stats
 
 from gnss_models.categories import CATEGORIES
+from gnss_models.constellations import Band, SignalPair
 from gnss_models.error_models import ground_receiver_sigma_m, ifree_noise_factor
 from gnss_models.frames import ecef_from_degrees
 from gnss_models.ionosphere import obliquity
 from gnss_models.least_squares import closed_form_position_m, geometry_matrix, projection
-from gnss_models.signals import GAMMA, Band, wind_up_iono_m_per_rad
+from gnss_models.signals import GAMMA, wind_up_iono_m_per_rad
 from gnss_models.statistics import chi_square_quantile, normal_quantile
 from gnss_models.troposphere.standard import differential_delay_m
 
@@ -34,8 +35,8 @@ def test_chi_square_quantile_is_scipys(freedom):
 
 
 def test_printed_figures():
-    assert ifree_noise_factor(GAMMA[Band.L5], 0.5) == pytest.approx(2.35, abs=0.005)  # Konno 5.1
-    assert GAMMA[Band.L5] == pytest.approx(1.79, abs=0.005)
+    assert ifree_noise_factor(GAMMA[SignalPair.L1_L5], 0.5) == pytest.approx(2.35, abs=0.005)  # Konno 5.1
+    assert GAMMA[SignalPair.L1_L5] == pytest.approx(1.79, abs=0.005)
     assert 2 * np.pi * wind_up_iono_m_per_rad(np.array([Band.L2, Band.L5])) == pytest.approx(0.082, abs=0.002)
     assert obliquity(np.radians([90, 5])) == pytest.approx([1, 3.04], abs=0.005)
 

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
+from gnss_models.constellations import SAT_BY_NAME, System, system_of
 from gnss_models.gps_time import from_calendar
-from gnss_models.signals import SAT_BY_NAME, SPEED_OF_LIGHT_M_S, System, system_of
+from gnss_models.signals import SPEED_OF_LIGHT_M_S
 from receiver.ephemeris_store import EphemerisStore
 from receiver.formats.sources import load_navigation
 

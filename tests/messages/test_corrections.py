@@ -38,7 +38,7 @@ def _rows(counts, seed=0):
         sigma_m=rng.uniform(0, 5, total),
         b_m=np.where(rng.random((total, 4)) < 0.2, np.nan, rng.uniform(-6, 6, (total, 4))),
         sigma_100_m=rng.uniform(0, 5, total),
-        second_band=rng.integers(1, 4, total),
+        signal_pair=rng.integers(1, 4, total),
         **{name: rng.random(total) < 0.5 for name in ("first_code_is_p", "second_code_is_p", "iono_flag")},
     )
 
@@ -58,7 +58,7 @@ def test_extended_round_trip_across_the_end_of_the_week(counts, seed):
     received = decode_extended(open_frames(sent.blocks), np.arange(len(sent.blocks)))
     _assert_close(received.rows, rows)
     assert received.time_ns[received.rows.group].tolist() == time_ns[rows.group].tolist()
-    for name in ("ephemeris_crc", "second_band", "first_code_is_p", "second_code_is_p", "iono_flag"):
+    for name in ("ephemeris_crc", "signal_pair", "first_code_is_p", "second_code_is_p", "iono_flag"):
         assert getattr(received.rows, name).tolist() == getattr(rows, name).tolist()
     assert [encode_block(decode_block(block)) for block in sent.blocks] == sent.blocks
 

@@ -58,7 +58,7 @@ def test_raw_ranges_come_back_to_a_tenth_of_a_millimetre_and_whole_cycles(seed, 
         "sat",
         "issue",
         "ephemeris_crc",
-        "second_band",
+        "signal_pair",
         "usable",
         "iono_flag",
         "faulty",
@@ -88,7 +88,7 @@ def test_the_bits_lie_where_the_docs_say():
     assert [read(16) / 1e3, read(12) / 100] == pytest.approx(
         [*antenna.velocity_error_m_s, *antenna.acceleration_m_s2], abs=0.01
     )
-    assert [read(6) - 1 + 36 * read(2), read(11), read(2)] == [rows.sat[0], rows.issue[0], rows.second_band[0]]
+    assert [read(6) - 1 + 36 * read(2), read(11), read(2)] == [rows.sat[0], rows.issue[0], rows.signal_pair[0]]
     assert [read(1) for _ in range(5)] == [*rows.usable, *rows.iono_flag, *rows.faulty, *rows.half_cycle[0]]
     assert [read(8), read(8), read(14), read(16)] == [
         *rows.tracking[0],

@@ -65,7 +65,7 @@ def test_records_read_back_however_they_are_written(read, change):
 
 
 def test_galileo_takes_the_group_delay_that_goes_with_its_clock(read):
-    text = navigation_text([galileo(9, 0, 700, group_delay_s=1e-9, e5a_delay_s=5e-9)])
+    text = navigation_text([galileo(9, 0, 700, group_delay_s=1e-9, second_delay_s=5e-9)])
     (inav,), (fnav,) = read(text)[0], read(text.replace(b"5.170000000000E+02", b"2.580000000000E+02"))[0]
     assert (inav.group_delay_s, inav.issue) == (1e-9, 9)
     assert (fnav.group_delay_s, fnav.issue) == (5e-9, 9 + FNAV_ISSUE)

@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 from pyubx2 import ERR_RAISE, UBXReader
 
+from gnss_models.constellations import Band, System, system_of
 from gnss_models.gps_time import SECOND_NS, WEEK_NS
-from gnss_models.signals import SPEED_OF_LIGHT_M_S, WAVELENGTH_M, Band, System, system_of
+from gnss_models.signals import SPEED_OF_LIGHT_M_S
 from receiver.formats.binary.decoder import LogDecoder
 from receiver.formats.signal_choice import choose_signals
 from receiver.formats.sources import load_navigation
@@ -25,7 +26,7 @@ from tests.receiver.formats.binary.log_support import (
     identity,
     three_ephemerides,
 )
-from tests.support import lose, read_all, world
+from tests.support import WAVELENGTH_M, lose, read_all, world
 
 both = pytest.mark.parametrize("output", [UbxOutput, SbfOutput])
 

@@ -7,8 +7,8 @@ import pytest
 
 from dfgbas.settings.toml_tables import build_settings
 from dfgbas.truth.files import load_truth
+from gnss_models.constellations import Band
 from gnss_models.runway import ApproachPath
-from gnss_models.signals import Band
 from receiver.observations import ObservationBlock
 from sim_hw.scenario import Scenario
 from sim_hw.simulation import Simulation

@@ -1,15 +1,17 @@
 """The raw combinations of channels.csv, as single differences between the aircraft and one reference receiver."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from dfgbas.judging.run import Run
-from dfgbas.judging.tables import Table, has_column, label_text, read_table, table_chunks, times_ns
+from dfgbas.judging.tables import Table, has_column, label_text, read_table, systems_of_names, table_chunks, times_ns
 from dfgbas.report.site import AIRBORNE
 from gnss_models.arrays import FloatArray, IntArray
+from gnss_models.constellations import System
 from gnss_models.gps_time import SECOND_NS
-from gnss_models.signals import SPEED_OF_LIGHT_M_S, WAVELENGTH_M, Band, wrapped_m
+from gnss_models.signals import SPEED_OF_LIGHT_M_S, wrapped_m
 
 # Further out, the ionosphere would be taken for carrier noise.
 FURTHEST_M = 6000.0
@@ -64,7 +66,16 @@ def _used_channels(run: Run) -> dict[str, Table]:
     return {name: np.concatenate(each) for name, each in parts.items()}
 
 
-def _differenced(reference: str, distance_m: float, air: Table, ground: Table) -> SingleDifferences | None:
+def _first_wavelength_m(system: System, pairs: Mapping[str, str]) -> float:
+    """`pairs` has the label of each system's signals, as the summary gives it."""
+    combinations = list(system.facts.pairs.values())
+    in_use = next((each for each in combinations if each.label == pairs.get(system.facts.title)), combinations[0])
+    return SPEED_OF_LIGHT_M_S / in_use.first.frequency_hz
+
+
+def _differenced(
+    reference: str, distance_m: float, air: Table, ground: Table, pairs: Mapping[str, str]
+) -> SingleDifferences | None:
     names = np.unique(np.append(air["satellite"], ground["satellite"]))
     keys = [rows["tick"] * len(names) + np.searchsorted(names, rows["satellite"]) for rows in (air, ground)]
     _, in_air, in_ground = np.intersect1d(keys[0], keys[1], return_indices=True)
@@ -81,18 +92,20 @@ def _differenced(reference: str, distance_m: float, air: Table, ground: Table) -
         return spread
 
     wide_m, free_m, wide_step_m, free_step_m = (grid(wrapped_m(air[name] - ground[name])) for name in _VALUES)
-    ratio = grid(air["second_mhz"] * 1e6 * WAVELENGTH_M[Band.L1] / SPEED_OF_LIGHT_M_S)
+    system = systems_of_names(sats)
+    first_m = np.array([_first_wavelength_m(System(each), pairs) for each in system.tolist()])
+    ratio = grid(air["second_mhz"] * 1e6 * first_m[column] / SPEED_OF_LIGHT_M_S)
     steps_s = [np.median(known_s) for each in (air, ground) if len(known_s := each["step_s"][each["step_s"] > 0])]
     has_one_rate = len(steps_s) == 2 and abs(steps_s[0] - steps_s[1]) < 0.01
     return SingleDifferences(
         reference=reference,
         distance_m=distance_m,
         time_s=(ticks - ticks[0]) * (_TICK_NS / SECOND_NS),
-        system=np.unique(sats.astype("S1"), return_inverse=True)[1],
+        system=system,
         elevation_rad=grid(np.radians(air["elevation_deg"])),
         lock_s=grid(np.minimum(air["ifree_cmc_age_s"], ground["ifree_cmc_age_s"])),
         step_s=round(float(steps_s[0]), 2) if has_one_rate else np.nan,
-        widelane_wavelength_m=WAVELENGTH_M[Band.L1] / (1 - ratio),
+        widelane_wavelength_m=first_m / (1 - ratio),
         code=Combination(wide_m, wide_step_m, np.sqrt(2 * (1 + ratio**2)) / (1 + ratio)),
         carrier=Combination(free_m, free_step_m, np.full(ratio.shape, 2.0)),
     )
@@ -110,5 +123,6 @@ def single_differences(run: Run) -> list[SingleDifferences]:
     if not (is_near := distance_m[epoch] <= FURTHEST_M).any():
         return []
     air, median_m = air[is_near], float(np.median(distance_m[epoch][is_near]))
-    found = (_differenced(name, median_m, air, rows) for name, rows in sorted(channels.items()))
+    pairs = (run.summary.get("second_frequency") or {}).get("airborne", {})
+    found = (_differenced(name, median_m, air, rows, pairs) for name, rows in sorted(channels.items()))
     return [each for each in found if each]

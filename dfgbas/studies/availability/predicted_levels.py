@@ -11,6 +11,7 @@ from dfgbas.settings.trial import Trial
 from dfgbas.studies.availability.outages import Subsets, subset_projections
 from gnss_models.arrays import BoolArray, FloatArray, IntArray
 from gnss_models.categories import CATEGORIES
+from gnss_models.constellations import CONSTELLATION_NUMBER, SignalPair, System
 from gnss_models.error_models import (
     GAD_FLOOR_M,
     STANDARD_TIME_CONSTANT_S,
@@ -21,8 +22,9 @@ from gnss_models.error_models import (
     sfcs_lag_distance_m,
 )
 from gnss_models.least_squares import geometry_matrix
-from gnss_models.signals import GAMMA, Band, System
+from gnss_models.signals import GAMMA, PAIR_IONO_SCALE
 from gnss_models.statistics import normal_quantile
+from receiver.tracking.pairing import Pairing, allowed_pairs
 
 SMOOTHINGS = ("sfcs", "dfree", "dfree_l5", "ifree")
 
@@ -53,16 +55,17 @@ class View:
     system: IntArray
 
 
-def second_bands(trial: Trial) -> tuple[Band, Band]:
-    gps, galileo = trial.receiver.gps_second, trial.receiver.galileo_second
-    return Band.L2 if gps == "L2" else Band.L5, Band.E5B if galileo == "E5b" else Band.L5
+def assumed_pairing(trial: Trial) -> Pairing:
+    """The pairs that the settings name, and otherwise L5, E5a and B3I."""
+    allowed = (allowed_pairs(trial.receiver, system) for system in System)
+    return tuple(SignalPair.L1_L5 if SignalPair.L1_L5 in pairs else pairs[0] for pairs in allowed)
 
 
 def _variance_m2(view: View, smoothing: str, given: Assumptions) -> FloatArray:
     ground, air, receiver = given.trial.ground, given.trial.airborne, given.trial.receiver
     elevation_rad = np.arcsin(np.minimum(view.direction[..., 2], 1))
-    bands = second_bands(given.trial)
-    noise = ifree_noise_factor(GAMMA[np.array(bands)[view.system]], receiver.kappa) if smoothing == "ifree" else 1.0
+    pairs = np.array(assumed_pairing(given.trial))[view.system]
+    noise = ifree_noise_factor(GAMMA[pairs], receiver.kappa) if smoothing == "ifree" else 1.0
     noise *= receiver.kappa if smoothing == "dfree_l5" else 1.0
     table = ground.sigma_table
     one_m = table.at(elevation_rad) if table else ground_receiver_sigma_m(elevation_rad, ground.gad)
@@ -72,7 +75,8 @@ def _variance_m2(view: View, smoothing: str, given: Assumptions) -> FloatArray:
     variance_m2 = shortness * noise**2 * (one_m**2 / given.receivers + airborne_sigma_m(elevation_rad, air.aad) ** 2)
     lag_m = (smoothing == "sfcs") * sfcs_lag_distance_m(receiver.time_constant_s, np.array(air.assumed_speed_m_s))
     variance_m2 += (
-        _iono_scale(smoothing) * iono_sigma_m(elevation_rad, ground.sigma_vig_m_per_km / 1000, given.distance_m + lag_m)
+        _iono_scale(smoothing, pairs)
+        * iono_sigma_m(elevation_rad, ground.sigma_vig_m_per_km / 1000, given.distance_m + lag_m)
     ) ** 2
     if given.as_konno:
         return variance_m2
@@ -80,8 +84,14 @@ def _variance_m2(view: View, smoothing: str, given: Assumptions) -> FloatArray:
     return variance_m2 + GAD_FLOOR_M[ground.gad] ** 2 + tropo_m**2
 
 
-def _iono_scale(smoothing: str) -> float:
-    return {"dfree_l5": float(GAMMA[Band.L5]), "ifree": 0.0}.get(smoothing, 1.0)
+def _iono_scale(smoothing: str, pairs: IntArray) -> FloatArray:
+    """The ionosphere's delay on the smoothed code, over that on L1."""
+    return PAIR_IONO_SCALE[pairs, int(smoothing == "dfree_l5")] * (smoothing != "ifree")
+
+
+def _kinds_kept(kind: IntArray, keep: BoolArray) -> IntArray:
+    """(epoch, subset): how many different kinds the subset's satellites are of."""
+    return np.sum([(kind == each) @ keep.T for each in range(len(System))], axis=0)
 
 
 def predict(view: View, smoothing: str, subsets: Subsets, given: Assumptions) -> tuple[FloatArray, BoolArray]:
@@ -95,10 +105,11 @@ def predict(view: View, smoothing: str, subsets: Subsets, given: Assumptions) ->
     )
     geometry[..., 3:] = view.system[..., None] == present
     s, redundancy = subset_projections(geometry, 1 / variance_m2, subsets)
-    systems = sum(((view.system == system) @ keep.T).astype(np.int64) for system in System)
-    spare = np.count_nonzero(keep, axis=1) - 3 - systems
+    spare = np.count_nonzero(keep, axis=1) - 3 - _kinds_kept(view.system, keep)
+    constellations = _kinds_kept(CONSTELLATION_NUMBER[view.system], keep)
 
-    front_m = np.array(trial.airborne.max_gradient_m_per_km / 1000 * _iono_scale(smoothing) * given.distance_m)
+    iono_scale = _iono_scale(smoothing, np.array(assumed_pairing(trial))[view.system])
+    front_m = trial.airborne.max_gradient_m_per_km / 1000 * iono_scale * given.distance_m
     is_monitored = trial.monitors.enabled and not given.as_konno
     miss_m2 = (
         keep * variance_m2[:, None] / np.where(spare[..., None] > 0, np.maximum(redundancy, LEAST_REDUNDANCY), np.nan)
@@ -112,7 +123,7 @@ def predict(view: View, smoothing: str, subsets: Subsets, given: Assumptions) ->
         ephemeris_m=None
         if given.as_konno
         else trial.ground.ephemeris_error_m / view.range_m[:, None] * given.distance_m,
-        front_m=front_m[None] if smoothing.startswith("dfree") else None,
+        front_m=front_m[:, None] if smoothing.startswith("dfree") else None,
         misses=None if miss_m2 is None else Misses(np.zeros(1), miss_m2),
     )
     undetected = trial.airborne.undetected_satellites
@@ -120,7 +131,7 @@ def predict(view: View, smoothing: str, subsets: Subsets, given: Assumptions) ->
         category=CATEGORIES[trial.category],
         k_md_e=trial.ground.k_md_e,
         k_iono=normal_quantile(trial.airborne.iono_risk),
-        undetected_satellites=np.array(UNDETECTED_SATELLITES)[systems] if undetected is None else undetected,
+        undetected_satellites=np.array(UNDETECTED_SATELLITES)[constellations] if undetected is None else undetected,
         range_fault_k=trial.monitors.range_fault_k,
     )
     shared = (errors, np.array(given.receivers), multipliers)

@@ -13,9 +13,9 @@ from dfgbas.studies.common.campaign import Campaign
 from dfgbas.studies.common.constellations import Sky
 from dfgbas.studies.common.regions import Site
 from gnss_models.arrays import BoolArray, FloatArray, IntArray
+from gnss_models.constellations import system_of
 from gnss_models.frames import ecef_from_degrees, enu_axes, in_axes
 from gnss_models.orbits import range_and_direction
-from gnss_models.signals import system_of
 
 MODES = (*SMOOTHINGS, "hybrid")
 

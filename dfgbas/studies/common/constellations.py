@@ -9,14 +9,15 @@ from pathlib import Path
 import numpy as np
 
 from gnss_models.arrays import BoolArray, FloatArray, IntArray, norm
+from gnss_models.constellations import BASE_SYSTEMS, System, system_of
 from gnss_models.ephemeris import Ephemeris
 from gnss_models.errors import InputError, Warn
 from gnss_models.gps_time import DAY_NS, SECOND_NS, WEEK_NS, from_datetime, time_text
 from gnss_models.orbits import OrbitTable
-from gnss_models.signals import System, system_of
 from receiver.formats.almanac import read_almanac
 from receiver.formats.sources import load_navigation
-from sim_hw.constellation import GALILEO_24, GPS_24, KONNO_GREENWICH_DEG, Slots, circular_orbits
+from receiver.settings import LogOptions
+from sim_hw.constellation import BEIDOU, GALILEO_24, GPS_24, KONNO_GREENWICH_DEG, Slots, circular_orbits
 
 # Konno 2007, table 5-4.
 _GPS_30 = Slots(
@@ -32,13 +33,14 @@ _GPS_30 = Slots(
         212.85: (245.71, 355.23, 103.98, 131.41, 220.98),
     },
 )
-# With each, the Greenwich angle in degrees at the start.
+# Groups of orbits, each with the Greenwich angle in degrees at the start.
 NOMINAL = {
-    "konno24": (GPS_24, KONNO_GREENWICH_DEG),
-    "gps24": (GPS_24, 279.06),
-    "konno30": (_GPS_30, 169.263),  # sidereal time on 2007-03-12 at 00:00 UTC
-    "konno30b": (_GPS_30, 319.674),  # and at 10:00
-    "galileo": (GALILEO_24, KONNO_GREENWICH_DEG),
+    "konno24": [(GPS_24, KONNO_GREENWICH_DEG)],
+    "gps24": [(GPS_24, 279.06)],
+    "konno30": [(_GPS_30, 169.263)],  # sidereal time on 2007-03-12 at 00:00 UTC
+    "konno30b": [(_GPS_30, 319.674)],  # and at 10:00
+    "galileo": [(GALILEO_24, KONNO_GREENWICH_DEG)],
+    "beidou": [(slots, 0.0) for slots in BEIDOU],
 }
 
 _PAST_NS = 510 * WEEK_NS  # nearest to this long ago, a 10-bit week is the latest that has come
@@ -55,7 +57,7 @@ class Sky:
     healthy: BoolArray  # (epoch, satellite)
 
 
-def _records(source: str, near_ns: int | None, warn: Warn) -> list[Ephemeris]:
+def _records(source: str, near_ns: int | None, letters: str, warn: Warn) -> list[Ephemeris]:
     path = Path(source)
     if not path.exists():
         raise InputError(f"{source!r} is neither a file nor one of {', '.join(NOMINAL)}")
@@ -64,7 +66,7 @@ def _records(source: str, near_ns: int | None, warn: Warn) -> list[Ephemeris]:
         warn(f"{path} is taken to be from {time_text(almanac[0].toe_ns)[:10]}; --start chooses the day to predict")
     if almanac:
         return almanac
-    records = load_navigation([path], warn).ephemerides
+    records = load_navigation([path], warn, LogOptions(letters=letters)).ephemerides
     if _is_one_receivers(records):
         count = len({record.sat for record in records})
         warn(
@@ -76,6 +78,8 @@ def _records(source: str, near_ns: int | None, warn: Warn) -> list[Ephemeris]:
 
 def _is_one_receivers(records: Sequence[Ephemeris]) -> bool:
     """Whether the satellites, each at its record's time, crowd on one side of the Earth."""
+    # Geosynchronous satellites do so in any file.
+    records = [record for record in records if not record.is_geosynchronous] or records
     toe_ns = np.array([record.toe_ns for record in records])
     position_m, _ = OrbitTable(records).at(np.arange(len(records)), toe_ns, np.zeros(len(records)))
     directions = position_m / norm(position_m)[:, None]
@@ -101,16 +105,21 @@ def _oldest_days(records: Sequence[Ephemeris], ends_ns: IntArray) -> int:
 
 
 def load_sky(
-    sources: Sequence[str], start: datetime | None, offset_s: FloatArray, systems: Sequence[System], warn: Warn
+    sources: Sequence[str],
+    start: datetime | None,
+    offset_s: FloatArray,
+    systems: Sequence[System],
+    warn: Warn,
+    uses_geostationary: bool = False,
 ) -> Sky:
     """Without `start`, files begin at the midnight before the middle of their records."""
     start_ns, offset_ns = from_datetime(start) if start else None, np.rint(offset_s * SECOND_NS).astype(np.int64)
-    parts, records = (
-        [],
-        [record for each in sources if each not in NOMINAL for record in _records(each, start_ns, warn)],
-    )
+    letters = "".join(system.letter for system in (*BASE_SYSTEMS, *systems))
+    records = [record for each in sources if each not in NOMINAL for record in _records(each, start_ns, letters, warn)]
+    records = [record for record in records if uses_geostationary or not record.is_geostationary]
+    parts = []
     for name in (each for each in sources if each in NOMINAL):
-        orbits = circular_orbits(*NOMINAL[name])
+        orbits = [orbit for group in NOMINAL[name] for orbit in circular_orbits(*group)]
         parts.append(_follow(orbits, orbits[0].toe_ns + offset_ns))
     if records:
         toes_ns = np.sort([record.toe_ns for record in records])

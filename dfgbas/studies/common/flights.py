@@ -14,7 +14,6 @@ from dfgbas.settings.trial import Trial, load_trial
 from dfgbas.truth.track import Truth
 from gnss_models.arrays import BoolArray, FloatArray, IntArray
 from gnss_models.ephemeris import Ephemeris
-from gnss_models.signals import Band
 from receiver.ephemeris_store import EphemerisStore
 from receiver.events import Event
 from receiver.exclusions import Exclusion
@@ -22,11 +21,10 @@ from receiver.navigation import NavigationData
 from receiver.observations import ObservationBlock
 from sim_hw.faults import Faults
 from sim_hw.scenario import Scenario
+from sim_hw.simulated_receiver import PAIRING
 from sim_hw.simulation import Simulation
 
 MODES = ("sfcs", "gast-d", "dfree", "ifree", "hybrid")
-
-_PAIRING = (Band.L5, Band.L5)
 
 
 @dataclass(frozen=True)
@@ -102,13 +100,13 @@ class Flight:
             injection.into_rover(self.aircraft, store),
         )
         store.add(injection.forged_ephemerides(store, int(self.aircraft.time_ns[-1])))
-        broadcast = trial.ground_station(self.antennas_m, store, _PAIRING).process(references)
+        broadcast = trial.ground_station(self.antennas_m, store, PAIRING).process(references)
         received = broadcast.messages.select(injection.delivers(broadcast.messages.time_ns))
         results = {}
         for mode in modes:
             settings: dict[str, Any] = {"mode": mode}
             # They come in parts where Type 2 changes.
-            parts = replace(trial, **settings).airborne_side(store, _PAIRING).process(aircraft, received)
+            parts = replace(trial, **settings).airborne_side(store, PAIRING).process(aircraft, received)
             each = [_flown(solutions, Truth(aircraft.time_ns, self.true_m), aircraft.sats) for solutions in parts]
             events = broadcast.events + [event for solutions in parts for event in solutions.events]
             results[mode] = Flown(

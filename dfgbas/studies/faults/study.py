@@ -13,8 +13,8 @@ from dfgbas.studies.common.campaign import Campaign
 from dfgbas.studies.common.flights import MODES, Flight, longest_run
 from dfgbas.studies.common.tables import markdown_table
 from gnss_models.arrays import zero_nan
+from gnss_models.constellations import SAT_NAMES
 from gnss_models.gps_time import SECOND_NS
-from gnss_models.signals import SAT_NAMES
 from receiver.events import Event
 from sim_hw.faults import Faults
 from sim_hw.scenario import AirportSettings, FlightSettings, Scenario

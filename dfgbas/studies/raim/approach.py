@@ -14,12 +14,13 @@ from airborne.raim.settings import RaimSettings
 from dfgbas.studies.common.constellations import NOMINAL
 from dfgbas.studies.common.regions import Site
 from gnss_models.arrays import BoolArray, IntArray, norm
+from gnss_models.constellations import SignalPair, System
 from gnss_models.error_models import ifree_noise_factor
 from gnss_models.frames import ecef_from_degrees, enu_axes, in_axes
 from gnss_models.gps_time import SECOND_NS
 from gnss_models.ionosphere import SHELL_HEIGHT_M, pierce_point_m, sun_fixed_m
 from gnss_models.orbits import OrbitTable, range_and_direction
-from gnss_models.signals import GAMMA, Band, System
+from gnss_models.signals import GAMMA
 from sim_hw.constellation import Slots, circular_orbits
 
 # Table III, for satellites that a wide-area network corrects.
@@ -33,7 +34,7 @@ _IRIDIUM_ERRORS: dict[str, Any] = {"orbit_m": 0.1, "orbit_rate_m_s": 4.57e-4, "c
 _IRIDIUM = {31.6 * plane: tuple((slot + plane % 2 / 2) * 360 / 11 for slot in range(11)) for plane in range(6)}
 _GALILEO = {120.0 * plane: tuple(40.0 * (slot + plane / 3) for slot in range(9)) for plane in range(3)}
 SKIES = {
-    "gps": NOMINAL["gps24"],
+    "gps": NOMINAL["gps24"][0],
     "galileo": (Slots(System.GALILEO, 29_600_000.0, 56.0, _GALILEO), 0.0),
     "iridium": (Slots(System.GPS, 7_158_137.0, 86.4, _IRIDIUM), 0.0),
 }
@@ -80,7 +81,7 @@ class RaimApproach:
         seen = (direction @ axes[2] >= np.sin(np.radians(self.mask_deg))).any(axis=1)
         position_m, direction, index, time_ns = position_m[seen], direction[seen], index[seen], time_ns[seen]
         velocity_m_s = table.at(index, time_ns, np.ones(index.shape))[0] - position_m
-        local, factor = in_axes(direction, axes), ifree_noise_factor(GAMMA[Band.L5], 1.0)
+        local, factor = in_axes(direction, axes), ifree_noise_factor(GAMMA[SignalPair.L1_L5], 1.0)
         window = Window(
             time_s=time_s,
             height_m=-_DESCENT_M_S * time_s,

@@ -13,10 +13,11 @@ from airborne.carrier.settings import CarrierSettings
 from airborne.protection import Levels, filter_levels
 from dfgbas.studies.common.constellations import NOMINAL
 from gnss_models.arrays import FloatArray, IntArray
+from gnss_models.constellations import System
 from gnss_models.frames import azimuth_rad, ecef_from_degrees, elevation_rad, enu_axes, in_axes
 from gnss_models.gps_time import SECOND_NS
 from gnss_models.orbits import OrbitTable, range_and_direction
-from gnss_models.signals import SPEED_OF_LIGHT_M_S, System
+from gnss_models.signals import SPEED_OF_LIGHT_M_S
 from gnss_models.troposphere.anomalies import CASES, AnomalyBounds, height_above_m
 from gnss_models.troposphere.standard import zenith_delay_m
 from receiver.settings import MonitorSettings
@@ -40,7 +41,7 @@ _BEIDOU = (
     Slots(System.GALILEO, 42_164_170.0, 55.0, {118.0: (0,), 238.0: (240,), 358.0: (120,), 95.0: (0,), 215.0: (240,)}),
     Slots(System.GALILEO, 27_906_100.0, 55.0, {0.0: (0.0, 45.0), 120.0: (105.0, 150.0)}),
 )
-_SKIES = {"GPS": [NOMINAL["gps24"]], "BeiDou": [(slots, 0.0) for slots in _BEIDOU]}
+_SKIES = {"GPS": NOMINAL["gps24"], "BeiDou": [(slots, 0.0) for slots in _BEIDOU]}
 _FREQUENCIES_HZ = {"GPS": (1575.42e6, 1227.60e6), "BeiDou": (1561.098e6, 1207.14e6)}
 
 

@@ -6,12 +6,12 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from dfgbas.studies.common.flights import Flight
-from dfgbas.studies.undetectable.study import AIRPORTS
+from dfgbas.studies.undetectable.study import AIRPORTS, ASIAN_AIRPORTS
 from gnss_models.arrays import FloatArray, zero_nan
+from gnss_models.constellations import system_of, systems_named
 from gnss_models.frames import ecef_from_degrees, elevation_rad, enu_axes, in_axes
 from gnss_models.least_squares import geometry_matrix, projection
 from gnss_models.orbits import OrbitTable, range_and_direction
-from gnss_models.signals import System, system_of
 from receiver.ephemeris_store import EphemerisStore
 from sim_hw.constellation import true_orbits
 from sim_hw.front import FrontSettings, Shell
@@ -35,7 +35,8 @@ class ThreatSky:
 
 
 def sampled_sky(rng: np.random.Generator, constellations: tuple[str, ...]) -> ThreatSky:
-    lat_deg, lon_deg = list(AIRPORTS.values())[rng.integers(len(AIRPORTS))]
+    sites = list((AIRPORTS | ASIAN_AIRPORTS if "BeiDou" in constellations else AIRPORTS).values())
+    lat_deg, lon_deg = sites[rng.integers(len(sites))]
     airport = AirportSettings(lat_deg, lon_deg, 0.0, rng.uniform(0, 360), station_along_m=rng.uniform(500, 5000))
     flight = FlightSettings(final_m=70.0 * FINAL_S, turn_deg=rng.uniform(-90, 90))
     start = _FIRST_DAY + timedelta(seconds=int(rng.integers(86_400)))
@@ -45,7 +46,7 @@ def sampled_sky(rng: np.random.Generator, constellations: tuple[str, ...]) -> Th
 
 def _worst_line(scenario: Scenario, rng: np.random.Generator) -> tuple[float, float, int]:
     """The most vertical error per metre that a front could make unseen, its bearing, and a satellite that it hits."""
-    systems = [system for system in System if system.label in scenario.constellations]
+    systems = systems_named(scenario.constellations)
     orbits = true_orbits(systems, scenario.start_ns, rng)
     station_m = ecef_from_degrees(scenario.airport.lat_deg, scenario.airport.lon_deg, 0.0)
     index, offset_s = np.broadcast_arrays(np.arange(len(orbits)), np.array([[DURATION_S - 1.0], [DURATION_S]]))

@@ -11,7 +11,7 @@ from dfgbas.studies.common.flights import MODES, Flight, Flown, longest_run
 from dfgbas.studies.common.tables import markdown_table
 from dfgbas.studies.threat.cases import FINAL_S, PiercePoints, aimed_front, aimed_sky, sampled_front, sampled_sky
 from gnss_models.arrays import FloatArray, zero_nan
-from gnss_models.signals import SAT_NAMES
+from gnss_models.constellations import SAT_NAMES
 from sim_hw.injector import add_iono_delay
 
 UNPROTECTED = {
@@ -62,7 +62,9 @@ def _judge(flown: Flown, delay_m: FloatArray) -> dict[str, Any]:
 
 def _fly_sky(task: _Task) -> list[dict[str, Any]]:
     rng, is_aimed = np.random.default_rng([task.seed, task.number]), task.number % 4 >= 2
-    sky = (aimed_sky if is_aimed else sampled_sky)(rng, ("GPS", "Galileo")[: 1 + task.number % 2])
+    named = tuple(task.settings.get("receiver", {}).get("constellations", ()))
+    constellations = named if "BeiDou" in named else ("GPS", "Galileo")[: 1 + task.number % 2]
+    sky = (aimed_sky if is_aimed else sampled_sky)(rng, constellations)
     flight = Flight.simulate(sky.scenario)
     others = [sat for sat in flight.aircraft.sats.tolist() if sat != sky.target]
     lost = rng.choice(others, rng.choice(len(_OUTAGE_CHANCES), p=_OUTAGE_CHANCES), replace=False)

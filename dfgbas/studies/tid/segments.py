@@ -63,7 +63,7 @@ def read_arcs(
         for epoch, column in np.argwhere(good).tolist():
             time_ns = int(block.time_ns[epoch])
             began_ms = round(time_ns / 10**6 - 1000 * block.iono_age_s[epoch, column])
-            key = (int(block.sats[column]), began_ms, float(GAMMA[block.second_band[column]]))
+            key = (int(block.sats[column]), began_ms, float(GAMMA[block.signal_pair[column]]))
             samples[key].append((time_ns, rows[epoch, column]))
     arcs = []
     for (sat, _, gamma), each in sorted(samples.items()):

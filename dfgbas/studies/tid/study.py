@@ -8,10 +8,10 @@ import numpy as np
 from dfgbas.studies.common.campaign import Campaign
 from dfgbas.studies.tid.segments import SPANS, Arc, segments
 from gnss_models.arrays import FloatArray
+from gnss_models.constellations import SAT_NAMES
 from gnss_models.errors import InputError
 from gnss_models.gps_time import time_text
 from gnss_models.iono_waves import SegmentFit
-from gnss_models.signals import SAT_NAMES
 from gnss_models.statistics import overbound_sigma
 
 MODELS = ("linear", "sinusoidal")

@@ -11,12 +11,12 @@ from dfgbas.judging.tables import EMPTY_LABEL, table_chunks, times_ns
 from dfgbas.studies.common.campaign import Campaign
 from dfgbas.studies.common.constellations import load_sky
 from gnss_models.arrays import FloatArray, IntArray, zero_nan
+from gnss_models.constellations import SAT_BY_NAME, SAT_COUNT, System, system_of
 from gnss_models.errors import InputError
 from gnss_models.frames import ecef_from_degrees, enu_axes, in_axes
 from gnss_models.gps_time import day_of_year
 from gnss_models.least_squares import apply, geometry_matrix, projection
 from gnss_models.orbits import range_and_direction
-from gnss_models.signals import SAT_BY_NAME, SAT_COUNT, System, system_of
 from gnss_models.troposphere.older_models import WAAS_SEAM_M, altshuler_m, initial_waas_m, nato_m
 from gnss_models.troposphere.unb import TroposphereSettings, Unb, UnbName
 
@@ -50,7 +50,7 @@ class Geometry:
 def nominal_flight(place: Place) -> Geometry:
     """A climb to 7 km above the site and back, in two hours, under the 24 GPS slots."""
     elapsed_s, site_m = np.arange(0.0, _FLIGHT_S + 1, _STEP_S), ecef_from_degrees(place.lat_deg, place.lon_deg, 0)
-    sky = load_sky(["gps24"], None, elapsed_s, list(System), print)
+    sky = load_sky(["gps24"], None, elapsed_s, [System.GPS], print)
     direction = in_axes(range_and_direction(sky.position_m, site_m)[1], enu_axes(site_m))
     direction[direction[..., 2] < np.sin(_MASK_RAD)] = np.nan
     height_m = place.settings.above_sea_m(place.height_m) + _TOP_M * (1 - np.abs(2 * elapsed_s / _FLIGHT_S - 1))

@@ -8,14 +8,16 @@ import numpy as np
 from dfgbas.studies.common.campaign import Campaign
 from dfgbas.studies.common.tables import markdown_table
 from gnss_models.arrays import FloatArray
+from gnss_models.constellations import ALL_NAMES, System, systems_named
 from gnss_models.frames import ecef_from_degrees, elevation_rad, enu_axes, in_axes
 from gnss_models.orbits import OrbitTable, range_and_direction
-from gnss_models.signals import System
 from sim_hw.constellation import konno_orbits
 from sim_hw.front import Shell
 
 AIRPORTS = {"Memphis": (35.042, -89.977), "New York JFK": (40.640, -73.779), "Los Angeles": (33.943, -118.408)}
-SKIES = {"GPS": [System.GPS], "GPS + Galileo": list(System)}
+# BeiDou's geosynchronous satellites stay over Asia.
+ASIAN_AIRPORTS = {"Shanghai Pudong": (31.143, 121.805)}
+SKIES = {" + ".join(ALL_NAMES[:count]): systems_named(ALL_NAMES[:count]) for count in (1, 2, 3)}
 
 _SEPARATION_M = 5000.0  # of aircraft and station at the decision point
 _SAME_SPEED_M_S = 30.0
@@ -62,8 +64,9 @@ def _search(task: tuple[tuple[float, float], list[System], float]) -> list[int]:
 
 
 def search_undetectable(step_s: float, campaign: Campaign) -> dict[str, Any]:
-    cases = [(sky, airport) for sky in SKIES for airport in AIRPORTS]
-    counts = campaign.run(_search, [(AIRPORTS[airport], SKIES[sky], step_s) for sky, airport in cases])
+    sites = AIRPORTS | ASIAN_AIRPORTS
+    cases = [(sky, airport) for sky in SKIES for airport in (sites if "BeiDou" in sky else AIRPORTS)]
+    counts = campaign.run(_search, [(sites[airport], SKIES[sky], step_s) for sky, airport in cases])
     rows = [
         {"constellations": sky, "airport": airport, **dict(zip(("two", "three", "four", "more"), each, strict=True))}
         for (sky, airport), each in zip(cases, counts, strict=True)

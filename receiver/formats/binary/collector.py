@@ -6,9 +6,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from gnss_models.arrays import FloatArray
+from gnss_models.constellations import NO_SAT, sat_named
 from gnss_models.ephemeris import Ephemeris
 from gnss_models.gps_time import SECOND_NS, WEEK_NS
-from gnss_models.signals import MAX_PRN
+from receiver.formats.binary.beidou_pages import BeidouAssembler
 from receiver.formats.binary.broadcast import GALILEO_FIRST_WEEK, GALILEO_WEEKS, Broadcast, Message
 from receiver.formats.binary.framing import DamagedFrame
 from receiver.formats.binary.measurements import Epoch, LockWatch, Measurement
@@ -37,6 +38,7 @@ class Collector:
         self.antenna_moved_m = 0.0  # from there to the furthest that it has stated since
         self.station_number: int | None = None  # of RTCM
         self.notes: dict[str, str] = {}  # sentences for the user, by their subject
+        self.passed_letters: set[str] = set()  # of the constellations whose messages were not to be read
         self.problem: str | None = None
         self.damaged = 0
         self.measurement_messages = 0  # whether or not they gave an epoch
@@ -44,7 +46,7 @@ class Collector:
         self.near_ns = options.near_ns if options.gps_week is None else options.gps_week * WEEK_NS + WEEK_NS // 2
         self._last_tag_ns = 0
         self._locks = LockWatch()
-        self._assemblers: dict[tuple[Message, int], PageAssembler] = {}
+        self._assemblers: dict[tuple[Message, int], PageAssembler | BeidouAssembler] = {}
         self._delivered: dict[tuple[Message, int], deque[Ephemeris]] = {}
         self._undated: deque[Broadcast] = deque(maxlen=_MOST_UNDATED)
 
@@ -86,17 +88,24 @@ class Collector:
         self.antenna_m = position_m if self.antenna_m is None else self.antenna_m
         self.antenna_moved_m = max(self.antenna_moved_m, math.dist(position_m, self.antenna_m))
 
+    def wants(self, message: Message, prn: int) -> bool:
+        """Whether this is a satellite of a constellation that is read."""
+        letter = message.system.letter
+        return letter in self.options.letters and sat_named(letter, prn) != NO_SAT
+
     def add_page(self, message: Message, prn: int, data: int | None, stamp_ns: int | None = None) -> None:
-        if data is None or not 1 <= prn <= MAX_PRN:
+        if data is None or not self.wants(message, prn):
             return
         if (message, prn) not in self._assemblers:
-            self._assemblers[message, prn] = PageAssembler(message, prn)
+            self._assemblers[message, prn] = (
+                BeidouAssembler(prn) if message is Message.D1 else PageAssembler(message, prn)
+            )
         if broadcast := self._assemblers[message, prn].add(data, stamp_ns or self._last_tag_ns or None):
             self.add_ephemeris(broadcast, stamp_ns)
 
     def add_ephemeris(self, broadcast: Broadcast, stamp_ns: int | None = None) -> None:
         """`stamp_ns` is a time in the frame's header, which tells the week while there is no epoch yet."""
-        if not 1 <= broadcast.prn <= MAX_PRN:
+        if not self.wants(broadcast.message, broadcast.prn):
             return
         near_ns = self.time_ns or stamp_ns or self.near_ns
         if near_ns is not None:

@@ -43,6 +43,11 @@ class LogDecoder:
         return self._found.problem
 
     @property
+    def passed_letters(self) -> set[str]:
+        """The constellations whose measurements were passed over, as the options do not ask for them."""
+        return self._found.passed_letters
+
+    @property
     def station_number(self) -> int | None:
         return self._found.station_number
 

@@ -7,8 +7,9 @@ from functools import partial
 import numpy as np
 
 from gnss_models.arrays import ByteArray, FloatArray
+from gnss_models.constellations import ALL_LETTERS, System
 from gnss_models.gps_time import SECOND_NS
-from gnss_models.signals import MAX_PRN, SPEED_OF_LIGHT_M_S, System
+from gnss_models.signals import SPEED_OF_LIGHT_M_S
 from receiver.formats.signal_choice import ObservationTable, SystemRows
 from receiver.observations import HALF_CYCLE, LOSS_OF_LOCK
 
@@ -20,10 +21,14 @@ SIGNAL_NAMES = (
     ),
     *(f"E{band}{attribute}" for band in "16" for attribute in "CABXZ"),
     *(f"E{band}{attribute}" for band in "578" for attribute in "IQX"),
+    *(f"C{band}{attribute}" for band in "267" for attribute in "IQX"),
+    *(f"C{band}{attribute}" for band in "15" for attribute in "DPX"),
+    "C7D",
 )
 SIGNAL = {name: signal for signal, name in enumerate(SIGNAL_NAMES)}
-_BAND_HZ = {"1": 1575.42e6, "2": 1227.60e6, "5": 1176.45e6, "6": 1278.75e6, "7": 1207.14e6, "8": 1191.795e6}
-CYCLES_PER_M = tuple(_BAND_HZ[name[1]] / SPEED_OF_LIGHT_M_S for name in SIGNAL_NAMES)
+_SIGNAL_HZ = {each.letter + s.rinex_digit: s.frequency_hz for each in System for s in each.facts.signals.values()}
+_SIGNAL_HZ |= {"E6": 1278.75e6, "E8": 1191.795e6}  # which are converted, and never used
+CYCLES_PER_M = tuple(_SIGNAL_HZ[name[:2]] / SPEED_OF_LIGHT_M_S for name in SIGNAL_NAMES)
 
 KINDS = "CLDS"
 # Beside HALF_CYCLE: the receiver has moved the carrier by half a cycle.
@@ -35,7 +40,9 @@ Measurement = tuple[int, int, float, float, float, float, float, float, int]
 # The same up to C/N0, and then the flags.
 Row = tuple[int, int, float, float, float, float, int]
 
-_FIRST_GALILEO_SIGNAL = SIGNAL["E1C"]
+_LETTERS = np.array([ord(name[0]) for name in SIGNAL_NAMES])
+_LAST_PRN = tuple(max(s.facts.prns[-1] for s in System if s.letter == name[0]) for name in SIGNAL_NAMES)
+_PRNS = max(_LAST_PRN)
 _LARGEST_VALUE = 1e10  # that a RINEX field holds; no real measurement is near it
 # Lock times do not advance in exact step with the time tags.
 _LOCK_SLACK_S = 0.05
@@ -56,7 +63,7 @@ class LockWatch:
     def epoch(self, time_ns: int, measurements: Sequence[Measurement]) -> Epoch:
         rows, last = [], self._last
         for signal, prn, code_m, cycles, doppler_hz, cn0_db_hz, lock_s, longest_lock_s, half in measurements:
-            if not 1 <= prn <= MAX_PRN:
+            if not 1 <= prn <= _LAST_PRN[signal]:
                 continue
             flags = 0
             if cycles == cycles:
@@ -83,10 +90,11 @@ def _read(values: FloatArray, flags: ByteArray, types: Sequence[str], name: str)
 def observation_table(epochs: Sequence[Epoch]) -> ObservationTable:
     rows = np.array([row for epoch in epochs for row in epoch.rows], dtype=float).reshape(-1, 3 + len(KINDS))
     epoch = np.repeat(np.arange(len(epochs)), [len(each.rows) for each in epochs])
-    signal, place = rows[:, 0].astype(np.int64), epoch * MAX_PRN + rows[:, 1].astype(np.int64) - 1
+    signal, place = rows[:, 0].astype(np.int64), epoch * _PRNS + rows[:, 1].astype(np.int64) - 1
     measured = np.where(np.abs(rows[:, 2:-1]) < _LARGEST_VALUE, rows[:, 2:-1], np.nan)
     systems = {}
-    for system, own in zip(System, (signal < _FIRST_GALILEO_SIGNAL, signal >= _FIRST_GALILEO_SIGNAL), strict=True):
+    for letter in ALL_LETTERS:
+        own = _LETTERS[signal] == ord(letter)
         own_signal, own_place = signal[own], place[own]
         if not len(own_signal):
             continue
@@ -97,6 +105,6 @@ def observation_table(epochs: Sequence[Epoch]) -> ObservationTable:
         values[cell], flags[cell] = measured[own], rows[own, -1]
         types = tuple(kind + SIGNAL_NAMES[each][1:] for each in signals.tolist() for kind in KINDS)
         read = partial(_read, values, flags, types)
-        systems[system.letter] = SystemRows(places // MAX_PRN, places % MAX_PRN + 1, types, read)
+        systems[letter] = SystemRows(places // _PRNS, places % _PRNS + 1, types, read)
     time_ns = np.array([each.time_ns for each in epochs], dtype=np.int64)
     return ObservationTable(time_ns, np.zeros(len(epochs), dtype=bool), systems)

@@ -1,4 +1,4 @@
-"""NovAtel OEM binary logs: RANGE, RANGECMP and the GPS and Galileo ephemerides."""
+"""NovAtel OEM binary logs: RANGE, RANGECMP and the ephemerides."""
 
 import math
 import struct
@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from math import inf, nan
 
 from gnss_models.accuracy_index import accuracy_index
+from gnss_models.constellations import System
 from gnss_models.gps_time import SECOND_NS, WEEK_NS
-from gnss_models.signals import System
 from receiver.formats.binary.broadcast import (
     GALILEO_FIRST_WEEK,
     GALILEO_HEALTH,
@@ -23,6 +23,7 @@ from receiver.formats.binary.measurements import CYCLES_PER_M, HALF_CYCLE_ADDED,
 from receiver.observations import HALF_CYCLE
 
 _RANGE, _RANGECMP, _RAWEPHEM, _GPSEPHEM, _GALEPHEMERIS = 43, 140, 41, 7, 1122
+_BDSEPHEMERIS = 1696
 _OTHER_RANGES = {1273: "RANGECMP2", 2050: "RANGECMP4", 2537: "RANGECMP5"}
 _HEADER = struct.Struct("<3xBHB6xBHI")  # header length, log number, type, time status, week, milliseconds
 _RESPONSE_OR_TEXT, _SECOND_ANTENNA = 0xE0, 0x01
@@ -32,6 +33,9 @@ _TIME_UNKNOWN = 20
 _SIGNALS = {
     **{(0, n): SIGNAL[name] for n, name in {0: "G1C", 5: "G2P", 9: "G2W", 14: "G5Q", 16: "G1L", 17: "G2S"}.items()},
     **{(3, n): SIGNAL[name] for n, name in {2: "E1C", 6: "E6B", 7: "E6C", 12: "E5Q", 17: "E7Q", 20: "E8Q"}.items()},
+    # B1I, B2I and B3I have one number with the D1 message and another with D2.
+    **{(4, n): SIGNAL[name] for n, name in {0: "C2I", 1: "C7I", 2: "C6I", 4: "C2I", 5: "C7I", 6: "C6I"}.items()},
+    **{(4, n): SIGNAL[name] for n, name in {7: "C1P", 9: "C5P", 11: "C7D"}.items()},
 }
 _PHASE_LOCKED, _PARITY_KNOWN, _CODE_LOCKED, _HALF_ADDED = 1 << 10, 1 << 11, 1 << 12, 1 << 28
 _RANGE_RECORD = struct.Struct("<H2xd4xd4xfffI")
@@ -50,6 +54,10 @@ _GALILEO = ByteLayout(
     f"{_ORBIT} FNAV_toc:I FNAV_af0:d FNAV_af1:d FNAV_af2:d INAV_toc:I INAV_af0:d INAV_af1:d INAV_af2:d "
     "FNAV_group_delay_s:d INAV_group_delay_s:d"
 )
+_BEIDOU = ByteLayout(
+    "prn:I week:I ura_m:d health:I group_delay_s:d second_delay_s:d iodc:I toc:I af0:d af1:d af2:d iod:I toe:I "
+    f"sqrt_a:d eccentricity:d omega:d delta_n:d m0:d omega0:d omega_dot:d i0:d i_dot:d {_HARMONICS}"
+)
 _ONE_MESSAGE = (
     "iod:H accuracy:B _:x toe:I toc:I m0:d delta_n:d eccentricity:d sqrt_a:d i0:d i_dot:d omega0:d omega:d omega_dot:d "
     f"{_HARMONICS} af0:d af1:d af2:d"
@@ -57,7 +65,7 @@ _ONE_MESSAGE = (
 _GALILEO_BY_MESSAGE = {
     1309: (
         Message.INAV,
-        ByteLayout(f"prn:I e5b:B e5b_data:B _:2x e1:B e1_data:B _:2x {_ONE_MESSAGE} e5a_delay_s:d group_delay_s:d"),
+        ByteLayout(f"prn:I e5b:B e5b_data:B _:2x e1:B e1_data:B _:2x {_ONE_MESSAGE} second_delay_s:d group_delay_s:d"),
     ),
     1310: (Message.FNAV, ByteLayout(f"prn:I e5a:B e5a_data:B _:2x {_ONE_MESSAGE} group_delay_s:d")),
 }
@@ -82,12 +90,14 @@ def decode(frame: bytes, found: Collector) -> None:
             found.add_page(Message.LNAV, prn, int.from_bytes(subframe), time_ns)
     elif number == _GPSEPHEM:
         _gps(_GPS.read(body), time_ns, found)
+    elif number == _BDSEPHEMERIS:
+        _beidou(_BEIDOU.read(body), time_ns, found)
     elif number == _GALEPHEMERIS:
         values = _GALILEO.read(body)
         for message in GALILEO_HEALTH:
             if values[f"has_{message.name}"]:
                 own = {name: values[f"{message.name}_{name}"] for name in ("toc", "af0", "af1", "af2", "group_delay_s")}
-                own["e5a_delay_s"] = values["FNAV_group_delay_s"] * (message is Message.INAV)
+                own["second_delay_s"] = values["FNAV_group_delay_s"] * (message is Message.INAV)
                 _galileo(message, values | own, time_ns, found)
     elif number in _GALILEO_BY_MESSAGE:
         message, layout = _GALILEO_BY_MESSAGE[number]
@@ -143,6 +153,12 @@ def _gps(values: dict[str, float], time_ns: int, found: Collector) -> None:
         # The variance is the square of the index's nominal value.
         values["accuracy"] = accuracy_index(System.GPS, math.sqrt(abs(values["ura_variance_m2"])))
         found.add_ephemeris(Broadcast.from_values(Message.LNAV, int(values["prn"]), values, math.pi), time_ns)
+
+
+def _beidou(values: dict[str, float], time_ns: int, found: Collector) -> None:
+    if found.wants(Message.D1, prn := int(values["prn"])):
+        values["accuracy"] = accuracy_index(Message.D1.system, abs(values["ura_m"]))
+        found.add_ephemeris(Broadcast.from_values(Message.D1, prn, values, math.pi), time_ns)
 
 
 def _galileo(message: Message, values: dict[str, float], time_ns: int, found: Collector) -> None:

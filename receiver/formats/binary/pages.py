@@ -26,7 +26,7 @@ _TABLES = {
         "page:6 iod:10 omega0:s32 i0:s32 omega:s32 i_dot:s14 _:2",
         "page:6 iod:10 omega_dot:s24 delta_n:s16 cuc:s16 cus:s16 crc:s16 crs:s16 accuracy:8",
         "page:6 iod:10 prn:6 cic:s16 cis:s16 toc:14 af0:s31 af1:s21 af2:s6 _:2",
-        "page:6 _:41 e5a_delay_s:s10 group_delay_s:s10 e5b_health:2 e1_health:2 e5b_health:1 e1_health:1 week:12 "
+        "page:6 _:41 second_delay_s:s10 group_delay_s:s10 e5b_health:2 e1_health:2 e5b_health:1 e1_health:1 week:12 "
         "sent_s:20 _:23",
     ),
     Message.FNAV: (

@@ -4,6 +4,7 @@ from collections import Counter, deque
 
 import numpy as np
 
+from gnss_models.constellations import System
 from gnss_models.gps_time import SECOND_NS, WEEK_NS, nearest_with_remainder
 from receiver.formats.binary import rtcm_legacy, rtcm_msm
 from receiver.formats.binary.broadcast import Broadcast, Message
@@ -24,10 +25,15 @@ _ORBIT = (
 )
 _GPS = f"_:12 prn:6 week:10 accuracy:4 _:2 i_dot:s14 iod:8 toc:16 af2:s8 af1:s16 af0:s22 iodc:10 {_ORBIT.format(16)}"
 _GALILEO = f"_:12 prn:6 week:12 iod:10 accuracy:8 i_dot:s14 toc:14 af2:s6 af1:s21 af0:s31 {_ORBIT.format(14)}"
+_BEIDOU = (
+    "_:12 prn:6 week:13 accuracy:4 i_dot:s14 iod:5 toc:17 af2:s11 af1:s22 af0:s24 iodc:5 crs:s18 delta_n:s16 m0:s32 "
+    "cuc:s18 eccentricity:32 cus:s18 sqrt_a:32 toe:17 cic:s18 omega0:s32 cis:s18 i0:s32 crc:s18 omega:s32 omega_dot:s24"
+)
 _EPHEMERIDES = {
+    1042: (Message.D1, BitLayout(f"{_BEIDOU} group_delay_s:s10 second_delay_s:s10 health:1")),
     1019: (Message.LNAV, BitLayout(f"{_GPS} group_delay_s:s8 health:6 _:2")),
     1045: (Message.FNAV, BitLayout(f"{_GALILEO} group_delay_s:s10 e5a_health:3 _:7")),
-    1046: (Message.INAV, BitLayout(f"{_GALILEO} e5a_delay_s:s10 group_delay_s:s10 e5b_health:3 e1_health:3 _:2")),
+    1046: (Message.INAV, BitLayout(f"{_GALILEO} second_delay_s:s10 group_delay_s:s10 e5b_health:3 e1_health:3 _:2")),
 }
 _STATION = BitLayout("_:34 x:s38 _:2 y:s38 _:2 z:s38")
 _STATION_STEP_M = 1e-4
@@ -39,6 +45,18 @@ _WITNESSES = 3  # ephemerides that it takes to doubt a week as too late, since a
 
 def _station_number(payload: bytes) -> int:
     return int.from_bytes(payload[:3]) & 0xFFF
+
+
+def _is_wanted_msm(number: int, found: Collector) -> bool:
+    system = rtcm_msm.system_of_message(number)
+    return system is not None and system.letter in found.options.letters
+
+
+def _gps_tow_ns(tow_ms: int, system: System) -> int:
+    """The GPS time of week, from that on a constellation's own scale."""
+    if (tow_ns := tow_ms * SECOND_NS // 1000) >= WEEK_NS:
+        raise DamagedFrame("the time is impossible")
+    return (tow_ns + system.facts.behind_gps_s * SECOND_NS) % WEEK_NS
 
 
 class Rtcm3:
@@ -53,7 +71,7 @@ class Rtcm3:
         self.wrong_week: str | None = None  # a sentence, if the ephemerides contradict a week that was given
         self._is_week_given = gps_week is not None
         self._time_ns: int | None = None
-        self._toes_ns: dict[int, int] = {}  # of each Galileo satellite's last ephemeris
+        self._toes_ns: dict[tuple[System, int], int] = {}  # of each satellite's last ephemeris with a full week
         self._open: dict[tuple[int, int], tuple[int, Measurement]] | None = None  # with its level, by signal and PRN
         self._waiting: deque[tuple[int, list[Measurement]]] = deque(maxlen=MOST_WAITING_EPOCHS)
         self._legacy = rtcm_legacy.LegacyGps()
@@ -81,16 +99,18 @@ class Rtcm3:
 
     def _add_ephemeris(self, payload: bytes, number: int, found: Collector) -> None:
         message, layout = _EPHEMERIDES[number]
+        if message.system.letter not in found.options.letters:
+            return
         counts = layout.read(payload)
         broadcast = Broadcast(message, counts["prn"], counts)
         found.add_ephemeris(broadcast)
         if message is not Message.LNAV:
-            self._toes_ns[broadcast.prn] = broadcast.own_toe_ns
+            self._toes_ns[message.system, broadcast.prn] = broadcast.own_toe_ns
             self._check_given_week(found)
 
     def _is_of_another_station(self, number: int, payload: bytes, found: Collector) -> bool:
         """The first measurements fix the station. Another's must not be taken for the same antenna's."""
-        has_measurements = rtcm_msm.is_of_our_systems(number) or number in rtcm_legacy.SATELLITE
+        has_measurements = _is_wanted_msm(number, found) or number in rtcm_legacy.SATELLITE
         if not (has_measurements or number in (1005, 1006)):
             return False
         station = _station_number(payload)
@@ -108,22 +128,23 @@ class Rtcm3:
         is_msm = rtcm_msm.is_msm(number)
         header = (rtcm_msm.HEADER if is_msm else rtcm_legacy.HEADER).read(payload)
         level = number % 10 if is_msm else 0
-        if number in rtcm_legacy.SATELLITE or (rtcm_msm.is_of_our_systems(number) and level >= 4):
+        system, is_wanted = rtcm_msm.system_of_message(number), _is_wanted_msm(number, found)
+        if number in rtcm_legacy.SATELLITE or (is_wanted and level >= 4):
             part = (rtcm_msm if is_msm else self._legacy).measurements_of(payload, number, header)
-            self._add_part(number, header["tow_ms"] * SECOND_NS // 1000, level, part, found)
+            self._add_part(number, _gps_tow_ns(header["tow_ms"], system or System.GPS), level, part, found)
             found.station_number = _station_number(payload)
             if self._antenna_station not in (None, found.station_number):
                 self._antenna_station, found.antenna_m, found.antenna_moved_m = None, None, 0.0
             if header["smoothing"]:
                 found.note_smoothing("turn it off in the receiver, or take another stream")
-        elif rtcm_msm.is_of_our_systems(number) or not is_msm:
+        elif is_wanted or not is_msm:
             found.cannot_read(f"RTCM message {number}", "MSM4, 5, 6 or 7")
+        elif system is not None:
+            found.passed_letters.add(system.letter)
         if not header["more"]:
             self._close_if_whole(found)
 
     def _add_part(self, number: int, tow_ns: int, level: int, part: list[Measurement], found: Collector) -> None:
-        if tow_ns >= WEEK_NS:
-            raise DamagedFrame("the time is impossible")
         time_ns = tow_ns if self._time_ns is None else nearest_with_remainder(tow_ns, WEEK_NS, self._time_ns)
         if time_ns != self._time_ns:
             # If the last message of an epoch was lost, the next epoch ends it.
@@ -167,7 +188,7 @@ class Rtcm3:
         weeks = self._weeks_of_ephemerides(self._time_ns)
         newest = max(weeks, default=self.first_week)
         if newest != self.first_week:
-            cause = f"the GPS week is given as {self.first_week}, but the stream's own Galileo ephemerides say {newest}"
+            cause = f"the GPS week is given as {self.first_week}, but the stream's own ephemerides say {newest}"
             # No ephemeris comes from the future.
             self.wrong_week = cause if newest > self.first_week else self.wrong_week
             if self.wrong_week or weeks[newest] >= _WITNESSES:

@@ -2,6 +2,7 @@
 
 from math import inf, nan
 
+from gnss_models.constellations import System
 from gnss_models.signals import SPEED_OF_LIGHT_M_S
 from receiver.formats.binary.framing import DamagedFrame
 from receiver.formats.binary.layouts import BitLayout, Counts
@@ -15,9 +16,11 @@ _GPS_SIGNALS = "2:1C 3:1P 4:1W 8:2C 9:2P 10:2W 15:2S 16:2L 17:2X 22:5I 23:5Q 24:
 _GALILEO_SIGNALS = (
     "2:1C 3:1A 4:1B 5:1X 6:1Z 8:6C 9:6A 10:6B 11:6X 12:6Z 14:7I 15:7Q 16:7X 18:8I 19:8Q 20:8X 22:5I 23:5Q 24:5X"
 )
+_BEIDOU_SIGNALS = "2:2I 3:2Q 4:2X 8:6I 9:6Q 10:6X 14:7I 15:7Q 16:7X 22:5D 23:5P 24:5X 25:7D 30:1D 31:1P 32:1X"
+_SYSTEMS = {107: System.GPS, 109: System.GALILEO, 112: System.BEIDOU_2}
 _SIGNALS = {
-    family: {int(entry[:-3]): SIGNAL[letter + entry[-2:]] for entry in table.split()}
-    for family, letter, table in ((107, "G", _GPS_SIGNALS), (109, "E", _GALILEO_SIGNALS))
+    family: {int(entry[:-3]): SIGNAL[_SYSTEMS[family].letter + entry[-2:]] for entry in table.split()}
+    for family, table in zip(_SYSTEMS, (_GPS_SIGNALS, _GALILEO_SIGNALS, _BEIDOU_SIGNALS), strict=True)
 }
 _FAMILIES = range(107, 114)
 _MILLISECOND_M = SPEED_OF_LIGHT_M_S / 1000
@@ -57,8 +60,9 @@ def is_msm(number: int) -> bool:
     return number // 10 in _FAMILIES and 1 <= number % 10 <= 7
 
 
-def is_of_our_systems(number: int) -> bool:
-    return is_msm(number) and number // 10 in _SIGNALS
+def system_of_message(number: int) -> System | None:
+    """None unless it is an MSM of a constellation that we know. Its time of week is on that one's scale."""
+    return _SYSTEMS.get(number // 10) if is_msm(number) else None
 
 
 def _places(mask: int, bits: int) -> list[int]:

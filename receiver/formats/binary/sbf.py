@@ -4,8 +4,7 @@ import struct
 from math import inf, nan
 
 from gnss_models.gps_time import SECOND_NS
-from gnss_models.signals import System
-from receiver.formats.binary import pages
+from receiver.formats.binary import beidou_pages, pages
 from receiver.formats.binary.broadcast import GALILEO_FIRST_WEEK, GALILEO_HEALTH, GALILEO_WEEKS, Broadcast, Message
 from receiver.formats.binary.collector import Collector, stream_time_ns
 from receiver.formats.binary.framing import DamagedFrame
@@ -14,10 +13,13 @@ from receiver.formats.binary.measurements import CYCLES_PER_M, SIGNAL, Measureme
 from receiver.observations import HALF_CYCLE
 
 SYNC = b"$@"
-MEAS_EPOCH, GPS_NAV, GAL_NAV = 4027, 5891, 4002
+MEAS_EPOCH, GPS_NAV, GAL_NAV, BDS_NAV = 4027, 5891, 4002, 4081
 SIGNALS = {0: "G1C", 1: "G1W", 2: "G2W", 3: "G2L", 4: "G5Q", 5: "G1L"}
 SIGNALS |= {17: "E1C", 19: "E6C", 20: "E5Q", 21: "E7Q", 22: "E8Q"}
-SVID_OFFSET = {System.GPS: 0, System.GALILEO: 70}
+SIGNALS |= {13: "C1P", 14: "C5P", 28: "C2I", 29: "C7I", 30: "C6I"}
+# By constellation letter and PRN.
+SVID = {("G", prn): prn for prn in range(1, 37)} | {("E", prn): 70 + prn for prn in range(1, 37)}
+SVID |= {("C", prn): prn + (140 if prn <= 40 else 182) for prn in range(1, 64)}
 HALF_CYCLE_BIT = 4
 LONGEST_LOCK_S = (65_534, 254)  # of a satellite's first signal, and of the others; one more means "do not use"
 GAL_SOURCE = {Message.INAV: 2, Message.FNAV: 16}
@@ -25,11 +27,16 @@ GAL_SOURCE = {Message.INAV: 2, Message.FNAV: 16}
 GAL_HEALTH_SHIFTS = {"e1_health": 0, "e5b_health": 4, "e5a_health": 8}
 
 HEADER = struct.Struct("<HHIH")  # after the sync and the CRC: number and revision, length, time of week, week
-GPS_NAV_LAYOUT = ByteLayout(
-    "svid:B _:x week:H _:x accuracy:B health:B _:x iodc:H iod:B second_iod:B _:2x group_delay_s:f "
+_CLOCK_AND_ORBIT = (
     "toc:I af2:f af1:f af0:f "
     "crs:f delta_n:f m0:d cuc:f eccentricity:d cus:f sqrt_a:d toe:I cic:f omega0:d cis:f i0:d crc:f omega:d "
     "omega_dot:f i_dot:f toc_week:H toe_week:H"
+)
+GPS_NAV_LAYOUT = ByteLayout(
+    f"svid:B _:x week:H _:x accuracy:B health:B _:x iodc:H iod:B second_iod:B _:2x group_delay_s:f {_CLOCK_AND_ORBIT}"
+)
+BDS_NAV_LAYOUT = ByteLayout(
+    f"svid:B _:x week:H accuracy:B health:B iodc:B iod:B _:2x group_delay_s:f second_delay_s:f {_CLOCK_AND_ORBIT}"
 )
 GAL_NAV_LAYOUT = ByteLayout(
     "svid:B source:B sqrt_a:d m0:d eccentricity:d i0:d omega:d omega0:d omega_dot:f i_dot:f delta_n:f cuc:f cus:f "
@@ -37,7 +44,9 @@ GAL_NAV_LAYOUT = ByteLayout(
     "FNAV_sisa:B INAV_sisa:B _:x FNAV_delay_s:f INAV_delay_s:f _:5x"
 )
 
-_RAW_PAGES = {4017: Message.LNAV, 4022: Message.FNAV, 4023: Message.INAV}
+_RAW_PAGES = {4017: Message.LNAV, 4022: Message.FNAV, 4023: Message.INAV, 4047: Message.D1}
+_PRN = {(letter, svid): prn for (letter, prn), svid in SVID.items()}
+_NO_PRN = 0
 _MEAS3_RANGES = 4109
 _BODY = 14
 _FIRST = struct.Struct("<xBBBIiHbBHBB")
@@ -53,7 +62,7 @@ def decode(frame: bytes, found: Collector) -> None:
     number = (frame[4] | frame[5] << 8) & 0x1FFF
     if number == _MEAS3_RANGES:
         found.cannot_read("Meas3 blocks", "MeasEpoch")
-    if number not in (MEAS_EPOCH, GPS_NAV, GAL_NAV) and number not in _RAW_PAGES:
+    if number not in (MEAS_EPOCH, GPS_NAV, GAL_NAV, BDS_NAV) and number not in _RAW_PAGES:
         return
     _, _, tow_ms, week = HEADER.unpack_from(frame, 4)
     is_dated = tow_ms != 0xFFFFFFFF and week != 0xFFFF
@@ -62,6 +71,8 @@ def decode(frame: bytes, found: Collector) -> None:
         _gps_nav(body, time_ns, found)
     elif number == GAL_NAV:
         _gal_nav(body, time_ns, found)
+    elif number == BDS_NAV:
+        _bds_nav(body, time_ns, found)
     elif number != MEAS_EPOCH:
         _raw_page(_RAW_PAGES[number], body, time_ns, found)
     elif time_ns is None:
@@ -87,7 +98,7 @@ def _measurement(
     has_carrier = carrier != NO_CARRIER and lock_s <= most_s
     return (
         signal,
-        svid if number < 17 else svid - SVID_OFFSET[System.GALILEO],
+        _PRN.get((SIGNALS[number][0], svid), _NO_PRN),
         code_m,
         code_m * CYCLES_PER_M[signal] + carrier / 1000 if has_carrier else nan,
         doppler_hz,
@@ -162,20 +173,33 @@ def _gal_nav(body: bytes, time_ns: int | None, found: Collector) -> None:
             "group_delay_s": values[f"{message.name}_delay_s"],
         }
         if message is Message.INAV and abs(values["FNAV_delay_s"]) < 1:
-            values["e5a_delay_s"] = values["FNAV_delay_s"]
-        prn = int(values["svid"]) - SVID_OFFSET[System.GALILEO]
+            values["second_delay_s"] = values["FNAV_delay_s"]
+        prn = _PRN.get(("E", int(values["svid"])), _NO_PRN)
         found.add_ephemeris(Broadcast.from_values(message, prn, values, 1), time_ns)
+
+
+def _bds_nav(body: bytes, time_ns: int | None, found: Collector) -> None:
+    values = BDS_NAV_LAYOUT.read(body)
+    if found.wants(Message.D1, prn := _PRN.get(("C", int(values["svid"])), _NO_PRN)):
+        values |= {"week": values["toe_week"], "sent_s": values["toe"]}
+        if abs(values["second_delay_s"]) > 1:  # "do not use", for a satellite with no B2I
+            values["second_delay_s"] = 0.0
+        found.add_ephemeris(Broadcast.from_values(Message.D1, prn, values, 1), time_ns)
 
 
 def _raw_page(message: Message, body: bytes, time_ns: int | None, found: Collector) -> None:
     svid, passed = struct.unpack_from("BB", body)
-    if not passed:
+    prn = _PRN.get((message.system.letter, svid), _NO_PRN)
+    if not (passed and found.wants(message, prn)):
         return
     data: int | None
     if message is Message.LNAV:
         data = pages.lnav_subframe(struct.unpack_from("<10I", body, 6))
+    elif message is Message.D1:
+        bits = int.from_bytes(struct.pack(">10I", *struct.unpack_from("<10I", body, 6)))
+        data = beidou_pages.subframe_data([bits >> 320 - beidou_pages.WORD_BITS * number for number in range(1, 11)])
     elif message is Message.INAV:
         data = pages.inav_word(pages.joined_words(body, 6) >> 256 - pages.INAV_BITS)
     else:
         data = pages.fnav_data(pages.joined_words(body, 6) >> 256 - pages.FNAV_BITS)
-    found.add_page(message, svid - SVID_OFFSET[message.system], data, time_ns)
+    found.add_page(message, prn, data, time_ns)

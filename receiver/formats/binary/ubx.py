@@ -4,7 +4,7 @@ import struct
 from math import inf, nan
 
 from gnss_models.gps_time import WEEK_S, to_ns
-from receiver.formats.binary import pages
+from receiver.formats.binary import beidou_pages, pages
 from receiver.formats.binary.broadcast import Message
 from receiver.formats.binary.collector import Collector, stream_time_ns
 from receiver.formats.binary.framing import DamagedFrame
@@ -12,14 +12,19 @@ from receiver.formats.binary.measurements import HALF_CYCLE_ADDED, SIGNAL, Measu
 from receiver.observations import HALF_CYCLE
 
 SYNC, RAWX, SFRBX = b"\xb5\x62", b"\x02\x15", b"\x02\x13"
-GPS_ID, GALILEO_ID = 0, 2
+GPS_ID, GALILEO_ID, BEIDOU_ID = 0, 2, 3
 # By gnssId and sigId.
 SIGNALS = {
     **{(GPS_ID, number): name for number, name in {0: "G1C", 3: "G2L", 4: "G2S", 6: "G5I", 7: "G5Q"}.items()},
     **{(GALILEO_ID, number): name for number, name in {0: "E1C", 1: "E1B", 3: "E5I", 4: "E5Q"}.items()},
     **{(GALILEO_ID, number): name for number, name in {5: "E7I", 6: "E7Q", 8: "E6B", 9: "E6C", 10: "E6A"}.items()},
+    # B1I, B2I and B3I have one number with the D1 message and another with D2.
+    **{(BEIDOU_ID, number): name for number, name in {0: "C2I", 1: "C2I", 2: "C7I", 3: "C7I", 4: "C6I"}.items()},
+    **{(BEIDOU_ID, number): name for number, name in {5: "C1P", 6: "C1D", 7: "C5P", 8: "C5D", 10: "C6I"}.items()},
 }
 PAGE_SIGNAL = {Message.LNAV: (GPS_ID, 0), Message.INAV: (GALILEO_ID, 1), Message.FNAV: (GALILEO_ID, 3)}
+PAGE_SIGNAL |= {Message.D1: (BEIDOU_ID, 0)}
+D2_SHIFT_CYCLES = 0.5  # u-blox gives the carrier of a D2 signal half a cycle off
 
 RAWX_HEADER = struct.Struct("<dHbBBB2x")  # time of week, week, leap seconds, count, status, version
 SFRBX_HEADER = struct.Struct("<BBBxBxBx")  # gnssId, svId, sigId, count of words, version
@@ -32,6 +37,7 @@ _SIGNALS = {key: SIGNAL[name] for key, name in SIGNALS.items()}
 _PAGE_MESSAGE = {key: message for message, key in PAGE_SIGNAL.items()} | {
     (GALILEO_ID, 0): Message.INAV,
     (GALILEO_ID, 5): Message.INAV,
+    **{(BEIDOU_ID, number): Message.D1 for number in (1, 2, 3, 4, 10)},
 }
 _OLD_RAW = b"\x02\x10"
 _NO_CARRIER_CYCLES = -0.5
@@ -65,6 +71,8 @@ def _rawx(payload: bytes, found: Collector) -> None:
         # A noisy carrier may slip with no sign in its lock time.
         if not status & CARRIER_VALID or noise & 15 > noisiest or cycles == _NO_CARRIER_CYCLES:
             cycles = nan
+        if system == BEIDOU_ID and beidou_pages.message_of(prn) is Message.D2:
+            cycles += D2_SHIFT_CYCLES
         half = (0 if status & HALF_CYCLE_KNOWN else HALF_CYCLE) | (status & HALF_CYCLE_SUBTRACTED and HALF_CYCLE_ADDED)
         lock_s = lock_ms / 1000
         longest_s = lock_s if lock_ms < LONGEST_LOCK_MS else inf
@@ -77,7 +85,11 @@ def _sfrbx(payload: bytes, found: Collector) -> None:
     if len(payload) != SFRBX_HEADER.size + 4 * count:
         raise DamagedFrame("the count of words is impossible")
     message = _PAGE_MESSAGE.get((system, number))
-    if message is None:
+    if message is None or not found.wants(message, prn):
+        return
+    if message is Message.D1:
+        # Old firmware does not name the signal, but it gives no other message of BeiDou's.
+        found.add_page(message, prn, beidou_pages.subframe_data(struct.unpack_from("<10I", payload, SFRBX_HEADER.size)))
         return
     if message is Message.LNAV:
         words = struct.unpack_from("<10I", payload, SFRBX_HEADER.size)

@@ -66,6 +66,11 @@ class Header:
         except (ValueError, KeyError) as error:
             raise lines.error(f"cannot read this {label} record: {shown(line)}", number) from error
 
+    def _present_name(self, name: str) -> str:
+        """RINEX 3.02 put BeiDou's B1I on band 1, which later versions give to B1C. Some writers kept to that."""
+        old_names = ("1I", "1Q", "1X") if self.version < 3.03 else ("1I", "1Q")
+        return f"{name[0]}2{name[2]}" if self._continued[0] == "C" and name[1:] in old_names else name
+
     def _apply(self, label: str, text: str) -> None:
         if label == "MARKER NAME":
             self.marker = text.strip()
@@ -82,7 +87,7 @@ class Header:
             if text[:6].strip():
                 self._continued = (text[0] if label.startswith("SYS") else ALL_SYSTEMS, 1)
                 self.types[self._continued[0]] = []
-            self.types[self._continued[0]] += text[6:].split()
+            self.types[self._continued[0]] += [self._present_name(name) for name in text[6:].split()]
             if len(self.types[self._continued[0]]) > OBSERVATION_TYPES.most:
                 raise InputError(f"the header lists too many observation types; {OBSERVATION_TYPES}")
         elif label == "SYS / SCALE FACTOR":
@@ -91,7 +96,7 @@ class Header:
             system, factor = self._continued
             if factor not in (1, 10, 100, 1000):
                 raise ValueError("no scale factor")
-            self.scale.update({(system, name): factor for name in text[10:].split() or [""]})
+            self.scale.update({(system, self._present_name(name)): factor for name in text[10:].split() or [""]})
         elif label == "TIME OF FIRST OBS":
             time_system = "".join(filter(str.isalpha, text))
             if time_system not in _SECONDS_TO_GPS:

@@ -1,22 +1,22 @@
-"""A reader of RINEX navigation files. It keeps GPS LNAV, GPS L5 health and Galileo records, and counts the rest."""
+"""A reader of RINEX navigation files. It keeps LNAV, I/NAV, F/NAV, D1, D2 and GPS L5 health, and counts the rest."""
 
 import math
 import re
 from collections.abc import Iterator
 from pathlib import Path
 
+from gnss_models.constellations import ALL_LETTERS, SAT_BY_NAME
 from gnss_models.ephemeris import L5Health
 from gnss_models.errors import Warn
 from gnss_models.gps_time import from_calendar
 from gnss_models.input_limits import NAVIGATION_FILE
-from gnss_models.signals import SAT_BY_NAME
 from receiver.formats.rinex.header import VERSION_LABEL, Header, expect_kind, read_header
 from receiver.formats.rinex.lines import Lines, shown
 from receiver.formats.rinex.observation_file import full_year
 from receiver.navigation import NavigationData, ephemeris_from_record, transmit_time_ns
 
 _NUMBER_WIDTH = 19
-_LINES_BY_MESSAGE = {b"": 8, b"LNAV": 8, b"INAV": 8, b"FNAV": 8, b"CNAV": 9}
+_LINES_BY_MESSAGE = {b"": 8, b"LNAV": 8, b"INAV": 8, b"FNAV": 8, b"D1": 8, b"D2": 8, b"CNAV": 9}
 _MOST_LINES = max(_LINES_BY_MESSAGE.values()) + 1
 _RINEX2_SYSTEM = {"N": "G", "E": "E", "L": "E"}
 _CNAV_HEALTH, _CNAV_TRANSMIT = 24, 31
@@ -54,15 +54,15 @@ def _records(lines: Lines, header: Header) -> Iterator[tuple[Header, int, bytes,
             header, number = read_header(lines, line), 0
             expect_kind(header, "navigation", lines)
         elif header.version >= 4:
-            message, record = line[10:14] if line[2:5] == b"EPH" else b"other", []
+            message, record = line[10:14].strip() or b"other" if line[2:5] == b"EPH" else b"other", []
     if number:
         yield header, number, message, record
 
 
-def _add_record(data: NavigationData, header: Header, message: bytes, record: list[bytes]) -> None:
+def _add_record(data: NavigationData, header: Header, message: bytes, record: list[bytes], letters: str) -> None:
     first, indent = record[0] if record else b"", 3 if header.version < 3 else 4
     letter = _RINEX2_SYSTEM.get(header.file_type) if header.version < 3 else first[:1].decode("latin-1")
-    if letter not in ("G", "E") or message not in _LINES_BY_MESSAGE:
+    if letter not in set(letters) or message not in _LINES_BY_MESSAGE:
         data.other_records += 1
         return
     if len(record) < _LINES_BY_MESSAGE[message]:
@@ -88,7 +88,7 @@ def _add_record(data: NavigationData, header: Header, message: bytes, record: li
         data.ephemerides.append(ephemeris_from_record(sat, toc_ns, numbers))
 
 
-def read_navigation(path: Path, warn: Warn) -> NavigationData:
+def read_navigation(path: Path, warn: Warn, letters: str = ALL_LETTERS) -> NavigationData:
     """A damaged record costs only that record, with a warning."""
     lines = Lines(path, warn)
     first_header = read_header(lines)
@@ -97,7 +97,7 @@ def read_navigation(path: Path, warn: Warn) -> NavigationData:
     data, problems, first_problem = NavigationData(), 0, ""
     for header, number, message, record in _records(lines, first_header):
         try:
-            _add_record(data, header, message, record)
+            _add_record(data, header, message, record, letters)
         except ValueError as error:
             problems += 1
             first_problem = first_problem or f"{lines.where(number)}: this record is left out because {error}"

@@ -5,23 +5,23 @@ from itertools import pairwise
 
 import numpy as np
 
-from gnss_models.accuracy_index import USUAL_ACCURACY_M
 from gnss_models.arrays import FloatArray, IntArray
+from gnss_models.constellations import SAT_NAMES, Band, System, system_of
 from gnss_models.ephemeris import FNAV_ISSUE, NO_ACCURACY, Ephemeris
 from gnss_models.gps_time import SECOND_NS, WEEK_NS, to_datetime
 from gnss_models.leap_seconds import gps_less_utc_ns
-from gnss_models.signals import SAT_NAMES, WAVELENGTH_M, Band, System
+from gnss_models.signals import band_wavelength_m
 from receiver.formats.rinex.fields import VALUE_WIDTH
-from receiver.formats.signal_choice import BAND_DIGIT, ObservationTable, SystemRows
+from receiver.formats.signal_choice import ObservationTable, SystemRows
 from receiver.formats.text_columns import join_rows, label_column, number_column
 from receiver.navigation import FNAV_SOURCES, INAV_SOURCES, RECORD_ORDER
 from receiver.observations import ObservationBlock
 
-Signals = Mapping[Band, str]  # each band's attribute letter
+Signals = Mapping[System, Mapping[Band, str]]  # the attribute letter on each band; all systems have as many bands
 Types = Mapping[str, Sequence[str]]  # each system letter's observation types
 
 _UNKNOWN_TRANSMIT_S = 0.9999e9
-_NO_ACCURACY_M = {System.GPS: 8192.0, System.GALILEO: -1.0}
+_NO_ACCURACY_M = {"URA": 8192.0, "SISA": -1.0}
 _TYPES_PER_LINE = 13
 _FLAG_TEXTS = ("  ", "1 ", "2 ", "3 ")
 _FIELD_RANGE = (-999_999_999.0, 9_999_999_999.0)
@@ -45,8 +45,11 @@ def _second_of_minute(time_ns: int) -> float:
 def observation_header(
     marker: str, position_m: FloatArray, first_ns: int, systems: Sequence[System], signals: Signals
 ) -> bytes:
-    types = [f"{kind}{BAND_DIGIT[band]}{attribute}" for band, attribute in signals.items() for kind in "CLS"]
-    return table_header(marker, position_m, first_ns, {system.letter: types for system in systems})
+    types = {}
+    for system in systems:
+        names = [system.facts.signals[band].rinex_digit + attribute for band, attribute in signals[system].items()]
+        types[system.letter] = [kind + name for name in names for kind in "CLS"]
+    return table_header(marker, position_m, first_ns, types)
 
 
 def _type_lines(letter: str, names: Sequence[str]) -> Iterable[tuple[str, str]]:
@@ -77,14 +80,16 @@ def table_header(marker: str, position_m: FloatArray, first_ns: int, types: Type
 
 def observation_records(block: ObservationBlock, signals: Signals) -> bytes:
     tracked = ~np.isnan(block.code_m).all(axis=0)
-    columns = [label_column(SAT_NAMES, block.sats[np.nonzero(tracked)[1]])]
+    epoch, column = np.nonzero(tracked)
+    columns = [label_column(SAT_NAMES, block.sats[column])]
     blank = np.full((2, np.count_nonzero(tracked)), ord(" "), dtype=np.uint8)
-    for band in signals:
-        cycles = block.carrier_m[band][tracked] / WAVELENGTH_M[band]
-        flags = label_column(_FLAG_TEXTS, block.flags[band][tracked])
-        columns += [number_column(block.code_m[band][tracked], 3, VALUE_WIDTH), blank]
+    for band in np.array([list(signals[system]) for system in System])[system_of(block.sats[column])].T:
+        cell = (band, epoch, column)
+        cycles = block.carrier_m[cell] / band_wavelength_m(block.sats)[band, column]
+        flags = label_column(_FLAG_TEXTS, block.flags[cell])
+        columns += [number_column(block.code_m[cell], 3, VALUE_WIDTH), blank]
         columns += [number_column(cycles, 3, VALUE_WIDTH), flags]
-        columns += [number_column(block.cn0_db_hz[band][tracked], 3, VALUE_WIDTH), blank]
+        columns += [number_column(block.cn0_db_hz[cell], 3, VALUE_WIDTH), blank]
     return _epochs(block.time_ns, np.count_nonzero(tracked, axis=1), join_rows(columns).splitlines(keepends=True))
 
 
@@ -120,27 +125,41 @@ def _epochs(times_ns: IntArray, counts: IntArray, rows: Sequence[bytes]) -> byte
 def _written_accuracy_m(ephemeris: Ephemeris) -> float:
     """RINEX has no field for the alert flag of GPS, which says the same as no prediction does."""
     if ephemeris.has_alert or ephemeris.accuracy_m == NO_ACCURACY:
-        return _NO_ACCURACY_M[ephemeris.system]
-    return USUAL_ACCURACY_M[ephemeris.system] if ephemeris.accuracy_m is None else ephemeris.accuracy_m
+        return _NO_ACCURACY_M[ephemeris.system.facts.accuracy_scale]
+    return ephemeris.system.facts.usual_accuracy_m if ephemeris.accuracy_m is None else ephemeris.accuracy_m
+
+
+def _own_fields(ephemeris: Ephemeris, week: int) -> dict[str, float]:
+    """The fields whose meaning depends on the constellation. `week` is the GPS week."""
+    delay_s, second_delay_s = ephemeris.group_delay_s, ephemeris.second_delay_s
+    usual = {"iod": ephemeris.issue % FNAV_ISSUE, "week": week, "first_delay_s": delay_s}
+    if ephemeris.system == System.GPS:
+        return usual | {"sources": 1, "iodc_or_second_delay_s": ephemeris.iodc}
+    if ephemeris.is_fnav:
+        return usual | {"sources": FNAV_SOURCES, "iodc_or_second_delay_s": 0}
+    if ephemeris.system == System.GALILEO:
+        return usual | {"sources": INAV_SOURCES, "first_delay_s": second_delay_s, "iodc_or_second_delay_s": delay_s}
+    of_beidou = {"iod": ephemeris.aode, "aodc": ephemeris.iodc, "week": week - ephemeris.system.facts.first_week}
+    return usual | of_beidou | {"sources": 0, "iodc_or_second_delay_s": second_delay_s}
 
 
 def _navigation_record(ephemeris: Ephemeris) -> str:
-    week, toe_ns = divmod(ephemeris.toe_ns, WEEK_NS)
-    is_gps, is_fnav, transmit_ns = ephemeris.system == System.GPS, ephemeris.issue >= FNAV_ISSUE, ephemeris.transmit_ns
+    """Times are on the constellation's own scale."""
+    behind_ns, transmit_ns = ephemeris.system.facts.behind_gps_s * SECOND_NS, ephemeris.transmit_ns
+    week, toe_ns = divmod(ephemeris.toe_ns - behind_ns, WEEK_NS)
+    week_start_ns = week * WEEK_NS + behind_ns
     derived = {
-        "iod": ephemeris.issue % FNAV_ISSUE,
+        **_own_fields(ephemeris, week),
         "toe_s": toe_ns / SECOND_NS,
-        "sources": 1 if is_gps else FNAV_SOURCES if is_fnav else INAV_SOURCES,
-        "week": week,
         "spare": 0,
         "accuracy_m": _written_accuracy_m(ephemeris),
         "health": ephemeris.sent_health_bits,
-        "first_delay_s": ephemeris.group_delay_s if is_gps or is_fnav else ephemeris.e5a_delay_s,
-        "iodc_or_second_delay_s": ephemeris.iodc if is_gps else 0 if is_fnav else ephemeris.group_delay_s,
-        "transmit_s": _UNKNOWN_TRANSMIT_S if transmit_ns is None else (transmit_ns - week * WEEK_NS) / SECOND_NS,
+        "transmit_s": _UNKNOWN_TRANSMIT_S if transmit_ns is None else (transmit_ns - week_start_ns) / SECOND_NS,
     }
-    numbers = [f"{derived[name] if name in derived else getattr(ephemeris, name):19.12E}" for name in RECORD_ORDER]
-    first = f"{SAT_NAMES[ephemeris.sat]} {to_datetime(ephemeris.toc_ns):%Y %m %d %H %M %S}{''.join(numbers[:3])}\n"
+    names = [name for name in RECORD_ORDER if name != "aodc" or name in derived]
+    numbers = [f"{derived[name] if name in derived else getattr(ephemeris, name):19.12E}" for name in names]
+    toc = to_datetime(ephemeris.toc_ns - behind_ns)
+    first = f"{SAT_NAMES[ephemeris.sat]} {toc:%Y %m %d %H %M %S}{''.join(numbers[:3])}\n"
     return first + "".join(f"    {''.join(numbers[start : start + 4])}\n" for start in range(3, len(numbers), 4))
 
 

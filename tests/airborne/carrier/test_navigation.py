@@ -10,12 +10,13 @@ from airborne.alerts import Alert
 from airborne.carrier.coasting import Coaster
 from airborne.solutions import FixState
 from dfgbas.studies.shipboard.approach import PAPER_ERRORS
+from gnss_models.constellations import SAT_NAMES, Band
 from gnss_models.gps_time import to_ns
-from gnss_models.signals import MILLISECOND_M, SAT_NAMES, WAVELENGTH_M, Band
+from gnss_models.signals import MILLISECOND_M
 from messages.framing import TimedBlocks
 from receiver.observations import HALF_CYCLE, LOSS_OF_LOCK
 from tests.airborne.carrier.ship import DECK, ON_SHIP, circling, ship
-from tests.support import at_epochs, keep_messages, lose
+from tests.support import WAVELENGTH_M, at_epochs, keep_messages, lose
 
 # With no wall to allow for, the fix comes sooner.
 NEAR = {

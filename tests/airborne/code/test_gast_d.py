@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 
 from airborne.alerts import Alert, Status
-from gnss_models.signals import MAX_PRN, Band
+from gnss_models.constellations import Band
 from messages.codec import decode_block
 from receiver.exclusions import Exclusion
 from sim_hw.injector import add_iono_delay
 from tests.airborne.test_alerts import type_of
-from tests.support import keep_messages, lose, world
+from tests.support import FIRST_GALILEO, keep_messages, lose, world
 
 GAST_D = {"mode": "gast-d"}
 QUIET = {"code_scale": 0.3}
@@ -38,7 +38,7 @@ def test_it_flies_on_gps_l1_alone():
     assert outcome.available[100:].all()
     assert outcome.misleading == 0
     part = outcome.parts[0]
-    assert (part.sats[(part.chosen.exclusion == Exclusion.NONE).any(axis=0)] < MAX_PRN).all()
+    assert (part.sats[(part.chosen.exclusion == Exclusion.NONE).any(axis=0)] < FIRST_GALILEO).all()
 
 
 def test_a_ramp_shows_in_d_v_as_the_two_filters_lags_differ():

@@ -14,13 +14,14 @@ from dfgbas.live.recording import Kind, Record
 from dfgbas.live.sessions import AirborneSide
 from dfgbas.run_folder.solution_table import as_values, solution_fields
 from dfgbas.settings.trial import load_trial
+from gnss_models.constellations import SAT_NAMES, Band
 from gnss_models.gps_time import to_ns
-from gnss_models.signals import MILLISECOND_M, SAT_NAMES, WAVELENGTH_M, Band
+from gnss_models.signals import MILLISECOND_M
 from messages.framing import TimedBlocks
 from receiver.formats.sources import ObservationStream, load_navigation
 from sim_hw.faults import Faults
 from sim_hw.playback import receiver_output
-from tests.support import column, lose, read_csv, read_events, world
+from tests.support import WAVELENGTH_M, column, lose, read_csv, read_events, world
 
 BANDS = [Band.L1, Band.L5]
 

@@ -18,8 +18,8 @@ from dfgbas.live.sessions import AirborneSide, GroundSide
 from dfgbas.live.storage import LiveFiles
 from dfgbas.settings.injection import load_faults
 from dfgbas.settings.trial import load_trial
+from gnss_models.constellations import Band, SignalPair, System
 from gnss_models.gps_time import SECOND_NS, to_ns
-from gnss_models.signals import Band, System
 from messages.codec import decode_block, encode_block
 from messages.payloads import frame_payloads, open_payload, split_blocks
 from receiver.formats.sources import ObservationStream, load_navigation
@@ -249,11 +249,20 @@ def test_any_payload_splits_without_loss(data):
 
 def test_live_pairing_follows_coverage_and_the_ground():
     only_l5 = at_epochs(world().aircraft, slice(1))
-    assert LivePairing(ReceiverSettings()).update([only_l5], {System.GPS: Band.L2}) == (Band.L5, Band.L5)
-    assert LivePairing(ReceiverSettings(gps_second="L2")).update([only_l5], {}) == (Band.L2, Band.L5)
+    assert LivePairing(ReceiverSettings()).update([only_l5], {System.GPS: SignalPair.L1_L2})[:2] == (
+        SignalPair.L1_L5,
+        SignalPair.L1_L5,
+    )
+    assert LivePairing(ReceiverSettings(gps_second="L2")).update([only_l5], {})[:2] == (
+        SignalPair.L1_L2,
+        SignalPair.L1_L5,
+    )
     only_l5.carrier_m[Band.L2] = only_l5.carrier_m[Band.L5]
-    assert LivePairing(ReceiverSettings()).update([only_l5], {}) == (Band.L2, Band.L5)
-    assert LivePairing(ReceiverSettings()).update([only_l5], {System.GPS: Band.L5}) == (Band.L5, Band.L5)
+    assert LivePairing(ReceiverSettings()).update([only_l5], {})[:2] == (SignalPair.L1_L2, SignalPair.L1_L5)
+    assert LivePairing(ReceiverSettings()).update([only_l5], {System.GPS: SignalPair.L1_L5})[:2] == (
+        SignalPair.L1_L5,
+        SignalPair.L1_L5,
+    )
 
 
 def test_the_link_model_loses_whole_frames_at_its_rate():

@@ -8,10 +8,11 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 import dfgbas
-from gnss_models.signals import SPEED_OF_LIGHT_M_S, WAVELENGTH_M, Band, System
+from gnss_models.constellations import BASE_SYSTEMS, Band
+from gnss_models.signals import SPEED_OF_LIGHT_M_S
 from receiver.formats.rinex.writer import navigation_text, observation_header, observation_records
 from sim_hw.simulated_receiver import SIGNALS
-from tests.support import ROOT, at_epochs, lose, on_l1_alone, world
+from tests.support import ROOT, WAVELENGTH_M, at_epochs, lose, on_l1_alone, world
 
 FAULTS = ("front", "cycle_slip", "ephemeris_error", "receiver_bias", "link_outage")
 FRONT = {"gradient_m_per_km": 0.4, "width_km": 200, "speed_m_s": 750, "direction_deg": 90, "start_km": -200}
@@ -32,7 +33,7 @@ def _roughen(block, rng):
 
 def _replay(folder, sim, blocks, **settings):
     for number, block in enumerate(blocks):
-        header = observation_header("", sim.antennas_m[0], int(block.time_ns[0]), list(System), SIGNALS)
+        header = observation_header("", sim.antennas_m[0], int(block.time_ns[0]), BASE_SYSTEMS, SIGNALS)
         (folder / f"{number}.obs").write_bytes(header + observation_records(block, SIGNALS))
     (folder / "nav").write_bytes(navigation_text(sim.ephemerides))
     references = [dfgbas.Reference(folder / f"{number + 1}.obs", at_m) for number, at_m in enumerate(sim.antennas_m)]

@@ -10,8 +10,8 @@ import pytest
 import dfgbas
 from dfgbas.settings.toml_tables import build_settings
 from dfgbas.studies.common.flights import MODES, Flight
+from gnss_models.constellations import SAT_BY_NAME
 from gnss_models.gps_time import SECOND_NS
-from gnss_models.signals import SAT_BY_NAME
 from sim_hw.faults import Faults
 from sim_hw.scenario import Scenario
 from tests.support import ROOT, read_events

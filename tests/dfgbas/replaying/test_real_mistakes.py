@@ -9,9 +9,9 @@ import pytest
 
 import dfgbas
 from dfgbas.settings.trial import Trial
+from gnss_models.constellations import SignalPair
 from gnss_models.frames import enu_axes
 from gnss_models.gps_time import SECOND_NS
-from gnss_models.signals import Band
 from receiver.ephemeris_store import EphemerisStore
 from receiver.formats.sources import ObservationStream, load_navigation
 from tests.dfgbas.report.pages import Report
@@ -28,7 +28,7 @@ def opened(observations, nav, seconds=None):
     return block, stream.header_position_m, EphemerisStore(load_navigation([nav], print), 120)
 
 
-def whole_receiver_events(blocks, antennas_m, store, pairing=(Band.L2, Band.L5)):
+def whole_receiver_events(blocks, antennas_m, store, pairing=(SignalPair.L1_L2, SignalPair.L1_L5)):
     station = Trial().ground_station(antennas_m, store, pairing)
     events = station.process(blocks).events
     return station, [event for event in events if event.satellite is None or event.reason == "iono_gradient"]

@@ -5,8 +5,8 @@ import pytest
 
 import dfgbas
 from dfgbas.file_tools.inspection import inspect_file
+from gnss_models.constellations import Band
 from gnss_models.errors import InputError
-from gnss_models.signals import Band
 from receiver.formats.sources import ObservationStream, load_navigation
 from receiver.observations import LOSS_OF_LOCK
 from receiver.settings import LogOptions

@@ -13,11 +13,11 @@ import dfgbas
 from dfgbas.studies.availability.outages import HISTORICAL_OUTAGES, joint_outages, subset_projections, subsets_of
 from dfgbas.studies.common.constellations import load_sky
 from dfgbas.studies.common.regions import grid_sites
+from gnss_models.constellations import System
 from gnss_models.frames import azimuth_rad, ecef_from_degrees, elevation_rad, enu_axes
 from gnss_models.gps_time import from_calendar
 from gnss_models.least_squares import geometry_matrix, projection
 from gnss_models.orbits import range_and_direction
-from gnss_models.signals import System
 from receiver.formats.almanac import read_almanac
 from tests.support import column, read_csv
 

@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from gnss_models.constellations import SAT_BY_NAME, Band
 from gnss_models.gps_time import SECOND_NS
-from gnss_models.signals import SAT_BY_NAME, WAVELENGTH_M, Band
 from ground_station.monitors.differences import Differences, wrapped_m
 from ground_station.monitors.gradient import GradientMonitor
 from receiver.settings import MonitorSettings
 from sim_hw.flight import approach_path
 from sim_hw.scenario import Scenario
-from tests.support import on_l1_alone, raised, world
+from tests.support import WAVELENGTH_M, on_l1_alone, raised, world
 
 
 def still_front(gradient_m_per_km, direction_deg):

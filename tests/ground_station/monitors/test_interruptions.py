@@ -5,9 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from gnss_models.signals import WAVELENGTH_M
 from receiver.observations import LOSS_OF_LOCK, ObservationBlock
-from tests.support import at_epochs, on_l1_alone, raised, world
+from tests.support import WAVELENGTH_M, at_epochs, on_l1_alone, raised, world
 
 
 def _relocked(block, epochs):

@@ -4,8 +4,9 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
+from gnss_models.constellations import Band
 from gnss_models.gps_time import SECOND_NS
-from gnss_models.signals import Band, Smoothing
+from gnss_models.signals import Smoothing
 from receiver.exclusions import Exclusion
 from receiver.memory import ONE_COLUMN, Probation
 from receiver.monitors.readmission import Check, Readmission

@@ -5,15 +5,16 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from gnss_models.constellations import Band
 from gnss_models.gps_time import SECOND_NS, WEEK_NS
-from gnss_models.signals import GAMMA, SPEED_OF_LIGHT_M_S, WAVELENGTH_M, Band, Smoothing
+from gnss_models.signals import SPEED_OF_LIGHT_M_S, Smoothing
 from receiver.memory import Recurrence
 from receiver.monitors.iono_rate import IonoRateMonitor
 from receiver.observations import HALF_CYCLE, LOSS_OF_LOCK, ObservationBlock
 from receiver.settings import IonoMonitorSettings, ReceiverSettings
 from receiver.tracking.pairing import choose_pairings
 from receiver.tracking.smoothing import Smoother
-from tests.support import L5_PAIRING, at_epochs, lose, read_all
+from tests.support import L5_PAIRING, WAVELENGTH_M, at_epochs, lose, read_all
 
 SFCS, DFREE, IFREE, SFCS_30 = Smoothing
 
@@ -23,7 +24,7 @@ def observations(iono_m=lambda t: 0 * t, interval_s=1.0, duration_s=300, sats=5)
     time_s = np.arange(0, duration_s + interval_s / 2, interval_s)[:, None]
     block = ObservationBlock.blank(2400 * WEEK_NS + np.rint(time_s[:, 0] * SECOND_NS).astype(int), np.arange(sats))
     range_m = 2.2e7 + time_s * np.linspace(-700, 700, sats)
-    delay_m = GAMMA[:, None, None] * iono_m(time_s)
+    delay_m = (WAVELENGTH_M[:, None, None] / WAVELENGTH_M[0]) ** 2 * iono_m(time_s)
     block.code_m[:], block.carrier_m[:], block.tracking[:] = range_m + delay_m, range_m - delay_m + 1234.5, ord("C")
     return block, range_m
 

@@ -10,9 +10,9 @@ import numpy as np
 from pyrtcm import calc_crc24q
 from pyubx2 import calc_checksum
 
+from gnss_models.constellations import BASE_SYSTEMS
 from gnss_models.ephemeris import FNAV_ISSUE
 from gnss_models.gps_time import SECOND_NS, WEEK_NS, to_datetime
-from gnss_models.signals import System
 from messages.ephemeris_crc import ephemeris_crc
 from receiver.formats.binary.decoder import LogDecoder
 from receiver.formats.rinex.navigation_file import read_navigation
@@ -102,7 +102,7 @@ def three_ephemerides():
     newest = {record.system: record for record in world(duration_s=20).ephemerides}
     numbers = {"delta_n": 4.1e-9, "omega_dot": -8.2e-9, "i_dot": -3.3e-10, "omega": -1.234, "af2": -8e-17 / 3}
     numbers |= {"cuc": -1.1e-6, "cus": 7.2e-6, "cic": -5.3e-8, "cis": 9.4e-8, "crc": 221.5, "crs": -35.25}
-    gps, galileo = (replace(newest[system], **numbers) for system in System)
+    gps, galileo = (replace(newest[system], **numbers) for system in BASE_SYSTEMS)
     gps = replace(gps, iodc=gps.issue + 512, toc_ns=gps.toc_ns - 32 * SECOND_NS)
     galileo = replace(galileo, toc_ns=galileo.toc_ns - 120 * SECOND_NS)
     return gps, galileo, replace(galileo, issue=galileo.issue + FNAV_ISSUE, af0=-2.5e-4, group_delay_s=-3e-9)

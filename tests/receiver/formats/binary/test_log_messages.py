@@ -9,7 +9,7 @@ from pyrtcm import RTCMReader
 
 from gnss_models.errors import InputError
 from gnss_models.gps_time import SECOND_NS, WEEK_NS
-from gnss_models.signals import MAX_PRN, SPEED_OF_LIGHT_M_S
+from gnss_models.signals import SPEED_OF_LIGHT_M_S
 from receiver.formats.binary.decoder import LogDecoder
 from receiver.observations import HALF_CYCLE, LOSS_OF_LOCK
 from receiver.settings import LogOptions
@@ -154,7 +154,7 @@ ORBIT = "delta_n m0 eccentricity omega cuc cus crc crs cic cis i0 i_dot omega0 o
 
 
 def test_novatel_galephemeris_gives_both_clocks_as_convbin_does(rtklib, tmp_path):
-    body = struct.pack("<3I6xBx2I", INAV.sat % MAX_PRN + 1, 1, 0, 107, INAV.issue, tow_s(INAV.toe_ns))
+    body = struct.pack("<3I6xBx2I", INAV.prn, 1, 0, 107, INAV.issue, tow_s(INAV.toe_ns))
     body += doubles(INAV, f"sqrt_a {ORBIT}")
     body += b"".join(struct.pack("<I", tow_s(e.toc_ns)) + doubles(e, "af0 af1 af2") for e in (FNAV, INAV))
     body += doubles(FNAV, "group_delay_s") + doubles(INAV, "group_delay_s")
@@ -172,9 +172,7 @@ def test_the_newer_novatel_ephemeris_logs():
     def galileo(e, health):
         times = struct.pack("<HBx2I", INAV.issue, 107, tow_s(e.toe_ns), tow_s(e.toc_ns))
         names = "m0 delta_n eccentricity sqrt_a i0 i_dot omega0 omega omega_dot cuc cus crc crs cic cis af0 af1 af2"
-        return (
-            struct.pack("<I", e.sat % MAX_PRN + 1) + health + times + doubles(e, names) + doubles(FNAV, "group_delay_s")
-        )
+        return struct.pack("<I", e.prn) + health + times + doubles(e, names) + doubles(FNAV, "group_delay_s")
 
     inav = galileo(INAV, bytes((0, 0, 0, 0, 0, 1, 0, 0))) + doubles(INAV, "group_delay_s")
     logs = {7: gps, 1309: inav, 1310: galileo(FNAV, bytes(4))}
@@ -206,7 +204,7 @@ def test_fnav_fields_lie_where_the_interface_document_puts_them():
 
 
 def test_sbf_raw_fnav_pages():
-    header = bytes((FNAV.sat % MAX_PRN + 71, 1, 0, 20, 0, 0))
+    header = bytes((FNAV.prn + 70, 1, 0, 20, 0, 0))
     found, _ = decode(*(sbf_frame(4022, header + words, SENT_MS) for words in fnav_pages()))
     assert list(map(identity, found.ephemerides)) == [identity(FNAV)]
 

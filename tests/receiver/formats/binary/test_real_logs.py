@@ -3,8 +3,8 @@
 import pytest
 from pyrtcm import RTCMReader
 
+from gnss_models.constellations import System
 from gnss_models.gps_time import SECOND_NS, WEEK_NS
-from gnss_models.signals import System
 from receiver.formats.binary.framing import Framer
 from receiver.formats.compressed import read_pieces
 from receiver.observations import HALF_CYCLE, LOSS_OF_LOCK

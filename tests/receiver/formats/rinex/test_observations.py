@@ -11,12 +11,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dfgbas.file_tools.inspection import inspect_file
+from gnss_models.constellations import SAT_NAMES, Band
 from gnss_models.errors import InputError
 from gnss_models.gps_time import SECOND_NS, from_calendar
-from gnss_models.signals import SAT_NAMES, WAVELENGTH_M, Band
 from receiver.formats.rinex.fields import as_matrix, parse_field
 from receiver.formats.text_columns import join_rows, number_column
-from tests.support import assert_same_observations, read_all
+from tests.support import WAVELENGTH_M, assert_same_observations, read_all
 
 
 def record(text, label):
