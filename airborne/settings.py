@@ -29,7 +29,7 @@ class AirborneSettings:
         72,
     )
     max_satellites: int | None = setting(
-        None, "Modes carrier and raim keep the highest so many; by default 24 with BeiDou, else all", "Ours", 6, 60
+        None, "Modes carrier and raim use at most so many; by default 24 with BeiDou, else all", "Ours", 6, 60
     )
     iono_risk: float = setting(1e-5, "P_a / (P_md P_iono), which gives K = 4.265", "Konno table 6-2", 1e-15, 0.5)
     assumed_speed_m_s: float = setting(70.0, "For the SFCS sigma while speed is not known", "Konno 4.1", 0, 1000)

@@ -30,7 +30,7 @@ class ReceiverSettings:
         "auto", "BeiDou's pair; `auto`, and a generation that lacks the pair, go by coverage"
     )
     dfree_code: Literal["L1", "L5"] = setting(
-        "L1", "Code that DFree smooths; `L5` means the second code: L5, E5a or B2a", "Konno 4.3.2"
+        "L1", "Code that DFree smooths; `L5` means L5, E5a and BeiDou's second", "Konno 4.3.2"
     )
     constellations: tuple[ConstellationName, ...] = setting(("GPS", "Galileo"), "Constellations in use")
     use_geostationary: bool = setting(False, "Use BeiDou's geostationary satellites, whose multipath stands still")

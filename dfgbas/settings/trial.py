@@ -104,8 +104,6 @@ class Trial:
             raise InputError(f"there can be up to {MAX_APPROACHES} approaches, each with a name of its own")
         if receiver.dfree_code == "L5" and (receiver.gps_second == "L2" or receiver.galileo_second == "E5b"):
             raise InputError('receiver.dfree_code = "L5" needs L5 and E5a as the second frequencies')
-        if receiver.dfree_code == "L5" and receiver.beidou_signals in ("B1I+B3I", "B1I+B2I"):
-            raise InputError('receiver.dfree_code = "L5" needs B2a as the second signal of BeiDou')
         if self.ground.moving and self.mode not in ("carrier", "raim"):
             raise InputError(f"a moving station makes no corrections, so mode {self.mode} cannot use it: use `carrier`")
         if self.ground.moving and self.ground.min_receivers > 1:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gnss_models.arrays import BoolArray, FloatArray, IntArray, Rows, norm, zero_nan
-from gnss_models.constellations import system_of
+from gnss_models.constellations import system_columns, system_of
 from gnss_models.frames import elevation_rad, enu_axes, geodetic_from_ecef
 from gnss_models.gps_time import day_of_year
 from gnss_models.ionosphere import obliquity
@@ -20,7 +20,7 @@ from receiver.tracking.smoothing import SmoothedBlock
 _ORBIT_AND_CLOCK_SIGMA_M = 1.0
 # With one frequency: the usual vertical delay, and how far each satellite's may be from it.
 _VERTICAL_IONO_M, _VERTICAL_IONO_SIGMA_M = 4.0, 2.0
-_LEAST_FOR_IFREE = 6  # a spare satellite, even with two clocks
+_LEAST_FOR_IFREE = 6  # a spare satellite, even with two clocks; each further clock takes one more
 _LINEAR_M = 100.0  # within this step of where it was worked out, the model holds to a few centimetres
 _MOST_STEPS = 3
 
@@ -127,7 +127,9 @@ def _chosen_ranges(
     range_m = np.where(usable[:, epochs], block.range_m[:, epochs], np.nan) + states.clock_m[epochs]
     # The clock is the first signal's, and the combination has another group delay.
     range_m[Smoothing.IFREE] += group_delay_m[epochs]
-    is_ifree = np.count_nonzero(~np.isnan(range_m[Smoothing.IFREE]), axis=1) >= _LEAST_FOR_IFREE
+    has_ifree = ~np.isnan(range_m[Smoothing.IFREE])
+    clocks = sum(has_ifree[:, columns].any(axis=1).astype(np.int64) for columns in system_columns(block.sats))
+    is_ifree = np.count_nonzero(has_ifree, axis=1) >= _LEAST_FOR_IFREE + np.maximum(clocks, 2) - 2
     smoothing = np.where(is_ifree, Smoothing.IFREE, Smoothing.SFCS)
     return _Ranges(
         time_ns=block.time_ns[epochs],

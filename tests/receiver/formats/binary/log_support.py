@@ -37,7 +37,7 @@ def content_of(tables, ephemerides):
     found = Content([], {}, {}, ephemerides)
     for table in tables:
         found.time_ns += table.time_ns.tolist()
-        for letter in table.systems.keys() & {"G", "E"}:
+        for letter in table.systems.keys() & {"G", "E", "C"}:
             rows = table.systems[letter]
             places = [
                 (t, f"{letter}{p:02d}") for t, p in zip(table.time_ns[rows.epoch].tolist(), rows.prn, strict=True)
