@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from gnss_models.arrays import IntArray
-from gnss_models.constellations import Band, SignalPair, System, system_of
+from gnss_models.constellations import SignalPair, System, system_of
 from gnss_models.signals import PAIR_BANDS
 from receiver.observations import ObservationBlock
 from receiver.settings import ReceiverSettings

@@ -1,11 +1,21 @@
+import re
+import subprocess
+from collections import defaultdict
+
 import numpy as np
 import pytest
 
-from gnss_models.constellations import SAT_BY_NAME, System, system_of
+from gnss_models.constellations import SAT_BY_NAME, Band, System, sat_named, system_of
 from gnss_models.gps_time import from_calendar
+from gnss_models.orbits import OrbitTable
 from gnss_models.signals import SPEED_OF_LIGHT_M_S
 from receiver.ephemeris_store import EphemerisStore
+from receiver.formats.compressed import read_pieces
+from receiver.formats.rinex.writer import observation_header, observation_records
 from receiver.formats.sources import load_navigation
+from receiver.observations import ObservationBlock
+from receiver.settings import LogOptions
+from sim_hw.simulated_receiver import SIGNALS
 
 
 def _precise(path):
@@ -50,3 +60,51 @@ def test_broadcast_orbits_and_clocks_agree_with_precise_ones(data, nav, sp3, sys
     assert np.percentile(error_m, 99) < 6
     assert error_m.max() < 10  # a Galileo orbit in its fourth hour
     assert clock_sigma_m < 1.5
+
+
+_TRACED = re.compile(r"(\d+)/(\d+)/(\d+) (\d+):(\d+):([\d.]+) sat= *(\d+) rs=(.*) dts= *(\S+)")
+_RTKLIB_BEFORE_C01 = 105
+
+
+def _rtklib_states(records, nav, folder):
+    """Time, satellite, position and clock from RTKLIB's trace, for every satellite at six times in the file's span."""
+    sats, toes_ns = np.unique([each.sat for each in records]), [each.toe_ns for each in records]
+    block = ObservationBlock.blank(np.linspace(min(toes_ns), max(toes_ns) + 1200e9, 6).astype(np.int64), sats)
+    block.code_m[Band.L1] = 3e7
+    header = observation_header("", np.zeros(3), int(block.time_ns[0]), list(System), SIGNALS)
+    (folder / "in.obs").write_bytes(header + observation_records(block, SIGNALS))
+    (folder / "in.nav").write_bytes(b"".join(read_pieces(nav, print)))
+    (folder / "conf").write_text("pos1-navsys=32\n")
+    command = ["rnx2rtkp", "-k", "conf", "-p", "0", "-x", "4", "-o", "out", "in.obs", "in.nav"]
+    subprocess.run(command, check=True, capture_output=True, cwd=folder)
+    for *date, second, number, position, clock_ns in _TRACED.findall((folder / "out.trace").read_text()):
+        if date[0] != "1970":
+            sat = sat_named("C", int(number) - _RTKLIB_BEFORE_C01)
+            yield from_calendar(*map(int, date), float(second)), sat, np.array(position.split(), float), float(clock_ns)
+
+
+@pytest.mark.parametrize("nav", ["nagoya/base.nav", "equatorial/BRDC00IGS_R_20240100000_01D_MN.rnx.gz"])
+def test_beidou_orbits_and_clocks_of_each_kind_agree_with_rtklib(data, rtklib, tmp_path, nav):
+    records = load_navigation([data / nav], print, LogOptions(letters="C")).ephemerides
+    orbits, worst_m = OrbitTable(records), defaultdict(float)
+    for time_ns, sat, their_m, their_clock_ns in _rtklib_states(records, data / nav, tmp_path):
+        own = (place for place, each in enumerate(records) if each.sat == sat)
+        index = min(own, key=lambda place: abs(records[place].toe_ns - time_ns))
+        record = records[index]
+        position_m, clock_m = orbits.at(np.array([index]), np.array([time_ns]), np.zeros(1))
+        # RTKLIB's clock is that of B3I.
+        clock_error_m = clock_m[0] + (record.group_delay_s - their_clock_ns * 1e-9) * SPEED_OF_LIGHT_M_S
+        kind = "GEO" if record.is_geostationary else "IGSO" if record.is_geosynchronous else "MEO"
+        if their_m.any():
+            worst_m[kind] = max(worst_m[kind], np.linalg.norm(position_m[0] - their_m), abs(clock_error_m))
+    print(dict(worst_m))
+    assert worst_m.keys() == {"GEO", "IGSO", "MEO"}
+    assert max(worst_m.values()) < 0.01
+
+
+def test_beidous_key_tells_a_satellites_ephemerides_apart_where_its_age_of_data_does_not(data):
+    nav = data / "equatorial/BRDC00IGS_R_20240100000_01D_MN.rnx.gz"
+    records = load_navigation([nav], print, LogOptions(letters="C")).ephemerides
+    morning = {(r.sat, r.toe_ns, r.af0): r for r in records if r.toe_ns < from_calendar(2024, 1, 10, 12)}.values()
+    assert len({(each.sat, each.issue) for each in morning}) == len(morning) > 400
+    assert len({(each.sat, each.aode) for each in morning}) < len(morning) / 2

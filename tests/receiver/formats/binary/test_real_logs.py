@@ -1,25 +1,30 @@
 """Real receivers' logs against RTKLIB's convbin."""
 
+import numpy as np
 import pytest
 from pyrtcm import RTCMReader
 
-from gnss_models.constellations import System
+from gnss_models.constellations import SAT_NAMES, System, constellation_of
 from gnss_models.gps_time import SECOND_NS, WEEK_NS
+from receiver.ephemeris_store import EphemerisStore
 from receiver.formats.binary.framing import Framer
 from receiver.formats.compressed import read_pieces
+from receiver.formats.sources import load_navigation
 from receiver.observations import HALF_CYCLE, LOSS_OF_LOCK
+from sim_hw.injector import sight_of
 from tests.receiver.formats.binary.log_support import assert_same_values, convbin, decode, identity
+from tests.support import read_all
 
 DAY_NS = 86_400 * SECOND_NS
 # Protocol, epochs, ephemerides and damaged frames.
 LOGS = {
-    "20210825-084214-ubx-nmea-data.ubx": ("UBX", 94, 16, 0),
-    "pygpsdata_testobsnavdata.log": ("UBX", 75, 8, 0),
+    "20210825-084214-ubx-nmea-data.ubx": ("UBX", 94, 22, 0),
+    "pygpsdata_testobsnavdata.log": ("UBX", 75, 12, 0),
     "F9T-L2-5min.ubx.gz": ("UBX", 299, 0, 0),
-    "log_0000.sbf": ("SBF", 12, 34, 0),
-    "all_blocks_0000.sbf": ("SBF", 1, 22, 0),
-    "20230819-061342qlnav.nov": ("NovAtel", 30, 16, 0),
-    "20221213-010900.rtcm": ("RTCM 3", 60, 29, 0),
+    "log_0000.sbf": ("SBF", 12, 54, 0),
+    "all_blocks_0000.sbf": ("SBF", 1, 35, 0),
+    "20230819-061342qlnav.nov": ("NovAtel", 30, 39, 0),
+    "20221213-010900.rtcm": ("RTCM 3", 60, 50, 0),
     "100_0004_PPKRAW.bin": ("RTCM 3", 2341, 14, 1),
 }
 
@@ -40,8 +45,12 @@ def test_a_log_gives_what_convbin_gives(data, rtklib, tmp_path, name):
     assert theirs.time_ns == (mine.time_ns if mine.values else [])
 
     def is_comparable(key):
-        """Debian's SBF decoder stops at E32 and scales C/N0 wrongly."""
-        return decoder.protocol != "SBF" or not (key[1][1:] > "32" or key[2][0] == "S")
+        """Debian's SBF decoder stops at E32 and C37 and scales C/N0 wrongly, and its UBX decoder lacks B1C."""
+        if key[1][0] == "C" and key[2][1:] == "1P" and decoder.protocol == "UBX":
+            return False
+        if key[2][0] == "D" and mine.values.get(key) == 0:
+            return False  # RINEX cannot tell a Doppler of zero from none
+        return decoder.protocol != "SBF" or not (key[1][1:] > {"C": "37"}.get(key[1][0], "32") or key[2][0] == "S")
 
     assert_same_values(mine, theirs, is_comparable)
     seen = set()
@@ -58,7 +67,9 @@ def test_a_log_gives_what_convbin_gives(data, rtklib, tmp_path, name):
     for record in theirs.ephemerides:
         toe_ns = found.pop(identity(record)[:3] + identity(record)[4:])
         assert toe_ns == record.toe_ns or abs(toe_ns - mine.time_ns[0]) > DAY_NS
-    assert not found or (decoder.protocol == "UBX" and all(r.system == System.GPS for r in theirs.ephemerides))
+    if decoder.protocol == "SBF":  # nor does it read BeiDou's ephemerides from SBF
+        found = [key for key in found if SAT_NAMES[key[0]][0] != "C"]
+    assert not found or (decoder.protocol == "UBX" and all(r.system != System.GALILEO for r in theirs.ephemerides))
     assert all(record.transmit_ns in (None, *mine.time_ns) for record in mine.ephemerides)
 
 
@@ -78,9 +89,18 @@ def test_sbf_signal_strengths_are_those_of_real_signals(data):
 
 def test_sbf_raw_pages_agree_with_the_receivers_own_decoding(data):
     frames = [frame for _, frame in Framer().frames(raw_bytes(data, "log_0000.sbf"))]
-    is_raw = [int.from_bytes(frame[4:6], "little") & 0x1FFF in (4017, 4023) for frame in frames]
+    is_raw = [int.from_bytes(frame[4:6], "little") & 0x1FFF in (4017, 4023, 4047) for frame in frames]
     from_pages, decoder = decode(*(frame for frame, raw in zip(frames, is_raw, strict=True) if raw))
     from_blocks, _ = decode(*(frame for frame, raw in zip(frames, is_raw, strict=True) if not raw))
     assert decoder.damaged_frames == 0
     assert from_pages.ephemerides
     assert set(map(identity, from_pages.ephemerides)) <= set(map(identity, from_blocks.ephemerides))
+
+
+def test_beidou_ephemerides_from_sbf_place_the_receiver_where_gps_does(data):
+    """convbin cannot vouch for these."""
+    block, _ = read_all(data / "raw/log_0000.sbf")
+    store = EphemerisStore(load_navigation([data / "raw/log_0000.sbf"], print), 0, uses_geostationary=True)
+    parts = (block.of_satellites(constellation_of(block.sats) == number) for number in (0, 2))
+    by_gps_m, by_beidou_m = (sight_of(part, store, None).position_m[-1, 0] for part in parts)
+    assert np.linalg.norm(by_beidou_m - by_gps_m) < 20
