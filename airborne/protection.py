@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gnss_models.arrays import FloatArray, IntArray, zero_nan
+from gnss_models.arrays import BoolArray, FloatArray, IntArray, zero_nan
 from gnss_models.categories import Category
+from gnss_models.constellations import System
 from gnss_models.troposphere.anomalies import worst_sizes
 
 LARGEST_LEVEL_M = 1e5  # written for a level that is unbounded, so that a row with a position has a number
@@ -54,6 +55,16 @@ def level_h1_m(
     without_m2 = variance_m2[..., None] + ground_variance_m2[..., None] * used / remaining
     sigma_m = position_sigma_m(s[..., None, :, :], without_m2.swapaxes(-1, -2))
     return np.max(np.asarray(k_md)[..., None] * sigma_m + _size(s @ zero_nan(b_m)), axis=-1)
+
+
+def undetected_satellites(in_use: BoolArray) -> IntArray:
+    """How many satellites one front may hit unseen, from the search of Konno 2007, appendix C.
+
+    The last axis of `in_use` says for each constellation whether it is used. BeiDou counts for more than the others,
+    as it has more satellites, and its geosynchronous ones move slowly and together.
+    """
+    count, has_beidou = np.count_nonzero(in_use, axis=-1), in_use[..., System.BEIDOU_2.facts.number]
+    return np.where(has_beidou, np.array([0, 4, 5, 5])[count], np.array([0, 2, 3, 3])[count])
 
 
 def bias_max_m(s: FloatArray, range_error_m: FloatArray, satellites: IntArray | int) -> FloatArray:

@@ -23,7 +23,7 @@ class AirborneSettings:
     max_gradient_m_per_km: float = setting(0.4, "Steepest ionosphere front, on L1", "Konno table 3-2", 0, 10)
     undetected_satellites: int | None = setting(
         None,
-        "That a front may hit unseen; by default 2, 3 or 4 with one, two or three constellations in use",
+        "That a front may hit unseen; by default 2 to 5, by the constellations in use",
         "Konno app. C, repeated",
         0,
         72,

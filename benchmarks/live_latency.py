@@ -1,5 +1,6 @@
 """Latency and load of the live services at 10 Hz with 20 satellites, in real time: `hybrid` with five receivers, and
-`carrier` on a moving ship. Name a mode on the command line to run it alone.
+`carrier` on a moving ship. `beidou` is `hybrid` with 40 satellites of three constellations. Name a case on the command
+line to run it alone.
 
 Latency runs from the aircraft's last serial byte to a subscriber's receipt of that epoch's solution. The same run
 times the broker alone, to show the share that is not ours.
@@ -28,20 +29,22 @@ from dfgbas.live.hardware import open_hardware
 from dfgbas.live.mqtt_client import MqttConnection
 from dfgbas.live.runtime import Clock, every, until_one_ends
 from dfgbas.settings.trial import load_trial
+from gnss_models.constellations import ALL_NAMES
 from messages.topics import Topics
-from sim_hw.scenario import Scenario
+from sim_hw.scenario import AirportSettings, Scenario
 from sim_hw.simulation import Simulation
 from tests.dfgbas.live.rig import free_port
 
-DURATION_S, WARM_UP_S, SATELLITES = 90, 15, 20
-SCENARIOS = {"hybrid": Scenario(), "carrier": SHIP_SCENARIO}
+DURATION_S, WARM_UP_S = 90, 15
+IN_ASIA = Scenario(constellations=ALL_NAMES, airport=AirportSettings(lat_deg=10.0, lon_deg=112.0))
+SCENARIOS = {"hybrid": Scenario(), "carrier": SHIP_SCENARIO, "beidou": IN_ASIA}
 
 
 def with_enough_satellites(base: Scenario) -> Scenario:
     for minute in range(0, 14_400, 10):
         start = datetime(2026, 3, 2) + timedelta(minutes=minute)
         block = next(Simulation(replace(base, start=start, duration_s=DURATION_S, interval_s=45)).blocks()).aircraft
-        if np.isfinite(block.code_m[0]).sum(axis=1).min() >= SATELLITES:
+        if np.isfinite(block.code_m[0]).sum(axis=1).min() >= (40 if base is IN_ASIA else 20):
             return replace(base, start=start, duration_s=DURATION_S, interval_s=0.1)
     sys.exit("no such sky")
 

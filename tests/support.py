@@ -14,7 +14,7 @@ from airborne.alerts import Status
 from dfgbas.settings.toml_tables import build_settings
 from dfgbas.settings.trial import Trial
 from dfgbas.truth.track import Truth
-from gnss_models.constellations import SAT_BY_NAME, Band
+from gnss_models.constellations import ALL_LETTERS, SAT_BY_NAME, Band
 from gnss_models.frames import enu_axes
 from gnss_models.gps_time import SECOND_NS
 from messages.framing import TimedBlocks
@@ -22,6 +22,7 @@ from receiver.ephemeris_store import EphemerisStore
 from receiver.formats.sources import ObservationStream
 from receiver.navigation import NavigationData
 from receiver.observations import ObservationBlock
+from receiver.settings import LogOptions
 from sim_hw.scenario import Scenario
 from sim_hw.simulated_receiver import PAIRING
 from sim_hw.simulation import Simulation
@@ -49,10 +50,12 @@ def read_events(folder):
     return [json.loads(line) for line in (folder / "alerts.jsonl").read_text().splitlines()]
 
 
-def read_all(*sources):
+def read_all(*sources, letters=ALL_LETTERS):
     """A receiver's whole data as one block, and the warnings."""
     warnings = []
-    return ObservationStream(sources, warnings.append).take_before(END_OF_TIME_NS), warnings
+    return ObservationStream(sources, warnings.append, LogOptions(letters=letters)).take_before(
+        END_OF_TIME_NS
+    ), warnings
 
 
 def assert_same_observations(block, expected):

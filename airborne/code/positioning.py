@@ -7,7 +7,15 @@ import numpy as np
 from airborne.code.ranges import ErrorModel, Ranges
 from airborne.code.troposphere import TroposphereTerm
 from airborne.fix import LEAST_REDUNDANCY, Fix
-from airborne.protection import Misses, Multipliers, RangeErrors, SharedFault, protection_levels, vertical_projection
+from airborne.protection import (
+    Misses,
+    Multipliers,
+    RangeErrors,
+    SharedFault,
+    protection_levels,
+    undetected_satellites,
+    vertical_projection,
+)
 from airborne.settings import AirborneSettings
 from airborne.time_tag import fit_time_tag, range_rates_m_s
 from gnss_models.arrays import BoolArray, FloatArray, IntArray, norm, zero_nan
@@ -31,8 +39,6 @@ from receiver.tracking.smoothing import SmoothedBlock
 _CONVERGED_M = 1.0
 _HINT_SIGMAS = 1.5
 _WILD_SHARE = 0.01  # of the chi-square, which an offset of seconds leaves because orbits are curved
-# By the number of constellations in use, from the search of Konno 2007, appendix C.
-UNDETECTED_SATELLITES = (0, 2, 3, 4)
 
 
 class _Fit:
@@ -259,7 +265,7 @@ class Positioner:
         undetected: IntArray | int | None = self._settings.undetected_satellites
         if undetected is None:
             is_member = constellation_of(sats)[:, None] == np.arange(len(ALL_NAMES))
-            undetected = np.array(UNDETECTED_SATELLITES)[np.count_nonzero(use @ is_member, axis=1)]
+            undetected = undetected_satellites(use @ is_member)
         return Multipliers(
             category=self._category,
             k_md_e=station.k_md_e,

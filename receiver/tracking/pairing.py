@@ -35,7 +35,7 @@ def allowed_pairs(settings: ReceiverSettings, system: System) -> list[SignalPair
     wanted = {"GPS": settings.gps_second, "Galileo": settings.galileo_second, "BeiDou": settings.beidou_signals}
     pairs = system.facts.pairs
     named = [pair for pair, each in pairs.items() if each.label == wanted[system.label]]
-    with_l5 = [pair for pair in pairs if pair == SignalPair.L1_L5 and settings.dfree_code == "L5"]
+    with_l5 = [SignalPair.L1_L5] * (SignalPair.L1_L5 in pairs and settings.dfree_code == "L5")
     return named or with_l5 or list(pairs)
 
 

@@ -93,7 +93,7 @@ def test_a_damaged_record_costs_only_itself(read, change, cause):
 
 
 def test_a_file_with_nothing_to_use_says_so(read):
-    with pytest.raises(InputError, match="no GPS or Galileo ephemeris"):
+    with pytest.raises(InputError, match="no GPS, Galileo or BeiDou ephemeris"):
         read(navigation_text([]) + GLONASS)
 
 

@@ -4,9 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from airborne.code.positioning import UNDETECTED_SATELLITES
 from airborne.fix import LEAST_REDUNDANCY
-from airborne.protection import Misses, Multipliers, RangeErrors, protection_levels, vertical_projection
+from airborne.protection import (
+    Misses,
+    Multipliers,
+    RangeErrors,
+    protection_levels,
+    undetected_satellites,
+    vertical_projection,
+)
 from dfgbas.settings.trial import Trial
 from dfgbas.studies.availability.outages import Subsets, subset_projections
 from gnss_models.arrays import BoolArray, FloatArray, IntArray
@@ -89,9 +95,9 @@ def _iono_scale(smoothing: str, pairs: IntArray) -> FloatArray:
     return PAIR_IONO_SCALE[pairs, int(smoothing == "dfree_l5")] * (smoothing != "ifree")
 
 
-def _kinds_kept(kind: IntArray, keep: BoolArray) -> IntArray:
-    """(epoch, subset): how many different kinds the subset's satellites are of."""
-    return np.sum([(kind == each) @ keep.T for each in range(len(System))], axis=0)
+def _kinds_kept(kind: IntArray, keep: BoolArray) -> BoolArray:
+    """(epoch, subset, kind): whether the subset has a satellite of that kind."""
+    return np.stack([(kind == each) @ keep.T for each in range(len(System))], axis=-1)
 
 
 def predict(view: View, smoothing: str, subsets: Subsets, given: Assumptions) -> tuple[FloatArray, BoolArray]:
@@ -105,7 +111,7 @@ def predict(view: View, smoothing: str, subsets: Subsets, given: Assumptions) ->
     )
     geometry[..., 3:] = view.system[..., None] == present
     s, redundancy = subset_projections(geometry, 1 / variance_m2, subsets)
-    spare = np.count_nonzero(keep, axis=1) - 3 - _kinds_kept(view.system, keep)
+    spare = np.count_nonzero(keep, axis=1) - 3 - np.count_nonzero(_kinds_kept(view.system, keep), axis=-1)
     constellations = _kinds_kept(CONSTELLATION_NUMBER[view.system], keep)
 
     iono_scale = _iono_scale(smoothing, np.array(assumed_pairing(trial))[view.system])
@@ -131,7 +137,7 @@ def predict(view: View, smoothing: str, subsets: Subsets, given: Assumptions) ->
         category=CATEGORIES[trial.category],
         k_md_e=trial.ground.k_md_e,
         k_iono=normal_quantile(trial.airborne.iono_risk),
-        undetected_satellites=np.array(UNDETECTED_SATELLITES)[constellations] if undetected is None else undetected,
+        undetected_satellites=undetected_satellites(constellations) if undetected is None else undetected,
         range_fault_k=trial.monitors.range_fault_k,
     )
     shared = (errors, np.array(given.receivers), multipliers)

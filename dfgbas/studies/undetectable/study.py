@@ -8,7 +8,7 @@ import numpy as np
 from dfgbas.studies.common.campaign import Campaign
 from dfgbas.studies.common.tables import markdown_table
 from gnss_models.arrays import FloatArray
-from gnss_models.constellations import ALL_NAMES, System, systems_named
+from gnss_models.constellations import System, systems_named
 from gnss_models.frames import ecef_from_degrees, elevation_rad, enu_axes, in_axes
 from gnss_models.orbits import OrbitTable, range_and_direction
 from sim_hw.constellation import konno_orbits
@@ -17,12 +17,14 @@ from sim_hw.front import Shell
 AIRPORTS = {"Memphis": (35.042, -89.977), "New York JFK": (40.640, -73.779), "Los Angeles": (33.943, -118.408)}
 # BeiDou's geosynchronous satellites stay over Asia.
 ASIAN_AIRPORTS = {"Shanghai Pudong": (31.143, 121.805)}
-SKIES = {" + ".join(ALL_NAMES[:count]): systems_named(ALL_NAMES[:count]) for count in (1, 2, 3)}
+_NAMES = ("GPS", "GPS + Galileo", "BeiDou", "GPS + BeiDou", "GPS + Galileo + BeiDou")
+SKIES = {name: systems_named(name.split(" + ")) for name in _NAMES}
 
 _SEPARATION_M = 5000.0  # of aircraft and station at the decision point
 _SAME_SPEED_M_S = 30.0
 _MASK_RAD = np.radians(5)
 _LARGEST_GROUP = 5
+_COUNTS = ("two", "three", "four", "more", "largest")
 
 
 def undetectable_groups(position_m: FloatArray, velocity_m_s: FloatArray) -> set[tuple[int, ...]]:
@@ -56,11 +58,12 @@ def _search(task: tuple[tuple[float, float], list[System], float]) -> list[int]:
     satellite_m, _ = OrbitTable(orbits).at(index, np.full(index.shape, orbits[0].toe_ns), offset_s)
     _, direction = range_and_direction(satellite_m, station_m)
     plane_m = in_axes(Shell(station_m).pierce_m(station_m, direction) - station_m, axes)[..., :2]
-    counts = [0] * (_LARGEST_GROUP + 1)
+    counts, largest = [0] * (_LARGEST_GROUP + 1), 0
     for (now_m, later_m), visible in zip(plane_m, elevation_rad(direction[:, 0], axes[2]) >= _MASK_RAD, strict=True):
         for group in undetectable_groups(now_m[visible], (later_m - now_m)[visible]):
             counts[min(len(group), _LARGEST_GROUP)] += 1
-    return counts[2:]
+            largest = max(largest, len(group))
+    return [*counts[2:], largest]
 
 
 def search_undetectable(step_s: float, campaign: Campaign) -> dict[str, Any]:
@@ -68,13 +71,13 @@ def search_undetectable(step_s: float, campaign: Campaign) -> dict[str, Any]:
     cases = [(sky, airport) for sky in SKIES for airport in (sites if "BeiDou" in sky else AIRPORTS)]
     counts = campaign.run(_search, [(sites[airport], SKIES[sky], step_s) for sky, airport in cases])
     rows = [
-        {"constellations": sky, "airport": airport, **dict(zip(("two", "three", "four", "more"), each, strict=True))}
+        {"constellations": sky, "airport": airport, **dict(zip(_COUNTS, each, strict=True))}
         for (sky, airport), each in zip(cases, counts, strict=True)
     ]
     return {"step_s": step_s, "groups": rows}
 
 
 def undetectable_text(result: dict[str, Any]) -> str:
-    titles = ("Constellations", "Airport", "Pairs", "Triplets", "Fours", "More")
+    titles = ("Constellations", "Airport", "Pairs", "Triplets", "Fours", "More", "Largest")
     table = markdown_table(titles, (row.values() for row in result["groups"]))
     return f"Groups that one front could hit unseen, over a day in steps of {result['step_s']:g} s:\n\n{table}"

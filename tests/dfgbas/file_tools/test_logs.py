@@ -70,7 +70,7 @@ def test_navigation_may_come_from_any_one_source(write, epochs, pages):
     without, with_pages = write("without", *epochs), write("with", epochs[0], *pages)
     records = load_navigation([without, with_pages], print).ephemerides
     assert list(map(identity, records)) == list(map(identity, three_ephemerides()))
-    with pytest.raises(InputError, match="no GPS or Galileo ephemeris"):
+    with pytest.raises(InputError, match="no GPS, Galileo or BeiDou ephemeris"):
         load_navigation([without], print)
     with pytest.raises(InputError, match="this UBX log holds no complete epoch"):
         read_all(write("pages", *pages))
@@ -112,7 +112,7 @@ def test_inspecting_a_real_log(data, short):
     found = inspect_file(path)
     assert found.keys() == inspect_file(short / "aircraft.obs").keys()
     assert (found["format"], found["epochs"], found["interval_s"]) == ("RTCM 3 log", 60, 1)
-    assert found["ephemerides"] == {"GPS": 11, "Galileo": 18}
+    assert found["ephemerides"] == {"GPS": 11, "Galileo": 18, "BeiDou": 21}
     assert found["header_position_m"] == (-3551876.8287, 3887786.8598, 3586946.3873)
     np.testing.assert_allclose(ObservationStream([path], print).header_position_m, found["header_position_m"])
 
@@ -162,7 +162,7 @@ def test_conversion_replaces_nothing_unasked(write, epochs, tmp_path):
         "flight.obs",
         "flight.nav",
     ]
-    assert "no GPS or Galileo ephemeris" in warnings[0]
+    assert "no GPS, Galileo or BeiDou ephemeris" in warnings[0]
     with pytest.raises(InputError, match="exists already"):
         convert_log(log, tmp_path, None, False, print)
     assert len(convert_log(log, tmp_path, None, True, print)) == 2

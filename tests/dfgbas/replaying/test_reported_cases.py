@@ -116,14 +116,14 @@ def test_a_satellite_that_warns_of_itself_is_excluded(fujisawa, replay, cases, t
 
 
 def test_a_wild_epoch_of_a_log_costs_only_itself(cases, data):
-    (block, (warning,)), clean = read_all(cases / "logs/wild-epoch.ubx"), read_all(data / UBX)[0]
+    (block, (warning,)), clean = read_all(cases / "logs/wild-epoch.ubx"), read_all(data / UBX, letters="GE")[0]
     assert "2021-09-01 12:42:32.994" in warning
     np.testing.assert_array_equal(block.code_m, clean.code_m[:, 1:])
     assert len(block) == 93
 
 
 def test_an_epoch_that_comes_in_two_parts_is_joined(cases, data):
-    assert_same_observations(read_all(cases / "logs/split.rtcm")[0], read_all(data / RTCM)[0])
+    assert_same_observations(read_all(cases / "logs/split.rtcm")[0], read_all(data / RTCM, letters="GE")[0])
 
 
 def test_galileo_is_used_through_inav_where_fnav_predicts_no_accuracy(replay, data):
@@ -174,7 +174,7 @@ def test_a_base_with_no_week_takes_that_of_the_rover_or_the_navigation_file(repl
 
 
 def test_a_week_that_the_ephemerides_contradict_is_refused(replay, data):
-    with pytest.raises(InputError, match="given as 192, but the stream's own Galileo ephemerides say 2240"):
+    with pytest.raises(InputError, match="given as 192, but the stream's own ephemerides say 2240"):
         replay(rover=data / RTCM, mode="raim", settings={"receiver": {"gps_week": 192}})
 
 

@@ -153,7 +153,9 @@ def test_a_repeated_epoch_is_refused():
 
 def test_smoothing_quietens_real_code(data):
     """Two receivers' L1 less L5 codes share the ionosphere, so what varies in their difference is code error."""
-    blocks = [read_all(data / f"toulouse/TLS{end}00FRA_R_20241900000_15M_01S_MO.crx.gz")[0] for end in "EG"]
+    blocks = [
+        read_all(data / f"toulouse/TLS{end}00FRA_R_20241900000_15M_01S_MO.crx.gz", letters="GE")[0] for end in "EG"
+    ]
     common = np.intersect1d(*(block.sats for block in blocks))
     raw_m = smoothed_m = 0
     for sign, block in zip(

@@ -66,7 +66,7 @@ def test_a_half_cycle_flag_is_no_loss_of_lock():
 def test_an_rtcm_epoch_ends_with_its_last_message_or_else_with_the_next_epoch():
     decoder = LogDecoder(LogOptions(WEEK))
     assert decoder.feed(msm(1074, 0, more=1) + msm(1094, 0, more=1)).table is None
-    assert set(decoder.feed(msm(1124, 0)).table.systems) == {"G", "E"}
+    assert set(decoder.feed(msm(1124, 604_786_000)).table.systems) == {"G", "E", "C"}  # 14 s behind
     assert decoder.feed(msm(1074, 1000, more=1)).table is None
     assert decoder.feed(msm(1074, 2000, more=1)).table.time_ns.tolist() == [WEEK * WEEK_NS + SECOND_NS]
 

@@ -48,7 +48,7 @@ def test_a_log_gives_what_convbin_gives(data, rtklib, tmp_path, name):
         """Debian's SBF decoder stops at E32 and C37 and scales C/N0 wrongly, and its UBX decoder lacks B1C."""
         if key[1][0] == "C" and key[2][1:] == "1P" and decoder.protocol == "UBX":
             return False
-        if key[2][0] == "D" and mine.values.get(key) == 0:
+        if key[2][0] == "D" and abs(mine.values.get(key, 1)) < 0.0005:
             return False  # RINEX cannot tell a Doppler of zero from none
         return decoder.protocol != "SBF" or not (key[1][1:] > {"C": "37"}.get(key[1][0], "32") or key[2][0] == "S")
 

@@ -96,7 +96,7 @@ def test_observations_equal_those_of_georinex(data, name):
 @pytest.mark.parametrize("name", ["upc/brdc0770.11n", "gsi/30400920.05n", "nagoya/base.nav", "fujisawa/SEPT2650.21P"])
 def test_ephemerides_equal_those_of_georinex(data, name):
     mine = set(load_navigation([data / name], print).ephemerides)
-    theirs = set(load_navigation([load_with_georinex(data / name, use={"G", "E"})], print).ephemerides)
+    theirs = set(load_navigation([load_with_georinex(data / name, use={"G", "E", "C"})], print).ephemerides)
     assert len(theirs) > 0.9 * len(mine)  # georinex drops a record that repeats a time
     assert theirs <= mine
 
@@ -111,7 +111,7 @@ def test_a_dataset_gives_the_block_that_its_file_gives(data):
 
 def test_rinex4_keeps_the_l5_health_of_cnav(data):
     found = load_navigation([data / "formats/nav-solutions/BRD400DLR_S_20230710000_01D_MN.rnx.gz"], print)
-    assert len(found.ephemerides) == 428 + 2897 + 2943  # counts of its LNAV, FNAV and INAV record headers
+    assert len(found.ephemerides) == 428 + 2897 + 2943 + 1061  # counts of its LNAV, FNAV, INAV, and D1 or D2 headers
     assert [each.healthy for each in found.l5_health] == [False] * 334
 
 
