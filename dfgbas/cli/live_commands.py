@@ -1,19 +1,15 @@
 """The commands that run until they are stopped."""
 
-import json
-import logging
 from argparse import Namespace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+from dfgbas.cli.demo_command import demo
 from dfgbas.cli.text import summary_text
 from dfgbas.live.runtime import run_live
-from dfgbas.live.storage import new_folder
 from dfgbas.settings.trial import Configs, Trial, load_trial
 from gnss_models.errors import InputError
-
-_DEMO_SPEED = 4.0
 
 
 def _trial(config: Configs, arguments: Namespace) -> Trial:
@@ -61,26 +57,6 @@ def _monitor(arguments: Namespace) -> None:
     run_live(partial(serve_monitor, stored.run.trial, arguments.listen, arguments.port, playback=Playback(stored)))
 
 
-def _demo(arguments: Namespace) -> None:
-    from dfgbas.demo.run import GROUND_FOLDER, DemoOptions, demo_settings, run_demo
-    from dfgbas.report.writer import write_report
-
-    speed = _DEMO_SPEED if arguments.speed is None else arguments.speed
-    options = DemoOptions(speed, arguments.port, not arguments.no_browser, arguments.exit_when_done, arguments.ship)
-    overrides = demo_settings(options)
-    out = arguments.out or new_folder(Path("runs"), "demo")
-    failures = run_live(partial(run_demo, out, options, overrides), logging.ERROR)
-    finished = [folder for folder in (out, out / GROUND_FOLDER) if (folder / "summary.json").exists()]
-    for folder in finished:
-        write_report(folder)
-    if out in finished:
-        print(summary_text(json.loads((out / "summary.json").read_text()), out))
-    else:
-        print("The demo was stopped before it began.")
-    if failures:
-        raise OSError(failures[0])
-
-
 def play(config: Configs, out: Path, arguments: Namespace) -> None:
     from dfgbas.live.hardware import serve_hardware
 
@@ -88,4 +64,4 @@ def play(config: Configs, out: Path, arguments: Namespace) -> None:
     run_live(partial(serve_hardware, _trial(config, arguments), out, arguments.protocol, ports, arguments.overwrite))
 
 
-COMMANDS = {"ground": _ground, "airborne": _airborne, "broker": _broker, "monitor": _monitor, "demo": _demo}
+COMMANDS = {"ground": _ground, "airborne": _airborne, "broker": _broker, "monitor": _monitor, "demo": demo}

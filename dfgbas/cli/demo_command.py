@@ -1,0 +1,33 @@
+"""The `demo` command: runs every service on simulated receivers, and then writes the reports."""
+
+import json
+import logging
+from argparse import Namespace
+from functools import partial
+from pathlib import Path
+
+from dfgbas.cli.text import summary_text
+from dfgbas.live.runtime import run_live
+from dfgbas.live.storage import new_folder
+
+_DEMO_SPEED = 4.0
+
+
+def demo(arguments: Namespace) -> None:
+    from dfgbas.demo.run import GROUND_FOLDER, DemoOptions, demo_settings, run_demo
+    from dfgbas.report.writer import write_report
+
+    speed = _DEMO_SPEED if arguments.speed is None else arguments.speed
+    options = DemoOptions(speed, arguments.port, not arguments.no_browser, arguments.exit_when_done, arguments.ship)
+    overrides = demo_settings(options)
+    out = arguments.out or new_folder(Path("runs"), "demo")
+    failures = run_live(partial(run_demo, out, options, overrides), logging.ERROR)
+    finished = [folder for folder in (out, out / GROUND_FOLDER) if (folder / "summary.json").exists()]
+    for folder in finished:
+        write_report(folder)
+    if out in finished:
+        print(summary_text(json.loads((out / "summary.json").read_text()), out))
+    else:
+        print("The demo was stopped before it began.")
+    if failures:
+        raise OSError(failures[0])
