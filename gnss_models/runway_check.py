@@ -16,13 +16,21 @@ _TELLING_M = 20.0  # a smaller slip cannot be told from a mast or a slope
 
 @dataclass(frozen=True)
 class RunwayCheckSettings:
-    max_distance_km: float = setting(20.0, "A threshold further from the station is refused", "Ours", 0.1, 1000)
-    geoid_tolerance_m: float = setting(
-        10.0, "Heights that differ by the geoid, or by feet, to within this are doubted", "Ours", 0, 50
+    max_distance_km: float = setting(
+        20.0, "A runway threshold further than this from the station is refused", "Ours", 0.1, 1000
     )
-    max_rise_m: float = setting(50.0, "So is a threshold further above or below the antennas", "Ours", 1, 10_000)
-    max_slope: float = setting(0.03, "Added to that, times the distance between them", "Ours", 0, 1)
-    max_tch_m: float = setting(30.0, "And a threshold crossing height over this, which may be in feet", "Ours", 1, 2000)
+    geoid_tolerance_m: float = setting(
+        10.0, "A height that fits a slip, such as feet for metres, this closely is doubted", "Ours", 0, 50
+    )
+    max_rise_m: float = setting(
+        50.0, "A runway threshold further above or below the antennas is doubted", "Ours", 1, 10_000
+    )
+    max_slope: float = setting(
+        0.03, "Added to `max_rise_m` for each metre from the station to the threshold", "Ours", 0, 1
+    )
+    max_tch_m: float = setting(
+        30.0, "A greater threshold crossing height is doubted, as it may be in feet", "Ours", 1, 2000
+    )
     confirmed: tuple[str, ...] = setting((), "Names of approaches whose doubted height you have checked")
 
 

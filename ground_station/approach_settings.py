@@ -29,29 +29,37 @@ class ApproachSettings:
     airport: str = setting(UNSET, "Airport ID; by default `ZZZZ`")
     runway_number: int = setting(UNSET, "Runway number; by default 0", "", 0, 63)
     runway_letter: Literal["", "L", "C", "R"] = setting(UNSET, "Runway letter; by default none")
-    ltp_lat_deg: float = setting(UNSET, "Landing threshold point", "", -90, 90)
-    ltp_lon_deg: float = setting(UNSET, "East is positive", "", -180, 180)
-    ltp_height_m: float = setting(UNSET, "Above the ellipsoid", "", -512, 6041.5)
-    fpap_lat_deg: float = setting(UNSET, "Flight path alignment point: the runway's far end", "", -90, 90)
-    fpap_lon_deg: float = setting(UNSET, "East is positive", "", -180, 180)
+    ltp_lat_deg: float = setting(UNSET, "Latitude of the landing threshold point (LTP)", "", -90, 90)
+    ltp_lon_deg: float = setting(UNSET, "Longitude of the LTP; east is positive", "", -180, 180)
+    ltp_height_m: float = setting(UNSET, "Height of the LTP above the ellipsoid", "", -512, 6041.5)
+    fpap_lat_deg: float = setting(
+        UNSET, "Latitude of the flight path alignment point (FPAP), at the runway's far end", "", -90, 90
+    )
+    fpap_lon_deg: float = setting(UNSET, "Longitude of the FPAP; east is positive", "", -180, 180)
     tch_m: float = setting(UNSET, "Threshold crossing height; by default 15", "Usual value", 0, 1639)
     glide_path_deg: float = setting(UNSET, "Glide path angle; by default 3", "Usual value", 0.1, 44)
     course_width_m: float = setting(
-        UNSET, "Full-scale offset at the threshold; by default 105", "Usual value", 80, 143.75
+        UNSET, "Lateral offset that is full scale at the threshold; by default 105", "Usual value", 80, 143.75
     )
-    fasval_m: float | None = setting(None, "Vertical alert limit; by default the category's", "", 0.1, 25.4)
-    faslal_m: float | None = setting(None, "Lateral alert limit; by default the category's", "", 0.2, 50.8)
+    fasval_m: float | None = setting(
+        None, "Vertical alert limit near the runway; by default, and at most, the category's", "", 0.1, 25.4
+    )
+    faslal_m: float | None = setting(
+        None, "Lateral alert limit near the runway; by default, and at most, the category's", "", 0.2, 50.8
+    )
     fas_hex: str | None = setting(None, "A FAS data block with its CRC, of GBAS or SBAS, in place of the keys above")
     ltp_lat_dms: str | None = setting(None, "In place of `ltp_lat_deg`, as `43 38 38.81 N` or `433838.81N`")
-    ltp_lon_dms: str | None = setting(None, "The same for `ltp_lon_deg`")
-    fpap_lat_dms: str | None = setting(None, "For `fpap_lat_deg`")
-    fpap_lon_dms: str | None = setting(None, "For `fpap_lon_deg`")
-    ltp_elevation_m: float | None = setting(None, "Above sea level, in place of `ltp_height_m`", "", -450, 5900)
-    ltp_elevation_ft: float | None = setting(None, "The same in feet", "", -1400, 19_000)
-    geoid_undulation_m: float | None = setting(
-        None, "Of sea level above the ellipsoid; an elevation needs it", "", -110, 110
+    ltp_lon_dms: str | None = setting(None, "In place of `ltp_lon_deg`, with E or W")
+    fpap_lat_dms: str | None = setting(None, "In place of `fpap_lat_deg`, with N or S")
+    fpap_lon_dms: str | None = setting(None, "In place of `fpap_lon_deg`, with E or W")
+    ltp_elevation_m: float | None = setting(
+        None, "Height of the LTP above sea level, in place of `ltp_height_m`", "", -450, 5900
     )
-    geoid_undulation_ft: float | None = setting(None, "The same in feet", "", -360, 360)
+    ltp_elevation_ft: float | None = setting(None, "In place of `ltp_elevation_m`", "", -1400, 19_000)
+    geoid_undulation_m: float | None = setting(
+        None, "Height of sea level above the ellipsoid; needed with an elevation", "", -110, 110
+    )
+    geoid_undulation_ft: float | None = setting(None, "In place of `geoid_undulation_m`", "", -360, 360)
     tch_ft: float | None = setting(None, "In place of `tch_m`", "", 0, 3276)
 
     def _published(self) -> Iterator[tuple[str, Any, str]]:

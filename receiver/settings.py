@@ -24,33 +24,61 @@ NO_OPTIONS = LogOptions()
 
 @dataclass(frozen=True)
 class ReceiverSettings:
-    gps_second: Literal["auto", "L2", "L5"] = setting("auto", "Band paired with L1; `auto` goes by coverage")
-    galileo_second: Literal["auto", "E5a", "E5b"] = setting("auto", "Band paired with E1; `auto` goes by coverage")
+    gps_second: Literal["auto", "L2", "L5"] = setting(
+        "auto", "Band paired with L1; `auto` chooses by how many satellites have it"
+    )
+    galileo_second: Literal["auto", "E5a", "E5b"] = setting(
+        "auto", "Band paired with E1; `auto` chooses in the same way"
+    )
     beidou_signals: Literal["auto", "B1I+B3I", "B1I+B2I", "B1I+B2a", "B1C+B2a"] = setting(
-        "auto", "BeiDou's pair; `auto`, and a generation that lacks the pair, go by coverage"
+        "auto", "BeiDou's two signals; a generation that lacks the named pair uses `auto`"
     )
     dfree_code: Literal["L1", "L5"] = setting(
-        "L1", "Code that DFree smooths; `L5` means L5, E5a and BeiDou's second", "Konno 4.3.2"
+        "L1", "Code that DFree smooths; `L5` selects L5, E5a and BeiDou's second signal", "Konno 4.3.2"
     )
     constellations: tuple[ConstellationName, ...] = setting(("GPS", "Galileo"), "Constellations in use")
-    use_geostationary: bool = setting(False, "Use BeiDou's geostationary satellites, whose multipath stands still")
-    gps_week: int | None = setting(None, "Week of the first epoch, for RTCM with no ephemeris to tell it", "", 0, 5119)
+    use_geostationary: bool = setting(
+        False, "Use BeiDou's geostationary satellites, whose multipath does not average out"
+    )
+    gps_week: int | None = setting(
+        None, "GPS week of the first epoch, for RTCM data whose ephemerides do not give it", "", 0, 5119
+    )
     ublox_carrier_noise: int = setting(
-        _UBLOX_CARRIER_NOISE, "Noisiest u-blox carrier in use, in its steps of 0.004 cycle", "Ours, measured", 0, 15
+        _UBLOX_CARRIER_NOISE,
+        "Largest u-blox carrier noise index that is accepted; a step is 0.004 cycle",
+        "Ours, measured",
+        0,
+        15,
     )
     mask_deg: float = setting(5.0, "Lowest elevation in use", "Konno 5.2", 0, 60)
     use_unhealthy_l5: bool = setting(False, "Use GPS L5 that CNAV flags unhealthy while L1 is healthy")
     time_constant_s: float = setting(100.0, "Smoothing time constant", "Annex 10", 1, 3600)
     max_gap_s: float = setting(60.0, "A longer gap between epochs restarts every filter", "Ours", 0.01, 600)
-    slip_threshold_m: float = setting(0.04, "Jump in L1 less second carrier that is a slip", "Ours", 0.001, 1e9)
-    slip_threshold_growth_m_s: float = setting(0.002, "Added to that for each second between epochs", "Ours", 0, 10)
-    max_iono_rate_m_s: float = setting(0.5, "A faster change of L1 delay is a slip", "Konno table 3-2, padded", 0, 1e9)
-    code_jump_m: float = setting(4.0, "Jump in code less carrier that restarts a filter", "Ours", 0.1, 1e5)
-    code_jump_k: float = setting(6.5, "Or this many times the channel's recent jumps, if that is more", "Ours", 0, 100)
-    code_jump_hold_s: float = setting(10.0, "A channel stays out this long after such a jump", "Ours", 0, 3600)
-    code_correlation_time_s: float = setting(10.0, "Of code errors, for inflating young filters", "Ours", 0.1, 1000)
-    kappa: float = setting(1.0, "Sigma of the second code over that of L1", "Konno 5.3.1, worst case", 0.1, 10)
-    code_bias_sigma_m: float = setting(0.4, "Added where one end has P(Y) and the other a civil code", "Ours", 0, 5)
+    slip_threshold_m: float = setting(
+        0.04, "A larger jump in the difference of the two carriers is a cycle slip", "Ours", 0.001, 1e9
+    )
+    slip_threshold_growth_m_s: float = setting(
+        0.002, "Added to `slip_threshold_m` for each second between epochs", "Ours", 0, 10
+    )
+    max_iono_rate_m_s: float = setting(
+        0.5, "A faster change of L1 ionosphere delay is taken as a cycle slip", "Konno table 3-2, padded", 0, 1e9
+    )
+    code_jump_m: float = setting(
+        4.0, "A larger jump in code minus carrier restarts the smoothing filter", "Ours", 0.1, 1e5
+    )
+    code_jump_k: float = setting(
+        6.5, "Raises `code_jump_m` to this many times the channel's recent jumps", "Ours", 0, 100
+    )
+    code_jump_hold_s: float = setting(10.0, "How long a channel stays excluded after a code jump", "Ours", 0, 3600)
+    code_correlation_time_s: float = setting(
+        10.0, "Correlation time of code errors; it sets the sigma of a filter that is settling", "Ours", 0.1, 1000
+    )
+    kappa: float = setting(
+        1.0, "Sigma of the second code, divided by that of the L1 code", "Konno 5.3.1, worst case", 0.1, 10
+    )
+    code_bias_sigma_m: float = setting(
+        0.4, "Sigma added where one end tracks P(Y) and the other a civil code", "Ours", 0, 5
+    )
 
     @property
     def log_options(self) -> LogOptions:
@@ -65,60 +93,118 @@ class ReceiverSettings:
 
 @dataclass(frozen=True)
 class IonoMonitorSettings:
-    enabled: bool = setting(True, "Off, nothing is flagged and the DFree levels no longer hold in a storm")
-    time_constant_s: float = setting(10.0, "Of the rate filter", "Konno eq. 6-8, at 2 Hz", 0.1, 1000)
-    k_ffd: float = setting(6.0, "Threshold in sigmas", "Konno eq. 6-12", 1, 100)
-    sigma_inflation: float = setting(1.56, "Overbound of the nominal rates", "Konno eq. 6-11", 0.1, 100)
+    enabled: bool = setting(True, "Run the ionosphere rate monitor. Without it, DFree's levels do not hold in a storm.")
+    time_constant_s: float = setting(
+        10.0, "Time constant of the filter on the rate", "Konno eq. 6-8, at 2 Hz", 0.1, 1000
+    )
+    k_ffd: float = setting(6.0, "Threshold on the rate, in sigmas", "Konno eq. 6-12", 1, 100)
+    sigma_inflation: float = setting(
+        1.56, "Factor on the rate's sigma, so that it overbounds normal rates", "Konno eq. 6-11", 0.1, 100
+    )
     settling_s: float = setting(10.0, "DFree waits until a satellite has been watched this long", "Ours", 0, 600)
-    hold_s: float = setting(0.0, "A flag stays this long after the rate falls back", "Konno has none", 0, 3600)
-    untested_hold_s: float = setting(60.0, "In SFCS, it stays this long if the second band is lost", "Ours", 0, 3600)
-    wind_up_margin: float = setting(1.5, "Most common rate removed, over what the turn explains", "Ours", 0, 5)
-    max_turn_rate_deg_s: float = setting(45.0, "Faster turns explain no more wind-up", "Ours", 0, 360)
-    min_turn_speed_m_s: float = setting(0.3, "Below this speed the track shows no turn", "Ours", 0.01, 100)
+    hold_s: float = setting(
+        0.0, "How long a flag stays after the rate falls below the threshold", "Konno has none", 0, 3600
+    )
+    untested_hold_s: float = setting(60.0, "How long SFCS keeps a flag after the second band is lost", "Ours", 0, 3600)
+    wind_up_margin: float = setting(
+        1.5, "Largest rate removed as wind-up, as a multiple of what the turn explains", "Ours", 0, 5
+    )
+    max_turn_rate_deg_s: float = setting(45.0, "Fastest turn that the wind-up allowance follows", "Ours", 0, 360)
+    min_turn_speed_m_s: float = setting(0.3, "Lowest speed at which a turn is measured", "Ours", 0.01, 100)
 
 
 @dataclass(frozen=True)
 class MonitorSettings:
-    enabled: bool = setting(True, "Off, none of the checks in this table runs")
-    readmission_s: float = setting(200.0, "A failed check must pass for this long", "Two time constants", 0, 86_400)
-    divergence_time_constant_s: float = setting(30.0, "Of each of its two filters", "Unchecked: 25 to 30", 1, 1000)
+    enabled: bool = setting(True, "Run the fault monitors of this table")
+    readmission_s: float = setting(
+        200.0, "How long a failed check must pass before readmission", "Two time constants", 0, 86_400
+    )
+    divergence_time_constant_s: float = setting(
+        30.0, "Time constant of each of the divergence monitor's two filters", "Unchecked: 25 to 30", 1, 1000
+    )
     divergence_k: float = setting(5.83, "Code-carrier divergence threshold, in sigmas", "Unchecked", 1, 1e6)
-    innovation_k: float = setting(6.0, "Raw less predicted code, in sigmas, on 2 of 3 epochs", "Unchecked", 1, 1e6)
-    carrier_step_m: float = setting(0.08, "Ground, at the zenith; all three grow at low elevation", "Ours", 0, 1e6)
-    carrier_step_growth_m_s: float = setting(0.01, "Added to that for each second between epochs", "Ours", 0, 1e6)
-    carrier_ramp_m_s: float = setting(0.08, "Ground: rate of a carrier beyond its orbit and clock", "Ours", 0, 1e6)
-    carrier_acceleration_m_s2: float = setting(0.02, "Ground: its acceleration", "Ours", 0, 1e6)
-    min_cn0_db_hz: float = setting(24.0, "Ground: lowest L1 signal power at the horizon", "Ours", 0, 60)
-    airborne_min_cn0_db_hz: float = setting(25.0, "Airborne: lowest L1 signal power at the horizon", "Ours", 0, 60)
+    innovation_k: float = setting(
+        6.0, "Threshold on raw minus predicted code, in sigmas, for 2 of 3 epochs", "Unchecked", 1, 1e6
+    )
+    carrier_step_m: float = setting(
+        0.08, "Ground: carrier step threshold at the zenith; larger at low elevation", "Ours", 0, 1e6
+    )
+    carrier_step_growth_m_s: float = setting(
+        0.01, "Added to `carrier_step_m` for each second between epochs", "Ours", 0, 1e6
+    )
+    carrier_ramp_m_s: float = setting(
+        0.08, "Ground: zenith threshold on a carrier's rate, with orbit and clock removed", "Ours", 0, 1e6
+    )
+    carrier_acceleration_m_s2: float = setting(
+        0.02, "Ground: zenith threshold on a carrier's acceleration", "Ours", 0, 1e6
+    )
+    min_cn0_db_hz: float = setting(24.0, "Ground: lowest usable L1 C/N0 at the horizon", "Ours", 0, 60)
+    airborne_min_cn0_db_hz: float = setting(25.0, "Airborne: lowest usable L1 C/N0 at the horizon", "Ours", 0, 60)
     airborne_nominal_cn0_db_hz: float = setting(
-        32.0, "Airborne: a signal weaker than this at the horizon gets a larger sigma", "Ours", 0, 60
+        32.0, "Airborne: C/N0 at the horizon below which a range's sigma grows", "Ours", 0, 60
     )
-    airborne_doubling_db: float = setting(3.0, "That sigma doubles for each so many dB", "Ours", 0.5, 100)
+    airborne_doubling_db: float = setting(
+        3.0, "Airborne: loss of C/N0 that doubles a weak signal's sigma", "Ours", 0.5, 100
+    )
     min_cn0_rise_db: float = setting(
-        10.0, "Added to these three powers, times the sine of the elevation", "Ours", 0, 60
+        10.0, "Added to the three C/N0 limits, times the sine of the elevation", "Ours", 0, 60
     )
-    reacquisition_wait_s: float = setting(10.0, "After a signal returns; or twice its outage, if less", "Ours", 0, 600)
-    reacquisition_sigma_m: float = setting(3.0, "Code error as a signal returns, which fades in 5 s", "Ours", 0, 100)
-    ephemeris_jump_m: float = setting(250.0, "Ground: a new orbit against the last that passed", "Unchecked", 1, 1e9)
-    max_correction_m: float = setting(125.0, "Ground: a correction against its constellation's median", "Ours", 1, 1e9)
+    reacquisition_wait_s: float = setting(
+        10.0, "Wait before a regained signal is used; at most twice its outage", "Ours", 0, 600
+    )
+    reacquisition_sigma_m: float = setting(
+        3.0, "Extra code sigma of a regained signal, which fades in 5 s", "Ours", 0, 100
+    )
+    ephemeris_jump_m: float = setting(
+        250.0, "Ground: largest gap between a new orbit and the last accepted one", "Unchecked", 1, 1e9
+    )
+    max_correction_m: float = setting(
+        125.0, "Ground: largest gap between a correction and its constellation's median", "Ours", 1, 1e9
+    )
     b_value_k: float = setting(5.6, "Ground: B-value threshold, in sigmas", "Unchecked", 1, 1e6)
-    sigma_mean_interval_s: float = setting(200.0, "Ground: between samples of the B-values", "Unchecked", 1, 86_400)
-    sigma_mean_false_alarm: float = setting(1e-7, "For each sigma or mean test", "Ours", 1e-15, 0.1)
-    receiver_fault_satellites: int = setting(3, "A receiver that alone flags this many is excluded", "Ours", 1, 72)
-    baseline_m: float = setting(0.1, "Ground: error of a baseline; up to 0.1 m more on a long one", "Ours", 0.01, 1e6)
-    gradient_m: float = setting(
-        0.015, "Ground: L1 double difference at the zenith; it grows lower down", "Ours", 0, 1e6
+    sigma_mean_interval_s: float = setting(
+        200.0, "Ground: interval at which the sigma and mean tests sample B-values", "Unchecked", 1, 86_400
     )
-    gradient_time_constant_s: float = setting(30.0, "Of the filter on that double difference", "Ours", 1, 1000)
-    restart_step_k: float = setting(6.0, "Ground: step of the antenna across a loss of lock, in sigmas", "Ours", 1, 1e6)
-    residual_false_alarm: float = setting(1e-7, "Airborne: for each epoch's residual test", "Ours", 1e-15, 0.1)
-    max_residual_exclusions: int = setting(2, "Airborne: satellites that it may exclude in one epoch", "Ours", 0, 10)
-    range_fault_k: float = setting(3.7, "Airborne: K of the level for one bad range; 0 drops it", "As K_md", 0, 10)
-    distrust_s: float = setting(30.0, "Airborne: that level is wider for this long after an exclusion", "Ours", 0, 3600)
-    dsigma_range_m: float = setting(0.976, "GAST D: 30 s less 100 s range", "Unchecked", 0, 1e6)
-    dsigma_position_m: float = setting(2.0, "GAST D: largest D_V and D_L", "Unchecked", 0, 1e6)
+    sigma_mean_false_alarm: float = setting(
+        1e-7, "Ground: false-alarm probability of each sigma or mean test", "Ours", 1e-15, 0.1
+    )
+    receiver_fault_satellites: int = setting(
+        3, "Ground: a receiver that alone flags this many satellites is excluded", "Ours", 1, 72
+    )
+    baseline_m: float = setting(
+        0.1, "Ground: largest error of a surveyed baseline; a long one gets up to 0.1 m more", "Ours", 0.01, 1e6
+    )
+    gradient_m: float = setting(
+        0.015, "Ground: gradient monitor's zenith threshold on the L1 double difference", "Ours", 0, 1e6
+    )
+    gradient_time_constant_s: float = setting(
+        30.0, "Ground: time constant of the gradient monitor's filter", "Ours", 1, 1000
+    )
+    restart_step_k: float = setting(
+        6.0, "Ground: largest apparent move of an antenna across a loss of lock, in sigmas", "Ours", 1, 1e6
+    )
+    residual_false_alarm: float = setting(
+        1e-7, "Airborne: false-alarm probability of each epoch's residual test", "Ours", 1e-15, 0.1
+    )
+    max_residual_exclusions: int = setting(
+        2, "Airborne: most satellites that the residual test excludes in one epoch", "Ours", 0, 10
+    )
+    range_fault_k: float = setting(
+        3.7, "Airborne: K of the protection level for one bad range; 0 drops that level", "As K_md", 0, 10
+    )
+    distrust_s: float = setting(
+        30.0, "Airborne: how long the level for one bad range is widened after an exclusion", "Ours", 0, 3600
+    )
+    dsigma_range_m: float = setting(
+        0.976, "GAST D: largest gap between the 30 s and 100 s smoothed ranges", "Unchecked", 0, 1e6
+    )
+    dsigma_position_m: float = setting(
+        2.0, "GAST D: largest gap between the 30 s and 100 s positions (D_V, D_L)", "Unchecked", 0, 1e6
+    )
     max_s_vertical: float = setting(4.0, "GAST D: largest vertical projection of one satellite", "Unchecked", 0.1, 1e6)
-    max_s_vertical_pair: float = setting(6.0, "GAST D: largest sum of two", "Unchecked", 0.1, 1e6)
+    max_s_vertical_pair: float = setting(
+        6.0, "GAST D: largest sum of two satellites' vertical projections", "Unchecked", 0.1, 1e6
+    )
 
 
 @dataclass(frozen=True)

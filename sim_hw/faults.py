@@ -15,9 +15,9 @@ Receivers = Literal["rover", "reference1", "reference2", "reference3", "referenc
 
 @dataclass(frozen=True, kw_only=True)
 class Fault:
-    start_s: float = setting(REQUIRED, "From the origin", "", -1e7, 1e7)
-    duration_s: float = setting(1e7, "How long it lasts, or grows", "", 0, 1e7)
-    receiver: Receivers = setting(REQUIRED, "Who sees it; `ground` is every reference")
+    start_s: float = setting(REQUIRED, "Start, in seconds after `origin`", "", -1e7, 1e7)
+    duration_s: float = setting(1e7, "How long the fault lasts, or grows", "", 0, 1e7)
+    receiver: Receivers = setting(REQUIRED, "Receiver with the fault; `ground` is every reference")
     satellite: str | None = setting(None, "Such as `G07`; by default all")
 
     def __post_init__(self) -> None:
@@ -33,14 +33,14 @@ class SatelliteFault(Fault):
 @dataclass(frozen=True, kw_only=True)
 class IonoRamp(SatelliteFault):
     step_m: float = setting(0.0, "L1 delay added at the start", "", -1e3, 1e3)
-    rate_m_s: float = setting(REQUIRED, "Its growth. What has been added stays.", "", -10, 10)
+    rate_m_s: float = setting(REQUIRED, "Growth of the delay, which stays when the ramp ends", "", -10, 10)
 
 
 @dataclass(frozen=True, kw_only=True)
 class CodeError(SatelliteFault):
     step_m: float = setting(0.0, "Added to the code at the start", "", -1e7, 1e7)
-    rate_m_s: float = setting(0.0, "Its growth", "", -1e3, 1e3)
-    band: Literal["L1", "second", "all"] = setting("L1", "Which codes")
+    rate_m_s: float = setting(0.0, "Growth of the error", "", -1e3, 1e3)
+    band: Literal["L1", "second", "all"] = setting("L1", "Codes that have the error")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,23 +51,27 @@ class CycleSlip(SatelliteFault):
 
 @dataclass(frozen=True, kw_only=True)
 class ClockAcceleration(SatelliteFault):
-    receiver: Receivers = setting("all", "Who sees it")
-    acceleration_m_s2: float = setting(REQUIRED, "Of all its codes and carriers. The offset stays.", "", -100, 100)
+    receiver: Receivers = setting("all", "Receiver with the fault")
+    acceleration_m_s2: float = setting(
+        REQUIRED, "Acceleration of all the satellite's ranges; the offset stays when it ends", "", -100, 100
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
 class RangeRamp(SatelliteFault):
-    receiver: Receivers = setting("all", "Who sees it")
-    step_m: float = setting(0.0, "Added to all its codes and carriers at the start", "", -1e7, 1e7)
-    rate_m_s: float = setting(0.0, "Its growth. What has been added stays.", "", -1e3, 1e3)
+    receiver: Receivers = setting("all", "Receiver with the fault")
+    step_m: float = setting(0.0, "Added to all the satellite's codes and carriers at the start", "", -1e7, 1e7)
+    rate_m_s: float = setting(0.0, "Growth of the error, which stays when the ramp ends", "", -1e3, 1e3)
 
 
 @dataclass(frozen=True, kw_only=True)
 class EphemerisError:
-    start_s: float = setting(REQUIRED, "A wrong issue is broadcast then, and stands until the next", "", -1e7, 1e7)
+    start_s: float = setting(
+        REQUIRED, "When the wrong ephemeris is broadcast; it stands until the next one", "", -1e7, 1e7
+    )
     satellite: str = setting(REQUIRED, "Such as `G07`")
     along_m: float = setting(0.0, "Error along the orbit", "", -1e6, 1e6)
-    across_m: float = setting(0.0, "Largest error across it", "", -1e6, 1e6)
+    across_m: float = setting(0.0, "Largest error across the orbit", "", -1e6, 1e6)
 
     def __post_init__(self) -> None:
         Fault(start_s=0, receiver="all", satellite=self.satellite)
@@ -76,22 +80,28 @@ class EphemerisError:
 @dataclass(frozen=True, kw_only=True)
 class ReceiverBias(Fault):
     bias_m: float = setting(
-        REQUIRED, "On every code. Odd PRNs get its negative, or it would be a clock.", "", -1e5, 1e5
+        REQUIRED,
+        "Added to every code. With no `satellite`, odd PRNs get its negative, so no clock absorbs it.",
+        "",
+        -1e5,
+        1e5,
     )
-    rise_s: float = setting(0.0, "Time that it takes to build up", "", 0, 1e7)
+    rise_s: float = setting(0.0, "Time that the bias takes to build up", "", 0, 1e7)
 
 
 @dataclass(frozen=True, kw_only=True)
 class AntennaMoved(Fault):
-    east_m: float = setting(0.0, "Where it goes", "", -1e4, 1e4)
-    north_m: float = setting(0.0, "", "", -1e4, 1e4)
-    up_m: float = setting(0.0, "", "", -1e4, 1e4)
-    rise_s: float = setting(0.0, "Time that it takes to get there", "", 0, 1e7)
+    east_m: float = setting(0.0, "How far the antenna moves east", "", -1e4, 1e4)
+    north_m: float = setting(0.0, "How far it moves north", "", -1e4, 1e4)
+    up_m: float = setting(0.0, "How far it moves up", "", -1e4, 1e4)
+    rise_s: float = setting(0.0, "Time that the move takes", "", 0, 1e7)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Multipath(Fault):
-    amplitude_m: float = setting(REQUIRED, "Of a slow wave on each code, with periods of 300 to 700 s", "", 0, 1e3)
+    amplitude_m: float = setting(
+        REQUIRED, "Amplitude of a slow wave on each code, with periods of 300 to 700 s", "", 0, 1e3
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

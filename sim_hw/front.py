@@ -16,17 +16,23 @@ class FrontSettings:
     width_km: float = setting(REQUIRED, "Length of the slope", "", 1, 20_000)
     speed_m_s: float = setting(REQUIRED, "Speed along the ionosphere shell", "", 0, 2000)
     direction_deg: float = setting(REQUIRED, "Bearing that it moves toward", "", 0, 360)
-    start_km: float = setting(REQUIRED, "Leading edge at the start, ahead of the station", "", -10_000, 10_000)
-    onset_s: float = setting(0.0, "It stands still until this time", "", 0, 86_400)
-    rise_s: float = setting(0.0, "If set, it is absent until the onset, then steepens for this long", "", 0, 86_400)
+    start_km: float = setting(
+        REQUIRED, "How far past the station the leading edge starts; negative is before it", "", -10_000, 10_000
+    )
+    onset_s: float = setting(0.0, "The front stands still until this time", "", 0, 86_400)
+    rise_s: float = setting(
+        0.0, "If set, the front is absent until the onset, then steepens for this long", "", 0, 86_400
+    )
 
 
 @dataclass(frozen=True)
 class TidSettings:
-    amplitude_m: float = setting(0.2, "Of the vertical L1 delay", "Joerger figure 2", 0, 10)
-    wavelength_km: float = setting(300.0, "Along the ionosphere shell", "Joerger III.A", 10, 10_000)
-    speed_m_s: float = setting(150.0, "Of its crests, over the ground", "Joerger III.A", 0, 2000)
-    direction_deg: float = setting(180.0, "Bearing that they move toward", "", 0, 360)
+    amplitude_m: float = setting(
+        0.2, "Amplitude of an ionospheric wave, in vertical L1 delay", "Joerger figure 2", 0, 10
+    )
+    wavelength_km: float = setting(300.0, "Wavelength along the ionosphere shell", "Joerger III.A", 10, 10_000)
+    speed_m_s: float = setting(150.0, "Speed of the crests over the ground", "Joerger III.A", 0, 2000)
+    direction_deg: float = setting(180.0, "Bearing that the crests move toward", "", 0, 360)
 
 
 class Shell:

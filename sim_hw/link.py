@@ -12,14 +12,14 @@ from gnss_models.setting import REQUIRED, setting
 
 @dataclass(frozen=True, kw_only=True)
 class OutageSettings:
-    start_s: float = setting(REQUIRED, "From the first broadcast; in a fault file, from its origin", "", 0, 1e7)
+    start_s: float = setting(REQUIRED, "Seconds after the first broadcast; in a fault file, after `origin`", "", 0, 1e7)
     duration_s: float = setting(REQUIRED, "Nothing gets through for this long", "", 0, 1e7)
 
 
 @dataclass(frozen=True)
 class LinkSettings:
-    delay_s: float = setting(0.0, "Added to every frame's journey", "", 0, 600)
-    loss: float = setting(0.0, "Chance that a frame is lost", "", 0, 1)
+    delay_s: float = setting(0.0, "Delay added to every broadcast frame", "", 0, 600)
+    loss: float = setting(0.0, "Probability that a frame is lost", "", 0, 1)
     seed: int = setting(1, "The same seed loses the same frames", "", 0, 2**32)
     outage: tuple[OutageSettings, ...] = ()
 

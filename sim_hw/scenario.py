@@ -20,11 +20,13 @@ _LONGEST_S = 200_000
 
 @dataclass(frozen=True)
 class AirportSettings:
-    lat_deg: float = setting(37.619, "Landing threshold point", "San Francisco, as in Konno 6.5", -85, 85)
-    lon_deg: float = setting(-122.375, "East is positive", "", -180, 180)
-    height_m: float = setting(-28.0, "Above the ellipsoid", "", -500, 5000)
+    lat_deg: float = setting(
+        37.619, "Latitude of the landing threshold point", "San Francisco, as in Konno 6.5", -85, 85
+    )
+    lon_deg: float = setting(-122.375, "Longitude of the threshold; east is positive", "", -180, 180)
+    height_m: float = setting(-28.0, "Height of the threshold above the ellipsoid", "", -500, 5000)
     runway_heading_deg: float = setting(298.0, "True heading of the landing", "", 0, 360)
-    runway_length_m: float = setting(3000.0, "From the threshold to the FPAP", "", 500, 10_000)
+    runway_length_m: float = setting(3000.0, "Distance from the threshold to the FPAP", "", 500, 10_000)
     station_along_m: float = setting(1000.0, "Station's distance past the threshold", "", -20_000, 20_000)
     station_left_m: float = setting(400.0, "Station's distance left of the centre line", "", -20_000, 20_000)
     receivers: int = setting(4, "Reference receivers, on the corners of a 100 m square", "", 1, 4)
@@ -34,7 +36,7 @@ class AirportSettings:
 class CircuitSettings:
     go_around_m: float | None = setting(None, "Height over the threshold at which to pull up", "", 20, 2000)
     above_path_m: float = setting(0.0, "How far above the glide path this final is flown", "", -15, 15)
-    logging_off_s: float = setting(0.0, "The aircraft logs nothing for so long, early in this circuit", "", 0, 3600)
+    logging_off_s: float = setting(0.0, "Length of a gap in the aircraft's data, early in this circuit", "", 0, 3600)
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,7 @@ class FlightSettings:
     turn_deg: float = setting(
         180.0, "Level turn onto final; positive is to the right. Many laps hold the aircraft near.", "", -1e7, 1e7
     )
-    turn_rate_deg_s: float = setting(3.0, "Rate of that turn", "Standard rate", 0.5, 30)
+    turn_rate_deg_s: float = setting(3.0, "Rate of the turn onto final", "Standard rate", 0.5, 30)
     glide_path_deg: float = setting(3.0, "Glide path angle", "", 1, 10)
     tch_m: float = setting(15.0, "Threshold crossing height", "", 0, 100)
     circuit: tuple[CircuitSettings, ...] = ()
@@ -63,21 +65,27 @@ class FlightSettings:
 class ErrorSettings:
     code_scale: float = setting(0.7, "Smoothed code errors as a share of the GAD-B and AAD-A curves", "", 0, 100)
     multipath_time_s: float = setting(15.0, "Correlation time of code and carrier multipath", "", 0.1, 1000)
-    carrier_sigma_m: float = setting(0.0007, "Carrier noise at the zenith, and as much multipath", "", 0, 0.1)
+    carrier_sigma_m: float = setting(
+        0.0007, "Sigma of carrier noise at the zenith, and also of carrier multipath", "", 0, 0.1
+    )
     model: Literal["curves", "shipboard"] = setting(
-        "curves", "`shipboard` replaces those three by the errors of Zhang 2018"
+        "curves", "`shipboard` replaces the three keys above by the errors of Zhang 2018"
     )
     wind_up: bool = setting(True, "The aircraft's turn winds up its carriers")
     vertical_iono_m: float = setting(4.0, "L1 delay above the station", "", 0, 100)
-    iono_gradient_m_per_km: float = setting(0.001, "Its nominal growth to the north", "", -0.002, 0.002)
-    refractivity: float | None = setting(None, "At the station; UNB3's delays are scaled to it", "", 0, 500)
+    iono_gradient_m_per_km: float = setting(0.001, "Growth of the vertical L1 delay to the north", "", -0.002, 0.002)
+    refractivity: float | None = setting(
+        None, "Refractivity at the station; UNB3's delays are scaled to it", "", 0, 500
+    )
 
 
 @dataclass(frozen=True)
 class ShipSettings:
-    speed_m_s: float = setting(12.0, "Along the runway's heading; the flight is against the ship", "", 0, 50)
+    speed_m_s: float = setting(
+        12.0, "Ship's speed along the runway's heading; the flight is relative to the ship", "", 0, 50
+    )
     heave_m: float = setting(1.0, "Amplitude of the antenna's rise and fall", "", 0, 10)
-    heave_period_s: float = setting(10.0, "Its period", "", 2, 100)
+    heave_period_s: float = setting(10.0, "Period of the heave", "", 2, 100)
 
 
 @dataclass(frozen=True)
@@ -87,8 +95,10 @@ class DuctSettings:
 
 @dataclass(frozen=True)
 class WallSettings:
-    azimuth_deg: float = setting(0.0, "The aircraft's signals from this half of the sky cross it", "", 0, 360)
-    scale: float = setting(1.0, "Its delay over that of Zhang's eq. 6", "", -10, 10)
+    azimuth_deg: float = setting(
+        0.0, "Centre of the half of the sky whose signals cross the wall to the aircraft", "", 0, 360
+    )
+    scale: float = setting(1.0, "The wall's delay, as a multiple of Zhang's eq. 6", "", -10, 10)
 
 
 @dataclass(frozen=True)
@@ -96,10 +106,12 @@ class Scenario:
     seed: int = setting(1, "The same seed gives the same files", "", 0, 2**32)
     start: datetime = setting(datetime(2026, 3, 2, 12), "GPS time of the first epoch, without quotes")
     duration_s: float = setting(
-        360.0, "The aircraft crosses the threshold at the end; circuits set it", "", 1, _LONGEST_S
+        360.0, "Length of the flight, which ends at the threshold; circuits set their own", "", 1, _LONGEST_S
     )
-    interval_s: float = setting(0.5, "Between epochs", "", 0.05, 60)
-    constellations: tuple[ConstellationName, ...] = setting(("GPS", "Galileo"), "24 satellites each; BeiDou has 36")
+    interval_s: float = setting(0.5, "Time between epochs", "", 0.05, 60)
+    constellations: tuple[ConstellationName, ...] = setting(
+        ("GPS", "Galileo"), "Constellations to simulate: 24 satellites each, or 36 for BeiDou"
+    )
     airport: AirportSettings = field(default_factory=AirportSettings)
     flight: FlightSettings = field(default_factory=FlightSettings)
     errors: ErrorSettings = field(default_factory=ErrorSettings)

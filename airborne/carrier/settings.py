@@ -22,40 +22,66 @@ def noise_growth(elevation_rad: FloatArray, at_horizon: float) -> FloatArray:
 
 @dataclass(frozen=True)
 class CarrierSettings:
-    code_multipath_m: float = setting(0.35, "Multipath of each receiver's raw code", "Khanafseh table 1", 0.01, 10)
-    carrier_multipath_m: float = setting(0.007, "And of its carrier", "Khanafseh table 1", 0.0005, 0.1)
-    ground_multipath_time_s: float = setting(60.0, "Correlation time of both, at the station", "Zhang 5.1", 0.1, 10_000)
-    air_multipath_time_s: float = setting(30.0, "And in the aircraft", "Zhang 5.1", 0.1, 10_000)
+    code_multipath_m: float = setting(
+        0.35, "Multipath sigma of each receiver's raw code", "Khanafseh table 1", 0.01, 10
+    )
+    carrier_multipath_m: float = setting(
+        0.007, "Multipath sigma of each receiver's carrier", "Khanafseh table 1", 0.0005, 0.1
+    )
+    ground_multipath_time_s: float = setting(
+        60.0, "Correlation time of multipath at the station", "Zhang 5.1", 0.1, 10_000
+    )
+    air_multipath_time_s: float = setting(
+        30.0, "Correlation time of multipath in the aircraft", "Zhang 5.1", 0.1, 10_000
+    )
     code_multipath_time_s: float | None = setting(
-        None, "That of the code alone, at both ends", "As measured", 0.1, 10_000
+        None, "Correlation time of code multipath at both ends, if it differs", "As measured", 0.1, 10_000
     )
     code_white_share: float = setting(1.0, "White noise of the code, as a share of its multipath", "Ours", 0.01, 10)
-    carrier_white_share: float = setting(0.3, "And of the carrier", "Ours", 0.01, 10)
+    carrier_white_share: float = setting(
+        0.3, "White noise of the carrier, as a share of its multipath", "Ours", 0.01, 10
+    )
     white_interval_s: float = setting(0.0, "Epochs closer than this share their white noise", "As measured", 0, 600)
     code_growth: float = setting(3.0, "Code sigmas grow by 1 + this x exp(-elevation / 15 deg)", "Near GAD-B", 0, 20)
-    carrier_growth: float = setting(1.5, "The same for carriers", "Ours", 0, 20)
-    code_floor_m: float = setting(0.1, "The part of a code error that never averages out", "Ours", 0, 5)
-    site_sigma_m: float = setting(0.003, "Slow carrier errors of the two antennas", "Ours", 0, 0.1)
-    tropo_gradient_m_per_km: float = setting(0.0005, "Nominal zenith troposphere and orbit gradient", "Ours", 0, 0.1)
-    gradient_time_s: float = setting(900.0, "Correlation time of those two, and of the ionosphere", "Ours", 1, 1e6)
-    wall_share: float = setting(0.3, "Of the wall's bound, weighed as noise to spare the ambiguities", "Ours", 0, 5)
-    fixing: bool = setting(True, "Off, the ambiguities stay float, as in Khanafseh")
-    integrity_risk: float = setting(1e-7, "Of each protection level", "Zhang eq. 8", 1e-15, 0.1)
-    wrong_fix_risk: float = setting(1e-8, "The part of that given to an incorrect fix", "Zhang 4.1", 1e-16, 0.1)
+    carrier_growth: float = setting(1.5, "Carrier sigmas grow by 1 + this x exp(-elevation / 15 deg)", "Ours", 0, 20)
+    code_floor_m: float = setting(0.1, "Sigma of the code error that never averages out", "Ours", 0, 5)
+    site_sigma_m: float = setting(0.003, "Sigma of the two antennas' slow carrier errors", "Ours", 0, 0.1)
+    tropo_gradient_m_per_km: float = setting(
+        0.0005, "Sigma of the normal zenith troposphere and orbit gradient", "Ours", 0, 0.1
+    )
+    gradient_time_s: float = setting(
+        900.0, "Correlation time of the antenna, troposphere, orbit and ionosphere errors", "Ours", 1, 1e6
+    )
+    wall_share: float = setting(0.3, "Share of the weather wall's bound that the filter treats as noise", "Ours", 0, 5)
+    fixing: bool = setting(True, "Fix the ambiguities. If false they stay float, as in Khanafseh.")
+    integrity_risk: float = setting(1e-7, "Integrity risk of each protection level", "Zhang eq. 8", 1e-15, 0.1)
+    wrong_fix_risk: float = setting(
+        1e-8, "Part of `integrity_risk` that is given to a wrong fix", "Zhang 4.1", 1e-16, 0.1
+    )
     satellite_fault_prior: float = setting(
-        1e-5, "Chance that one satellite's ranges are faulty; 0 drops that level", "Blanch 2012", 0, 1e-3
+        1e-5, "Probability that a satellite is faulty; 0 drops the level for that", "Blanch 2012", 0, 1e-3
     )
-    fault_memory_s: float = setting(600.0, "A satellite stays a suspect so long after its last use", "Ours", 0, 86_400)
-    duct_protection: DuctProtection = setting("bias", "Bounding bias, or sigma inflation A or B", "Khanafseh")
+    fault_memory_s: float = setting(
+        600.0, "How long after its last use a satellite's fault is still covered", "Ours", 0, 86_400
+    )
+    duct_protection: DuctProtection = setting(
+        "bias", "How a duct is covered: as a bias, or by sigma inflation A or B", "Khanafseh"
+    )
     hidden_slip_m: float = setting(
-        0.73, "Least slip alike on both bands; 0 drops the check for it", "4 and 3 cycles", 0, 100
+        0.73, "Smallest slip that is alike on both bands; 0 drops the check for it", "4 and 3 cycles", 0, 100
     )
-    exclusion_s: float = setting(30.0, "A satellite that the filter's tests blame stays out", "Ours", 0, 3600)
+    exclusion_s: float = setting(
+        30.0, "How long a satellite that fails the filter's tests stays excluded", "Ours", 0, 3600
+    )
     val_distance_m: tuple[float, ...] = setting(
-        (0.0, 873.0, 7500.0), "Distances to the threshold, rising from 0", "As Annex 10 widens it", 0, 1e6
+        (0.0, 873.0, 7500.0), "Distances to the threshold for `val_m`, rising from 0", "As Annex 10 widens it", 0, 1e6
     )
     val_m: tuple[float, ...] = setting(
-        (1.8, 1.8, 35.15), "The vertical alert limit at each; with no approach, the first", "Zhang 5.1", 0.01, 50
+        (1.8, 1.8, 35.15),
+        "Vertical alert limit at each distance; with no approach, the first applies",
+        "Zhang 5.1",
+        0.01,
+        50,
     )
 
     def __post_init__(self) -> None:

@@ -55,8 +55,10 @@ def _scattered_antennas(antennas_m: Sequence[FloatArray], limit_km: float) -> st
 @dataclass(frozen=True)
 class ReferenceSettings(PortSettings):
     files: tuple[Path, ...] = setting((), "This receiver's observation files")
-    ecef_m: tuple[float, float, float] | None = setting(None, "Surveyed antenna position: X, Y, Z")
-    llh: tuple[float, float, float] | None = setting(None, "Or latitude and longitude in degrees, ellipsoid height")
+    ecef_m: tuple[float, float, float] | None = setting(None, "Surveyed antenna position: ECEF X, Y, Z")
+    llh: tuple[float, float, float] | None = setting(
+        None, "In place of `ecef_m`: latitude and longitude in degrees, and ellipsoid height"
+    )
 
 
 @dataclass(frozen=True)
@@ -64,7 +66,7 @@ class ReplaySettings:
     rover: tuple[Path, ...] = setting((), "The airborne receiver's observation files")
     nav: tuple[Path, ...] = setting((), "Navigation files for both ends; receiver logs bring their own")
     truth: Path | None = setting(None, "The true track: an RTKLIB .pos file, a table or NMEA")
-    reference_truth: Path | None = setting(None, "The same for a moving reference antenna")
+    reference_truth: Path | None = setting(None, "The true track of a moving reference antenna")
     broadcast: Path | None = setting(None, "Another station's messages, in place of reference receivers")
     block_epochs: int | None = setting(
         None, "Epochs processed at once; it changes speed and memory, never results", "", 1, 100_000
@@ -74,7 +76,9 @@ class ReplaySettings:
 @dataclass(frozen=True)
 class Trial:
     mode: Mode = setting("hybrid", "What the airborne side navigates with")
-    category: CategoryName = setting("cat3", "Sets the alert limits and the K multipliers", "Konno table 2-1")
+    category: CategoryName = setting(
+        "cat3", "Landing category, which sets the alert limits and the K multipliers", "Konno table 2-1"
+    )
     inject: Path | None = setting(None, "A file of faults to put into the data, in replay and live")
     replay: ReplaySettings = field(default_factory=ReplaySettings)
     truth: TruthSettings = field(default_factory=TruthSettings)

@@ -22,11 +22,23 @@ def height_above_m(baseline_enu_m: FloatArray) -> FloatArray:
 @dataclass(frozen=True)
 class AnomalyBounds:
     duct_zenith_m: float = setting(0.04564, "Largest zenith error of a duct; 0 for none", "Zhang 3.1.2", 0, 0.65)
-    duct_height_m: float = setting(500.0, "At this height; it grows in proportion", "Zhang 5.1", 1, 65_000)
-    wall_amplitude_m: float = setting(1.36, "A wall's error is this x exp(-elevation / decay)", "Zhang eq. 6", 0, 65)
-    wall_decay_deg: float = setting(15.11, "That decay", "Zhang eq. 6", 0.01, 650)
-    wall_floor_m: float = setting(0.17, "Plus this. With both at 0 there is no wall", "Zhang eq. 6", 0, 65)
-    wall_distance_m: float = setting(18_000.0, "At this distance; it grows in proportion", "Zhang 3.2", 1, 65_000)
+    duct_height_m: float = setting(
+        500.0, "Height at which `duct_zenith_m` applies; the error is proportional to height", "Zhang 5.1", 1, 65_000
+    )
+    wall_amplitude_m: float = setting(
+        1.36, "A weather wall's error is amplitude x exp(-elevation / decay) + floor", "Zhang eq. 6", 0, 65
+    )
+    wall_decay_deg: float = setting(15.11, "The decay in the wall's formula", "Zhang eq. 6", 0.01, 650)
+    wall_floor_m: float = setting(
+        0.17, "The floor in the wall's formula; set it and the amplitude to 0 for no wall", "Zhang eq. 6", 0, 65
+    )
+    wall_distance_m: float = setting(
+        18_000.0,
+        "Distance at which the wall's formula applies; the error is proportional to it",
+        "Zhang 3.2",
+        1,
+        65_000,
+    )
 
     def duct_m(self, height_m: FloatArray, elevation_rad: FloatArray) -> FloatArray:
         """Eq. 13, for an aircraft this far above the reference antenna."""

@@ -65,9 +65,9 @@ def refractivity(pressure_hpa: Number, temperature_k: Number, vapour_hpa: Number
 
 @dataclass(frozen=True, kw_only=True)
 class Weather:
-    pressure_hpa: float = setting(REQUIRED, "Measured at the station's antennas: not QNH", "", 400, 1100)
-    temperature_c: float = setting(REQUIRED, "Of the air there", "", -70, 60)
-    humidity_percent: float = setting(REQUIRED, "Relative, over water", "", 0, 100)
+    pressure_hpa: float = setting(REQUIRED, "Air pressure at the station's antennas, not QNH", "", 400, 1100)
+    temperature_c: float = setting(REQUIRED, "Air temperature at the antennas", "", -70, 60)
+    humidity_percent: float = setting(REQUIRED, "Relative humidity, over water", "", 0, 100)
 
     @property
     def vapour_hpa(self) -> float:
@@ -78,7 +78,7 @@ class Weather:
 @dataclass(frozen=True)
 class TroposphereSettings:
     geoid_height_m: float | None = setting(
-        None, "Sea level above the ellipsoid at the site; unset, it counts as 0", "", -110, 110
+        None, "Height of sea level above the ellipsoid at the site; if unset, the models take 0", "", -110, 110
     )
     weather: Weather | None = None
 
