@@ -79,6 +79,7 @@ def summary_text(summary: Mapping[str, Any], out: Path) -> str:
     tested = any(each["iono_tested"] for each in receivers.values())
     rows: dict[str, str | Sequence[str]] = {
         "Epochs": f"{figures['epochs']:,}, from {figures['first_epoch']} to {figures['last_epoch']} GPS time",
+        "End of the data": "as planned, so the silence after it is no loss" if summary.get("ended_as_planned") else "",
         "Status, whole run": count_list(figures["status"], figures["epochs"]),
         "Alerts, in epochs": count_list(figures["alerts"]) or "none",
         "Smoothing": ""

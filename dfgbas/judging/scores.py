@@ -29,7 +29,9 @@ def span_of(run: Run, start_s: float | None, end_s: float | None) -> Span:
     """By default all but the first 100 s, unless that would leave less than it takes."""
     elapsed_s, last_s = run.elapsed_s, float(run.elapsed_s.max(initial=0))
     if end_s is None:
-        end_s = last_s if run.summary.get("ended_as_planned") else np.inf
+        end_s = np.inf
+    if run.summary.get("ended_as_planned"):
+        end_s = min(end_s, last_s)
     if start_s is None:
         start_s = SETTLING_S if min(last_s, end_s) >= 2 * SETTLING_S else 0
     epochs = (elapsed_s >= start_s - _TOLERANCE_S) & (elapsed_s <= end_s + _TOLERANCE_S)

@@ -110,8 +110,11 @@ class AirborneService:
         return self._side.session.source.lacks_measurements(0, self._clock.now_ns())
 
     def _on_bytes(self, data: bytes) -> None:
+        had_ended = self._side.planned_end.is_reached
         if self._byte_limit.admits(len(data), self._clock.now_ns()):
             self._on_input(Kind.RECEIVER, data)
+        if self._port and self._side.planned_end.is_reached and not had_ended:
+            log.info("the simulated data have ended as planned; Ctrl-C writes the summary")
 
     def _on_broadcast(self, data: bytes) -> None:
         if self._broadcast_limit.admits(1, self._clock.now_ns()):

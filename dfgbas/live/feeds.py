@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from dfgbas.live.credentials import read_password, tls_context
+from dfgbas.live.planned_end import end_notice
 from dfgbas.live.runtime import Clock
 from dfgbas.settings.live import PortSettings
 from dfgbas.settings.trial import Trial
@@ -101,6 +102,14 @@ class FilePlayer:
         for time_ns, data in receiver_output(stream, self.ephemerides, self._protocol, self.epochs_ahead, tamper):
             yield time_ns, number, data
 
+    def _output_to_the_end(self, number: int) -> Iterator[tuple[int, int, bytes]]:
+        """One receiver's output, and then the notice that it has ended as planned."""
+        last_ns = None
+        for last_ns, _, data in self._output(number):
+            yield last_ns, number, data
+        if last_ns is not None:
+            yield last_ns, number, end_notice(last_ns)
+
     def output(self) -> Iterable[tuple[int, int, bytes]]:
         """GPS time, receiver and bytes, in time order."""
         return heapq.merge(*map(self._output, range(len(self.streams))))
@@ -109,7 +118,8 @@ class FilePlayer:
         """Epochs before `start_ns` are passed over."""
         for stream in self.streams:
             stream.skip_before(start_ns - TAG_TOLERANCE_NS)
-        await pace(self.output(), clock, start_ns, write)
+        outputs = map(self._output_to_the_end, range(len(self.streams)))
+        await pace(heapq.merge(*outputs), clock, start_ns, write)
 
 
 async def pace(

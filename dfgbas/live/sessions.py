@@ -9,6 +9,7 @@ from typing import Any
 from airborne.session import AirborneSession, Update
 from dfgbas.judging.judgement import finish_judged
 from dfgbas.live.joining import joined_solutions
+from dfgbas.live.planned_end import PlannedEnd
 from dfgbas.live.recording import Kind, Record
 from dfgbas.run_folder.dropouts import dropout_warnings
 from dfgbas.run_folder.figures import receiver_figures
@@ -132,6 +133,7 @@ class AirborneSide:
         self._trial, self._warn = trial, warn
         self._faults, self._injection = faults, Injection(_check_live(faults), surveyed_antennas_m(trial, warn))
         self.refused_outside: Counter[str] = Counter()  # by an earlier session, or before any
+        self.planned_end = PlannedEnd()
         self.session = self._start(0)
 
     def _start(self, now_ns: int, tag_ns: int | None = None) -> AirborneSession:
@@ -159,6 +161,9 @@ class AirborneSide:
         update = self.session.on_receiver(record.data, record.now_ns)
         for text in list(self.session.core.warnings.values())[known:]:
             self._warn(text)
+        if update:
+            self.planned_end.note_epoch(int(update.solutions[-1].time_ns[-1]))
+        self.planned_end.note_bytes(record.data)
         return update
 
     @property
@@ -177,6 +182,8 @@ class AirborneSide:
         bands = pairing_names({"airborne": self.session.source.pairing.pairing}, self._trial)
         dropouts = dropout_warnings(writer.figures, self.session.source.store, self._trial)
         content["warnings"] = [*content["warnings"], *self.session.source.decoders[0].notes(is_fixed=False), *dropouts]
+        if self.planned_end.is_reached:
+            content["ended_as_planned"] = True
         return finish_judged(
             writer, kind, self._trial, faults=asdict(self._faults), second_frequency=bands, **content, figures=figures
         )

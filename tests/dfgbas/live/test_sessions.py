@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 import dfgbas
 from airborne import nmea
 from airborne.alerts import Alert, Status
+from dfgbas.live.planned_end import end_notice
 from dfgbas.live.recording import Kind, Record, Recorder, Recording
 from dfgbas.live.sessions import AirborneSide, GroundSide
 from dfgbas.live.storage import LiveFiles
@@ -292,6 +293,29 @@ def test_a_cut_recording_loses_only_its_last_record(recording, tmp_path, lost):
     summary = dfgbas.replay(rover=recording, out=tmp_path / "out", mode="ifree")
     assert [row["mode"] for row in read_csv(tmp_path / "out/solution.csv")] == ["ifree"] * 19
     assert "cut off" in summary["warnings"][0]
+
+
+@pytest.mark.parametrize(
+    ("last_s", "announced_s", "resumes", "continuity"),
+    [(50, 50, False, "met"), (50, None, False, "not_met"), (45, 50, False, "not_met"), (50, 50, True, "not_met")],
+    ids=["planned", "unannounced", "lost before the planned end", "went on and was then lost"],
+)
+def test_only_a_planned_end_of_the_data_spares_continuity(
+    trial, epochs, payloads, short, tmp_path, cli, last_s, announced_s, resumes, continuity
+):
+    first_ns = ObservationStream([short / "aircraft.obs"], print).first_ns
+    notice = b"" if announced_s is None else end_notice(first_ns + to_ns(announced_s))
+    records = [*flight(epochs, payloads, range(last_s + 1)), bytes_at(last_s, notice[:9]), bytes_at(last_s, notice[9:])]
+    if resumes:
+        last_s += 1
+        records += flight(epochs, payloads, [last_s])
+    recording = recorded(tmp_path, trial, Faults(), [*records, tick(last_s + 1.6)])
+    summary = dfgbas.replay(rover=recording, out=tmp_path / "out", report=False)
+    assert (summary["verdict"]["continuity"] == "not_met") == (continuity == "not_met")
+    assert f"continuity: {continuity.replace('_', ' ')}" in cli("report", tmp_path / "out", "--from", 20, "--to", 99)[1]
+    # Either way, the watchdog withdraws guidance at its first tick past the timeout.
+    last_event = read_events(tmp_path / "out")[-1]
+    assert (last_event["reason"], last_event["value"]) == ("receiver_silent", 1.6)
 
 
 def test_live_faults_are_those_of_replay_and_a_recording_keeps_them(trial, epochs, payloads, tmp_path):
