@@ -28,6 +28,6 @@ bench: .venv/.has-test
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
-.venv/.has-%: pyproject.toml | $(BIN)/python
+.venv/.has-%: pyproject.toml setup.py | $(BIN)/python
 	$(BIN)/python -m pip install --no-compile --quiet --disable-pip-version-check --editable ".$(if $(filter base,$*),,[$*])"
 	@touch $@

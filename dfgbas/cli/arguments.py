@@ -165,6 +165,9 @@ def command_parser() -> argparse.ArgumentParser:
     def command(name: str, meaning: str) -> argparse.ArgumentParser:
         return commands.add_parser(name, help=meaning, description=meaning, allow_abbrev=False)
 
+    init = command("init", "write a trial file to edit, and the examples; no existing file is changed")
+    init.add_argument("folder", type=Path, metavar="DIR", help="where they go; it is made if need be")
+
     replay = command("replay", "run recorded data through the ground station and the airborne side")
     _add_replay(replay)
     _add_report(command("report", "write report.html and track.kml for a finished run"))

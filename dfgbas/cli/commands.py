@@ -9,7 +9,8 @@ from typing import Any
 
 from dfgbas.api import Reference, replay
 from dfgbas.cli.progress import progress_bar, tell
-from dfgbas.cli.text import inspection_text, summary_text, verdict_text
+from dfgbas.cli.text import inspection_text, starter_text, summary_text, verdict_text
+from dfgbas.file_tools.starter_files import write_starter_files
 from dfgbas.settings.trial import load_trial
 from dfgbas.text.wording import counted
 from gnss_models.errors import InputError
@@ -103,6 +104,10 @@ def _replay(arguments: Namespace) -> None:
     _require_pass(arguments, summary)
 
 
+def _init(arguments: Namespace) -> None:
+    print(starter_text(write_starter_files(arguments.folder), arguments.folder))
+
+
 def _report(arguments: Namespace) -> None:
     from dfgbas.report.writer import write_report
 
@@ -180,6 +185,7 @@ def _simulate(arguments: Namespace) -> None:
 
 
 _COMMANDS = {
+    "init": _init,
     "replay": _replay,
     "report": _report,
     "compare": _compare,

@@ -7,8 +7,18 @@ from typing import Any
 
 import numpy as np
 
+from dfgbas.file_tools.starter_files import TRIAL_FILE, StarterFiles
 from dfgbas.text.not_covered import not_covered
-from dfgbas.text.wording import OUTCOME_WORDS, approach_tally, count_list, injected, run_title, runway_lines, share
+from dfgbas.text.wording import (
+    OUTCOME_WORDS,
+    approach_tally,
+    count_list,
+    counted,
+    injected,
+    run_title,
+    runway_lines,
+    share,
+)
 from gnss_models.constellations import either_of
 from ground_station.monitors.likely_mistakes import offset_text
 
@@ -32,7 +42,7 @@ def _table(title: str, rows: Mapping[str, str | Sequence[str]]) -> str:
 
 def _accuracy_rows(errors: Mapping[str, Any] | None) -> dict[str, str]:
     if not errors or not errors["epochs"]:
-        return {"Errors": "not judged: there is no truth (--truth)"}
+        return {"Errors": "not judged: there is no truth; `dfgbas report --truth` takes one"}
     horizontal, vertical = errors["horizontal_m"], errors["vertical_m"]
     beyond = [errors[name] for name in ("beyond_vpl", "beyond_lpl", "hazardously_misleading")]
     failed = "FAILED: {:,} epochs beyond VPL, {:,} beyond LPL, {:,} shown as available beyond an alert limit"
@@ -69,13 +79,20 @@ def verdict_text(title: str, judged: Mapping[str, Any]) -> str:
     return _table(title, _verdict_rows(judged)) if judged else title
 
 
+def _folder_rows(out: Path) -> dict[str, str]:
+    page = out / "report.html"
+    return {
+        "Run folder": str(out),
+        "Report": str(page) if page.exists() else f"none yet; make it with: dfgbas report {out}",
+    }
+
+
 def summary_text(summary: Mapping[str, Any], out: Path) -> str:
     figures = summary["figures"]
     if not figures["epochs"]:
         return f"The receiver gave no epoch. What it sent is recorded in {out}."
     levels, receivers = {"VPL": figures["vpl_m"], "LPL": figures["lpl_m"]}, figures["receivers"]
     flagged = {name: share(r["iono_flagged"], r["iono_tested"]) for name, r in receivers.items() if r["iono_flagged"]}
-    page = out / "report.html"
     tested = any(each["iono_tested"] for each in receivers.values())
     rows: dict[str, str | Sequence[str]] = {
         "Epochs": f"{figures['epochs']:,}, from {figures['first_epoch']} to {figures['last_epoch']} GPS time",
@@ -101,10 +118,59 @@ def summary_text(summary: Mapping[str, Any], out: Path) -> str:
         **_verdict_rows(summary),
         "Not covered": not_covered(summary),
         "Hint": summary.get("hints", ()),
-        "Run folder": str(out),
-        "Report": str(page) if page.exists() else f"none yet; make it with: dfgbas report {out}",
+        **_folder_rows(out),
     }
     return _table(run_title(summary), rows)
+
+
+def _reference_row(name: str, health: Mapping[str, Any]) -> str:
+    facts = [counted(health["epochs"], "epoch")]
+    if health["late_frames"]:
+        facts.append(f"too late for {counted(health['late_frames'], 'broadcast')}")
+    if health["damaged_frames"]:
+        facts.append(counted(health["damaged_frames"], "damaged frame"))
+    if health.get("exclusion"):
+        facts.append(f"excluded: {health['exclusion_cause']}")
+    return f"{name}: {', '.join(facts)}"
+
+
+def ground_summary_text(summary: Mapping[str, Any], out: Path) -> str:
+    """What the ground service prints when it ends."""
+    figures = summary["figures"]
+    rows: dict[str, str | Sequence[str]] = {
+        "Receivers": [_reference_row(name, health) for name, health in figures["receivers"].items()],
+        "Broadcast": counted(figures["frames_sent"], "frame") if figures["frames_sent"] else "nothing",
+        "Not published": f"{counted(dropped, 'message')} of any kind, as the broker was away or slow"
+        if (dropped := figures["dropped_publications"])
+        else "",
+        "Survey": _survey_rows(summary["station"]),
+        "Injected": injected(summary),
+        "Warnings": summary["warnings"],
+        "Not covered": not_covered(summary),
+        **_folder_rows(out),
+    }
+    return _table(run_title(summary), rows)
+
+
+def starter_text(files: StarterFiles, folder: Path) -> str:
+    """What `init` has done, and what to do next."""
+    examples = [name for name in files.written if name != TRIAL_FILE]
+    written = [str(TRIAL_FILE)] if TRIAL_FILE in files.written else []
+    written += [counted(len(examples), "example")] if examples else []
+    lines = [f"Wrote {' and '.join(written)} in {folder}." if written else f"{folder} has every file already."]
+    if files.kept:
+        lines.append("These differ from this release's, and are left as they are. To get one afresh, move it away:")
+        lines += [f"  {folder / name}" for name in files.kept]
+    lines += ["", "To replay a simulated flight, and get runs/first/report.html:"]
+    if folder.resolve() != Path.cwd():
+        lines.append(f'  cd "{folder}"' if " " in str(folder) else f"  cd {folder}")
+    lines += [
+        "  dfgbas simulate examples/approach.toml --out flight",
+        "  dfgbas replay --config flight/trial.toml --out runs/first",
+        "",
+        f"For your own data or receivers, fill in {TRIAL_FILE}, and give it as --config. Its comments say how.",
+    ]
+    return "\n".join(lines)
 
 
 def inspection_text(found: Mapping[str, Any]) -> str:
