@@ -1,12 +1,14 @@
 """The commands that run until they are stopped."""
 
+import asyncio
 from argparse import Namespace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from dfgbas.cli.demo_command import demo
-from dfgbas.cli.text import summary_text
+from dfgbas.cli.text import ground_summary_text, summary_text
+from dfgbas.live.recording import refuse_recording
 from dfgbas.live.runtime import run_live
 from dfgbas.settings.trial import Configs, Trial, load_trial
 from gnss_models.errors import InputError
@@ -16,6 +18,8 @@ def _trial(config: Configs, arguments: Namespace) -> Trial:
     def given(**flags: str) -> dict[str, Any]:
         return {key: value for key, flag in flags.items() if (value := getattr(arguments, flag, None)) is not None}
 
+    for file in arguments.config or ():
+        refuse_recording(file, "a trial file")
     return load_trial(
         config,
         {**given(mode="mode"), "live": given(speed="speed", aircraft="aircraft")}
@@ -26,7 +30,11 @@ def _trial(config: Configs, arguments: Namespace) -> Trial:
 def _ground(arguments: Namespace) -> None:
     from dfgbas.live.ground_service import GroundService
 
-    run_live(lambda stop: GroundService(_trial(arguments.config, arguments), arguments.out).run(stop))
+    async def serve(stop: asyncio.Event) -> str:
+        service = GroundService(_trial(arguments.config, arguments), arguments.out)
+        return ground_summary_text(await service.run(stop), service.folder)
+
+    print(run_live(serve))
 
 
 def _airborne(arguments: Namespace) -> None:

@@ -1,16 +1,17 @@
 """A scenario file to RINEX files, their truth, and the settings that replay them."""
 
+import filecmp
 import json
 from collections.abc import Callable, Collection
 from dataclasses import asdict
 from pathlib import Path
 
-from dfgbas.run_folder.staging import StagedFiles
+from dfgbas.run_folder.staging import StagedFiles, earlier_files
 from dfgbas.settings.injection import Injection
 from dfgbas.settings.toml_tables import build_settings, read_toml
 from dfgbas.settings.trial import TRIAL_FORMAT
 from dfgbas.truth.pos_format import FIXED, TRUTH_HEADER, pos_rows
-from gnss_models.errors import Warn
+from gnss_models.errors import InputError, Warn
 from gnss_models.gps_time import SECOND_NS
 from messages.tables import MAX_RECEIVERS
 from receiver.ephemeris_store import EphemerisStore
@@ -27,6 +28,7 @@ SCENARIO_FORMAT = 1
 _REFERENCES = [f"reference{number + 1}.obs" for number in range(MAX_RECEIVERS)]
 _ROVER, _NAV, _TRUTH, _TRIAL = "aircraft.obs", "broadcast.nav", "truth.pos", "trial.toml"
 _SHIP_TRUTH = "ship_truth.pos"
+_FILES = (*_REFERENCES, _ROVER, _NAV, _TRUTH, _SHIP_TRUTH, _TRIAL)
 
 
 def _trial_text(simulation: Simulation, faults: Faults, origin_s: float, is_ship: bool) -> str:
@@ -56,6 +58,17 @@ def load_scenario(file: Path, seed: int | None) -> Scenario:
     return build_settings(Scenario, read_toml(file, SCENARIO_FORMAT) | ({} if seed is None else {"seed": seed}), file)
 
 
+def _refuse_to_change(files: StagedFiles, names: Collection[str]) -> None:
+    """Raise unless each of these files is new to the folder, or is there already with the very same content."""
+    for earlier in earlier_files(files.folder, names):
+        new = files.written(earlier.name)
+        if not (earlier.is_file() and new.exists() and filecmp.cmp(earlier, new, shallow=False)):
+            raise InputError(
+                f"{earlier} exists already, and is not what this simulation makes; "
+                "choose another --out, or pass --overwrite"
+            )
+
+
 def write_scenario(
     scenario: Scenario,
     out: Path,
@@ -65,7 +78,10 @@ def write_scenario(
     faults: Faults | None = None,
     warn: Warn = print,
 ) -> Path:
-    """Returns the path of the trial settings."""
+    """Simulate into the folder `out`, and return the path of the trial settings.
+
+    The same simulation may be run into the same folder again, as that changes no file. Any other needs `overwrite`.
+    """
     simulation = Simulation(scenario)
     first_ns, done = int(simulation.time_ns[0]), 0
     faults = faults or Faults()
@@ -73,9 +89,11 @@ def write_scenario(
     store = EphemerisStore(NavigationData(simulation.ephemerides), hold_s=0)
     forged = injection.forged_ephemerides(store, int(simulation.time_ns[-1]))
     origin_s = ((injection.origin_ns or 0) - first_ns) / SECOND_NS
-    with StagedFiles(out, [*_REFERENCES, _ROVER, _NAV, _TRUTH, _SHIP_TRUTH, _TRIAL], overwrite, inputs) as files:
+    with StagedFiles(out, _FILES, overwrite=True, inputs=inputs) as files:
         files.write(_NAV, navigation_text(simulation.ephemerides + forged))
         files.write(_TRIAL, _trial_text(simulation, faults, origin_s, bool(scenario.ship)).encode())
+        if not overwrite:
+            _refuse_to_change(files, [_NAV, _TRIAL])  # before the long part
         for block in simulation.blocks():
             if not done:
                 start_m = block.true_position_m[0]
@@ -96,6 +114,8 @@ def write_scenario(
             injection.delivers(block.aircraft.time_ns)  # only to learn whether each outage falls in the run
             done += len(block.references[0])
             on_progress(done / len(simulation.time_ns))
+        if not overwrite:
+            _refuse_to_change(files, _FILES)
         files.commit()
     for warning in injection.warnings():
         warn(warning)

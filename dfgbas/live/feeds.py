@@ -2,6 +2,7 @@
 
 import asyncio
 import heapq
+import itertools
 import math
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -10,7 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from dfgbas.live.credentials import read_password, tls_context
-from dfgbas.live.planned_end import end_notice
+from dfgbas.live.planned_end import PlannedEnd, end_notice
+from dfgbas.live.recording import refuse_recording
 from dfgbas.live.runtime import Clock
 from dfgbas.settings.live import PortSettings
 from dfgbas.settings.trial import Trial
@@ -60,22 +62,31 @@ class Port:
         """`timeout_s` is the longest silence to expect, in real time."""
         port = settings.port or ""
         least_s = _LEAST_CASTER_SILENCE_S if is_caster(port) else _LEAST_SILENCE_S
-        self._feed = feed = Feed(name, on_bytes, max(least_s, 2 * timeout_s))
+        self._on_bytes = on_bytes
+        self._planned_end = PlannedEnd()
+        self._feed = feed = Feed(name, self._take, max(least_s, 2 * timeout_s))
         if is_caster(port):
             if settings.startup:
                 raise InputError(f"{name}: a caster takes no start-up commands")
             self.run = NtripClient(_ntrip_access(settings, antenna_m), feed).run
             return
         if tcp_address(port) is None and Path(port).is_file():
+            refuse_recording(Path(port), "a port")
             raise InputError(f"{port} is a file, not a port; name it under `files`, or as replay.rover, to play it")
         for command in settings.startup:
             command_bytes(command)
         startup = Startup(settings.startup, settings.startup_repeat_s, needs_startup)
         self.run = PortReader(feed, port, settings.baud, startup).run
 
+    def _take(self, data: bytes) -> None:
+        self._planned_end.note_bytes(data)
+        self._on_bytes(data)
+
     def explain(self, health: dict[str, Any]) -> dict[str, Any]:
         """A receiver's health, with the port's own trouble as the cause of a silence."""
-        return health | {"problem": self._feed.problem} if health["silent"] and self._feed.problem else health
+        # A simulator that has played all its data closes its ports, which is no trouble.
+        has_trouble = health["silent"] and self._feed.problem and not self._planned_end.is_announced
+        return health | {"problem": self._feed.problem} if has_trouble else health
 
 
 class FilePlayer:
@@ -85,6 +96,8 @@ class FilePlayer:
         self, trial: Trial, files: Sequence[Sequence[Path]], protocol: Protocol, warn: Warn, references: int = 0
     ) -> None:
         """The first so many of `files` are those of `references`."""
+        for file in itertools.chain(*files):
+            refuse_recording(file, "a receiver's file")
         options, self._protocol = trial.receiver.log_options, protocol
         self.streams = [
             ObservationStream(each, warn, options, is_fixed=number < references and not trial.ground.moving)

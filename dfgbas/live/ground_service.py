@@ -72,6 +72,7 @@ class GroundService:
         self._navigation_limit = receiver_limit("ephemerides", self._warn)
         surveyed = trial.with_antennas(self._antennas_m)
         self._out = Outputs("ground", surveyed, faults, None, out, self._mqtt, self._topics.ground, self._warn)
+        self.folder = self._out.files.folder
         self._logged_exclusions: dict[str, str | None] = {}
         self._clock, self._frames_sent = Clock(trial.live.speed), 0
         self._channels, self._cut_until_ns = ChannelPublisher(self._mqtt, self._topics.ground("satellites")), 0
@@ -105,9 +106,10 @@ class GroundService:
     def cut_link(self, duration_s: float) -> None:
         self._cut_until_ns = self._clock.now_ns() + to_ns(duration_s)
 
-    async def run(self, stop: asyncio.Event) -> None:
+    async def run(self, stop: asyncio.Event) -> dict[str, Any]:
+        """Broadcast until `stop` is set or the files end. Returns the summary."""
         with self._out.files:
-            log.info("ground station %s is recording to %s", self._trial.ground.station_id, self._out.files.folder)
+            log.info("ground station %s is recording to %s", self._trial.ground.station_id, self.folder)
             await until_one_ends(
                 stop.wait(),
                 self._mqtt.run(),
@@ -128,7 +130,7 @@ class GroundService:
                 warnings=[*(findings.warnings() if findings else ()), *self._warn],
                 figures=self._figures(),
             )
-            self._out.writer.commit(summary)
+            return self._out.writer.commit(summary)
 
     async def _play(self, player: FilePlayer) -> None:
         await self._mqtt.connected.wait()

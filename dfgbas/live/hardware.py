@@ -7,6 +7,7 @@ from collections.abc import AsyncIterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from dfgbas.live.bench_folder import set_aside, sole_use_of
 from dfgbas.live.feeds import FilePlayer
 from dfgbas.live.runtime import Clock, Warnings, log, until_one_ends
 from dfgbas.run_folder.staging import StagedFiles
@@ -19,6 +20,7 @@ from sim_hw.playback import Protocol
 LIVE_TRIAL = "live.toml"
 
 _SETTLING_S = 0.5  # opening a serial port empties it, and the services must reach the broker
+_LINGER_S = 1.0  # closing a pseudo-terminal drops what a busy service has yet to read
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,10 @@ def _outlet(name: str, port: str, baud: int, folder: Path) -> Outlet:
 async def open_hardware(
     trial: Trial, folder: Path, protocol: Protocol, ports: Sequence[str], overwrite: bool = False
 ) -> AsyncIterator[Hardware]:
-    """`ports` are the references' and then the rover's. "pty" makes a pseudo-terminal, and is the default."""
+    """`ports` are the references' and then the rover's. "pty" makes a pseudo-terminal, and is the default.
+
+    An earlier live.toml with other settings is set aside under another name, or with `overwrite` replaced.
+    """
     if not (trial.replay.rover and trial.reference and all(each.files for each in trial.reference)):
         raise InputError("to play files, the settings need replay.rover, and files in each [[reference]]")
     names = [*(f"reference {number + 1}" for number in range(len(trial.reference))), "rover"]
@@ -65,8 +70,10 @@ async def open_hardware(
         stream_antenna_m(each.ecef_m, each.llh, stream, warn, trial.needs_survey)
         for each, stream in zip(trial.reference, player.streams, strict=False)
     ]
+    trial_file = folder / LIVE_TRIAL
     async with contextlib.AsyncExitStack() as stack:
-        with StagedFiles(folder, [LIVE_TRIAL], overwrite) as files:
+        with StagedFiles(folder, [LIVE_TRIAL], overwrite=True) as files:
+            stack.enter_context(sole_use_of(folder))
             outlets = [
                 await stack.enter_async_context(_outlet(name, port, receiver.baud, folder))
                 for name, port, receiver in zip(names, ports or ["pty"] * len(names), receivers, strict=True)
@@ -76,9 +83,13 @@ async def open_hardware(
             live = replace(
                 trial, reference=references, rover=replace(trial.rover, port=outlets[-1].address, startup=())
             )
-            files.write(LIVE_TRIAL, trial_text(live).encode())
-            files.commit()
-        yield Hardware(folder / LIVE_TRIAL, outlets, player, trial.live.speed)
+            content = trial_text(live).encode()
+            if not (trial_file.is_file() and trial_file.read_bytes() == content):
+                files.write(LIVE_TRIAL, content)
+                if os.path.lexists(trial_file) and not overwrite:
+                    set_aside(trial_file)
+                files.commit()
+        yield Hardware(trial_file, outlets, player, trial.live.speed)
 
 
 async def serve_hardware(
@@ -95,5 +106,6 @@ async def serve_hardware(
             log.info("playing as %s receivers at %g times real time", protocol.upper(), hardware.speed)
             await hardware.play()
             log.info("the data have ended")
+            await asyncio.sleep(_LINGER_S)
 
         await until_one_ends(stop.wait(), play())

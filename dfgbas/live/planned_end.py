@@ -29,16 +29,17 @@ class PlannedEnd:
         self._last_epoch_ns: int | None = None
 
     def note_epoch(self, time_ns: int) -> None:
-        """An epoch cancels an earlier notice, as the data have gone on."""
         self._last_epoch_ns = time_ns
-        self._announced_ns = None
 
     def note_bytes(self, data: bytes) -> None:
-        """Look for the notice at the end of the stream. Call this after noting the epochs that these bytes held."""
+        """Look for the notice at the end of the stream. Any later byte cancels it, as the data have gone on."""
         self._tail = (self._tail + data[-_LONGEST_NOTICE_BYTES:])[-_LONGEST_NOTICE_BYTES:]
         found = _NOTICE.search(self._tail)
-        if found and found[0] == end_notice(int(found[1])):
-            self._announced_ns = int(found[1])
+        self._announced_ns = int(found[1]) if found and self._tail.endswith(end_notice(int(found[1]))) else None
+
+    @property
+    def is_announced(self) -> bool:
+        return self._announced_ns is not None
 
     @property
     def is_reached(self) -> bool:

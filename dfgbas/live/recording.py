@@ -75,6 +75,15 @@ def is_recording(source: object) -> bool:
         return file.read(len(_SIGNATURE)) == _SIGNATURE
 
 
+def refuse_recording(file: Path, expected: str) -> None:
+    """Read as a receiver's log, a recording would pass for one receiver with the epochs of several."""
+    if is_recording(file):
+        raise InputError(
+            f"{file} is a live service's recording, not {expected}. To run it again, use: "
+            "dfgbas replay --rover airborne.rec --reference ground.rec --out DIR"
+        )
+
+
 class Recording:
     def __init__(self, path: Path, warn: Warn) -> None:
         self.path, self._warn, self.share_read = path, warn, 0.0

@@ -105,7 +105,10 @@ class LiveFiles:
 
     def __init__(self, folder: Path, names: Collection[str], warn: Warn) -> None:
         if earlier := earlier_files(folder, names):
-            raise InputError(f"{earlier[0]} exists already, and a live run replaces nothing; choose another --out")
+            raise InputError(
+                f"{earlier[0]} exists already, and a live run replaces nothing. "
+                "Choose another --out, or give none: then each start makes a new folder"
+            )
         self.folder, self._warn = folder, warn
         self._files: dict[str, _GrowingFile] = {}
         self._has_begun, self._announced = False, ""

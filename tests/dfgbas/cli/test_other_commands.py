@@ -57,7 +57,12 @@ def test_simulate_keeps_earlier_files_and_takes_a_seed(cli, short, tmp_path):
     simulate = ("simulate", short / "scenario.toml", "--out", tmp_path)
     assert cli(*simulate)[0] == 0
     assert (tmp_path / "aircraft.obs").read_bytes() == (short / "aircraft.obs").read_bytes()
+    assert cli(*simulate)[0] == 0
     assert cli(*simulate, "--seed", 2)[0] == 2
+    assert (tmp_path / "aircraft.obs").read_bytes() == (short / "aircraft.obs").read_bytes()
+    (tmp_path / "truth.pos").write_text("mine")
+    assert "truth.pos exists already, and is not what" in cli(*simulate)[2]
+    assert ((tmp_path / "truth.pos").read_text(), list(tmp_path.glob(".*"))) == ("mine", [])
     assert cli(*simulate, "--seed", 2, "--overwrite")[0] == 0
     assert (tmp_path / "aircraft.obs").read_bytes() != (short / "aircraft.obs").read_bytes()
 
