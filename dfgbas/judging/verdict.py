@@ -16,7 +16,7 @@ _LEAST_EPOCHS = 20  # fewer have no 95th percentile
 _LEAST_WITH_TRUTH = 0.5
 _LONGEST_WITHOUT_TRUTH_S = 15.0  # the time over which CAT III counts its risk
 _TRIFLING_SHARE = 0.1  # up to which it does not matter how the gaps in a truth lie
-_TOO_FEW = "That is too few; --from and --to can choose the span that has truth."
+_TOO_FEW = "That is too few; `dfgbas report --from S --to S` can choose the span that has truth."
 
 
 class Outcome(Enum):
@@ -110,7 +110,10 @@ def _continuity(figures: GuidanceScore, category: Category) -> Finding:
     if figures.losses:
         remark = "Every loss counts, even one that the geometry foretold."
         if figures.ends_in_loss:
-            remark = "One came after the last epoch. If the receiver was switched off then, leave it out with --to."
+            remark = (
+                "One came after the last epoch. "
+                "If the receiver was switched off then, leave it out with `dfgbas report --to S`."
+            )
         return Finding(Outcome.FAILED, f"{counted(figures.losses, 'loss', 'losses')} in {guided}", required, remark)
     if figures.available_s < CONTINUITY_PERIOD_S:
         return Finding(Outcome.UNJUDGED, f"Only {guided}" if figures.available else "No guidance to lose", required)

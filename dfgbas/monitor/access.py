@@ -47,7 +47,9 @@ def guard(token: str | None) -> Middleware:
         if token is None:
             # Any web site could otherwise point its own name at 127.0.0.1 and read the page.
             if not _names_this_computer(host):
-                raise web.HTTPForbidden(text="Open the monitor as 127.0.0.1 or localhost, or start it with --listen.")
+                raise web.HTTPForbidden(
+                    text="Open the monitor as 127.0.0.1 or localhost, or start `dfgbas monitor` with --listen."
+                )
             return await handler(request)
         # Browsers share cookies between ports, and two monitors have two tokens.
         cookie = f"dfgbas-{''.join(filter(str.isdigit, host.rpartition(':')[2]))}"

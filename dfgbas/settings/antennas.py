@@ -16,6 +16,7 @@ _HEADER_DOUBT_M = 30.0  # a header's position is rarely further off than this
 _STATION_SIZE_M = 1000.0
 _SAME_PLACE_M = 0.1
 _LEAST_OFFSET_M = 0.02
+_WAYS_TO_GIVE = "as ecef_m or llh under [[reference]], or with `dfgbas replay --reference-ecef=X,Y,Z`"
 
 
 def three_numbers(values: Sequence[float], what: str) -> FloatArray:
@@ -51,10 +52,10 @@ def antenna_position_m(
         position_m = header_m
         warn(
             f"{name}: no surveyed position was given, so the header's is used. It may be metres off, which "
-            "moves every result by as much, outside the protection levels. Give --reference-ecef=X,Y,Z"
+            f"moves every result by as much, outside the protection levels. Give it {_WAYS_TO_GIVE}"
         )
     else:
-        raise InputError(f"{name}: the file gives no antenna position; give --reference-ecef=X,Y,Z")
+        raise InputError(f"{name}: the file gives no antenna position; give it {_WAYS_TO_GIVE}")
     height_m = float(geodetic_from_ecef(position_m)[2])
     if not _SURFACE_HEIGHTS_M[0] <= height_m <= _SURFACE_HEIGHTS_M[1]:
         raise InputError(f"{what} is not on the Earth's surface: its height would be {height_m:,.0f} m")

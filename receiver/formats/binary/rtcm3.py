@@ -15,7 +15,8 @@ from receiver.formats.binary.measurements import Measurement
 
 NO_WEEK = (
     "RTCM measurements carry no week number, and no current Galileo ephemeris has given it; "
-    "enable message 1045 or 1046, or give the GPS week (receiver.gps_week, or --week)"
+    "enable message 1045 or 1046, or give the GPS week "
+    "as receiver.gps_week in the settings, or with the --week of `replay`, `inspect` or `convert`"
 )
 MOST_WAITING_EPOCHS = 3000
 
