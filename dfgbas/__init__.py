@@ -11,14 +11,13 @@ from dfgbas.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from dfgbas.api import Reference, replay
-    from dfgbas.replaying.diagnosis import NoSolutionError
-    from gnss_models.errors import InputError
+    from gnss_models.errors import InputError, NoSolutionError
 
 __all__ = ["InputError", "NoSolutionError", "Reference", "replay"]
 
 _HOMES = {
     "InputError": "gnss_models.errors",
-    "NoSolutionError": "dfgbas.replaying.diagnosis",
+    "NoSolutionError": "gnss_models.errors",
     "Reference": "dfgbas.api",
     "replay": "dfgbas.api",
 }

@@ -10,14 +10,13 @@ from typing import Any
 from dfgbas.live.recorded_runs import receiver_logs, recorded_faults, recorded_settings, replay_as_flown
 from dfgbas.live.recording import NAVIGATION_CHANNEL, Recording, is_recording
 from dfgbas.replaying.broadcast import BroadcastLog
-from dfgbas.replaying.diagnosis import NoSolutionError
 from dfgbas.replaying.inputs import ReferenceInput, ReplayInputs
 from dfgbas.replaying.run import Job, run_replay
 from dfgbas.settings.injection import load_faults
 from dfgbas.settings.toml_tables import merged
 from dfgbas.settings.trial import Trial, load_trial
 from dfgbas.text.wording import sentence
-from gnss_models.errors import InputError
+from gnss_models.errors import InputError, NoSolutionError
 
 PathLike = str | os.PathLike[str]
 

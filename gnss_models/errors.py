@@ -1,6 +1,6 @@
-"""The error that every layer raises for bad input, and where it sends a warning."""
+"""The errors that a user is shown, and where every layer sends a warning."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 Warn = Callable[[str], None]
 
@@ -11,3 +11,9 @@ class InputError(ValueError):
 
 class NoWeekError(InputError):
     """A log's epochs have only a time of week, and nothing in it gives the week."""
+
+
+class NoSolutionError(RuntimeError):
+    """No epoch of a run has a position. The message names the cause, and `warnings` are those of the run."""
+
+    warnings: Sequence[str] = ()

@@ -11,6 +11,14 @@ from gnss_models.gps_time import MILLISECOND_NS, SECOND_NS, WEEK_NS
 from gnss_models.signals import MILLISECOND_M, SPEED_OF_LIGHT_M_S, band_wavelength_m
 from receiver.formats.binary import sbf
 from receiver.formats.binary.broadcast import Broadcast, Message
+from receiver.formats.binary.sbf_measurements import (
+    HALF_CYCLE_BIT,
+    LONGEST_LOCK_S,
+    NO_CARRIER,
+    NO_DOPPLER,
+    P_CODES,
+    SVID,
+)
 from receiver.memory import Previous
 from receiver.observations import HALF_CYCLE, ObservationBlock
 from sim_hw.channels import NOT_SENT, LockTimes, SignalNumbers, cn0_db_hz, split_by_epoch
@@ -22,7 +30,7 @@ _SIGNALS = SignalNumbers(
         **{"B1I": {"I": 28}, "B2I": {"I": 29}, "B3I": {"I": 30}, "B1C": {"P": 13}, "B2a": {"P": 14}},
     }
 )
-_SVIDS = np.array([sbf.SVID[name[0], int(name[1:])] for name in SAT_NAMES])
+_SVIDS = np.array([SVID[name[0], int(name[1:])] for name in SAT_NAMES])
 _FIRST = np.dtype(
     [
         *(("channel", "u1"), ("signal", "u1"), ("svid", "u1"), ("code_top", "u1"), ("code", "<u4"), ("doppler", "<i4")),
@@ -173,16 +181,16 @@ def _sub_blocks(
             break
         is_first |= too_far
     has_carrier, sats = ~np.isnan(lead_cycles), place % SAT_COUNT
-    carrier = np.where(has_carrier, np.rint(lead_cycles * 1000), sbf.NO_CARRIER).astype(np.int64)
+    carrier = np.where(has_carrier, np.rint(lead_cycles * 1000), NO_CARRIER).astype(np.int64)
     firsts, others = np.zeros(len(place), dtype=_FIRST), np.zeros(len(place), dtype=_OTHER)
-    for rows, most_s in zip((firsts, others), sbf.LONGEST_LOCK_S, strict=True):
-        rows["signal"], rows["info"] = signal, half * sbf.HALF_CYCLE_BIT
+    for rows, most_s in zip((firsts, others), LONGEST_LOCK_S, strict=True):
+        rows["signal"], rows["info"] = signal, half * HALF_CYCLE_BIT
         rows["carrier"], rows["carrier_top"] = carrier & 0xFFFF, carrier >> 16
-        rows["cn0"] = 4 * (strength_db_hz - np.where(np.isin(signal, sbf.P_CODES), 0, 10))
+        rows["cn0"] = 4 * (strength_db_hz - np.where(np.isin(signal, P_CODES), 0, 10))
         rows["lock_s"] = np.where(has_carrier, np.minimum(lock_s, most_s), most_s + 1)
     firsts["channel"], firsts["others"] = sats + 1, np.bincount(first, minlength=len(place)) - is_first
     firsts["svid"] = _SVIDS[sats]
-    firsts["code"], firsts["code_top"], firsts["doppler"] = code_mm & 0xFFFFFFFF, code_mm >> 32, sbf.NO_DOPPLER
+    firsts["code"], firsts["code_top"], firsts["doppler"] = code_mm & 0xFFFFFFFF, code_mm >> 32, NO_DOPPLER
     others["code"], others["tops"] = offset_mm & 0xFFFF, offset_mm >> 16 & 7 | _NO_DOPPLER_OFFSET_TOP
     both = [rows.view(np.uint8).reshape(-1, _FIRST.itemsize) for rows in (firsts, others)]
     sizes = np.where(is_first, _FIRST.itemsize, _OTHER_BYTES)

@@ -10,6 +10,7 @@ from gnss_models.gps_time import SECOND_NS, WEEK_NS
 from gnss_models.signals import band_wavelength_m
 from receiver.formats.binary import beidou_pages, pages, ubx
 from receiver.formats.binary.broadcast import Broadcast, Message
+from receiver.formats.binary.checksums import ubx_checksum
 from receiver.observations import HALF_CYCLE, ObservationBlock
 from sim_hw.channels import NOT_SENT, LockTimes, SignalNumbers, cn0_db_hz, split_by_epoch
 
@@ -39,9 +40,7 @@ _MILLISECOND_NS = SECOND_NS // 1000
 
 def _frame(kind: bytes, payload: bytes) -> bytes:
     covered = kind + len(payload).to_bytes(2, "little") + payload
-    # The same sums as `ubx_checksum`, left to wrap in bytes, which is several times faster for long frames.
-    running = np.frombuffer(covered, dtype=np.uint8).cumsum(dtype=np.uint8)
-    return ubx.SYNC + covered + bytes((running[-1], running.sum(dtype=np.uint8)))
+    return ubx.SYNC + covered + ubx_checksum(covered)
 
 
 def _page_words(message: Message, data: int) -> list[int]:

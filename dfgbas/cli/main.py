@@ -5,7 +5,7 @@ import sys
 from collections.abc import Sequence
 
 from dfgbas.cli.arguments import parse_arguments
-from gnss_models.errors import InputError
+from gnss_models.errors import InputError, NoSolutionError
 
 
 def main(words: Sequence[str] | None = None) -> int:
@@ -13,7 +13,6 @@ def main(words: Sequence[str] | None = None) -> int:
     # The matrices are 5 by 5, so a pool of BLAS threads only costs time to start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     from dfgbas.cli.commands import NotPassedError, run_command
-    from dfgbas.replaying.diagnosis import NoSolutionError
 
     try:
         run_command(arguments)

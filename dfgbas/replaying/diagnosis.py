@@ -22,12 +22,6 @@ _SAMPLE_EPOCHS = 20
 _FAR_APART_M = 15.0  # of the steps of code and carrier; noise stays well under it
 
 
-class NoSolutionError(RuntimeError):
-    """No epoch of a run has a position. The message names the cause, and `warnings` are those of the run."""
-
-    warnings: Sequence[str] = ()
-
-
 def _span(first_ns: int, last_ns: int) -> str:
     return f"{time_text(first_ns)} to {time_text(last_ns)}"
 

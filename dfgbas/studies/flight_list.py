@@ -10,13 +10,12 @@ from dfgbas.api import replay
 from dfgbas.judging.judgement import judge
 from dfgbas.judging.run import load_run
 from dfgbas.judging.verdict import REQUIREMENTS
-from dfgbas.replaying.diagnosis import NoSolutionError
 from dfgbas.settings.toml_tables import merged
 from dfgbas.settings.trial import load_trial, read_trial_table
 from dfgbas.studies.common.campaign import Campaign, task_key
 from dfgbas.studies.common.tables import markdown_table
 from dfgbas.text.wording import OUTCOME_WORDS, approach_tally, share
-from gnss_models.errors import InputError
+from gnss_models.errors import InputError, NoSolutionError
 
 _MARK, _MARK_FORMAT = "flight.json", 1
 

@@ -1,31 +1,38 @@
 """The checks that guard frames and navigation pages."""
 
 import zlib
-from itertools import accumulate
+from functools import cache
+
+import numpy as np
 
 _CRC24Q_POLYNOMIAL = 0x1864CFB
+_LONGEST_CRC24Q_BYTES = 1029  # an RTCM frame
+_CRC24Q_ROWS = 256 * np.arange(_LONGEST_CRC24Q_BYTES - 1, -1, -1)
 
 
-def _crc24q_of_byte(byte: int) -> int:
-    remainder = byte << 16
+@cache
+def _crc24q_shares() -> np.ndarray:
+    """What a byte adds to the CRC, at 256 times the count of bytes that follow it plus its own value."""
+    shares = np.empty((_LONGEST_CRC24Q_BYTES, 256), dtype=np.uint32)
+    remainder = np.arange(256) << 16
     for _ in range(8):
-        remainder = remainder << 1 ^ (_CRC24Q_POLYNOMIAL if remainder & 0x800000 else 0)
-    return remainder
-
-
-_CRC24Q = tuple(map(_crc24q_of_byte, range(256)))
+        remainder = remainder << 1 ^ _CRC24Q_POLYNOMIAL * (remainder >> 23)
+    shares[0] = remainder
+    for row in range(1, len(shares)):
+        shares[row] = (shares[row - 1] & 0xFFFF) << 8 ^ shares[0].take(shares[row - 1] >> 16)
+    return shares.ravel()
 
 
 def crc24q(data: bytes) -> int:
     """For RTCM frames and Galileo pages. Zero over data that ends in its own CRC; leading zeros change nothing."""
-    remainder, table = 0, _CRC24Q
-    for byte in data:
-        remainder = (remainder & 0xFFFF) << 8 ^ table[remainder >> 16 ^ byte]
-    return remainder
+    places = _CRC24Q_ROWS[_LONGEST_CRC24Q_BYTES - len(data) :] + np.frombuffer(data, np.uint8)
+    return int(np.bitwise_xor.reduce(_crc24q_shares().take(places)))
 
 
 def ubx_checksum(data: bytes) -> bytes:
-    return bytes((sum(data) & 0xFF, sum(accumulate(data)) & 0xFF))
+    """The sum of the bytes, and the sum of its running values, each left to wrap in a byte."""
+    running = np.add.accumulate(np.frombuffer(data, np.uint8), dtype=np.uint8)
+    return bytes((running[-1], np.add.reduce(running, dtype=np.uint8)))
 
 
 def novatel_crc(data: bytes) -> int:

@@ -2,8 +2,9 @@
 
 import math
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Any, NamedTuple
 
 from gnss_models.arrays import FloatArray
 from gnss_models.constellations import NO_SAT, sat_named
@@ -12,7 +13,7 @@ from gnss_models.gps_time import SECOND_NS, WEEK_NS
 from receiver.formats.binary.beidou_pages import BeidouAssembler
 from receiver.formats.binary.broadcast import GALILEO_FIRST_WEEK, GALILEO_WEEKS, Broadcast, Message
 from receiver.formats.binary.framing import DamagedFrame
-from receiver.formats.binary.measurements import Epoch, LockWatch, Measurement
+from receiver.formats.binary.measurements import Measurements
 from receiver.formats.binary.pages import PageAssembler
 from receiver.settings import LogOptions
 
@@ -21,6 +22,22 @@ LAST_WEEK = GALILEO_FIRST_WEEK + GALILEO_WEEKS - 1
 _ISSUES_REMEMBERED = 4
 _MOST_UNDATED = 256
 _LEAP_NS = 600 * SECOND_NS
+
+
+Unpacker = Callable[[Sequence[Any], "Collector"], Measurements]
+
+
+class Packed(NamedTuple):
+    """One message of measurements whose structure is sound. All with the same `unpack` are unpacked together."""
+
+    unpack: Unpacker
+    content: Any
+    rank: int = 0  # where an epoch has a signal twice, the higher rank counts, and then the later message
+
+
+class Epoch(NamedTuple):
+    time_ns: int
+    messages: Sequence[Packed]
 
 
 def stream_time_ns(week: int, tow_ns: int) -> int:
@@ -45,13 +62,12 @@ class Collector:
         self.time_ns: int | None = None  # of the stream, which one wild epoch does not move
         self.near_ns = options.near_ns if options.gps_week is None else options.gps_week * WEEK_NS + WEEK_NS // 2
         self._last_tag_ns = 0
-        self._locks = LockWatch()
         self._assemblers: dict[tuple[Message, int], PageAssembler | BeidouAssembler] = {}
         self._delivered: dict[tuple[Message, int], deque[Ephemeris]] = {}
         self._undated: deque[Broadcast] = deque(maxlen=_MOST_UNDATED)
 
-    def add_epoch(self, time_ns: int, measurements: Sequence[Measurement]) -> None:
-        self.epochs.append(self._locks.epoch(time_ns, measurements))
+    def add_epoch(self, time_ns: int, messages: Sequence[Packed]) -> None:
+        self.epochs.append(Epoch(time_ns, messages))
         self.measurement_messages += 1
         self.problem = None
         self._follow(time_ns)

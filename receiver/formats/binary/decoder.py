@@ -7,8 +7,9 @@ from gnss_models.arrays import FloatArray
 from gnss_models.errors import InputError
 from receiver.formats.binary import novatel, sbf, ubx
 from receiver.formats.binary.collector import LAST_WEEK, Collector
+from receiver.formats.binary.epochs import observation_table
 from receiver.formats.binary.framing import NOVATEL, RTCM3, SBF, UBX, DamagedFrame, Framer
-from receiver.formats.binary.measurements import observation_table
+from receiver.formats.binary.lock_watch import LockWatch
 from receiver.formats.binary.rtcm3 import Rtcm3
 from receiver.formats.signal_choice import ObservationTable
 from receiver.navigation import NavigationData
@@ -31,6 +32,7 @@ class LogDecoder:
             raise InputError(f"the GPS week must be from 0 to {LAST_WEEK}, not {gps_week}")
         self.protocol: str | None = None
         self.framer, self._found, self._rtcm = Framer(), Collector(options), Rtcm3(gps_week)
+        self._locks = LockWatch()
         self._has_vendor_epochs = False
 
     @property
@@ -116,7 +118,7 @@ class LogDecoder:
 
     def _take(self) -> Decoded:
         found = self._found
-        table = observation_table(found.epochs) if found.epochs else None
+        table = observation_table(found, self._locks) if found.epochs else None
         decoded = Decoded(table, NavigationData(found.ephemerides))
         found.epochs, found.ephemerides = [], []
         return decoded

@@ -2,6 +2,9 @@
 
 import struct
 from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
 
 from receiver.formats.binary.framing import DamagedFrame
 
@@ -19,6 +22,7 @@ class BitLayout:
     def __init__(self, table: str) -> None:
         fields = [(name, size) for name, _, size in (field.partition(":") for field in table.split())]
         self.bits = left = sum(int(size.lstrip("s")) for _, size in fields)
+        self._bytes = (self.bits + 7) // 8
         self._fields = []
         for name, size in fields:
             bits = int(size.lstrip("s"))
@@ -33,9 +37,9 @@ class BitLayout:
         return counts
 
     def read(self, data: bytes) -> Counts:
-        if 8 * len(data) < self.bits:
+        if len(data) < self._bytes:
             raise DamagedFrame("the message is too short")
-        return self.unpack(int.from_bytes(data) >> 8 * len(data) - self.bits)
+        return self.unpack(int.from_bytes(data[: self._bytes]) >> 8 * self._bytes - self.bits)
 
     def pack(self, counts: Mapping[str, int]) -> int:
         """A field that is not given is zero."""
@@ -61,3 +65,15 @@ class ByteLayout:
 
     def pack(self, values: Mapping[str, float]) -> bytes:
         return self._struct.pack(*(values[name] for name in self._names))
+
+
+def record_type(table: str) -> np.dtype[Any]:
+    """The same kind of table as for a `ByteLayout`, as the type of an array of such records."""
+    names, formats, offsets, size = [], [], [], 0
+    for name, code in (field.split(":") for field in table.split()):
+        if name != _SPARE:
+            names.append(name)
+            formats.append(f"<{code}")
+            offsets.append(size)
+        size += struct.calcsize(f"<{code}")
+    return np.dtype({"names": names, "formats": formats, "offsets": offsets, "itemsize": size})

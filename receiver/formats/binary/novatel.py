@@ -2,10 +2,13 @@
 
 import math
 import struct
-from collections.abc import Iterator
-from math import inf, nan
+from collections.abc import Sequence
+from math import nan
+
+import numpy as np
 
 from gnss_models.accuracy_index import accuracy_index
+from gnss_models.arrays import FloatArray, IntArray
 from gnss_models.constellations import System
 from gnss_models.gps_time import SECOND_NS, WEEK_NS
 from receiver.formats.binary.broadcast import (
@@ -16,10 +19,16 @@ from receiver.formats.binary.broadcast import (
     Broadcast,
     Message,
 )
-from receiver.formats.binary.collector import Collector, stream_time_ns
+from receiver.formats.binary.collector import Collector, Packed, stream_time_ns
 from receiver.formats.binary.framing import DamagedFrame
-from receiver.formats.binary.layouts import ByteLayout
-from receiver.formats.binary.measurements import CYCLES_PER_M, HALF_CYCLE_ADDED, SIGNAL, Measurement
+from receiver.formats.binary.layouts import ByteLayout, record_type
+from receiver.formats.binary.measurements import (
+    CYCLES_PER_M,
+    HALF_CYCLE_ADDED,
+    Measurements,
+    fixed_records,
+    signal_table,
+)
 from receiver.observations import HALF_CYCLE
 
 _RANGE, _RANGECMP, _RAWEPHEM, _GPSEPHEM, _GALEPHEMERIS = 43, 140, 41, 7, 1122
@@ -30,16 +39,17 @@ _RESPONSE_OR_TEXT, _SECOND_ANTENNA = 0xE0, 0x01
 _TIME_UNKNOWN = 20
 
 # By the system and the signal type in the tracking status.
-_SIGNALS = {
-    **{(0, n): SIGNAL[name] for n, name in {0: "G1C", 5: "G2P", 9: "G2W", 14: "G5Q", 16: "G1L", 17: "G2S"}.items()},
-    **{(3, n): SIGNAL[name] for n, name in {2: "E1C", 6: "E6B", 7: "E6C", 12: "E5Q", 17: "E7Q", 20: "E8Q"}.items()},
+_SIGNAL_NAMES = {
+    **{(0, n): name for n, name in {0: "G1C", 5: "G2P", 9: "G2W", 14: "G5Q", 16: "G1L", 17: "G2S"}.items()},
+    **{(3, n): name for n, name in {2: "E1C", 6: "E6B", 7: "E6C", 12: "E5Q", 17: "E7Q", 20: "E8Q"}.items()},
     # B1I, B2I and B3I have one number with the D1 message and another with D2.
-    **{(4, n): SIGNAL[name] for n, name in {0: "C2I", 1: "C7I", 2: "C6I", 4: "C2I", 5: "C7I", 6: "C6I"}.items()},
-    **{(4, n): SIGNAL[name] for n, name in {7: "C1P", 9: "C5P", 11: "C7D"}.items()},
+    **{(4, n): name for n, name in {0: "C2I", 1: "C7I", 2: "C6I", 4: "C2I", 5: "C7I", 6: "C6I"}.items()},
+    **{(4, n): name for n, name in {7: "C1P", 9: "C5P", 11: "C7D"}.items()},
 }
+_SIGNALS = signal_table(_SIGNAL_NAMES, (8, 32))
 _PHASE_LOCKED, _PARITY_KNOWN, _CODE_LOCKED, _HALF_ADDED = 1 << 10, 1 << 11, 1 << 12, 1 << 28
-_RANGE_RECORD = struct.Struct("<H2xd4xd4xfffI")
-_RANGECMP_RECORD = struct.Struct("<IQixBI2x")
+_RANGE_RECORD = record_type("prn:H _:2x code_m:d _:4x range_cycles:d _:4x doppler_hz:f cn0_db_hz:f lock_s:f status:I")
+_RANGECMP_RECORD = record_type("status:I doppler_and_code:Q rolled:i _:x prn:B lock_and_cn0:I _:2x")
 _ROLL_OVER_CYCLES = 1 << 23
 _LONGEST_LOCK = (1 << 21) - 1  # in 1/32 s
 
@@ -80,8 +90,10 @@ def decode(frame: bytes, found: Collector) -> None:
             found.withhold("the receiver does not know the time yet")
         return
     time_ns, body = stream_time_ns(week, tow_ms * SECOND_NS // 1000), frame[header_bytes:-4]
-    if number in (_RANGE, _RANGECMP):
-        found.add_epoch(time_ns, list((_range if number == _RANGE else _rangecmp)(body)))
+    if number == _RANGE:
+        found.add_epoch(time_ns, [Packed(_unpack_range, _records(body, _RANGE_RECORD.itemsize))])
+    elif number == _RANGECMP:
+        found.add_epoch(time_ns, [Packed(_unpack_rangecmp, _records(body, _RANGECMP_RECORD.itemsize))])
     elif number in _OTHER_RANGES:
         found.cannot_read(_OTHER_RANGES[number], "RANGECMPB or RANGEB")
     elif number == _RAWEPHEM:
@@ -110,40 +122,60 @@ def _records(body: bytes, size: int) -> bytes:
     return body[4:]
 
 
-def _signal(status: int) -> int | None:
-    return _SIGNALS.get((status >> 16 & 7, status >> 21 & 31))
+def _signal(status: IntArray) -> IntArray:
+    return _SIGNALS[status >> 16 & 7, status >> 21 & 31]
 
 
-def _half(status: int) -> int:
-    return (0 if status & _PARITY_KNOWN else HALF_CYCLE) | (status & _HALF_ADDED and HALF_CYCLE_ADDED)
+def _half_cycle(status: IntArray) -> IntArray:
+    return HALF_CYCLE * (status & _PARITY_KNOWN == 0) | HALF_CYCLE_ADDED * (status & _HALF_ADDED > 0)
 
 
-def _valid(status: int, code_m: float, cycles: float, doppler_hz: float) -> tuple[float, float, float]:
-    code_m = code_m if status & _CODE_LOCKED else nan
-    return (code_m, cycles, doppler_hz) if status & _PHASE_LOCKED else (code_m, nan, nan)
+def _if_locked(lock_bit: IntArray, values: FloatArray) -> FloatArray:
+    return np.where(lock_bit, values.astype(np.float64), nan)
 
 
-def _range(body: bytes) -> Iterator[Measurement]:
-    """The accumulated Doppler range has the opposite sign to a RINEX carrier."""
-    for fields in _RANGE_RECORD.iter_unpack(_records(body, _RANGE_RECORD.size)):
-        prn, code_m, range_cycles, doppler_hz, cn0_db_hz, lock_s, status = fields
-        if (signal := _signal(status)) is not None:
-            values = _valid(status, code_m, -range_cycles, doppler_hz)
-            # The lock time is a 32-bit float, whose steps grow with it.
-            yield signal, prn, *values, cn0_db_hz, lock_s, lock_s * (1 + 2**-22), _half(status)
+def _unpack_range(contents: Sequence[bytes], _: Collector) -> Measurements:
+    records, message = fixed_records(contents, _RANGE_RECORD)
+    status, lock_s = records["status"].astype(np.int64), records["lock_s"].astype(np.float64)
+    return Measurements(
+        message=message,
+        signal=_signal(status),
+        prn=records["prn"].astype(np.int64),
+        code_m=_if_locked(status & _CODE_LOCKED, records["code_m"]),
+        # The accumulated Doppler range has the opposite sign to a RINEX carrier.
+        cycles=_if_locked(status & _PHASE_LOCKED, -records["range_cycles"]),
+        doppler_hz=_if_locked(status & _PHASE_LOCKED, records["doppler_hz"]),
+        cn0_db_hz=records["cn0_db_hz"].astype(np.float64),
+        lock_s=lock_s,
+        # The lock time is a 32-bit float, whose steps grow with it.
+        longest_lock_s=lock_s * (1 + 2**-22),
+        half_cycle=_half_cycle(status),
+    )
 
 
-def _rangecmp(body: bytes) -> Iterator[Measurement]:
-    for status, packed, rolled, prn, rest in _RANGECMP_RECORD.iter_unpack(_records(body, _RANGECMP_RECORD.size)):
-        if (signal := _signal(status)) is None:
-            continue
-        doppler_hz, code_m = ((packed & 0xFFFFFFF ^ 1 << 27) - (1 << 27)) / 256, (packed >> 28) / 128
-        # The carrier rolls over, and the code tells how often.
-        rolls = round((code_m * CYCLES_PER_M[signal] + rolled / 256) / _ROLL_OVER_CYCLES)
-        values = _valid(status, code_m, rolls * _ROLL_OVER_CYCLES - rolled / 256, doppler_hz)
-        lock = rest & _LONGEST_LOCK
-        longest_s = (lock + 1) / 32 if lock < _LONGEST_LOCK else inf
-        yield signal, prn, *values, 20 + (rest >> 21 & 31), lock / 32, longest_s, _half(status)
+def _unpack_rangecmp(contents: Sequence[bytes], _: Collector) -> Measurements:
+    records, message = fixed_records(contents, _RANGECMP_RECORD)
+    status = records["status"].astype(np.int64)
+    signal = _signal(status)
+    code_m = (records["doppler_and_code"] >> 28) / 128
+    doppler = (records["doppler_and_code"] & 0xFFFFFFF).astype(np.int64)
+    doppler_hz = ((doppler ^ 1 << 27) - (1 << 27)) / 256
+    # The carrier rolls over, and the code tells how often.
+    rolled_cycles = records["rolled"] / 256
+    rolls = np.rint((code_m * CYCLES_PER_M[signal] + rolled_cycles) / _ROLL_OVER_CYCLES)
+    lock = records["lock_and_cn0"] & _LONGEST_LOCK
+    return Measurements(
+        message=message,
+        signal=signal,
+        prn=records["prn"].astype(np.int64),
+        code_m=_if_locked(status & _CODE_LOCKED, code_m),
+        cycles=_if_locked(status & _PHASE_LOCKED, rolls * _ROLL_OVER_CYCLES - rolled_cycles),
+        doppler_hz=_if_locked(status & _PHASE_LOCKED, doppler_hz),
+        cn0_db_hz=20.0 + (records["lock_and_cn0"] >> 21 & 31),
+        lock_s=lock / 32,
+        longest_lock_s=np.where(lock < _LONGEST_LOCK, (lock + 1) / 32, np.inf),
+        half_cycle=_half_cycle(status),
+    )
 
 
 def _gps(values: dict[str, float], time_ns: int, found: Collector) -> None:

@@ -8,10 +8,9 @@ from gnss_models.constellations import System
 from gnss_models.gps_time import SECOND_NS, WEEK_NS, nearest_with_remainder
 from receiver.formats.binary import rtcm_legacy, rtcm_msm
 from receiver.formats.binary.broadcast import Broadcast, Message
-from receiver.formats.binary.collector import Collector
+from receiver.formats.binary.collector import Collector, Packed
 from receiver.formats.binary.framing import DamagedFrame
 from receiver.formats.binary.layouts import BitLayout
-from receiver.formats.binary.measurements import Measurement
 
 NO_WEEK = (
     "RTCM measurements carry no week number, and no current Galileo ephemeris has given it; "
@@ -19,6 +18,7 @@ NO_WEEK = (
     "as receiver.gps_week in the settings, or with the --week of `replay`, `inspect` or `convert`"
 )
 MOST_WAITING_EPOCHS = 3000
+_MOST_MESSAGES = 50  # that are kept of one epoch, so that a stream whose time is stuck cannot fill the memory
 
 _ORBIT = (
     "crs:s16 delta_n:s16 m0:s32 cuc:s16 eccentricity:32 cus:s16 sqrt_a:32 toe:{} cic:s16 omega0:s32 cis:s16 i0:s32 "
@@ -73,8 +73,8 @@ class Rtcm3:
         self._is_week_given = gps_week is not None
         self._time_ns: int | None = None
         self._toes_ns: dict[tuple[System, int], int] = {}  # of each satellite's last ephemeris with a full week
-        self._open: dict[tuple[int, int], tuple[int, Measurement]] | None = None  # with its level, by signal and PRN
-        self._waiting: deque[tuple[int, list[Measurement]]] = deque(maxlen=MOST_WAITING_EPOCHS)
+        self._open: deque[Packed] | None = None  # the messages of an epoch that has not ended
+        self._waiting: deque[tuple[int, list[Packed]]] = deque(maxlen=MOST_WAITING_EPOCHS)
         self._legacy = rtcm_legacy.LegacyGps()
         self._gps_msm_ns: int | None = None
         self._antenna_station: int | None = None  # whose position came last; the first may be another's
@@ -131,8 +131,8 @@ class Rtcm3:
         level = number % 10 if is_msm else 0
         system, is_wanted = rtcm_msm.system_of_message(number), _is_wanted_msm(number, found)
         if number in rtcm_legacy.SATELLITE or (is_wanted and level >= 4):
-            part = (rtcm_msm if is_msm else self._legacy).measurements_of(payload, number, header)
-            self._add_part(number, _gps_tow_ns(header["tow_ms"], system or System.GPS), level, part, found)
+            part = (rtcm_msm if is_msm else self._legacy).packed(payload, number, header)
+            self._add_part(number, _gps_tow_ns(header["tow_ms"], system or System.GPS), part, found)
             found.station_number = _station_number(payload)
             if self._antenna_station not in (None, found.station_number):
                 self._antenna_station, found.antenna_m, found.antenna_moved_m = None, None, 0.0
@@ -145,7 +145,7 @@ class Rtcm3:
         if not header["more"]:
             self._close_if_whole(found)
 
-    def _add_part(self, number: int, tow_ns: int, level: int, part: list[Measurement], found: Collector) -> None:
+    def _add_part(self, number: int, tow_ns: int, part: Packed, found: Collector) -> None:
         time_ns = tow_ns if self._time_ns is None else nearest_with_remainder(tow_ns, WEEK_NS, self._time_ns)
         if time_ns != self._time_ns:
             # If the last message of an epoch was lost, the next epoch ends it.
@@ -158,13 +158,14 @@ class Rtcm3:
         if number in _GPS_MSM:
             self._gps_msm_ns = time_ns
         # The two kinds count a carrier's cycles from different starts, so they must not take turns.
-        if not level and self._gps_msm_ns is not None and abs(time_ns - self._gps_msm_ns) < _MSM_OUTLASTS_NS:
+        if (
+            number in rtcm_legacy.SATELLITE
+            and self._gps_msm_ns is not None
+            and abs(time_ns - self._gps_msm_ns) < _MSM_OUTLASTS_NS
+        ):
             return
-        self._open = cells = self._open or {}
-        # Where a signal comes twice, the finer message counts.
-        for measurement in part:
-            if level >= cells.get(measurement[:2], (0,))[0]:
-                cells[measurement[:2]] = (level, measurement)
+        self._open = self._open or deque(maxlen=_MOST_MESSAGES)
+        self._open.append(part)
 
     def _close_if_whole(self, found: Collector) -> None:
         if self._numbers >= self._expected:
@@ -174,7 +175,7 @@ class Rtcm3:
         if self._open is None or self._time_ns is None:
             return
         self.has_dropped_epochs |= len(self._waiting) == MOST_WAITING_EPOCHS
-        self._waiting.append((self._time_ns, [measurement for _, measurement in self._open.values()]))
+        self._waiting.append((self._time_ns, list(self._open)))
         self._open = None
         self.release(found)
 
@@ -209,5 +210,5 @@ class Rtcm3:
             found.withhold(NO_WEEK)
             return
         while self._waiting:
-            time_ns, measurements = self._waiting.popleft()
-            found.add_epoch(self.first_week * WEEK_NS + time_ns, measurements)
+            time_ns, messages = self._waiting.popleft()
+            found.add_epoch(self.first_week * WEEK_NS + time_ns, messages)

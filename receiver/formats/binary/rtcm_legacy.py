@@ -1,11 +1,16 @@
 """The RTCM 3 measurement messages from before MSM: 1002 and 1004, which hold GPS alone."""
 
+from collections.abc import Sequence
 from math import nan
+from typing import NamedTuple
+
+import numpy as np
 
 from gnss_models.signals import SPEED_OF_LIGHT_M_S
+from receiver.formats.binary.collector import Collector, Packed
 from receiver.formats.binary.framing import DamagedFrame
 from receiver.formats.binary.layouts import BitLayout, Counts
-from receiver.formats.binary.measurements import CYCLES_PER_M, SIGNAL, Measurement
+from receiver.formats.binary.measurements import CYCLES_PER_M, SIGNAL, Measurements
 from receiver.formats.binary.rtcm_msm import lock_spans_s
 
 HEADER = BitLayout("_:24 tow_ms:30 more:1 count:5 _:1 smoothing:3")
@@ -26,19 +31,48 @@ _LEAST_LOCK_S = [(24 + i % 24 << i // 24) - 24 for i in range(127)] + [937]
 _LOCK_S = lock_spans_s([1000 * each for each in _LEAST_LOCK_S])
 
 
+class _Row(NamedTuple):
+    signal: int
+    prn: int
+    code_m: float
+    cycles: float
+    cn0_db_hz: float
+    lock_s: float
+    longest_lock_s: float
+
+
+def _as_arrays(contents: Sequence[list[_Row]], _: Collector) -> Measurements:
+    """These messages are read one by one, as each depends on the last. They have no Doppler and no half cycles."""
+    message = np.repeat(np.arange(len(contents)), [len(rows) for rows in contents])
+    table = np.array([row for rows in contents for row in rows]).reshape(-1, len(_Row._fields))
+    signal, prn, code_m, cycles, cn0_db_hz, lock_s, longest_lock_s = table.T
+    return Measurements(
+        message=message,
+        signal=signal.astype(np.int64),
+        prn=prn.astype(np.int64),
+        code_m=code_m,
+        cycles=cycles,
+        doppler_hz=np.full(len(message), nan),
+        cn0_db_hz=cn0_db_hz,
+        lock_s=lock_s,
+        longest_lock_s=longest_lock_s,
+        half_cycle=np.zeros_like(message),
+    )
+
+
 class LegacyGps:
     """A carrier is sent as its difference from the L1 code, which the sender rolls over when it grows too large."""
 
     def __init__(self) -> None:
         self._lead_cycles: dict[tuple[int, int], tuple[float, int]] = {}  # the last of each signal, and its lock
 
-    def measurements_of(self, payload: bytes, number: int, header: Counts) -> list[Measurement]:
-        layout, packed, left = SATELLITE[number], int.from_bytes(payload), 8 * len(payload) - HEADER.bits
+    def packed(self, payload: bytes, number: int, header: Counts) -> Packed:
+        layout, bits, left = SATELLITE[number], int.from_bytes(payload), 8 * len(payload) - HEADER.bits
         if header["count"] * layout.bits > left:
             raise DamagedFrame("the count of satellites is more than the message holds")
         measurements = []
         for place in range(1, header["count"] + 1):
-            sat = layout.unpack(packed >> left - place * layout.bits)
+            sat = layout.unpack(bits >> left - place * layout.bits)
             if sat["prn"] > _LAST_GPS_PRN or (sat["code"] == _NO_CODE and sat["carrier"] == _NO_CARRIER):
                 continue
             l1_m = sat["code"] * _CODE_STEP_M + sat["milliseconds"] * SPEED_OF_LIGHT_M_S / 1000
@@ -46,9 +80,9 @@ class LegacyGps:
             if "code2" in sat:
                 l2_m = nan if sat["code2"] == _NO_CODE_OFFSET else l1_m + sat["code2"] * _CODE_STEP_M
                 measurements.append(self._measurement(_L2_SIGNALS[sat["kind2"]], sat, "2", l1_m, l2_m))
-        return measurements
+        return Packed(_as_arrays, measurements)
 
-    def _measurement(self, signal: int, sat: Counts, suffix: str, l1_m: float, code_m: float) -> Measurement:
+    def _measurement(self, signal: int, sat: Counts, suffix: str, l1_m: float, code_m: float) -> _Row:
         carrier, lock, cn0 = (sat[name + suffix] for name in ("carrier", "lock", "cn0"))
         lead_cycles = nan
         if carrier != _NO_CARRIER:
@@ -58,4 +92,4 @@ class LegacyGps:
                 lead_cycles += _ROLL_OVER_CYCLES * round((last_cycles - lead_cycles) / _ROLL_OVER_CYCLES)
             self._lead_cycles[signal, sat["prn"]] = (lead_cycles, lock)
         cycles = l1_m * CYCLES_PER_M[signal] + lead_cycles
-        return (signal, sat["prn"], code_m, cycles, nan, cn0 / 4 or nan, *_LOCK_S[lock], 0)
+        return _Row(signal, sat["prn"], code_m, cycles, cn0 / 4 or nan, *_LOCK_S[lock])

@@ -1,14 +1,24 @@
 """u-blox UBX: RXM-RAWX measurements and RXM-SFRBX navigation pages."""
 
 import struct
-from math import inf, nan
+from collections.abc import Sequence
+
+import numpy as np
 
 from gnss_models.gps_time import WEEK_S, to_ns
 from receiver.formats.binary import beidou_pages, pages
 from receiver.formats.binary.broadcast import Message
-from receiver.formats.binary.collector import Collector, stream_time_ns
+from receiver.formats.binary.collector import Collector, Packed, stream_time_ns
 from receiver.formats.binary.framing import DamagedFrame
-from receiver.formats.binary.measurements import HALF_CYCLE_ADDED, SIGNAL, Measurement
+from receiver.formats.binary.layouts import record_type
+from receiver.formats.binary.measurements import (
+    HALF_CYCLE_ADDED,
+    PRNS,
+    Measurements,
+    fixed_records,
+    nan_if_zero,
+    signal_table,
+)
 from receiver.observations import HALF_CYCLE
 
 SYNC, RAWX, SFRBX = b"\xb5\x62", b"\x02\x15", b"\x02\x13"
@@ -31,8 +41,11 @@ SFRBX_HEADER = struct.Struct("<BBBxBxBx")  # gnssId, svId, sigId, count of words
 CODE_VALID, CARRIER_VALID, HALF_CYCLE_KNOWN, HALF_CYCLE_SUBTRACTED = 1, 2, 4, 8
 LONGEST_LOCK_MS = 64_500
 
-_MEASUREMENT = struct.Struct("<ddfBBBxHBxBxBx")
-_SIGNALS = {key: SIGNAL[name] for key, name in SIGNALS.items()}
+_MEASUREMENT = record_type(
+    "code_m:d cycles:d doppler_hz:f system:B prn:B signal:B _:x lock_ms:H cn0_db_hz:B _:x noise:B _:x status:B _:x"
+)
+_SIGNALS = signal_table(SIGNALS, (256, 256))
+_SENDS_D2 = np.array([1 <= prn <= PRNS and beidou_pages.message_of(prn) is Message.D2 for prn in range(256)])
 # Receivers before generation 9 track one signal, and leave sigId zero.
 _PAGE_MESSAGE = {key: message for message, key in PAGE_SIGNAL.items()} | {
     (GALILEO_ID, 0): Message.INAV,
@@ -54,30 +67,39 @@ def decode(frame: bytes, found: Collector) -> None:
 
 def _rawx(payload: bytes, found: Collector) -> None:
     tow_s, week, _, count, _, version = RAWX_HEADER.unpack_from(payload)
-    if len(payload) != RAWX_HEADER.size + count * _MEASUREMENT.size or not 0 <= tow_s <= WEEK_S:
+    if len(payload) != RAWX_HEADER.size + count * _MEASUREMENT.itemsize or not 0 <= tow_s <= WEEK_S:
         raise DamagedFrame("the count of measurements or the time is impossible")
     if week == 0:
         found.withhold("the receiver does not know the time yet")
         return
-    measurements: list[Measurement] = []
-    noisiest = found.options.ublox_carrier_noise
-    for fields in _MEASUREMENT.iter_unpack(payload[RAWX_HEADER.size :]):
-        code_m, cycles, doppler_hz, system, prn, number, lock_ms, cn0_db_hz, noise, status = fields
-        signal = _SIGNALS.get((system, number if version else 0))
-        if signal is None:
-            continue
-        if not status & CODE_VALID:
-            code_m = nan
-        # A noisy carrier may slip with no sign in its lock time.
-        if not status & CARRIER_VALID or noise & 15 > noisiest or cycles == _NO_CARRIER_CYCLES:
-            cycles = nan
-        if system == BEIDOU_ID and beidou_pages.message_of(prn) is Message.D2:
-            cycles += D2_SHIFT_CYCLES
-        half = (0 if status & HALF_CYCLE_KNOWN else HALF_CYCLE) | (status & HALF_CYCLE_SUBTRACTED and HALF_CYCLE_ADDED)
-        lock_s = lock_ms / 1000
-        longest_s = lock_s if lock_ms < LONGEST_LOCK_MS else inf
-        measurements.append((signal, prn, code_m, cycles, doppler_hz or nan, cn0_db_hz, lock_s, longest_s, half))
-    found.add_epoch(stream_time_ns(week, to_ns(tow_s)), measurements)
+    found.add_epoch(stream_time_ns(week, to_ns(tow_s)), [Packed(_unpack, (version, payload[RAWX_HEADER.size :]))])
+
+
+def _unpack(contents: Sequence[tuple[int, bytes]], found: Collector) -> Measurements:
+    """Each content is the version of an RXM-RAWX message, and its records."""
+    versions, payloads = zip(*contents, strict=True)
+    records, message = fixed_records(payloads, _MEASUREMENT)
+    status, prn = records["status"].astype(np.int64), records["prn"].astype(np.int64)
+    names_signal = np.array(versions)[message] > 0
+    # A noisy carrier may slip with no sign in its lock time.
+    is_quiet = records["noise"] & 15 <= found.options.ublox_carrier_noise
+    has_carrier = (status & CARRIER_VALID > 0) & is_quiet & (records["cycles"] != _NO_CARRIER_CYCLES)
+    cycles = np.where(has_carrier, records["cycles"], np.nan)
+    cycles[(records["system"] == BEIDOU_ID) & _SENDS_D2[prn]] += D2_SHIFT_CYCLES
+    lock_s = records["lock_ms"] / 1000
+    is_half_unknown, is_half_subtracted = status & HALF_CYCLE_KNOWN == 0, status & HALF_CYCLE_SUBTRACTED > 0
+    return Measurements(
+        message=message,
+        signal=_SIGNALS[records["system"], records["signal"] * names_signal],
+        prn=prn,
+        code_m=np.where(status & CODE_VALID, records["code_m"], np.nan),
+        cycles=cycles,
+        doppler_hz=nan_if_zero(records["doppler_hz"].astype(np.float64)),
+        cn0_db_hz=records["cn0_db_hz"].astype(np.float64),
+        lock_s=lock_s,
+        longest_lock_s=np.where(records["lock_ms"] < LONGEST_LOCK_MS, lock_s, np.inf),
+        half_cycle=HALF_CYCLE * is_half_unknown | HALF_CYCLE_ADDED * is_half_subtracted,
+    )
 
 
 def _sfrbx(payload: bytes, found: Collector) -> None:
