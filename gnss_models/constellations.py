@@ -4,6 +4,7 @@ import math
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from enum import IntEnum
+from functools import cached_property
 from itertools import pairwise
 from typing import Literal
 
@@ -184,11 +185,11 @@ class System(IntEnum):
     BEIDOU_2 = 2
     BEIDOU_3 = 3
 
-    @property
+    @cached_property
     def facts(self) -> Constellation:
         return _TABLE[self]
 
-    @property
+    @cached_property
     def letter(self) -> str:
         return self.facts.letter
 

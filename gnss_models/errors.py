@@ -17,3 +17,7 @@ class NoSolutionError(RuntimeError):
     """No epoch of a run has a position. The message names the cause, and `warnings` are those of the run."""
 
     warnings: Sequence[str] = ()
+
+
+class NotPassedError(Exception):
+    """The run is done, but --require-pass asked for more."""

@@ -1,28 +1,16 @@
-"""What each command does with its arguments."""
+"""The commands that make runs and judge them."""
 
-import json
-import sys
 from argparse import Namespace
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from dfgbas.api import Reference, replay
-from dfgbas.cli.progress import progress_bar, tell
-from dfgbas.cli.text import inspection_text, starter_text, summary_text, verdict_text
-from dfgbas.file_tools.starter_files import write_starter_files
+from dfgbas.cli.progress import progress_bar, tell, tell_warnings
+from dfgbas.cli.text import summary_text, verdict_text
 from dfgbas.settings.trial import load_trial
 from dfgbas.text.wording import counted
-from gnss_models.errors import InputError
-
-
-class NotPassedError(Exception):
-    """The run is done, but --require-pass asked for more."""
-
-
-def _warn(warnings: list[str]) -> None:
-    for warning in warnings:
-        print(f"dfgbas: warning: {warning}", file=sys.stderr)
+from gnss_models.errors import InputError, NotPassedError
 
 
 def _require_pass(arguments: Namespace, *judged: Mapping[str, Any]) -> None:
@@ -63,7 +51,7 @@ def _replay_flights(arguments: Namespace, settings: dict[str, Any]) -> None:
         campaign = Campaign(arguments.workers, arguments.scheduler, None, on_progress, tell)
         job = (arguments.out, not arguments.no_report, arguments.overwrite, campaign)
         summaries = replay_flights(arguments.flights, arguments.config, settings, *job)
-    _warn([f"{name}: {text}" for name, each in summaries.items() for text in each.get("warnings", ())])
+    tell_warnings([f"{name}: {text}" for name, each in summaries.items() for text in each.get("warnings", ())])
     print(flights_text(summaries))
     if failed := {name: each for name, each in summaries.items() if each["failure"]}:
         kind = InputError if all(each["is_bad_input"] for each in failed.values()) else OSError
@@ -99,13 +87,9 @@ def _replay(arguments: Namespace) -> None:
                 for key in ("out", "rover", "nav", "mode", "truth", "config", "inject", "broadcast", "overwrite")
             },
         )
-    _warn(summary["warnings"])
+    tell_warnings(summary["warnings"])
     print(summary_text(summary, arguments.out))
     _require_pass(arguments, summary)
-
-
-def _init(arguments: Namespace) -> None:
-    print(starter_text(write_starter_files(arguments.folder), arguments.folder))
 
 
 def _report(arguments: Namespace) -> None:
@@ -130,34 +114,6 @@ def _compare(arguments: Namespace) -> None:
     print("Wrote", write_comparison(arguments.folders, arguments.out, arguments.overwrite))
 
 
-def _inspect(arguments: Namespace) -> None:
-    from dfgbas.file_tools.inspection import inspect_file
-
-    found = inspect_file(arguments.file, arguments.week)
-    _warn(found["warnings"])
-    print(json.dumps(found, indent=2) if arguments.json else inspection_text(found))
-
-
-def _decode(arguments: Namespace) -> None:
-    from dfgbas.file_tools.decoding import decode_file, decode_hex
-
-    errors = []
-    for fields in decode_file(arguments.file) if arguments.hex is None else decode_hex(arguments.hex):
-        print(json.dumps(fields))
-        errors += [fields["error"]] if "error" in fields else []
-    if errors:
-        raise InputError(f"{len(errors)} message(s) could not be decoded; in the first, {errors[0]}")
-
-
-def _convert(arguments: Namespace) -> None:
-    from dfgbas.file_tools.conversion import convert_log
-
-    warnings: list[str] = []
-    paths = convert_log(arguments.log, arguments.out, arguments.week, arguments.overwrite, warnings.append)
-    _warn(warnings)
-    print("Wrote", " and ".join(map(str, paths)))
-
-
 def _simulate(arguments: Namespace) -> None:
     from dfgbas.file_tools.simulation import load_scenario, write_scenario
     from dfgbas.settings.injection import load_faults
@@ -173,7 +129,7 @@ def _simulate(arguments: Namespace) -> None:
                 on_progress,
                 [arguments.scenario],
                 load_faults(arguments.inject),
-                lambda text: _warn([text]),
+                lambda text: tell_warnings([text]),
             )
         print(f"Wrote RINEX files and truth to {out}. To replay them:\n  dfgbas replay --config {trial} --out DIR")
     elif arguments.seed is not None or arguments.inject:
@@ -184,26 +140,4 @@ def _simulate(arguments: Namespace) -> None:
         play(trial, out, arguments)
 
 
-_COMMANDS = {
-    "init": _init,
-    "replay": _replay,
-    "report": _report,
-    "compare": _compare,
-    "inspect": _inspect,
-    "decode": _decode,
-    "convert": _convert,
-    "simulate": _simulate,
-}
-
-
-def run_command(arguments: Namespace) -> None:
-    if arguments.command in _COMMANDS:
-        _COMMANDS[arguments.command](arguments)
-    elif arguments.command == "study":
-        from dfgbas.cli.study_commands import study
-
-        study(arguments)
-    else:
-        from dfgbas.cli.live_commands import COMMANDS
-
-        COMMANDS[arguments.command](arguments)
+COMMANDS = {"replay": _replay, "report": _report, "compare": _compare, "simulate": _simulate}

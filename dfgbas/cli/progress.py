@@ -1,7 +1,7 @@
 """What a command says while it works: remarks, and a progress bar where there is a terminal to show it."""
 
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 
 
@@ -20,3 +20,8 @@ def progress_bar(title: str) -> Iterator[Callable[[float], None]]:
 
 def tell(text: str) -> None:
     print(f"dfgbas: {text}", file=sys.stderr)
+
+
+def tell_warnings(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        print(f"dfgbas: warning: {warning}", file=sys.stderr)

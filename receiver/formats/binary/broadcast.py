@@ -7,6 +7,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import Enum
+from functools import cached_property, lru_cache
 
 from gnss_models.accuracy_index import accuracy_index, accuracy_m
 from gnss_models.constellations import System, sat_named
@@ -22,6 +23,8 @@ GALILEO_FIRST_WEEK = System.GALILEO.facts.first_week
 HEALTH_SHIFTS = {"health": 0, "e1_health": 0, "e5a_health": 3, "e5b_health": 6}
 
 _WEEK_EDGE_NS = 4 * 3600 * SECOND_NS
+REPEATS_REMEMBERED = 512  # ephemerides, which a stream repeats every few seconds
+_OF_THE_SENDING = {"sent_s", "z_count", "page"}
 
 
 class Message(Enum):
@@ -31,7 +34,7 @@ class Message(Enum):
     D1 = "D1"
     D2 = "D2"  # only the layout of its pages differs from D1
 
-    @property
+    @cached_property
     def system(self) -> System:
         """For BeiDou this is its first generation, which has the time scale and units of both."""
         if self in (Message.D1, Message.D2):
@@ -128,13 +131,13 @@ class Broadcast:
         steps["second_delay_s"] = steps["group_delay_s"]
         return {name: count * steps.get(name, 1) for name, count in self.counts.items()}
 
-    @property
+    @cached_property
     def own_toe_ns(self) -> int:
         """For Galileo and BeiDou, whose week numbers need no other date to go by."""
         week = self.counts["week"] + self.message.system.facts.first_week
         return self.toe_ns(week * WEEK_NS + self._time_of_week_ns("toe"))
 
-    @property
+    @cached_property
     def _behind_gps_ns(self) -> int:
         return self.message.system.facts.behind_gps_s * SECOND_NS
 
@@ -153,7 +156,16 @@ class Broadcast:
         return shifted_ns if abs(shifted_ns - near_ns) <= _WEEK_EDGE_NS else week * WEEK_NS + toe_ns
 
     def ephemeris(self, near_ns: int) -> Ephemeris:
-        counts, system, toe_ns = self.counts, self.message.system, self.toe_ns(near_ns)
+        """Raises DamagedFrame if the counts are impossible."""
+        return _remembered_ephemeris(self.message, self.prn, self._lasting_counts, self.toe_ns(near_ns))
+
+    @cached_property
+    def _lasting_counts(self) -> frozenset[tuple[str, int]]:
+        """Those that are the same each time that a satellite sends this ephemeris."""
+        return frozenset([item for item in self.counts.items() if item[0] not in _OF_THE_SENDING])
+
+    def _ephemeris(self, toe_ns: int) -> Ephemeris:
+        counts, system = self.counts, self.message.system
         record = Ephemeris(
             sat=sat_named(system.letter, self.prn),
             issue=counts["iod"] + FNAV_ISSUE * (self.message is Message.FNAV),
@@ -181,3 +193,8 @@ class Broadcast:
         if not 0 <= seconds < WEEK_S:
             raise DamagedFrame(f"{name} is no time of week")
         return seconds * SECOND_NS + self._behind_gps_ns
+
+
+@lru_cache(maxsize=REPEATS_REMEMBERED)
+def _remembered_ephemeris(message: Message, prn: int, counts: frozenset[tuple[str, int]], toe_ns: int) -> Ephemeris:
+    return Broadcast(message, prn, dict(counts))._ephemeris(toe_ns)

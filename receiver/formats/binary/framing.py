@@ -19,16 +19,16 @@ class DamagedFrame(ValueError):
 class _Format:
     protocol: str
     header_bytes: int  # up to the end of the length field
-    frame_bytes: Callable[[bytearray], int]  # from the header; zero if no frame starts so
+    frame_bytes: Callable[[bytes], int]  # from the header; zero if no frame starts so
     is_intact: Callable[[bytes], bool]
 
 
-def _ubx_bytes(header: bytearray) -> int:
+def _ubx_bytes(header: bytes) -> int:
     count = header[4] | header[5] << 8
     return 8 + count if count <= UBX_PAYLOAD.most else 0
 
 
-def _sbf_bytes(header: bytearray) -> int:
+def _sbf_bytes(header: bytes) -> int:
     count = header[6] | header[7] << 8
     return count if count >= 8 and count % 4 == 0 else 0
 
@@ -52,7 +52,7 @@ class Framer:
         self.damaged = 0
         self.passed_bytes = self.last_frame_end = 0  # places in the whole stream
         self.false_starts = 0  # in the last call, since its last good frame
-        self._buffer = bytearray()
+        self._buffer = b""
         self._protocol: str | None = None  # of the last good frame
         self._damage_ends = 0  # sync bytes before this place lie inside a frame that was counted already
 
@@ -63,8 +63,8 @@ class Framer:
 
     def frames(self, data: bytes, is_last: bool = False) -> list[tuple[str, bytes]]:
         """The protocol and the whole bytes of each good frame that `data` completes."""
-        buffer, place, found = self._buffer, 0, []
-        buffer += data
+        self._buffer = buffer = self._buffer + data
+        place, found = 0, []
         self.false_starts = 0
         while not self.is_flooded and (sync := _SYNC.search(buffer, place)):
             place = sync.start()
@@ -73,7 +73,7 @@ class Framer:
                 if not (is_last or self._encloses_frame(form, place, len(buffer))):
                     break
             elif self._is_good(form, place, end) and not self._encloses_frame(form, place, end):
-                found.append((form.protocol, bytes(buffer[place:end])))
+                found.append((form.protocol, buffer[place:end]))
                 place, self._protocol, self._damage_ends = end, form.protocol, 0
                 self.false_starts, self.last_frame_end = 0, self.passed_bytes + end
                 continue
@@ -85,7 +85,7 @@ class Framer:
             place = len(buffer) if is_last else max(place, len(buffer) - _LONGEST_SYNC + 1)
         if self.is_flooded:
             place = len(buffer)
-        del buffer[:place]
+        self._buffer = buffer[place:]
         self.passed_bytes += place
         self._damage_ends = max(self._damage_ends - place, 0)
         return found
@@ -97,7 +97,7 @@ class Framer:
         return form, start + (form.frame_bytes(header) if len(header) == form.header_bytes else form.header_bytes)
 
     def _is_good(self, form: _Format, start: int, end: int) -> bool:
-        return end > start and form.is_intact(bytes(self._buffer[start:end]))
+        return end > start and form.is_intact(self._buffer[start:end])
 
     def _encloses_frame(self, outer: _Format, start: int, end: int) -> bool:
         """A good frame inside another shows a damaged length at once, with no wait for all the bytes that it claims.
@@ -105,7 +105,7 @@ class Framer:
         Whole frames get the same test, so that chunking changes nothing. Only the stream's own protocol counts,
         because receivers wrap the corrections that they are sent in frames of their own.
         """
-        return any(
+        return _SYNC.search(self._buffer, start + 1, end) is not None and any(
             inner_end <= end and self._is_good(form, inner_start, inner_end)
             for form, inner_start, inner_end in self._candidates(start + 1, end)
             if form is outer or self._protocol in (None, form.protocol)

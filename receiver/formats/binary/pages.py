@@ -48,11 +48,20 @@ _ALERT_SHIFT = 198
 _PAGE_LIFE_NS = 600 * SECOND_NS
 
 
+def _parity_table(shift: int) -> list[int]:
+    """The parity that each value of 13 covered bits adds, when they lie so far from the end."""
+    table = [0]
+    for bit in range(shift, shift + 13):
+        of_this_bit = sum((mask >> bit & 1) << place for place, mask in enumerate(reversed(_PARITY_MASKS)))
+        table += [parity ^ of_this_bit for parity in table]
+    return table
+
+
+_PARITY_OF_HIGH_BITS, _PARITY_OF_LOW_BITS = _parity_table(13), _parity_table(0)
+
+
 def _parity(data: int, parity_before: int) -> int:
-    covered, parity = (parity_before & 0b11) << 24 | data, 0
-    for mask in _PARITY_MASKS:
-        parity = parity << 1 | (covered & mask).bit_count() & 1
-    return parity
+    return _PARITY_OF_HIGH_BITS[(parity_before & 0b11) << 11 | data >> 13] ^ _PARITY_OF_LOW_BITS[data & 0x1FFF]
 
 
 def lnav_subframe(words: Sequence[int]) -> int:

@@ -1,13 +1,14 @@
 """RTCM 3: epochs from their messages, the week, the antenna's position, and ephemerides."""
 
 from collections import Counter, deque
+from functools import lru_cache
 
 import numpy as np
 
 from gnss_models.constellations import System
 from gnss_models.gps_time import SECOND_NS, WEEK_NS, nearest_with_remainder
 from receiver.formats.binary import rtcm_legacy, rtcm_msm
-from receiver.formats.binary.broadcast import Broadcast, Message
+from receiver.formats.binary.broadcast import REPEATS_REMEMBERED, Broadcast, Message
 from receiver.formats.binary.collector import Collector, Packed
 from receiver.formats.binary.framing import DamagedFrame
 from receiver.formats.binary.layouts import BitLayout
@@ -41,11 +42,19 @@ _STATION_STEP_M = 1e-4
 _FRESH_NS = 4 * 3600 * SECOND_NS
 _MSM_OUTLASTS_NS = 60 * SECOND_NS
 _GPS_MSM = range(1074, 1078)
+_OF_A_STATION = {1005, 1006, *rtcm_legacy.OF_GPS, *rtcm_legacy.OF_GLONASS, *filter(rtcm_msm.is_msm, range(1200))}
 _WITNESSES = 3  # ephemerides that it takes to doubt a week as too late, since a few may be weeks old
 
 
 def _station_number(payload: bytes) -> int:
     return int.from_bytes(payload[:3]) & 0xFFF
+
+
+@lru_cache(maxsize=REPEATS_REMEMBERED)
+def _broadcast(number: int, payload: bytes) -> Broadcast:
+    message, layout = _EPHEMERIDES[number]
+    counts = layout.read(payload)
+    return Broadcast(message, counts["prn"], counts)
 
 
 def _is_wanted_msm(number: int, found: Collector) -> bool:
@@ -86,7 +95,7 @@ class Rtcm3:
         number = int.from_bytes(payload[:2]) >> 4
         if number in _EPHEMERIDES:
             self._add_ephemeris(payload, number, found)
-        elif ephemerides_only or self._is_of_another_station(number, payload, found):
+        elif ephemerides_only or number not in _OF_A_STATION or self._is_of_another_station(number, payload, found):
             return
         elif number in (1005, 1006):
             position = list(_STATION.read(payload).values())
@@ -99,11 +108,10 @@ class Rtcm3:
             self._close_if_whole(found)
 
     def _add_ephemeris(self, payload: bytes, number: int, found: Collector) -> None:
-        message, layout = _EPHEMERIDES[number]
+        message, _ = _EPHEMERIDES[number]
         if message.system.letter not in found.options.letters:
             return
-        counts = layout.read(payload)
-        broadcast = Broadcast(message, counts["prn"], counts)
+        broadcast = _broadcast(number, payload)
         found.add_ephemeris(broadcast)
         if message is not Message.LNAV:
             self._toes_ns[message.system, broadcast.prn] = broadcast.own_toe_ns
@@ -158,11 +166,8 @@ class Rtcm3:
         if number in _GPS_MSM:
             self._gps_msm_ns = time_ns
         # The two kinds count a carrier's cycles from different starts, so they must not take turns.
-        if (
-            number in rtcm_legacy.SATELLITE
-            and self._gps_msm_ns is not None
-            and abs(time_ns - self._gps_msm_ns) < _MSM_OUTLASTS_NS
-        ):
+        has_msm = self._gps_msm_ns is not None and abs(time_ns - self._gps_msm_ns) < _MSM_OUTLASTS_NS
+        if has_msm and number in rtcm_legacy.SATELLITE:
             return
         self._open = self._open or deque(maxlen=_MOST_MESSAGES)
         self._open.append(part)

@@ -53,13 +53,14 @@ def test_a_log_gives_what_convbin_gives(data, rtklib, tmp_path, name):
         return decoder.protocol != "SBF" or not (key[1][1:] > {"C": "37"}.get(key[1][0], "32") or key[2][0] == "S")
 
     assert_same_values(mine, theirs, is_comparable)
-    seen = set()
+    epoch_before_ns = dict(zip(mine.time_ns[1:], mine.time_ns, strict=False))
     for key in sorted(key for key in theirs.values if key[2][0] == "L"):
         assert mine.flags[key] & HALF_CYCLE == theirs.flags[key] & HALF_CYCLE
         # It flags each signal's first epoch, and a change of the half-cycle flag, as a loss of lock too.
-        if key[1:] in seen and theirs.flags[key] == LOSS_OF_LOCK and decoder.protocol != "UBX":
+        # After an epoch with no carrier, the filters restart whatever the flag says.
+        had_carrier = (epoch_before_ns.get(key[0]), *key[1:]) in theirs.values
+        if had_carrier and theirs.flags[key] == LOSS_OF_LOCK and decoder.protocol != "UBX":
             assert mine.flags[key] == LOSS_OF_LOCK, key
-        seen.add(key[1:])
     assert sum(flag & LOSS_OF_LOCK for flag in mine.flags.values()) <= 0.01 * len(mine.flags) / 4
 
     # It moves an old ephemeris a week nearer, and reads no I/NAV page of eight words.
