@@ -1,6 +1,5 @@
 """The `demo` command: runs every service on simulated receivers, and then writes the reports."""
 
-import json
 import logging
 from argparse import Namespace
 from functools import partial
@@ -14,20 +13,12 @@ _DEMO_SPEED = 4.0
 
 
 def demo(arguments: Namespace) -> None:
-    from dfgbas.demo.run import GROUND_FOLDER, DemoOptions, demo_settings, run_demo
-    from dfgbas.report.writer import write_report
+    from dfgbas.demo.run import DemoOptions, demo_settings, run_demo
 
     speed = _DEMO_SPEED if arguments.speed is None else arguments.speed
     options = DemoOptions(speed, arguments.port, not arguments.no_browser, arguments.exit_when_done, arguments.ship)
     overrides = demo_settings(options)
     out = arguments.out or new_folder(Path("runs"), "demo")
-    failures = run_live(partial(run_demo, out, options, overrides), logging.ERROR)
-    finished = [folder for folder in (out, out / GROUND_FOLDER) if (folder / "summary.json").exists()]
-    for folder in finished:
-        write_report(folder)
-    if out in finished:
-        print(summary_text(json.loads((out / "summary.json").read_text()), out))
-    else:
-        print("The demo was stopped before it began.")
+    failures = run_live(partial(run_demo, out, options, overrides, summary_text), logging.ERROR)
     if failures:
         raise OSError(failures[0])

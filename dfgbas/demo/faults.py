@@ -53,6 +53,11 @@ class DemoFaults:
     def _is_ready(self, kind: str) -> bool:
         return self.is_flying and self._prepared_s >= self._busy_until_s[kind]
 
+    @property
+    def in_progress(self) -> list[str]:
+        """The kinds of fault that are being injected now."""
+        return [kind for kind, until_s in self._busy_until_s.items() if self.is_flying and self._prepared_s < until_s]
+
     def view(self) -> list[dict[str, Any]]:
         return [
             {"kind": kind, "label": BUTTON_LABELS[kind], "ready": self._is_ready(kind)} for kind in self._busy_until_s

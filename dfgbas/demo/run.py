@@ -8,23 +8,26 @@ import socket
 import sys
 import threading
 import webbrowser
-from collections.abc import Awaitable
+from collections.abc import Awaitable, Callable, Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
 from dfgbas.demo.faults import DemoFaults
+from dfgbas.demo.result import result_of
 from dfgbas.demo.services import Service, running
 from dfgbas.demo.status_display import StatusDisplay
+from dfgbas.demo.story import DemoStory
 from dfgbas.file_tools.simulation import write_scenario
 from dfgbas.live.hardware import Hardware, open_hardware
-from dfgbas.live.mqtt_client import MqttConnection
 from dfgbas.live.runtime import until_one_ends
+from dfgbas.monitor.board import Board
+from dfgbas.monitor.planned_flight import PlannedFlight
 from dfgbas.monitor.server import Monitor
 from dfgbas.run_folder.staging import StagedFiles
 from dfgbas.settings.trial import load_trial
 from gnss_models.errors import InputError
-from messages.topics import Topics
+from gnss_models.gps_time import SECOND_NS
 from sim_hw.front import FrontSettings
 from sim_hw.scenario import (
     AirportSettings,
@@ -35,8 +38,9 @@ from sim_hw.scenario import (
     WallSettings,
 )
 
+# The front reaches its first satellite after the filters have settled, and takes five of them before the final.
 DEMO_SCENARIO = Scenario(
-    front=FrontSettings(gradient_m_per_km=0.4, width_km=200, speed_m_s=750, direction_deg=90, start_km=-200)
+    front=FrontSettings(gradient_m_per_km=0.4, width_km=200, speed_m_s=750, direction_deg=165, start_km=-290)
 )
 SHIP_SCENARIO = Scenario(
     duration_s=530,
@@ -48,7 +52,11 @@ SHIP_SCENARIO = Scenario(
 )
 GROUND_FOLDER = "ground"
 
+Summarise = Callable[[Mapping[str, Any], Path], str]  # a run's summary and its folder, as text for the terminal
+
 _SETUP = "setup"
+_POLL_S = 0.02
+_LAST_EPOCH_WAIT_S = 5.0  # for a busy airborne service to solve it
 
 
 def _check_free(port: int) -> None:
@@ -60,7 +68,20 @@ def _check_free(port: int) -> None:
 
 async def _whole_line(file: Path) -> None:
     while not (file.exists() and file.read_text().endswith("\n")):
-        await asyncio.sleep(0.02)
+        await asyncio.sleep(_POLL_S)
+
+
+async def _fly(hardware: Hardware, faults: DemoFaults, board: Board) -> None:
+    """Play the receivers' data, and wait until the aircraft has reported its last epoch."""
+    faults.is_flying = True
+    try:
+        await hardware.play()
+    finally:
+        faults.is_flying = False
+    with contextlib.suppress(TimeoutError):
+        async with asyncio.timeout(_LAST_EPOCH_WAIT_S):
+            while board.phase != "ended":
+                await asyncio.sleep(_POLL_S)
 
 
 def _open_browser(url: str) -> None:
@@ -78,17 +99,43 @@ class DemoOptions:
     is_ship: bool
 
 
+def _add_faults_to_summaries(out: Path, faults: DemoFaults) -> None:
+    """The services are not told what is injected, but their reports must say it."""
+    for path in (folder / "summary.json" for folder in (out, out / GROUND_FOLDER)):
+        if path.exists():
+            summary = json.loads(path.read_text()) | {"faults": asdict(faults.faults)}
+            with StagedFiles(path.parent, [path.name], overwrite=True) as files:
+                files.write(path.name, json.dumps(summary, indent=2).encode() + b"\n")
+                files.commit()
+
+
+def _write_reports(out: Path) -> dict[str, Any] | None:
+    """Write a report for each service that finished. Returns the airborne summary, if there is one."""
+    from dfgbas.report.writer import write_report
+
+    for folder in (out, out / GROUND_FOLDER):
+        if (folder / "summary.json").exists():
+            write_report(folder)
+    return json.loads((out / "summary.json").read_text()) if (out / "summary.json").exists() else None
+
+
 class _Demo:
     """Once the aircraft is flying, the demo outlives any service, so that the page can show its loss."""
 
-    def __init__(self, out: Path, options: DemoOptions, stack: contextlib.AsyncExitStack, stop: asyncio.Event) -> None:
-        self._out, self._options, self._stack, self._stop = out, options, stack, stop
+    def __init__(self, out: Path, options: DemoOptions, summarise: Summarise, stop: asyncio.Event) -> None:
+        self._out = out
+        self._options = options
+        self._summarise = summarise
+        self._stop = stop
         self._services: dict[str, Service] = {}
-        self._has_landed = False
-        self.failures: list[str] = []
+        self._running = contextlib.AsyncExitStack()  # the services and the receivers; the page outlives them
+        what = "to a ship through a duct and a weather wall" if options.is_ship else "through an ionosphere front"
+        self._opening = f"The demo flies an approach {what}, at {options.speed:g} times real time."
+        self._display = StatusDisplay()
 
     async def _start(self, name: str, module: str, *words: str | Path) -> None:
-        self._services[name] = await self._stack.enter_async_context(running(name, self._out / _SETUP, module, *words))
+        service = running(name, self._out / _SETUP, module, *words)
+        self._services[name] = await self._running.enter_async_context(service)
 
     async def _while_all_run(self, work: Awaitable[Any]) -> None:
         async def fail(service: Service) -> None:
@@ -98,19 +145,10 @@ class _Demo:
 
         await until_one_ends(work, *map(fail, self._services.values()))
 
-    async def _note_end(self, service: Service) -> None:
+    async def _note_end(self, service: Service, story: DemoStory) -> None:
         if failure := await service.end(self._stop):
-            self.failures.append(failure)
-            print(f"{failure[0].upper()}{failure[1:]}", flush=True)
+            story.failures.append(failure)
         await asyncio.Future()
-
-    async def _fly(self, hardware: Hardware, faults: DemoFaults) -> None:
-        faults.is_flying = True
-        await hardware.play()
-        faults.is_flying, self._has_landed = False, True
-        if not self._options.exits_when_done:
-            print("The aircraft is at the threshold and the receivers have stopped. Ctrl-C ends the demo.")
-            await asyncio.Future()
 
     async def _start_broker(self) -> int | None:
         """Returns its port, or None if the demo was stopped first."""
@@ -119,45 +157,65 @@ class _Demo:
         await self._while_all_run(until_one_ends(self._stop.wait(), _whole_line(port_file)))
         return None if self._stop.is_set() else int(port_file.read_text())
 
-    async def _start_and_fly(self, hardware: Hardware, faults: DemoFaults, watcher: MqttConnection) -> None:
+    async def _start_and_fly(self, hardware: Hardware, faults: DemoFaults, monitor: Monitor, story: DemoStory) -> None:
         config = hardware.trial_file
-        await self._while_all_run(watcher.connected.wait())
+        await self._while_all_run(monitor.connected.wait())
         await self._start("ground", "dfgbas.demo.ground", config, self._out / GROUND_FOLDER)
         await self._start("airborne", "dfgbas", "airborne", "--config", config, "--out", self._out)
         await self._while_all_run(hardware.wait_for_readers())
-        await until_one_ends(self._fly(hardware, faults), *map(self._note_end, self._services.values()))
+        watchers = [self._note_end(service, story) for service in self._services.values()]
+        await until_one_ends(_fly(hardware, faults, story.board), *watchers)
 
-    def _amend_summaries(self, faults: DemoFaults) -> None:
-        """Add the injected faults, and whether the flight ended as planned, to each summary.json."""
-        for path in (folder / "summary.json" for folder in (self._out, self._out / GROUND_FOLDER)):
-            if path.exists():
-                known = {"faults": asdict(faults.faults), "ended_as_planned": self._has_landed}
-                with StagedFiles(path.parent, [path.name], overwrite=True) as files:
-                    files.write(path.name, json.dumps(json.loads(path.read_text()) | known, indent=2).encode() + b"\n")
-                    files.commit()
+    async def _conclude(self, story: DemoStory) -> None:
+        """Stop the services, write the reports, and show the result."""
+        # Ctrl-C is a planned end too, unless the page has a lost service to show.
+        if self._stop.is_set() and not story.failures:
+            story.board.end()
+        story.board.end_start_up()
+        await self._running.aclose()
+        summary = await asyncio.to_thread(_write_reports, self._out)
+        if summary:
+            self._display.say(f"\n{self._summarise(summary, self._out)}\n")
+        report = self._out / "report.html" if summary else None
+        result = result_of(summary, report, has_landed=bool(summary and summary.get("ended_as_planned")))
+        story.conclude(result, report)
 
-    async def run(self, overrides: dict[str, Any]) -> None:
-        setup, speed, is_ship = self._out / _SETUP, self._options.speed, self._options.is_ship
-        scenario = SHIP_SCENARIO if is_ship else DEMO_SCENARIO
-        what = "to a ship through a duct and a weather wall" if is_ship else "through an ionosphere front"
+    async def run(self, overrides: dict[str, Any]) -> list[str]:
+        """Returns a line for each service that ended during the flight."""
+        setup = self._out / _SETUP
+        scenario = SHIP_SCENARIO if self._options.is_ship else DEMO_SCENARIO
+        self._display.say(self._opening)
         config = write_scenario(scenario, setup, False, lambda _: None)
-        if (port := await self._start_broker()) is None:
-            return
-        trial = load_trial(config, overrides | {"mqtt": {"port": port}})
-        hardware = await self._stack.enter_async_context(open_hardware(trial, setup, "ubx", ()))
-        faults = DemoFaults(trial, hardware.player, setup / "injected.toml", lambda s: self._services["ground"].tell(s))
-        self._stack.callback(self._amend_summaries, faults)
-        monitor = Monitor(trial, faults)
-        url = await self._stack.enter_async_context(monitor.serving("127.0.0.1", self._options.port))
-        print(f"The monitor page is at {url}", flush=True)
-        if self._options.opens_browser:
-            _open_browser(url)
-        display = StatusDisplay(f"dfgbas demo: an approach {what}, at {speed:g} times real time")
-        solutions = Topics(trial.ground.station_id).aircraft(trial.live.aircraft, "solution")
-        watcher = MqttConnection(trial.mqtt, None, handlers={solutions: display.on_solution})
-        with display:
-            flight = self._start_and_fly(hardware, faults, watcher)
-            await until_one_ends(self._stop.wait(), watcher.run(), monitor.run(), flight)
+        async with self._running:
+            if (port := await self._start_broker()) is None:
+                self._display.say("The demo was stopped before it began.")
+                return []
+            trial = load_trial(config, overrides | {"mqtt": {"port": port}})
+            hardware = await self._running.enter_async_context(open_hardware(trial, setup, "ubx", ()))
+            faults = DemoFaults(trial, hardware.player, setup / "injected.toml", self._cut_link)
+            self._running.callback(_add_faults_to_summaries, self._out, faults)
+            plan = PlannedFlight(last_epoch_s=scenario.start_ns / SECOND_NS + scenario.duration_s)
+            story = DemoStory(Board(trial.ground.station_id, plan), faults, self._display, self._options.speed)
+            await self._show_flight(hardware, faults, Monitor(trial, faults, story=story), story)
+        return story.failures
+
+    def _cut_link(self, duration_s: float) -> None:
+        self._services["ground"].tell(duration_s)
+
+    async def _show_flight(self, hardware: Hardware, faults: DemoFaults, monitor: Monitor, story: DemoStory) -> None:
+        """Serve the page from before the services start until after the result."""
+        async with monitor.serving("127.0.0.1", self._options.port) as url:
+            self._display.say(f"The monitor page is at {url}\n")
+            if self._options.opens_browser:
+                _open_browser(url)
+            with self._display:
+                flight = self._start_and_fly(hardware, faults, monitor, story)
+                await until_one_ends(self._stop.wait(), monitor.run(), flight)
+            await self._conclude(story)
+            if not (self._options.exits_when_done or self._stop.is_set()):
+                self._display.say(f"The page stays at {url} until you press Ctrl-C.")
+                await self._stop.wait()
+            await monitor.wait_for_pages()
 
 
 def demo_settings(options: DemoOptions) -> dict[str, Any]:
@@ -171,11 +229,10 @@ def demo_settings(options: DemoOptions) -> dict[str, Any]:
     return overrides
 
 
-async def run_demo(out: Path, options: DemoOptions, overrides: dict[str, Any], stop: asyncio.Event) -> list[str]:
+async def run_demo(
+    out: Path, options: DemoOptions, overrides: dict[str, Any], summarise: Summarise, stop: asyncio.Event
+) -> list[str]:
     """Returns a line for each service that ended during the flight."""
     if out.exists() and (not out.is_dir() or any(out.iterdir())):
         raise InputError(f"{out} exists already and is not an empty folder; choose another --out")
-    async with contextlib.AsyncExitStack() as stack:
-        demo = _Demo(out, options, stack, stop)
-        await demo.run(overrides)
-    return demo.failures
+    return await _Demo(out, options, summarise, stop).run(overrides)

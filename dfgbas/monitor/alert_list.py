@@ -24,6 +24,7 @@ class Entry:
     time: str | None
     needs_acknowledging: bool
     times: int
+    at_start_up: bool = False
     standing: bool = True
     figures: str | None = None
     satellites: list[str] = field(default_factory=list)
@@ -32,13 +33,17 @@ class Entry:
 class AlertList:
     def __init__(self) -> None:
         self.version = 0
+        self.is_starting = False  # an alert takes no guidance away yet, so it needs no acknowledging
         self._entries: list[Entry] = []
         self._standing: dict[tuple[str, str], dict[str, Entry]] = {}
 
     def _raise(self, kind: str, who: str, text: str, time: str | None) -> Entry:
         unseen = [e for e in self._entries if e.needs_acknowledging and (e.kind, e.who, e.text) == (kind, who, text)]
         self.version += 1
-        entry = Entry(self.version, kind, who, text, time, kind in _URGENT, 1 + sum(each.times for each in unseen))
+        at_start_up = self.is_starting and kind == "alert"
+        needs_acknowledging = kind in _URGENT and not at_start_up
+        times = 1 + sum(each.times for each in unseen)
+        entry = Entry(self.version, kind, who, text, time, needs_acknowledging, times, at_start_up)
         self._entries = [*(each for each in self._entries if each not in unseen), entry]
         return entry
 
@@ -62,6 +67,20 @@ class AlertList:
                 self.version += 1
         if standing:
             self._standing[kind, who] = standing
+
+    def end_start_up(self) -> None:
+        """An alert that outlasts the start-up becomes an alert like any other."""
+        self.is_starting = False
+        self.version += 1
+        for entry in self._entries:
+            if entry.at_start_up and entry.standing:
+                entry.at_start_up = False
+                entry.needs_acknowledging = True
+
+    def end_all(self) -> None:
+        """End every entry that stands. What needed acknowledging still does."""
+        for kind, who in list(self._standing):
+            self.state(kind, who, [], None)
 
     def add_figures(self, who: str, text: str, figures: str) -> None:
         if entry := self._standing.get(("alert", who), {}).get(text):

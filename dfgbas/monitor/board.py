@@ -6,8 +6,9 @@ from dataclasses import asdict
 from typing import Any
 
 from dfgbas.monitor.alert_list import AlertList
-from dfgbas.monitor.headline import Headline, headline, silence_limit_s
+from dfgbas.monitor.headline import Headline, alerts_in_force, headline, silence_limit_s
 from dfgbas.monitor.history import History
+from dfgbas.monitor.planned_flight import Phase, PlannedFlight
 from dfgbas.monitor.reading import SHAPES, UnreadableError, read_message
 from dfgbas.monitor.sender import Sender
 from dfgbas.monitor.statements import note_aircraft, note_disk, note_ground
@@ -16,10 +17,12 @@ GROUND = "ground station"  # no aircraft's name has a space
 
 _MOST_AIRCRAFT, _MOST_OTHER_STATIONS = 100, 5
 _RECONNECTING_S = 5.0  # after the broker's return, the services may take this long to be heard
+_ENDED = Headline("stale", "The flight is over")
 
 
 class Board:
-    def __init__(self, station_id: str) -> None:
+    def __init__(self, station_id: str, plan: PlannedFlight | None = None) -> None:
+        """Without a `plan`, the phase is always "running". A phase never makes guidance count as available."""
         self._station_id, self._has_broker = station_id, False
         self._ground, self._aircraft = Sender(), dict[str, Sender]()
         self._broadcast_s = self._connected_s = -math.inf
@@ -29,6 +32,19 @@ class Board:
         self._unreadable = 0
         self.histories: dict[str, History] = {}
         self.alerts = AlertList()
+        self._plan = plan
+        self.phase: Phase = "starting" if plan else "running"
+        self.alerts.is_starting = self.phase == "starting"
+
+    def end_start_up(self) -> None:
+        if self.phase == "starting":
+            self.phase = "running"
+            self.alerts.end_start_up()
+
+    def end(self) -> None:
+        """Take the flight as over by plan. The board hears no more, and counts no silence as a loss."""
+        self.phase = "ended"
+        self.alerts.end_all()
 
     def on_broker(self, is_connected: bool, now_s: float) -> None:
         if is_connected != self._has_broker:
@@ -37,6 +53,8 @@ class Board:
                 sender.forget()
 
     def on_message(self, topic: str, payload: bytes, now_s: float) -> None:
+        if self.phase == "ended":
+            return
         match topic.split("/"):
             case ["dfgbas", station, *_] if station != self._station_id:
                 self._other_stations |= {station[:20]} if len(self._other_stations) < _MOST_OTHER_STATIONS else set()
@@ -75,9 +93,23 @@ class Board:
         if leaf == "solution":
             self.histories[who].add(message)
         (note_ground if who == GROUND else note_aircraft)(self.alerts, who, sender, leaf)
+        if self._plan and leaf == "solution":
+            phase = self._plan.phase_after(message, alerts_in_force(sender))
+            if phase != "starting":
+                self.end_start_up()
+            if phase == "ended":
+                self.end()
 
     def headlines(self, now_s: float) -> dict[str, Headline]:
         """The ground's, then each aircraft's. Call it often: it also notes in the alert list who has been lost."""
+        if self.phase == "ended":
+            return dict.fromkeys([GROUND, *sorted(self._aircraft)], _ENDED)
+        found = self._live_headlines(now_s)
+        if any(found[who].state == "stale" for who in self._once_live):
+            self.end_start_up()
+        return found
+
+    def _live_headlines(self, now_s: float) -> dict[str, Headline]:
         trouble = self._ground.trouble(now_s)
         found = {GROUND: Headline("stale", f"The ground service {trouble}") if trouble else Headline("available", "")}
         found |= {name: headline(self._aircraft[name], now_s) for name in sorted(self._aircraft)}
@@ -114,7 +146,8 @@ class Board:
         )
         return {
             "station_id": self._station_id,
-            "without_aircraft": waiting if self._has_broker else lines[GROUND].reason,
+            "phase": self.phase,
+            "without_aircraft": waiting if self._has_broker and self.phase != "ended" else lines[GROUND].reason,
             "unreadable": self._unreadable,
             "broadcast_age_s": round(broadcast_age_s, 1) if math.isfinite(broadcast_age_s) else None,
             "ground": self._sender_view(self._ground, lines.pop(GROUND), now_s),

@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import ipaddress
 import json
+import math
 import time
 from collections.abc import AsyncIterator
 from pathlib import Path
@@ -33,6 +34,7 @@ _MOST_POINTS = 200  # in one update, so that on a slow link the history does not
 _MOST_PLAYED_POINTS = 2000  # a whole history, so that the plots follow the slider at once
 _STALLED_S = 5.0
 _PLAY_S = 0.1
+_RECONNECT_S = 2.5  # a page that has lost the stream calls again within this
 
 
 class Buttons(Protocol):
@@ -42,14 +44,36 @@ class Buttons(Protocol):
         """False if that button does not exist, or cannot be pressed now."""
 
 
+class Story(Protocol):
+    """Explains what its board shows."""
+
+    board: Board
+    report: Path | None
+
+    def follow(self, now_s: float) -> None:
+        """Called whenever the board may have changed."""
+
+    def view(self) -> dict[str, Any]: ...
+
+
 class Monitor:
-    def __init__(self, trial: Trial, buttons: Buttons | None = None, playback: Playback | None = None) -> None:
+    def __init__(
+        self,
+        trial: Trial,
+        buttons: Buttons | None = None,
+        playback: Playback | None = None,
+        story: Story | None = None,
+    ) -> None:
         """With a `playback`, no broker is used."""
-        self._live_board = Board(trial.ground.station_id)
+        self._live_board = story.board if story else Board(trial.ground.station_id)
+        self._story = story
         self._buttons = buttons
         self._playback = playback
         self._mqtt = MqttConnection(trial.mqtt, trial.mqtt.monitor_user, watch=(EVERY_TOPIC, self._on_message))
+        self.connected = self._mqtt.connected
         self._is_closing = False
+        self._open_pages = 0
+        self._page_lost_s = -math.inf
         self._files = {f"/{path.name}": path.read_bytes() for path in _PAGE.iterdir() if path.suffix in _TYPES}
 
     @property
@@ -59,9 +83,13 @@ class Monitor:
     def _on_message(self, topic: str, payload: bytes) -> None:
         self._board.on_broker(True, time.monotonic())
         self._board.on_message(topic, payload, time.monotonic())
+        if self._story and topic.endswith("/solution"):
+            self._story.follow(time.monotonic())
 
     def _look(self) -> list[str]:
         self._board.on_broker(bool(self._playback) or self._mqtt.connected.is_set(), time.monotonic())
+        if self._story:
+            self._story.follow(time.monotonic())
         return [each.state for each in self._board.headlines(time.monotonic()).values()]
 
     async def run(self) -> None:
@@ -75,6 +103,12 @@ class Monitor:
             body=self._files[name], content_type=_TYPES[Path(name).suffix], charset="utf-8", headers=_HEADERS
         )
 
+    async def _report(self, _: web.Request) -> web.StreamResponse:
+        """The report carries its own security policy."""
+        if not (self._story and self._story.report):
+            raise web.HTTPNotFound(text="The report is written when the flight is over.")
+        return web.FileResponse(self._story.report, headers={"Cache-Control": "no-store"})
+
     def _new_points(self, serials: dict[str, int]) -> dict[str, Any]:
         """`serials` are the last that a page has had, by aircraft."""
         points, room = [], _MOST_PLAYED_POINTS if self._playback else _MOST_POINTS
@@ -85,20 +119,38 @@ class Monitor:
         return {"columns": COLUMNS, "points": points, "has_more_points": not room}
 
     async def _events(self, request: web.Request) -> web.StreamResponse:
+        self._open_pages += 1
+        try:
+            return await self._stream_updates(request)
+        finally:
+            self._open_pages -= 1
+            self._page_lost_s = time.monotonic()
+
+    async def wait_for_pages(self) -> None:
+        """Give a page that has just lost its stream the time to come back, so that it gets the last update."""
+        while not self._open_pages and time.monotonic() - self._page_lost_s < _RECONNECT_S:
+            await asyncio.sleep(_LOOK_S)
+
+    async def _stream_updates(self, request: web.Request) -> web.StreamResponse:
+        """Runs until the page goes, or until the server closes. Then it sends one last update."""
         stream = web.StreamResponse(headers={**_HEADERS, "Content-Type": "text/event-stream"})
         serials, alerts_version, shown, sent_s = dict[str, int](), -1, list[str](), 0.0
         with contextlib.suppress(ConnectionError, TimeoutError):
             await stream.prepare(request)
-            while not self._is_closing:
+            while True:
+                is_last = self._is_closing
                 states, now_s, board = self._look(), time.monotonic(), self._board
-                if states != shown or now_s - sent_s >= _REFRESH_S:
+                if is_last or states != shown or now_s - sent_s >= _REFRESH_S:
                     update = board.view(now_s) | {"clock_s": now_s, **self._new_points(serials)}
                     update["buttons"] = self._buttons.view() if self._buttons else []
                     update["playback"] = self._playback.view() if self._playback else None
+                    update["story"] = self._story.view() if self._story else None
                     update["alerts"] = board.alerts.view() if board.alerts.version != alerts_version else None
                     alerts_version, shown, sent_s = board.alerts.version, states, now_s
                     async with asyncio.timeout(_STALLED_S):
                         await stream.write(b"data: %s\n\n" % json.dumps(update, separators=(",", ":")).encode())
+                if is_last:
+                    break
                 await asyncio.sleep(_LOOK_S)
         return stream
 
@@ -137,6 +189,8 @@ class Monitor:
         app.add_routes(self.public_routes())
         if self._playback:
             app.add_routes([web.post("/playback", self._control)])
+        if self._story:
+            app.add_routes([web.get("/report.html", self._report)])
         runner = web.AppRunner(app, access_log=None, shutdown_timeout=4 * _LOOK_S, handler_cancellation=True)
         await runner.setup()
         try:

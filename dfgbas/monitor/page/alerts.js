@@ -17,7 +17,7 @@ function acknowledge(numbers) {
 }
 
 function row(entry) {
-  const facts = [entry.time?.slice(11, 19), entry.who, entry.figures, entry.standing ? "in force" : "ended"].filter(Boolean).join(" · ");
+  const facts = [entry.time?.slice(11, 19), entry.who, entry.figures, entry.at_start_up && "at start-up", entry.standing ? "in force" : "ended"].filter(Boolean).join(" · ");
   const style = [entry.kind === "stale" ? "lost" : entry.kind, entry.standing && "standing", entry.needs_acknowledging && "new"];
   const title = [SIGNS[entry.kind] + entry.text, entry.satellites.join(" "), entry.times > 1 && `${entry.times} times`].filter(Boolean).join(" · ");
   const item = html("li", { class: style.filter(Boolean).join(" ") }, html("div", {}, title, html("small", {}, facts)));
@@ -30,9 +30,11 @@ function row(entry) {
 
 const needsEar = () => (pageIsLost && !lossIsAcknowledged) || waiting.some((number) => !silenced.has(number));
 
-export function showAlerts(entries, isLost) {
+// Once the demo has closed, no monitor is left to tell, so the page keeps its own acknowledgements.
+export function showAlerts(listed, isLost, hasClosed = false) {
+  silenced = new Set(listed.filter((entry) => entry.needs_acknowledging && silenced.has(entry.number)).map((entry) => entry.number));
+  const entries = listed.map((entry) => (hasClosed && silenced.has(entry.number) ? { ...entry, needs_acknowledging: false } : entry));
   waiting = entries.filter((entry) => entry.needs_acknowledging).map((entry) => entry.number);
-  silenced = new Set(waiting.filter((number) => silenced.has(number)));
   lossIsAcknowledged &&= isLost;
   pageIsLost = isLost;
   $("#acknowledge").disabled = !waiting.length && (!isLost || lossIsAcknowledged);

@@ -38,6 +38,7 @@ export function connect(onUpdate, onLost) {
     sentMs = isFirst ? heardMs + LIMIT_MS / 2 : offsetMs + 1000 * update.clock_s;
     heardMs = Date.now();
     check();
-    if (isOpen) onUpdate(update, isFirst);
+    // That the flight is over stays true, however late it is heard.
+    if (isOpen || update.phase === "ended") onUpdate(update, isFirst);
   };
 }

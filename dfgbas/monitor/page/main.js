@@ -7,7 +7,8 @@ import { drawLevels, withBreaks } from "./levels.js";
 import { showParts } from "./parts.js";
 import { showPlayback } from "./playback.js";
 import { drawBValues, drawIono, drawSky } from "./satellites.js";
-import { groundTroubles, showAircraftStatus, showReceivers, showStatus, showTabs, showTiles } from "./status.js";
+import { groundTroubles, showAircraftStatus, showPhaseStatus, showReceivers, showStatus, showTabs, showTiles, showVerdict } from "./status.js";
+import { showStory } from "./story.js";
 
 const HISTORY_S = 600;
 const DRAW_EVERY_MS = 500;
@@ -38,7 +39,7 @@ function select(name) {
 }
 
 function showButtons() {
-  $("#demo").hidden = !view.buttons.length;
+  $("#demo").hidden = !view.buttons.length || view.phase === "ended" || Boolean(view.story?.result);
   rebuild($("#buttons"), view.buttons, (buttons) =>
     buttons.map(({ kind, label, ready }) => Object.assign(html("button", {}, label), { disabled: !ready, onclick: () => post(`inject/${kind}`) })),
   );
@@ -46,11 +47,13 @@ function showButtons() {
 
 function markStale(aircraft) {
   const [airIsFresh, groundIsFresh] = [aircraft?.channels_are_fresh, view.ground.channels_are_fresh];
-  for (const panel of document.querySelectorAll(".air")) panel.classList.toggle("stale", aircraft?.state === "stale");
+  // At the planned end, the plots of the whole flight stay readable.
+  const hasEnded = view.phase === "ended";
+  for (const panel of document.querySelectorAll(".air")) panel.classList.toggle("stale", aircraft?.state === "stale" && (!hasEnded || panel.id === "needles"));
   $("#sky").classList.toggle("stale", Boolean(aircraft) && !airIsFresh);
   $("#iono").classList.toggle("stale", !airIsFresh && !groundIsFresh);
   $("#b-values").classList.toggle("stale", !groundIsFresh);
-  $("#alerts").classList.toggle("stale", isLost);
+  $("#alerts").classList.toggle("stale", isLost && !hasEnded);
 }
 
 function draw(aircraft) {
@@ -73,6 +76,7 @@ function show(atOnce = false) {
     hasFailed = true;
     showStatus("stale", "This page has failed; reload it");
     for (const part of document.querySelectorAll("#fleet, #others, #tiles, main svg, #sky ul, #receivers tbody")) part.replaceChildren();
+    showStory(null);
     showAlerts([], true);
     throw error;
   }
@@ -82,19 +86,25 @@ function showAll(atOnce) {
   if (hasFailed) return showAlerts([], true);
   const aircraft = selected();
   const others = othersInTrouble(aircraft);
-  if (aircraft) showAircraftStatus(aircraft, view, others);
+  const hasEnded = view.phase === "ended";
+  document.body.dataset.phase = view.phase;
+  if (hasEnded || view.phase === "starting") showPhaseStatus(aircraft, view);
+  else if (aircraft) showAircraftStatus(aircraft, view, others);
   else showStatus("stale", chosen && !isLost ? `${chosen} has not been heard` : view.without_aircraft, groundTroubles(view.ground).join(" "), others);
   showTabs($("#fleet"), view.aircraft.length > (aircraft ? 1 : 0) ? view.aircraft : [], aircraft, select);
   showTabs($("#others"), others, null, select);
   $("#others").hidden = !others.length;
   markStale(aircraft);
-  showTiles(aircraft, view);
+  showStory(view.story, isLost);
+  if (hasEnded) showVerdict(view.story.result);
+  else showTiles(aircraft, view);
   showParts(aircraft);
   showPlayback(view.playback);
   drawNeedles(aircraft);
   // A monitor that has been restarted does not know that this aircraft is missing.
-  showAlerts(alerts, isLost || Boolean(chosen && (!aircraft || aircraft.state === "stale") && !alerts.some((entry) => entry.kind === "stale" && entry.standing)));
-  showReceivers(aircraft, view.ground);
+  const isMissing = Boolean(chosen && (!aircraft || aircraft.state === "stale") && !alerts.some((entry) => entry.kind === "stale" && entry.standing));
+  showAlerts(alerts, !hasEnded && (isLost || isMissing), hasEnded && isLost);
+  showReceivers(aircraft, view.ground, hasEnded);
   showButtons();
   const time = [aircraft, view.ground].find((each) => each && each.state !== "stale")?.health.time;
   setText($("#clock"), time ? `${time.slice(11, 19)} GPS time` : "");
@@ -114,13 +124,14 @@ function onUpdate(update, isFirst) {
     histories.set(name, kept.concat(points));
   }
   [view, alerts, isLost] = [update, update.alerts ?? alerts, false];
-  show(isFirst);
+  show(isFirst || update.phase === "ended");
 }
 
 function onLost(isRefused) {
   const reason = isRefused ? "The monitor has a new token; open the address that it printed" : "This page has lost the monitor";
   isLost = true;
   if (!view) return showStatus("stale", reason);
+  if (view.phase === "starting") view.phase = "running";
   for (const sender of [view.ground, ...view.aircraft]) Object.assign(sender, { state: "stale", reason, channels_are_fresh: false });
   Object.assign(view, { without_aircraft: reason, buttons: view.buttons.map((each) => ({ ...each, ready: false })) });
   show();

@@ -1,7 +1,7 @@
 // The large status, the aircraft's tabs, the tiles and the receivers' health.
 import { $, fixed, html, known, rebuild, setText } from "./elements.js";
 
-const STATES = { available: "✓ AVAILABLE", alert: "✕ ALERT", stale: "? STALE" };
+const STATES = { available: "✓ AVAILABLE", alert: "✕ ALERT", stale: "? STALE", starting: "NO GUIDANCE YET", ended: "■ ENDED" };
 const MODES = { sfcs: "SFCS", "gast-d": "GAST D", dfree: "DFree", ifree: "IFree", raim: "Batch RAIM" };
 const FIXES = { float: "Float", partial: "Partly fixed", fixed: "Fixed" };
 const EXCLUDED = { survey: "✕ Not where surveyed", survey_unconfirmed: "✕ Position unconfirmed", baseline: "✕ Baseline differs", antenna_moved: "✕ Antenna moved", duplicate_receiver: "✕ Same data as another" };
@@ -27,6 +27,12 @@ export function groundTroubles(ground) {
     else causes.get(key).others.push(name);
   }
   return [...causes.values()].map(({ text, others }) => `${text}${text.endsWith("?") ? "" : "."}${others.length ? ` Likewise ${others.join(", ")}.` : ""}`);
+}
+
+// The demo's start-up and its end. Neither has guidance, and the aircraft's own reason stays in view.
+export function showPhaseStatus(aircraft, view) {
+  if (view.phase === "ended") return showStatus("ended", view.story.result?.headline ?? "The flight is over", "The receivers have stopped, so there is no guidance now.");
+  showStatus("starting", aircraft?.state === "alert" ? aircraft.reason : "The services are starting", "Do not use the guidance.");
 }
 
 export function showAircraftStatus(aircraft, view, others) {
@@ -76,9 +82,18 @@ export function showTiles(aircraft, view) {
       : ["Smoothing", known(now.vpl_m) ? (MODES[now.mode] ?? now.mode) : "–", `mode ${health.mode ?? "–"}`],
     ["Satellites in use", fixed(now.n_sats, 0), `reference receivers ${fixed(now.n_receivers, 0)}`],
     age,
-    ["Ground station", hasGround ? (isSending ? "Sending" : "✕ Not heard") : "? Stale", hasGround ? `last frame ${fixed(view.broadcast_age_s, 1, " s")} ago` : view.ground.reason, !isSending],
+    ["Ground station", hasGround ? (isSending ? "Sending" : "✕ Not heard") : view.phase === "starting" ? "Starting" : "? Stale", hasGround ? `last frame ${fixed(view.broadcast_age_s, 1, " s")} ago` : view.ground.reason, !isSending && view.phase !== "starting"],
   ];
   if (health.mode === "raim") tiles.splice(4, 2, ["Link age", "–", "no link is used"], ["Ground station", "Not needed", "the aircraft checks itself"]);
+  fillTiles(tiles);
+}
+
+// The verdict takes the place of the live figures.
+export function showVerdict(result) {
+  fillTiles((result?.findings ?? []).map(({ name, outcome, measured, is_failed: isFailed }) => [name, `${isFailed ? "✕ " : ""}${outcome}`, measured, isFailed]));
+}
+
+function fillTiles(tiles) {
   rebuild($("#tiles"), tiles, () =>
     tiles.map(([label, value, more, isBad]) => html("div", {}, html("dt", {}, label), html("dd", { class: isBad ? "bad" : "" }, value), html("dd", { title: more }, more))),
   );
@@ -97,7 +112,7 @@ function receiverRows(sender) {
   return Object.entries(sender?.health?.receivers ?? {}).map(([name, health]) => receiverRow(sender.name ?? name, name, health, sender));
 }
 
-export function showReceivers(aircraft, ground) {
-  const rows = [ground, aircraft].flatMap(receiverRows);
+export function showReceivers(aircraft, ground, hasEnded) {
+  const rows = [ground, aircraft].flatMap(receiverRows).map((row) => (hasEnded ? [row[0], "Stopped", ...row.slice(2, -1), false] : row));
   rebuild($("#receivers tbody"), rows, () => rows.map((row) => html("tr", {}, ...row.slice(0, -1).map((cell, n) => html("td", { class: n === 1 && row.at(-1) ? "bad" : "" }, cell)))));
 }

@@ -73,7 +73,7 @@ def child_of(process, word):
 def test_the_ship_runs_live_and_the_page_shows_its_fix_and_the_parts_of_vpl(tmp_path, page):
     with Processes(tmp_path) as processes:
         url = f"http://127.0.0.1:{(port := free_port())}/"
-        demo = processes.dfgbas("demo", "--ship", "--speed", 10, "--no-browser", "--port", port, "--out", "out")
+        demo = processes.dfgbas("demo", "--ship", "--no-browser", "--port", port, "--out", "out")
         wait_for_port(port)
         page.goto(url)
         shows(page, "available", "Not covered: the position on the Earth")
@@ -83,6 +83,12 @@ def test_the_ship_runs_live_and_the_page_shows_its_fix_and_the_parts_of_vpl(tmp_
         assert page.errors == []
         demo.send_signal(signal.SIGINT)
         assert demo.wait(30) == 0
+        # The page outlives the demo, with the result and no guidance.
+        expect(page.locator("#story")).to_contain_text("The demo has closed")
+        shows(page, "ended", "The flight ended before the threshold")
+        expect(page.locator("#report")).to_contain_text((tmp_path / "out/report.html").as_uri())
+        expect(page.locator("#tiles dt")).to_have_text(["Accuracy", "Integrity", "Continuity", "Availability"])
+        assert page.locator("[data-state=available], .needle").count() == 0
     errors = json.loads((tmp_path / "out/summary.json").read_text())["figures"]["errors"]
     assert (errors["epochs"] > 0, errors["beyond_vpl"], errors["beyond_lpl"]) == (True, 0, 0)
     dfgbas.replay(rover=tmp_path / "out/airborne.rec", out=tmp_path / "again", report=False)
@@ -98,7 +104,7 @@ def test_the_demos_page_follows_faults_and_losses(tmp_path, page, record_propert
         wait_for_port(port)
         wait_for((tmp_path / "out/solution.csv").exists, "the first solution")
         listener = processes.listener(tomllib.loads((tmp_path / "out/setup/live.toml").read_text())["mqtt"]["port"])
-        listener.next("solution", lambda row: row["time"] > "2026-03-02 12:00:55", "the levels to settle")
+        listener.next("solution", lambda row: row["time"] > "2026-03-02 12:00:36", "the levels to settle")
 
         page.goto(url)
         page.evaluate(WATCH)
@@ -106,14 +112,9 @@ def test_the_demos_page_follows_faults_and_losses(tmp_path, page, record_propert
         # What happened before the page was opened.
         assert page.locator("#vertical .outage:is(rect)").count() >= 1
         expect(page.locator("#alerts")).to_contain_text("VPL over limit")
-        expect(page.locator("#sky")).to_contain_text("iono rate: G10 E23")
-        assert page.locator("#iono rect.over").count() >= 2
-        page.click("#acknowledge")
-        # Not the button's state: on a busy computer another alert may come meanwhile.
-        expect(page.locator("#alerts li.new", has_text="VPL over limit")).to_have_count(0)
 
         pressed_s = time.monotonic()
-        page.click("text=Link outage")
+        page.click("#buttons >> text=Link outage")
         shows(page, "alert", "No fresh corrections")
         raised_s = next(at_s for at_s, topic, data in listener.heard if at_s > pressed_s and b"stale_corr" in data)
         record_property(
@@ -122,12 +123,15 @@ def test_the_demos_page_follows_faults_and_losses(tmp_path, page, record_propert
         )
         assert lag_s < 1
         expect(page.locator("#needles")).to_contain_text("FLAGGED")
+        expect(page.locator("#story")).to_contain_text("The link is cut")
+        expect(page.locator("#alerts li.new", has_text="No fresh corrections")).to_have_count(1)
         shows(page, "available")
 
-        page.click("text=Receiver fault")
+        page.click("#buttons >> text=Receiver fault")
         expect(page.locator("#receivers tr", has_text="reference 2")).to_contain_text("Excluded", timeout=20_000)
-        page.click("text=Ionosphere front")
+        page.click("#buttons >> text=Ionosphere front")
         expect(page.locator("#iono rect.over >> nth=4")).to_be_visible(timeout=20_000)
+        expect(page.locator("#alerts")).to_contain_text("iono rate")
 
         killed_s = time.time()
         os.kill(child_of(demo, "broker"), signal.SIGKILL)
