@@ -16,6 +16,7 @@ from airborne.code.navigator import CodeNavigator
 from airborne.hold_off import HoldOff
 from airborne.link.inbox import Inbox, Stretch
 from airborne.link.runway import ReceivedRunway
+from airborne.shared_work import SharedWork
 from airborne.shortlist import Shortlist
 from airborne.solutions import Candidate, Navigated, Solutions
 from airborne.time_tag import time_tag_warning
@@ -31,7 +32,7 @@ from receiver.observations import ObservationBlock
 from receiver.tracking.motion import Measurements, MotionTracker
 from receiver.tracking.pairing import Pairing
 from receiver.tracking.satellite_states import SatelliteTracker
-from receiver.tracking.smoothing import Smoother
+from receiver.tracking.smoothing import SmoothedBlock, Smoother
 from receiver.tracking.standalone import Standalone
 
 if TYPE_CHECKING:
@@ -59,16 +60,22 @@ class EpochDelay:
 class Airborne:
     """Smooths and screens the aircraft's own receiver, and hands the result to the navigator of its mode."""
 
-    def __init__(self, assembly: Assembly, store: EphemerisStore, pairing: Pairing) -> None:
+    def __init__(
+        self, assembly: Assembly, store: EphemerisStore, pairing: Pairing, beside: "Airborne | None" = None
+    ) -> None:
+        """A side `beside` another is given the same blocks in turn with it, and the two share what work they can."""
         channel = assembly.channel
+        self._shared: SharedWork = (
+            beside._shared if beside else SharedWork(Smoother(channel.receiver, pairing), store.orbits)
+        )
         self._store = store
         self._settings = assembly.airborne
         self._monitors = channel.monitors
-        self.inbox = Inbox(assembly.station_id, assembly.airborne, assembly.bounds_anomalies)
+        self.inbox = Inbox(assembly.station_id, assembly.airborne, assembly.bounds_anomalies, self._shared.open_blocks)
         self.uses_station = assembly.mode != "raim"
-        self.smoother = Smoother(channel.receiver, pairing)
+        self.smoother = self._shared.smoother
         self.screen = ChannelScreen(channel, store, is_airborne=True)
-        self._satellites = SatelliteTracker(store.orbits)
+        self._satellites = SatelliteTracker(store.orbits, self._shared.at_transmission)
         self._motion = MotionTracker(channel.iono_monitor.min_turn_speed_m_s)
         self._model_sigma_m = partial(airborne_sigma_m, aad=assembly.airborne.aad)
         self._standalone = Standalone(self._model_sigma_m, channel.receiver.mask_deg, assembly.troposphere)
@@ -117,7 +124,8 @@ class Airborne:
         parts = []
         for stretch in self.inbox.receive(messages, observations.time_ns):
             delay_here = replace(delay, late_s=delay.late_s[stretch.epochs])
-            parts.append(self._solve(observations.select(stretch.epochs), stretch, delay_here))
+            block = self._shared.smooth(observations).select(stretch.epochs)
+            parts.append(self._solve(block, stretch, delay_here))
         return parts
 
     @property
@@ -137,9 +145,8 @@ class Airborne:
         events = self._alert_events.process(np.array([time_ns]), np.array([in_force.value]), alerts)
         return in_force, events
 
-    def _measure(self, observations: ObservationBlock) -> tuple[Measurements, IntArray]:
+    def _measure(self, block: SmoothedBlock) -> tuple[Measurements, IntArray]:
         """Return what the receiver has by itself, and the ephemeris in use for each range."""
-        block = self.smoother.process(observations)
         issue, approved = self._navigator.prepare(block.time_ns, block.sats)
         named = self._store.with_issue(block.time_ns, block.sats, issue)
         # Without a match the receiver's own choice still gives the elevation that the monitors need.
@@ -149,10 +156,10 @@ class Airborne:
         sigma_m = self._model_sigma_m(motion.elevation_rad)
         return Measurements(block, states, motion, sigma_m), ephemeris
 
-    def _solve(self, observations: ObservationBlock, stretch: Stretch, delay: EpochDelay) -> Solutions:
+    def _solve(self, block: SmoothedBlock, stretch: Stretch, delay: EpochDelay) -> Solutions:
         """Solve epochs that all have the same station data."""
-        measured, ephemeris = self._measure(observations)
-        block, motion = measured.block, measured.motion
+        measured, ephemeris = self._measure(block)
+        motion = measured.motion
         screened = self.screen.process(
             block, ephemeris, motion.elevation_rad, measured.model_sigma_m, turn_rate_rad_s=motion.turn_rate_rad_s
         )

@@ -1,14 +1,16 @@
 """Received bytes to station data, approach data and corrections. What is refused is counted by cause."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import lru_cache
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
 from airborne.link.correction_stream import CorrectionStream, CurrentCorrections, SlowFields
+from airborne.link.opened_blocks import OpenedBlocks
 from airborne.link.raw_stream import RawStream
 from airborne.link.timeliness import Timeliness
 from airborne.settings import AirborneSettings
@@ -19,8 +21,8 @@ from gnss_models.runway import ApproachPath
 from gnss_models.signals import Smoothing
 from gnss_models.troposphere.anomalies import AnomalyBounds
 from messages import tables
-from messages.corrections import Corrections, decode_extended, decode_standard, measurement_of
-from messages.framing import Frames, TimedBlocks, encode_name, open_frames
+from messages.corrections import CorrectionMessages, Corrections, measurement_of
+from messages.framing import TimedBlocks, encode_name
 from messages.layout import MessageError
 from messages.raw_ranges import decode_raw
 from messages.station import Approach, StationData, decode_anomalies, decode_approaches, decode_station
@@ -61,7 +63,14 @@ class Stretch:
 
 
 class Inbox:
-    def __init__(self, station_id: str, settings: AirborneSettings, needs_anomalies: bool) -> None:
+    def __init__(
+        self,
+        station_id: str,
+        settings: AirborneSettings,
+        needs_anomalies: bool,
+        open_blocks: Callable[[list[bytes], IntArray, int], OpenedBlocks] = OpenedBlocks,
+    ) -> None:
+        self._open_blocks = open_blocks
         self._station_code, self._settings = encode_name(station_id, 6), settings
         self.refused: Counter[str] = Counter()
         self._streams: dict[Smoothing, CorrectionStream] = {}
@@ -89,22 +98,16 @@ class Inbox:
         due, self._pending = self._pending.split_after(int(time_ns[-1]))
         if not due.blocks:
             return [Stretch(slice(None), self._service, (time_ns - self._station_heard_ns) / SECOND_NS)]
-        frames = open_frames(due.blocks)
-        ours = frames.intact & (frames.station == self._station_code)
-        normal = ours & (frames.mbi == tables.NORMAL_MBI)
-        self.refused.update(
-            damaged=int((~frames.intact).sum()),
-            foreign=int((frames.intact & ~ours).sum()),
-            test=int((ours & ~normal).sum()),
-        )
-        types = np.where(normal, frames.type, -1)
+        opened = self._open_blocks(due.blocks, due.time_ns, self._station_code)
+        self.refused.update(opened.refused)
         if self._raw is None:
-            self._accept_corrections(frames, types, due.time_ns)
+            self._accept_corrections(opened)
         else:
-            raw = decode_raw(frames, chosen := np.flatnonzero(types == tables.TYPE_RAW))
+            chosen = opened.of_type(tables.TYPE_RAW)
+            raw = decode_raw(opened.frames, chosen)
             self.refused["malformed"] += len(chosen) - len(raw.frame)
             self._raw.accept(raw, due.time_ns)
-        return self._follow_service(frames, types, due.time_ns, time_ns)
+        return self._follow_service(opened, time_ns)
 
     def corrections(self, smoothing: Smoothing, time_ns: IntArray, sats: IntArray) -> CurrentCorrections:
         if smoothing == Smoothing.SFCS_30:
@@ -126,44 +129,51 @@ class Inbox:
             link_age_s=np.minimum(type1.link_age_s, extended.link_age_s),
         )
 
-    def _accept_corrections(self, frames: Frames, types: IntArray, arrival_ns: IntArray) -> None:
-        chosen = np.flatnonzero(types == tables.TYPE_EXTENDED)
-        extended = decode_extended(frames, chosen)
-        self.refused["malformed"] += len(chosen) - len(extended.frame)
+    def _well_formed(self, opened: OpenedBlocks, message_type: int) -> CorrectionMessages:
+        """The others of this type are counted as refused."""
+        messages = opened.corrections(message_type)
+        self.refused["malformed"] += len(opened.of_type(message_type)) - len(messages.frame)
+        return messages
+
+    def _accept_corrections(self, opened: OpenedBlocks) -> None:
+        extended = self._well_formed(opened, tables.TYPE_EXTENDED)
         for smoothing, stream in self._streams.items():
             on_l1, on_second = (extended.measurement == measurement_of(smoothing, each) for each in (False, True))
-            stream.accept(extended, on_l1 | on_second, arrival_ns)
+            stream.accept(extended, on_l1 | on_second, opened.arrival_ns)
         for smoothing, stream in self._standard.items():
-            chosen = np.flatnonzero(types == _STANDARD_TYPES[smoothing])
-            messages = decode_standard(frames, _STANDARD_TYPES[smoothing], chosen, arrival_ns)
-            self.refused["malformed"] += len(chosen) - len(messages.frame)
-            stream.accept(messages, np.ones(len(messages.frame), dtype=bool), arrival_ns)
+            messages = self._well_formed(opened, _STANDARD_TYPES[smoothing])
+            stream.accept(messages, np.ones(len(messages.frame), dtype=bool), opened.arrival_ns)
 
-    def _follow_service(
-        self, frames: Frames, types: IntArray, arrival_ns: IntArray, time_ns: IntArray
-    ) -> list[Stretch]:
+    def _follow_service(self, opened: OpenedBlocks, time_ns: IntArray) -> list[Stretch]:
+        """Cut these epochs wherever the station's offer changes."""
+        types, arrival_ns = opened.types, opened.arrival_ns
         services, heard_ns = {0: self._service}, [self._station_heard_ns]
-        is_bound = (types == tables.TYPE_ANOMALIES) & self._service.needs_anomalies
-        for index in np.flatnonzero(
-            (types == tables.TYPE_STATION) | (types == tables.TYPE_APPROACH) | is_bound
-        ).tolist():
+        is_offer = (types == tables.TYPE_STATION) | (types == tables.TYPE_APPROACH)
+        is_offer |= (types == tables.TYPE_ANOMALIES) & self._service.needs_anomalies
+        for index, message_type in zip(np.flatnonzero(is_offer).tolist(), types[is_offer].tolist(), strict=True):
             try:
-                if types[index] == tables.TYPE_STATION:
-                    service = replace(self._service, station=_station_of(frames.body(index)))
-                    heard_ns.append(int(arrival_ns[index]))
-                elif is_bound[index]:
-                    service = replace(self._service, anomalies=_anomalies_of(frames.body(index)))
-                else:
-                    service = replace(self._service, approach=self._select(_approaches_of(frames.body(index))))
+                name, value = self._offered(message_type, opened.frames.body(index))
             except MessageError:
                 self.refused["malformed"] += 1
                 continue
-            if service != self._service:
-                self._service = services[int(np.searchsorted(time_ns, arrival_ns[index]))] = service
+            if message_type == tables.TYPE_STATION:
+                heard_ns.append(int(arrival_ns[index]))
+            known = getattr(self._service, name)
+            if value is not known and value != known:
+                self._service = replace(self._service, **{name: value})
+                services[int(np.searchsorted(time_ns, arrival_ns[index]))] = self._service
         self._station_heard_ns = heard_ns[-1]
         age_s = (time_ns - np.array(heard_ns)[np.searchsorted(heard_ns, time_ns, side="right") - 1]) / SECOND_NS
         cuts = pairwise([*services, len(time_ns)])
         return [Stretch(slice(start, end), services[start], age_s[start:end]) for start, end in cuts]
+
+    def _offered(self, message_type: int, body: bytes) -> tuple[str, Any]:
+        """The field of StationOffer that this message fills, and its value."""
+        if message_type == tables.TYPE_STATION:
+            return "station", _station_of(body)
+        if message_type == tables.TYPE_ANOMALIES:
+            return "anomalies", _anomalies_of(body)
+        return "approach", self._select(_approaches_of(body))
 
     def _select(self, approaches: list[Approach]) -> Approach | None:
         """Once chosen, an approach stays: other Type 4 blocks may carry other runways."""

@@ -35,6 +35,15 @@ def has_column(path: Path, name: str) -> bool:
         return name.encode() in file.readline(_CHUNK_BYTES).strip().split(b",")
 
 
+def _with_empty_cells_filled(data: bytes) -> bytes:
+    """numpy reads no empty cell. So the comma before each is marked with a CR, which then becomes ",nan"."""
+    text = np.frombuffer(data.replace(b"\r", b""), np.uint8).copy()
+    is_comma = text == ord(",")
+    opens_empty_cell = is_comma[:-1] & (is_comma[1:] | (text[1:] == ord("\n")))
+    text[:-1] -= opens_empty_cell * np.uint8(ord(",") - ord("\r"))
+    return text.tobytes().replace(b"\r", b"," + EMPTY_LABEL)
+
+
 def table_chunks(path: Path, numbers: Sequence[str], labels: Sequence[str] = ()) -> Iterator[Table]:
     """The time's columns always come too. A file that does not exist has no rows."""
     if not path.exists():
@@ -46,11 +55,8 @@ def table_chunks(path: Path, numbers: Sequence[str], labels: Sequence[str] = ())
             raise _damaged(path, f"it has no column {missing[0]}")
         places, first_line = [header.index(name) for name, _ in kinds], 2
         while data := file.read(_CHUNK_BYTES) + file.readline(_CHUNK_BYTES):
-            # numpy reads no empty cell, and one pass fills only every other one of a row of them.
-            filled = (
-                data.replace(b"\r", b"").replace(b",,", b",nan,").replace(b",,", b",nan,").replace(b",\n", b",nan\n")
-            )
-            if not filled.strip():
+            filled = _with_empty_cells_filled(data)
+            if not filled or filled.isspace():
                 continue
             try:
                 rows = np.loadtxt(io.BytesIO(filled), kinds, None, ",", usecols=places, ndmin=1, encoding="ascii")
@@ -83,7 +89,13 @@ def label_text(label: bytes) -> str:
     return "" if label == EMPTY_LABEL else label.decode()
 
 
+def numbered_labels(labels: Table) -> tuple[Table, IntArray]:
+    """The distinct labels in order, and the place of each label among them. It is quick if there are few."""
+    distinct = np.array(sorted(set(labels.tolist())), dtype=labels.dtype)
+    return distinct, np.searchsorted(distinct, labels)
+
+
 def systems_of_names(names: Table) -> IntArray:
     """The System of each satellite in a column of names. One that is unknown counts as GPS."""
-    distinct, place = np.unique(names, return_inverse=True)
+    distinct, place = numbered_labels(names)
     return system_of(np.array([SAT_BY_NAME.get(label_text(name), 0) for name in distinct], dtype=np.int64))[place]

@@ -73,11 +73,14 @@ class _Replay:
         self._air = trial.airborne_side(self._store, air_pairing)
         compared = [mode for mode in trial.offered_modes if mode != trial.mode and compare_modes and self._ground]
         self._other_modes = {
-            mode: replace(trial, mode=mode).airborne_side(self._store, air_pairing) for mode in compared
+            mode: replace(trial, mode=mode).airborne_side(self._store, air_pairing, beside=self._air)
+            for mode in compared
         }
 
         self._other_runways = [
-            replace(trial, airborne=replace(trial.airborne, approach=name)).airborne_side(self._store, air_pairing)
+            replace(trial, airborne=replace(trial.airborne, approach=name)).airborne_side(
+                self._store, air_pairing, beside=self._air
+            )
             for name in self._other_approach_names()
         ]
 

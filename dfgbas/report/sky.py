@@ -6,7 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from dfgbas.judging.run import Run
-from dfgbas.judging.tables import EMPTY_LABEL, Table, has_column, label_text, systems_of_names, table_chunks, times_ns
+from dfgbas.judging.tables import (
+    EMPTY_LABEL,
+    Table,
+    has_column,
+    label_text,
+    numbered_labels,
+    systems_of_names,
+    table_chunks,
+    times_ns,
+)
 from gnss_models.arrays import FloatArray, IntArray
 from gnss_models.constellations import System
 from messages.tables import MAX_RECEIVERS
@@ -31,7 +40,7 @@ class SkyRecord:
 
 def _kinds(rows: Table) -> IntArray:
     """A number for each pair of satellite and exclusion."""
-    satellite, exclusion = (np.unique(rows[name], return_inverse=True)[1] for name in ("satellite", "exclusion"))
+    satellite, exclusion = (numbered_labels(rows[name])[1] for name in ("satellite", "exclusion"))
     return satellite * (exclusion.max(initial=0) + 1) + exclusion
 
 
@@ -65,7 +74,11 @@ class _InUse:
         clocks = systems_of_names(rows["satellite"])[:, None] == np.arange(len(System))
         level = np.cos(elevation)
         geometry = np.column_stack([level * np.sin(azimuth), level * np.cos(azimuth), np.sin(elevation), clocks])
-        self._normal[epoch] += np.add.reduceat(geometry[:, :, None] * geometry[:, None], starts)
+        # Each epoch's rows are padded with zeros to one count, so that one product serves all epochs.
+        counts = np.diff(starts, append=len(rows))
+        padded = np.zeros((len(starts), counts.max(), _UNKNOWNS))
+        padded[np.arange(counts.max()) < counts[:, None]] = geometry
+        self._normal[epoch] += padded.swapaxes(1, 2) @ padded
 
     def dop(self) -> FloatArray:
         """Unweighted, with a clock for each constellation in use. NaN where there are too few satellites."""

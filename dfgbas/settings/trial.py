@@ -173,7 +173,7 @@ class Trial:
             raise InputError(f"a moving station has one reference receiver, not {len(antennas_m)}")
         return MovingStation(station, store, pairing, settings, self._channel, self.troposphere)
 
-    def airborne_side(self, store: EphemerisStore, pairing: Pairing) -> Airborne:
+    def airborne_side(self, store: EphemerisStore, pairing: Pairing, beside: Airborne | None = None) -> Airborne:
         approach = self.chosen_approach if self.mode == "raim" else None
         assembly = Assembly(
             mode=self.mode,
@@ -188,7 +188,7 @@ class Trial:
             bounds_anomalies=self.mode == "carrier" or self.anomalies.in_code_modes,
             own_approach=approach.as_offered() if approach else None,
         )
-        return Airborne(assembly, store, pairing)
+        return Airborne(assembly, store, pairing, beside)
 
     def with_antennas(self, antennas_m: Sequence[FloatArray]) -> "Trial":
         pairs = zip(self.reference, antennas_m, strict=True)

@@ -1,6 +1,6 @@
 """Carrier smoothing: SFCS, DFree, IFree and the short SFCS of GAST D (Konno 2007, sections 2.2.2 and 4.3)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -49,6 +49,22 @@ class SmoothedBlock:
     iono_age_s: FloatArray  # (epoch, satellite): since either carrier restarted
     is_p_code: BoolArray  # (2, epoch, satellite), for L1 and the second band
     tracks: Tracks  # the raw pair
+
+    def select(self, epochs: slice) -> "SmoothedBlock":
+        """These epochs."""
+        if len(time_ns := self.time_ns[epochs]) == len(self.time_ns):
+            return self
+        tracks = replace(self.tracks, **_by_epoch(self.tracks, epochs))
+        return replace(self, time_ns=time_ns, tracks=tracks, **_by_epoch(self, epochs))
+
+
+def _by_epoch(arrays: SmoothedBlock | Tracks, epochs: slice) -> dict[str, Any]:
+    """These epochs of each array that has an axis of epochs. An axis of length 1 stands for all epochs."""
+    return {
+        name: values[..., epochs, :]
+        for name, values in vars(arrays).items()
+        if isinstance(values, np.ndarray) and values.ndim > 1 and values.shape[-2] > 1
+    }
 
 
 def time_constant_s(smoothing: Smoothing, settings: ReceiverSettings) -> float:

@@ -102,11 +102,12 @@ class Flight:
         store.add(injection.forged_ephemerides(store, int(self.aircraft.time_ns[-1])))
         broadcast = trial.ground_station(self.antennas_m, store, PAIRING).process(references)
         received = broadcast.messages.select(injection.delivers(broadcast.messages.time_ns))
-        results = {}
+        results, side = {}, None
         for mode in modes:
             settings: dict[str, Any] = {"mode": mode}
+            side = replace(trial, **settings).airborne_side(store, PAIRING, beside=side)
             # They come in parts where Type 2 changes.
-            parts = replace(trial, **settings).airborne_side(store, PAIRING).process(aircraft, received)
+            parts = side.process(aircraft, received)
             each = [_flown(solutions, Truth(aircraft.time_ns, self.true_m), aircraft.sats) for solutions in parts]
             events = broadcast.events + [event for solutions in parts for event in solutions.events]
             results[mode] = Flown(
