@@ -1,11 +1,12 @@
 """The demo's last stage: the verdict of the run's summary, and where its report is."""
 
+import csv
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from dfgbas.text.wording import OUTCOME_WORDS, injected
+from dfgbas.text.wording import OUTCOME_WORDS, injected, words
 
 
 @dataclass(frozen=True)
@@ -20,8 +21,13 @@ class Finding:
 class Result:
     headline: str
     text: str
+    notes: tuple[str, ...] = ()
     findings: tuple[Finding, ...] = ()
-    report: str | None = None  # a file: address
+    report: Path | None = None
+
+    @property
+    def report_address(self) -> str | None:
+        return self.report.as_uri() if self.report else None
 
 
 def _headline(verdict: Mapping[str, str], has_landed: bool) -> str:
@@ -36,8 +42,14 @@ def _headline(verdict: Mapping[str, str], has_landed: bool) -> str:
     return "The approach met all four requirements"
 
 
-def result_of(summary: Mapping[str, Any] | None, report: Path | None, has_landed: bool) -> Result:
-    """`summary` is the airborne service's, or None if it wrote none."""
+def _causes(table: Path) -> list[str]:
+    """The alerts behind any lack of guidance on final approach."""
+    rows = csv.DictReader(table.read_text().splitlines() if table.exists() else [])
+    return [words(cause) for row in rows for cause in row["causes"].split()]
+
+
+def result_of(summary: Mapping[str, Any] | None, folder: Path) -> Result:
+    """`summary` is that of the airborne service's run folder, or None if the service wrote none."""
     if summary is None:
         return Result("The flight has no result", "The airborne service wrote no summary, so there is no report.")
     verdict, basis = summary["verdict"], summary["verdict_basis"]
@@ -47,7 +59,10 @@ def result_of(summary: Mapping[str, Any] | None, report: Path | None, has_landed
     )
     text = f"The run is judged against the simulator's truth, {basis['span']}."
     text += " One flight is too short to prove the required risks."
+    has_landed = bool(summary.get("ended_as_planned"))
+    notes = []
+    if has_landed and (causes := _causes(folder / "approaches.csv")):
+        notes.append(f"Alerts on final approach: {', '.join(causes)}.")
     if faults := injected(summary):
-        text += f" Injected faults: {faults}."
-    address = report.absolute().as_uri() if report else None
-    return Result(_headline(verdict, has_landed), text, findings, address)
+        notes.append(f"Injected faults: {faults}.")
+    return Result(_headline(verdict, has_landed), text, tuple(notes), findings, folder.absolute() / "report.html")

@@ -24,6 +24,7 @@ from dfgbas.live.runtime import until_one_ends
 from dfgbas.monitor.board import Board
 from dfgbas.monitor.planned_flight import PlannedFlight
 from dfgbas.monitor.server import Monitor
+from dfgbas.report.writer import write_report
 from dfgbas.run_folder.staging import StagedFiles
 from dfgbas.settings.trial import load_trial
 from gnss_models.errors import InputError
@@ -111,8 +112,6 @@ def _add_faults_to_summaries(out: Path, faults: DemoFaults) -> None:
 
 def _write_reports(out: Path) -> dict[str, Any] | None:
     """Write a report for each service that finished. Returns the airborne summary, if there is one."""
-    from dfgbas.report.writer import write_report
-
     for folder in (out, out / GROUND_FOLDER):
         if (folder / "summary.json").exists():
             write_report(folder)
@@ -176,9 +175,7 @@ class _Demo:
         summary = await asyncio.to_thread(_write_reports, self._out)
         if summary:
             self._display.say(f"\n{self._summarise(summary, self._out)}\n")
-        report = self._out / "report.html" if summary else None
-        result = result_of(summary, report, has_landed=bool(summary and summary.get("ended_as_planned")))
-        story.conclude(result, report)
+        story.conclude(result_of(summary, self._out))
 
     async def run(self, overrides: dict[str, Any]) -> list[str]:
         """Returns a line for each service that ended during the flight."""

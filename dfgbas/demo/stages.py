@@ -142,6 +142,15 @@ def _lost_to_the_front(flagged: list[str]) -> Stage:
     )
 
 
+def _over_the_ships_limit(solution: View) -> Stage:
+    return Stage(
+        "VPL is too high for this distance",
+        f"The alert limit tightens as the ship comes nearer, and is now {solution['val_m']:.1f} m. "
+        f"VPL includes {solution['vpl_latency_m'] or 0:.1f} m for the ship's motion since its last message. "
+        "VPL falls when carrier ambiguities are fixed.",
+    )
+
+
 class StageFinder:
     """Remembers as much of the flight as the next explanation needs."""
 
@@ -192,6 +201,8 @@ class StageFinder:
         self._lateness = None
         if alerts == {"hold_off"}:
             return _HOLD_OFF
+        if alerts == {"vpl_over_limit"} and solution["mode"] == "carrier" and solution["vpl_m"] is not None:
+            return _over_the_ships_limit(solution)
         if alerts & _GEOMETRY_ALERTS:
             return _lost_to_the_front(flagged) if flagged else _TOO_UNCERTAIN
         return _OTHER_ALERT

@@ -84,7 +84,7 @@ class StatusDisplay:
         self.say(Text(f"{result.headline}.", "bold"))
         for note in notes:
             self.say(note)
-        self.say(f"Open the report: {result.report}" if result.report else result.text)
+        self.say(f"Open the report: {result.report_address}" if result.report else result.text)
 
     def show(self, board: Mapping[str, Any], stage: Stage) -> None:
         """Take the monitor's view, and print what is new in it."""

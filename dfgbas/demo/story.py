@@ -40,11 +40,11 @@ class DemoStory:
         self._stage = Stage(stage.title, stage.text, (*stage.notes, *presses, *self._failure_notes()))
         self._display.show(view, self._stage)
 
-    def conclude(self, result: Result, report: Path | None) -> None:
+    def conclude(self, result: Result) -> None:
         """Make the result the last stage."""
         self._result = result
-        self.report = report
-        notes = []
+        self.report = result.report
+        notes = list(result.notes)
         if self._finder.has_fallen_behind and not self.failures:
             notes.append(f"Some data came late, which withdrew guidance. {self._finder.slow_computer}")
         # After a planned end the page's large status has the headline. Otherwise it stays STALE.
@@ -53,4 +53,5 @@ class DemoStory:
         self._display.print_result(result, notes)
 
     def view(self) -> dict[str, Any]:
-        return {**asdict(self._stage), "result": asdict(self._result) if self._result else None}
+        result = asdict(self._result) | {"report": self._result.report_address} if self._result else None
+        return {**asdict(self._stage), "result": result}

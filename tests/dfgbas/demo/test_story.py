@@ -126,6 +126,7 @@ def test_a_loss_of_guidance_gets_its_own_cause_and_each_alert_is_printed_once(fl
         assert flight.fly(1, status="alert", alerts=["hold_off"])["title"] == "The alert has cleared"
         assert "lower --speed" in flight.fly(1, **NO_CORRECTIONS)["text"]
     assert capsys.readouterr().out.count("ALERT  ") == 2
+    assert "0.3 m for the ship's motion" in flight.fly(1, **SETTLING, mode="carrier", vpl_latency_m=0.28)["text"]
 
 
 @pytest.mark.parametrize(
@@ -138,8 +139,10 @@ def test_a_loss_of_guidance_gets_its_own_cause_and_each_alert_is_printed_once(fl
         (("not_met", "met"), False, "The flight ended before the threshold, and integrity was not met"),
     ],
 )
-def test_the_result_is_the_summarys_verdict(labels, has_landed, headline):
+def test_the_result_is_the_summarys_verdict(tmp_path, labels, has_landed, headline):
     verdict = {"accuracy": "met", "integrity": labels[0], "continuity": labels[1], "availability": "met"}
     summary = {"verdict": verdict, "verdict_basis": dict.fromkeys([*verdict, "span"], ""), "faults": {"front": [{}]}}
-    result = result_of(summary, None, has_landed)
-    assert (result.headline, "Injected faults: front 1" in result.text) == (headline, True)
+    (tmp_path / "approaches.csv").write_text("number,causes\n1,vpl_over_limit hold_off\n")
+    result = result_of(summary | {"ended_as_planned": has_landed}, tmp_path)
+    assert (result.headline, result.notes[-1]) == (headline, "Injected faults: front 1.")
+    assert ("Alerts on final approach: VPL over limit, hold off." in result.notes) == has_landed
