@@ -1,7 +1,7 @@
 """Array types, and reductions over the satellite axis that do not depend on how a block was cut."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -18,15 +18,15 @@ class Rows:
     """A table whose fields are arrays of one length."""
 
     def take(self, rows: IntArray | BoolArray | slice | int) -> Self:
-        columns = [getattr(self, field.name) for field in fields(self)]
+        columns = [getattr(self, name) for name in self.__dataclass_fields__]
         if not isinstance(rows, np.ndarray):
-            return type(self)(*(column[rows] for column in columns))
+            return type(self)(*[column[rows] for column in columns])
         index = np.flatnonzero(rows) if rows.dtype == bool else rows
         return type(self)(*(column.take(index, axis=0) for column in columns))
 
     @classmethod
     def concatenate(cls, parts: Sequence[Self]) -> Self:
-        return cls(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)))
+        return cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in cls.__dataclass_fields__))
 
 
 def ordered_sum(values: FloatArray) -> FloatArray:

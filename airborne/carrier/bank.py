@@ -6,7 +6,7 @@ from airborne.carrier.error_model import carrier_states, widelane_states
 from airborne.carrier.kalman import MarkovStates
 from airborne.carrier.lattice import Lattice
 from airborne.carrier.settings import CarrierSettings
-from gnss_models.arrays import BoolArray, IntArray
+from gnss_models.arrays import BoolArray, FloatArray, IntArray
 from gnss_models.constellations import SAT_COUNT
 from gnss_models.troposphere.anomalies import CASES
 
@@ -32,8 +32,8 @@ class Bank:
             states.estimate = states.estimate.take(rows)
 
     def wait(self, interval_s: float) -> None:
-        self.prefilter.wait(interval_s)
-        self.carriers.wait(interval_s)
+        for states in (self.prefilter, self.carriers):
+            states.carry(states.estimate, interval_s)
 
     def admit(self, sats: IntArray, time_s: float) -> None:
         """Give a row to each of these satellites, before the main filter has it.
@@ -45,6 +45,12 @@ class Bank:
         new = sats[(sats[:, None] != self.suspects).all(axis=1)]
         if len(new) or not stays.all():
             self._keep(np.append(np.flatnonzero(stays), 0 * new), np.append(self.suspects[stays], new))
+
+    def epochs_with_these_rows(self, sats: IntArray, time_s: FloatArray) -> int:
+        """How many of these epochs come before a row is given up, if these satellites stay in use."""
+        has_gone = (self.suspects[:, None] != sats).all(axis=1)
+        oldest_s = self._last_used_s[self.suspects[has_gone]].min()
+        return int(np.count_nonzero(oldest_s >= time_s - self._memory_s))
 
     def adopt(self, row: int, refuted: BoolArray) -> None:
         """This row's satellite is taken to be faulty, so its filter becomes the main one.

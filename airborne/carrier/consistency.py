@@ -28,25 +28,31 @@ def _limit(false_alarm: float, freedom: int) -> float:
     return float(np.sqrt(chi_square_quantile(false_alarm, max(freedom, 1))))
 
 
+def _limits(false_alarm: float, freedom: IntArray | int) -> FloatArray:
+    freedom = np.maximum(freedom, 0)
+    return np.array([_limit(false_alarm, each) for each in range(np.max(freedom) + 1)])[freedom]
+
+
 @dataclass(frozen=True)
 class Consistency:
-    """Misses are whitened, as (measurement, column): the real ones, then any that the bounded anomalies would cause."""
+    """Misses are whitened, as (..., measurement, column): the real ones, then any that the bounded anomalies would cause."""
 
     monitors: MonitorSettings
     hidden_slip_m: float
 
     def excess(self, misses: FloatArray, freedom: IntArray) -> FloatArray:
-        """For each filter, on the first axis. Over 1 has failed."""
+        """One figure for each set of misses. Over 1 has failed."""
         if not self.monitors.enabled:
-            return np.zeros(len(misses))
-        limits = [_limit(self.monitors.residual_false_alarm, each) for each in freedom.tolist()]
-        return _unexplained(misses[..., :1], misses[..., 1:], 1.0)[:, 0] * (freedom > 0) / np.array(limits)
+            return np.zeros(misses.shape[:-2])
+        limits = _limits(self.monitors.residual_false_alarm, freedom)
+        return _unexplained(misses[..., :1], misses[..., 1:], 1.0)[..., 0] * (freedom > 0) / limits
 
-    def could_hide_a_slip(self, misses: FloatArray, freedom: int, misses_per_m: FloatArray) -> BoolArray:
+    def could_hide_a_slip(self, misses: FloatArray, freedom: IntArray | int, misses_per_m: FloatArray) -> BoolArray:
         """`misses_per_m` has a column for a step on each satellite's carriers.
 
         An anomaly counts twice: the test excuses it, and a real one may work against the slip.
         """
-        shown = _unexplained(self.hidden_slip_m * misses_per_m, misses[:, 1:], 2.0)
+        shown = _unexplained(self.hidden_slip_m * misses_per_m, misses[..., 1:], 2.0)
         is_wanted = self.monitors.enabled and self.hidden_slip_m > 0
-        return (shown < _limit(self.monitors.residual_false_alarm, freedom) + self.monitors.range_fault_k) & is_wanted
+        limits = _limits(self.monitors.residual_false_alarm, freedom)[..., None]
+        return (shown < limits + self.monitors.range_fault_k) & is_wanted

@@ -1,35 +1,36 @@
-"""The relative position from single differences: prefilter, carrier filter, their join, and the fix.
+"""The relative position from single differences, and what is done when a test fails.
 
-The prefilter sees only the geometry-free widelane, and the carrier filter only carriers. Each epoch joins the two
-afresh and fixes afresh, so no code is counted twice and no integer is ever fed back. All of this runs once with every
-satellite and once without each, along the first axis of the arrays.
+Everything runs once with every satellite and once without each: those are the filters of the bank. Epochs in which
+nothing changes and no test fails are worked out together. Any other epoch is taken alone.
 """
 
+from copy import deepcopy
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from airborne.carrier.bank import COLUMNS, Bank
+from airborne.carrier.attempt import Attempt, Attempter
+from airborne.carrier.bank import Bank
 from airborne.carrier.consistency import Consistency
 from airborne.carrier.error_model import CarrierErrorModel, Conditions, Differences
-from airborne.carrier.fault_level import allowed_wrong_fix_risks
-from airborne.carrier.fixing import Bootstrapped, bootstrap, k_ffmd
-from airborne.carrier.kalman import Estimate, KalmanUpdate, double_differences, transposed
+from airborne.carrier.filtering import Filtered
+from airborne.carrier.fixing import k_ffmd
+from airborne.carrier.kalman import Estimate
 from airborne.carrier.settings import CarrierSettings
 from gnss_models.arrays import BoolArray, FloatArray, IntArray
 from gnss_models.solution_separation import suspect
 from receiver.settings import MonitorSettings
 
-_SWAPS_PER_S, _FEWEST_SWAPS = 200, 100  # of the decorrelation, which goes on at the next epoch
 _FEWEST_TO_BLAME = 5  # double differences; with fewer, leaving out any satellite ends a failure
+_LONGEST_INTERVAL_S = 1e6
+_MOST_CELLS = 2500  # epochs x filters x satellites of a run; more would leave the processor's cache
 _NONE = np.zeros(0, dtype=np.int64)
 
 
 @dataclass(frozen=True)
 class Baseline:
-    steps: (
-        Estimate  # of each filter: east, north and up from the epoch's own baseline. Unsolved, its covariance is NaN.
-    )
+    # Of each filter: east, north and up from the epoch's own baseline. Unsolved, its covariance is NaN.
+    steps: Estimate
     suspects: IntArray  # the satellite that each filter lacks
     k: float
     spare: int
@@ -47,29 +48,8 @@ class FilterOutcome:
     failed_at: float = 0.0  # the excess of a failure that no satellite explains
 
 
-@dataclass(frozen=True)
-class _Attempt:
-    """What every filter would make of one epoch. No state has changed yet."""
-
-    widelanes: Estimate
-    carriers: Estimate
-    floats: Estimate
-    solved: BoolArray
-    differences: int  # of the main filter
-    float_excess: FloatArray
-    fix: Bootstrapped | None
-    fix_excess: FloatArray
-
-
-def _on_both_bands(block: FloatArray) -> FloatArray:
-    filters, rows, columns = block.shape
-    both = np.zeros((filters, 2 * rows, 2 * columns))
-    both[:, :rows, :columns] = both[:, rows:, columns:] = block
-    return both
-
-
-def _restarted(epoch: Differences, which: BoolArray) -> Differences:
-    return replace(epoch, continued=epoch.continued & ~which)
+def _restarted(run: Differences, which: BoolArray) -> Differences:
+    return replace(run, continued=run.continued & ~which)
 
 
 class Estimator:
@@ -79,180 +59,161 @@ class Estimator:
         self._has_suspects = monitors.enabled or settings.satellite_fault_prior > 0
         self._bank = Bank(settings)
         self._time_s = -np.inf
-        self._interval_s = np.inf
-
-    def _begin(self, epoch: Differences, conditions: Conditions) -> CarrierErrorModel:
-        self._interval_s, self._time_s = min(epoch.time_s - self._time_s, 1e6), epoch.time_s
-        self._bank.wait(self._interval_s)
-        self._bank.admit(epoch.sats[epoch.use & self._has_suspects], epoch.time_s)
-        return CarrierErrorModel(epoch, conditions, self._settings, self._mask_rad, self._interval_s)
-
-    def _differences(self, epoch: Differences) -> FloatArray:
-        use = epoch.use & (self._bank.suspects[:, None] != epoch.sats)
-        return double_differences(epoch.system, epoch.elevation_rad, use)
+        self._quiet_epochs = 0  # in a row, up to now
 
     def prefilter(self, epoch: Differences, conditions: Conditions) -> None:
-        """With no test, so for studies alone."""
-        model = self._begin(epoch, conditions)
-        self._bank.prefilter.estimate = self._prefilter_update(epoch, model, self._differences(epoch)).posterior()
+        """Give one epoch to the prefilter only. There is no test, so this is for studies alone."""
+        run = epoch.as_run()
+        intervals_s = self._begin(run)
+        attempter = Attempter(self._bank, run, self._model(run, conditions, intervals_s), intervals_s)
+        self._bank.prefilter.estimate = attempter.filter_widelanes().last
 
-    def process(self, epoch: Differences, conditions: Conditions, faulty: IntArray = _NONE) -> FilterOutcome:
-        """Take in one epoch. `faulty` are the satellites that a monitor has flagged, whose past is in doubt too."""
-        model, bank, blamed = self._begin(epoch, conditions), self._bank, dict[int, float]()
-        sigma_m = np.sqrt(2 * model.carrier_sigma_m**2 + model.carrier_white_m2)
-        epoch, update = self._without_hidden_slips(epoch, model)
-        if (bank.suspects[:, None] == faulty).any():
+    def process(self, epoch: Differences, conditions: Conditions) -> FilterOutcome:
+        """Take in one epoch."""
+        return self.process_run(epoch.as_run(), conditions)[0]
+
+    @property
+    def useful_run_length(self) -> int:
+        """Work on a run is lost if a test fails in it, so runs grow only while none does."""
+        return max(min(self._quiet_epochs, _MOST_CELLS // len(self._bank.suspects) ** 2), 1)
+
+    def process_run(self, run: Differences, conditions: Conditions, faulty: IntArray = _NONE) -> list[FilterOutcome]:
+        """Take in the first epoch of this run and maybe more. Return the outcome of each that was taken.
+
+        `faulty` are the satellites that a monitor has flagged, whose past is in doubt too.
+        """
+        intervals_s = self._begin(run)
+        must_forget = bool((self._bank.suspects[:, None] == faulty).any())
+        count = 1 if must_forget else self._bank.epochs_with_these_rows(self._suspected(run), np.asarray(run.time_s))
+        while count > 1:
+            first = slice(count)
+            outcomes, count = self._take_if_quiet(run.epochs(first), conditions.epochs(first), intervals_s[first])
+            if outcomes:
+                return outcomes
+        first = slice(1)
+        forgotten = faulty if must_forget else _NONE
+        return [self._take_alone(run.epochs(first), conditions.epochs(first), intervals_s[first], forgotten)]
+
+    def _suspected(self, run: Differences) -> IntArray:
+        return run.sats[run.use & self._has_suspects]
+
+    def _begin(self, run: Differences) -> FloatArray:
+        """Carry the bank to the run's first epoch. Return the interval before each epoch."""
+        time_s = np.asarray(run.time_s)
+        intervals_s = np.minimum(time_s - np.append(self._time_s, time_s[:-1]), _LONGEST_INTERVAL_S)
+        self._time_s = float(time_s[0])
+        self._bank.wait(float(intervals_s[0]))
+        self._bank.admit(self._suspected(run), self._time_s)
+        return intervals_s
+
+    def _model(self, run: Differences, conditions: Conditions, intervals_s: FloatArray) -> CarrierErrorModel:
+        return CarrierErrorModel(run, conditions, self._settings, self._mask_rad, intervals_s)
+
+    def _take_if_quiet(
+        self, run: Differences, conditions: Conditions, intervals_s: FloatArray
+    ) -> tuple[list[FilterOutcome], int]:
+        """Take all these epochs, or none if any needs a decision. Also return how many come before the first such."""
+        bank, model = self._bank, self._model(run, conditions, intervals_s)
+        attempter, lattice = Attempter(bank, run, model, intervals_s), deepcopy(bank.lattice)
+        if (carriers := attempter.filter_carriers()) is None:
+            return [], 0
+        attempt = attempter.attempt(carriers, lattice, self._tests, self._settings)
+        is_quiet = attempt.solved[:, 0] & (attempt.excess[:, 0] <= 1)
+        is_quiet &= ~attempter.could_hide_a_slip(carriers, self._tests).any(axis=1)
+        if not is_quiet.all():
+            self._quiet_epochs = 0
+            return [], int(is_quiet.argmin())
+        self._quiet_epochs += len(run)
+        self._time_s = float(np.asarray(run.time_s)[-1])
+        bank.admit(self._suspected(run), self._time_s)
+        bank.lattice = lattice
+        return self._accept(attempt, model, blamed={}), len(run)
+
+    def _take_alone(
+        self, run: Differences, conditions: Conditions, intervals_s: FloatArray, faulty: IntArray
+    ) -> FilterOutcome:
+        """Take a run of one epoch, and leave out the satellites that are to blame for a failure."""
+        bank, model, blamed = self._bank, self._model(run, conditions, intervals_s), dict[int, float]()
+        self._quiet_epochs += 1
+        attempter, carriers = self._filter_carriers(run, model, intervals_s)
+        # A satellite that the others cannot check restarts, which may leave others unchecked in turn.
+        while carriers and (unchecked := attempter.could_hide_a_slip(carriers, self._tests)[0]).any():
+            self._quiet_epochs = 0
+            run = _restarted(run, unchecked)
+            attempter, carriers = self._filter_carriers(run, model, intervals_s)
+        if len(faulty):
             bank.forget(faulty)
-            update = self._carrier_update(epoch, model)
-        while (attempt := self._attempt(epoch, model, update)) is not None:
-            excess = np.maximum(attempt.float_excess, attempt.fix_excess)
+            attempter, carriers = self._filter_carriers(run, model, intervals_s)
+
+        while carriers:
+            attempt = attempter.attempt(carriers, bank.lattice, self._tests, self._settings)
+            excess, float_excess = attempt.excess[0], float(attempt.float_excess[0, 0])
+            self._quiet_epochs *= bool(excess[0] <= 1)
             has_room = len(blamed) < self._monitors.max_residual_exclusions
             row = self._row_to_blame(attempt) if has_room and excess[0] > 1 else None
-            if row is None and attempt.float_excess[0] > 1:
+            if row is None and float_excess > 1:
                 bank.restart()
-                return FilterOutcome(None, blamed, sigma_m, float(attempt.float_excess[0]))
+                return FilterOutcome(None, blamed, model.difference_sigma_m[0], float_excess)
             if row is None:
-                bank.prefilter.estimate, bank.carriers.estimate = attempt.widelanes, attempt.carriers
-                return FilterOutcome(self._baseline(attempt), blamed, sigma_m)
+                return self._accept(attempt, model, blamed)[0]
             sat = int(bank.suspects[row])
             blamed[sat] = float(excess[0])
             # Another satellite that could as well be the cause starts afresh, in case it is.
-            could_be = (epoch.sats[:, None] == bank.suspects[excess <= 1]).any(axis=1)
-            epoch = _restarted(replace(epoch, use=epoch.use & (epoch.sats != sat)), could_be)
+            could_be = (run.sats[:, None] == bank.suspects[excess <= 1]).any(axis=1)
+            run = _restarted(replace(run, use=run.use & (run.sats != sat)), could_be)
             bank.adopt(row, refuted=excess > 1)
-            update = self._carrier_update(epoch, model)
-        return FilterOutcome(None, blamed, sigma_m)
+            attempter, carriers = self._filter_carriers(run, model, intervals_s)
+        self._quiet_epochs = 0
+        bank.prefilter.follow(run.sats, run.continued)
+        return FilterOutcome(None, blamed, model.difference_sigma_m[0])
 
-    def _row_to_blame(self, attempt: _Attempt) -> int | None:
+    def _filter_carriers(
+        self, run: Differences, model: CarrierErrorModel, intervals_s: FloatArray
+    ) -> tuple[Attempter, Filtered | None]:
+        """Of a run of one epoch. There is no result if the satellites give no position."""
+        attempter = Attempter(self._bank, run, model, intervals_s)
+        carriers = attempter.filter_carriers()
+        return attempter, carriers if carriers and carriers.solved[0, 0] else None
+
+    def _row_to_blame(self, attempt: Attempt) -> int | None:
         """After a failure of the main filter. If only its fix has failed, there must be no doubt: it can stay float."""
-        excess = np.maximum(attempt.float_excess, attempt.fix_excess)
-        if attempt.float_excess[0] > 1:
-            explains = attempt.float_excess <= 1
+        excess, float_excess = attempt.excess[0], attempt.float_excess[0]
+        if float_excess[0] > 1:
+            explains = float_excess <= 1
             is_clear = explains.any()
         else:
             explains = excess <= 1
             is_clear = np.count_nonzero(explains) == 1
-        if not is_clear or attempt.differences < _FEWEST_TO_BLAME:
+        if not is_clear or attempt.differences[0] < _FEWEST_TO_BLAME:
             return None
         left_out = np.eye(len(excess), dtype=bool)[:, 1:]
-        return suspect(left_out, explains, np.where(attempt.solved, excess, np.inf))
+        return suspect(left_out, explains, np.where(attempt.solved[0], excess, np.inf))
 
-    def _without_hidden_slips(
-        self, epoch: Differences, model: CarrierErrorModel
-    ) -> tuple[Differences, KalmanUpdate | None]:
-        """A satellite that the others cannot check restarts, which may leave others unchecked in turn."""
-        while True:
-            unchecked, update = epoch.continued & epoch.use, self._carrier_update(epoch, model)
-            if update is not None:
-                of_main = double_differences(epoch.system, epoch.elevation_rad, epoch.use[None])[0]
-                misses_per_m = update.misses_from(np.vstack([of_main, of_main]))
-                unchecked &= self._tests.could_hide_a_slip(update.misses[0], int(update.freedom[0]), misses_per_m)
-            if update is None or not unchecked.any():
-                return epoch, update
-            epoch = _restarted(epoch, unchecked)
+    def _accept(self, attempt: Attempt, model: CarrierErrorModel, blamed: dict[int, float]) -> list[FilterOutcome]:
+        """Give the bank the attempt's states. A filter whose fix has failed its test gives its float solution."""
+        self._bank.prefilter.estimate, self._bank.carriers.estimate = attempt.widelanes, attempt.carriers
+        holds, values, covariance = attempt.fix_excess <= 1, attempt.floats.values, attempt.floats.covariance
+        if fix := attempt.fix:
+            values = np.where(holds[..., None, None], fix.position.values, values)
+            covariance = np.where(holds[..., None, None], fix.position.covariance, covariance)
+        steps = Estimate(np.ascontiguousarray(values), np.where(attempt.solved[..., None, None], covariance, np.nan))
+        return [
+            FilterOutcome(self._baseline(attempt, epoch, steps.take(epoch)), blamed, sigma_m)
+            for epoch, sigma_m in enumerate(model.difference_sigma_m)
+        ]
 
-    def _attempt(self, epoch: Differences, model: CarrierErrorModel, update: KalmanUpdate | None) -> _Attempt | None:
-        self._bank.prefilter.follow(epoch.sats, epoch.continued)
-        if update is None:
-            return None
-        differences = self._differences(epoch)
-        prefiltered = self._prefilter_update(epoch, model, differences)
-        carriers, widelanes = update.posterior(), prefiltered.posterior()
-        joined = self._join(update, carriers, widelanes, model, differences * update.solved[:, None, None])
-        excesses = [self._tests.excess(each.misses, each.freedom) for each in (update, prefiltered, joined)]
-        floats = joined.posterior()
-        fix = self._fix(floats, epoch)
-        return _Attempt(
-            widelanes=widelanes,
-            carriers=carriers,
-            floats=floats.first(3),
-            solved=update.solved,
-            differences=int(prefiltered.freedom[0]),
-            float_excess=np.max(excesses, axis=0),
-            fix=fix,
-            fix_excess=self._tests.excess(fix.misses, fix.count) if fix else np.zeros(len(differences)),
-        )
-
-    def _baseline(self, attempt: _Attempt) -> Baseline:
-        """A filter whose fix has failed its test gives its float solution."""
-        settings, fix, steps = self._settings, attempt.fix, attempt.floats
-        holds = attempt.fix_excess <= 1
-        if fix:
-            steps = Estimate(
-                np.where(holds[:, None, None], fix.position.values, steps.values),
-                np.where(holds[:, None, None], fix.position.covariance, steps.covariance),
-            )
-        fixed = int(fix.count[0] * holds[0]) if fix else 0
+    def _baseline(self, attempt: Attempt, epoch: int, steps: Estimate) -> Baseline:
+        settings, fix, main = self._settings, attempt.fix, (epoch, 0)
+        differences, fix_excess = attempt.differences.item(epoch), attempt.fix_excess.item(main)
+        holds = fix_excess <= 1
+        fixed = fix.count.item(main) if fix and holds else 0
         return Baseline(
-            steps=replace(steps, covariance=np.where(attempt.solved[:, None, None], steps.covariance, np.nan)),
+            steps=steps,
             suspects=self._bank.suspects,
             k=k_ffmd(settings.integrity_risk, settings.wrong_fix_risk if fixed else 0.0),
-            spare=attempt.differences - 3,
-            excess=float(max(attempt.float_excess[0], attempt.fix_excess[0] * holds[0])),
-            ambiguities=fix.integers.shape[1] if fix and fixed else 2 * attempt.differences,
+            spare=differences - 3,
+            excess=max(attempt.float_excess.item(main), fix_excess * holds),
+            ambiguities=fix.integers.shape[-1] if fix and fixed else 2 * differences,
             fixed=fixed,
-            wrong_fix_risk=float(fix.wrong_fix_risk[0]) if fix and fixed else 0.0,
+            wrong_fix_risk=fix.wrong_fix_risk.item(main) if fix and fixed else 0.0,
         )
-
-    def _prefilter_update(self, epoch: Differences, model: CarrierErrorModel, differences: FloatArray) -> KalmanUpdate:
-        (wide, narrow), states = model.lanes, self._bank.prefilter
-        states.follow(epoch.sats, epoch.continued)
-        free_m = np.sum(wide * epoch.carrier_m - narrow * epoch.code_m, axis=0)
-        measured = Estimate(free_m[:, None], np.diag(model.widelane_white_m2())).of(differences)
-        return KalmanUpdate(states.estimate, differences @ states.design(model.widelane_coefficients()), measured)
-
-    def _carrier_update(self, epoch: Differences, model: CarrierErrorModel) -> KalmanUpdate | None:
-        """None if the satellites give no position."""
-        states = self._bank.carriers
-        states.follow(epoch.sats, epoch.continued)
-        if np.count_nonzero(epoch.use) < 4:
-            return None
-        differences = _on_both_bands(self._differences(epoch))
-        measured_m = np.column_stack([epoch.carrier_m.ravel(), np.vstack([model.biases_m, model.biases_m])])
-        measured = Estimate(measured_m, np.diag(np.tile(model.carrier_white_m2, 2))).of(differences)
-        design = differences @ np.vstack(list(states.design(model.carrier_coefficients())))
-        geometry = differences @ np.vstack([epoch.geometry, epoch.geometry])
-        update = KalmanUpdate(states.estimate, design, measured, geometry)
-        return update if update.solved[0] else None
-
-    def _join(
-        self,
-        update: KalmanUpdate,
-        carriers: Estimate,
-        widelanes: Estimate,
-        model: CarrierErrorModel,
-        differences: FloatArray,
-    ) -> KalmanUpdate:
-        """On the position, the first band's ambiguities and the second's. The troposphere is in no widelane."""
-        places, wide = np.append(self._bank.carriers.place(0), self._bank.carriers.place(1)), model.lanes[0]
-        covariance = np.empty((len(differences), 3 + len(places), 3 + len(places)))
-        covariance[:, :3, :3] = update.unknowns.covariance
-        covariance[:, :3, 3:] = update.unknowns_with_states[..., places] * update.solved[:, None, None]
-        covariance[:, 3:, :3] = transposed(covariance[:, :3, 3:])
-        covariance[:, 3:, 3:] = carriers.covariance[:, places[:, None], places]
-        prior = Estimate(np.concatenate([update.unknowns.values, carriers.values[:, places]], axis=1), covariance)
-        design = np.hstack([np.zeros((wide.shape[1], 3)), np.diag(wide[0]), np.diag(wide[1])])
-        own = self._bank.prefilter.place(0)
-        measured_m = np.zeros((len(differences), len(own), COLUMNS))
-        measured_m[..., 0] = widelanes.values[:, own, 0]
-        noise_m2 = widelanes.covariance[:, own[:, None], own] + np.diag(model.widelane_floor_m2())
-        return KalmanUpdate(prior, differences @ design, Estimate(measured_m, noise_m2).of(differences))
-
-    def _fix(self, floats: Estimate, epoch: Differences) -> Bootstrapped | None:
-        """None if there is nothing to fix."""
-        if not self._settings.fixing:
-            return None
-        fixable: BoolArray = (epoch.use & (epoch.family >= 0)).ravel()
-        names = [(sat, band) for band in range(2) for sat in epoch.sats.tolist()]
-        families = epoch.family.ravel().tolist()
-        members = [(names[place], families[place]) for place in np.flatnonzero(fixable).tolist()]
-        in_cycles = np.diag(np.append(np.ones(3), 1 / epoch.wavelength_m))[np.append([True] * 3, fixable)]
-        floats = floats.of(in_cycles)
-        swaps = max(round(_SWAPS_PER_S * min(self._interval_s, 60)), _FEWEST_SWAPS)
-        rows = self._bank.lattice.combinations(members, floats.covariance[:, 3:, 3:], swaps)
-        filters, count, _ = rows.shape
-        if not count:
-            return None
-        both = np.zeros((filters, 3 + count, 3 + len(members)))
-        both[:, :3, :3], both[:, 3:, 3:] = np.eye(3), rows
-        return bootstrap(floats.of(both), allowed_wrong_fix_risks(self._settings, filters))

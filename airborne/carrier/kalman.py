@@ -1,4 +1,5 @@
-"""A bank of Kalman filters whose states belong to satellites that come and go. The first axis is the filter's.
+"""A bank of Kalman filters whose states belong to satellites that come and go. The last axis before a matrix
+is the filter's, and one of epochs may stand before that.
 
 States are single differences and measurements double differences, so a change of reference satellite changes no
 state. Beside its estimate a filter carries further columns through the same gains: each is the bias that one
@@ -9,6 +10,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from scipy.linalg.lapack import dtrtri
 
 from gnss_models.arrays import BoolArray, FloatArray, IntArray, Rows
 
@@ -19,19 +21,37 @@ def transposed(matrices: FloatArray) -> FloatArray:
     return matrices.swapaxes(-1, -2)
 
 
+def as_diagonal(vectors: FloatArray) -> FloatArray:
+    return vectors[..., None] * np.eye(vectors.shape[-1])
+
+
+def diagonals(matrices: FloatArray) -> FloatArray:
+    """A view that can be written to."""
+    return np.einsum("...ii->...i", matrices)
+
+
+def inverse_of_lower(matrices: FloatArray) -> FloatArray:
+    """Of lower triangular matrices. LAPACK's routine for those is several times quicker than the general one."""
+    inverses = matrices.copy()
+    for upper in transposed(inverses).reshape(-1, *matrices.shape[-2:]):
+        dtrtri(upper, overwrite_c=True)
+    return inverses
+
+
 def double_differences(group: IntArray, elevation_rad: FloatArray, use: BoolArray) -> FloatArray:
     """Each satellite in use less the highest of its group (eq. 15). `use` is (filter, satellite).
 
+    `elevation_rad` is (..., satellite), and the result is (..., filter, row, satellite).
     So that all filters have one shape, there is a row for every satellite. It is zero if that gives no difference.
     """
-    rivals = np.where((group[:, None] == group) & use[:, None], elevation_rad, -np.inf)
+    rivals = np.where((group[:, None] == group) & use[:, None], elevation_rad[..., None, None, :], -np.inf)
     identity = np.eye(len(group))
     return (identity - identity[rivals.argmax(axis=-1)]) * use[..., None]
 
 
 @dataclass(frozen=True)
 class Estimate(Rows):
-    """`values` is (filter, state, column). The first column is the estimate, and the others are the biases."""
+    """`values` is (..., state, column). The first column is the estimate, and the others are the biases."""
 
     values: FloatArray
     covariance: FloatArray
@@ -41,7 +61,7 @@ class Estimate(Rows):
         return type(self)(rows @ self.values, rows @ self.covariance @ transposed(rows))
 
     def first(self, states: int) -> Self:
-        return type(self)(self.values[:, :states], self.covariance[:, :states, :states])
+        return type(self)(self.values[..., :states, :], self.covariance[..., :states, :states])
 
 
 class KalmanUpdate:
@@ -57,39 +77,38 @@ class KalmanUpdate:
         self._prior = prior
         seen = design @ prior.covariance
         expected = seen @ transposed(design) + measured.covariance
-        variances = np.einsum("fii->fi", expected)
-        self.freedom = np.count_nonzero(variances, axis=1)
+        variances = diagonals(expected)
+        self.freedom = (variances != 0).sum(axis=-1)
         variances[variances == 0] = 1.0
         # Whitening by the Cholesky factor keeps millimetres beside the tens of metres of a new ambiguity.
-        self._whiten = np.linalg.inv(np.linalg.cholesky(expected))
+        self.whitening = inverse_of_lower(np.asarray(np.linalg.cholesky(expected), dtype=np.float64))
         misses = measured.values - design @ prior.values
-        self.solved = np.ones(len(design), dtype=bool)
+        self.solved = np.ones(design.shape[:-2], dtype=bool)
         if geometry is not None:
             self._eliminate(geometry, misses, seen)
-        self._seen, self.misses = self._whiten @ seen, self._whiten @ misses
+        self._seen, self.misses = self.whitening @ seen, self.whitening @ misses
 
     def _eliminate(self, geometry: FloatArray, misses: FloatArray, seen: FloatArray) -> None:
         """Solve for the unknowns, and leave to the states only what those cannot explain."""
-        basis, triangle = np.linalg.qr(self._whiten @ geometry)
-        strengths = np.abs(np.einsum("fii->fi", triangle))
-        self.solved = strengths.min(axis=1) > _SINGULAR * strengths.max(axis=1)
+        basis, triangle = np.linalg.qr(self.whitening @ geometry)
+        strengths = np.abs(diagonals(triangle))
+        self.solved = strengths.min(axis=-1) > _SINGULAR * strengths.max(axis=-1)
         self.freedom = (self.freedom - geometry.shape[-1]) * self.solved
         triangle[~self.solved] = np.eye(geometry.shape[-1])
-        inverse, explained = np.linalg.inv(triangle), transposed(basis) @ self._whiten
+        inverse, explained = np.linalg.inv(triangle), transposed(basis) @ self.whitening
         gain = inverse @ explained
         self.unknowns = Estimate(gain @ misses, inverse @ transposed(inverse))
         self.unknowns_with_states = -gain @ seen  # their covariance
-        self._whiten = (self._whiten - basis @ explained) * self.solved[:, None, None]
+        self.whitening = (self.whitening - basis @ explained) * self.solved[..., None, None]
 
     def posterior(self) -> Estimate:
-        gain = np.ascontiguousarray(transposed(self._seen))
+        # As a copy, or numpy would take the product for a symmetric one, which is slower at this size.
+        gain = transposed(self._seen.copy())
         covariance = gain @ self._seen
         np.subtract(self._prior.covariance, covariance, out=covariance)
-        return Estimate(self._prior.values + gain @ self.misses, covariance)
-
-    def misses_from(self, faults: FloatArray) -> FloatArray:
-        """What each column of measurement errors would add to the first filter's misses."""
-        return self._whiten[0] @ faults
+        values = gain @ self.misses
+        values += self._prior.values
+        return Estimate(values, covariance)
 
 
 class MarkovStates:
@@ -99,6 +118,7 @@ class MarkovStates:
         self._variance, self._time_s, self._shared = sigma**2, time_s, shared
         self.kinds = len(sigma) - shared
         self._sats = np.zeros(0, dtype=np.int64)
+        self._step_for: tuple[float, int] | None = None  # the interval and the count of satellites of the last step
         self.estimate = Estimate(np.zeros((1, shared, columns)), np.diag(self._variance[:shared])[None])
 
     def restart(self, filters: BoolArray | slice = slice(None)) -> None:
@@ -124,12 +144,17 @@ class MarkovStates:
         covariance[:, now[:, None], now] = old.covariance[:, before[:, None], before]
         self.estimate = Estimate(values, covariance)
 
-    def wait(self, interval_s: float) -> None:
-        decay = self._spread(np.exp(-interval_s / self._time_s))
-        values, covariance = self.estimate.values, self.estimate.covariance
-        values *= decay[:, None]
-        covariance *= decay[:, None] * decay
-        np.einsum("fii->fi", covariance)[:] += self._spread(self._variance) * (1 - decay**2)
+    def carry(self, estimate: Estimate, interval_s: float) -> None:
+        """Move an estimate of these states so far on in time, in place."""
+        if self._step_for != (interval_s, len(self._sats)):
+            self._step_for = (interval_s, len(self._sats))
+            decay = self._spread(np.exp(-interval_s / self._time_s))
+            self._decay = np.repeat(decay[:, None], estimate.values.shape[-1], axis=1)
+            self._decay_of_pairs = decay[:, None] * decay
+            self._noise = self._spread(self._variance) * (1 - decay**2)
+        np.multiply(estimate.values, self._decay, out=estimate.values)
+        np.multiply(estimate.covariance, self._decay_of_pairs, out=estimate.covariance)
+        diagonals(estimate.covariance)[:] += self._noise
 
     def design(self, coefficients: FloatArray) -> FloatArray:
         """Rows of H for single differences, from what each takes of the shared states and of its satellite's own."""

@@ -17,11 +17,11 @@ def factorise(covariance: FloatArray) -> tuple[FloatArray, FloatArray]:
 
 
 def _could_gain(rows: FloatArray, covariance: FloatArray) -> BoolArray:
-    """For each filter, whether some swap of neighbours is well worth a reduction."""
-    lower, variance = factorise(rows @ covariance @ rows.swapaxes(1, 2))
-    link = np.diagonal(lower, -1, 1, 2)
-    first = variance[:, 1:] + (link - np.rint(link)) ** 2 * variance[:, :-1]
-    return np.logical_or.reduce(first < _WORTH_A_REDUCTION * variance[:, :-1], axis=1)
+    """For each set of rows, whether some swap of neighbours is well worth a reduction."""
+    lower, variance = factorise(rows @ covariance @ rows.swapaxes(-1, -2))
+    link = np.diagonal(lower, -1, -2, -1)
+    first = variance[..., 1:] + (link - np.rint(link)) ** 2 * variance[..., :-1]
+    return np.logical_or.reduce(first < _WORTH_A_REDUCTION * variance[..., :-1], axis=-1)
 
 
 def decorrelate(rows: FloatArray, covariance: FloatArray, swaps: int) -> FloatArray:
@@ -92,12 +92,24 @@ class Lattice:
         self._members = members
 
     def combinations(
-        self, members: Sequence[tuple[Hashable, Hashable]], covariance: FloatArray, swaps: int
+        self, members: Sequence[tuple[Hashable, Hashable]], covariance: FloatArray, swaps: IntArray
     ) -> FloatArray:
-        """`members` has each ambiguity's name and family, in the order of `covariance`, which is in cycles."""
+        """The rows at each epoch of a run, as (epoch, filter, combination, ambiguity).
+
+        `members` has each ambiguity's name and family, in the order of `covariance`, which is in cycles.
+        `swaps` limits the work at each epoch.
+        """
         if list(members) != self._members:
             self._follow(list(members))
-        if self._rows.shape[1]:
-            for number in np.flatnonzero(_could_gain(self._rows, covariance)):
-                self._rows[number] = decorrelate(self._rows[number], covariance[number], swaps)
-        return self._rows
+        rows = np.repeat(self._rows[None], len(covariance), axis=0)
+        if not self._rows.shape[1]:
+            return rows
+        gains = _could_gain(rows, covariance)
+        for number in np.flatnonzero(gains.any(axis=0)):
+            for epoch in range(len(rows)):
+                if gains[epoch, number]:
+                    rows[epoch:, number] = decorrelate(rows[epoch, number], covariance[epoch, number], swaps[epoch])
+                    later = (slice(epoch + 1, None), number)
+                    gains[later] = _could_gain(rows[later], covariance[later])
+        self._rows = rows[-1].copy()
+        return rows

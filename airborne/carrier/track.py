@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cache, partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -27,14 +27,16 @@ from gnss_models.troposphere.anomalies import CASES
 from gnss_models.troposphere.unb import TroposphereSettings
 from messages.station import StationData
 from receiver.ephemeris_store import EphemerisStore
-from receiver.exclusions import Exclusion, ExclusionArray
+from receiver.exclusions import Exclusion, ExclusionArray, add_reasons
 from receiver.memory import NEVER_NS
 from receiver.observations import TAG_TOLERANCE_NS
 from receiver.settings import ChannelSettings
 
+_NO_CORRECTIONS = np.full(SAT_COUNT, Exclusion.NO_CORRECTION, np.uint8)
+
 
 def _unknown(*shape: int) -> FloatArray:
-    return field(default_factory=lambda: np.full(shape, np.nan))
+    return field(default_factory=np.full(shape, np.nan).copy)
 
 
 @dataclass
@@ -42,8 +44,8 @@ class Row:
     """One epoch's result. Covariance and biases are on `axes`; arrays over satellites hold every satellite."""
 
     age_s: float = np.inf  # of the last epoch that both ends have
-    exclusion: ExclusionArray = field(default_factory=lambda: np.full(SAT_COUNT, Exclusion.NO_CORRECTION, np.uint8))
-    ground_pair: IntArray = field(default_factory=lambda: np.full(SAT_COUNT, SignalPair.L1_ALONE))
+    exclusion: ExclusionArray = field(default_factory=_NO_CORRECTIONS.copy)
+    ground_pair: IntArray = field(default_factory=np.full(SAT_COUNT, SignalPair.L1_ALONE).copy)
     sigma_m: FloatArray = _unknown(SAT_COUNT)
     blamed_at: FloatArray = _unknown(SAT_COUNT)
     spare: int = -1
@@ -70,11 +72,26 @@ class _Anchor:
     own: OwnEpoch
     station: StationEpoch
     axes: FloatArray
-    model: Callable[[], RangeModel]  # of this epoch alone; only coasting needs it
+    build_model: Callable[[], RangeModel]
     exclusion: ExclusionArray
-    matched: Matched | None
+    run: Matched | None
+    place: int  # of this epoch in that run
     outcome: FilterOutcome | None
-    time_tag: TagVerdict = field(default_factory=TagVerdict)
+    time_tag: TagVerdict
+
+    @cached_property
+    def model(self) -> RangeModel:
+        """Of this epoch alone. Only coasting needs it."""
+        return self.build_model()
+
+
+def _exclusions(common: CommonEpochs, epoch: int, is_surplus: BoolArray, held_out: BoolArray) -> ExclusionArray:
+    """For every satellite."""
+    exclusion = _NO_CORRECTIONS.copy()
+    exclusion[common.sats] = common.exclusion[epoch]
+    if is_surplus.any() or held_out.any():
+        return add_reasons(exclusion, [(is_surplus, Exclusion.SURPLUS), (held_out, Exclusion.RESIDUAL)])
+    return exclusion
 
 
 class FilterTrack:
@@ -149,41 +166,56 @@ class FilterTrack:
         station = service.station
         common = CommonEpochs(pairs, self._model(pairs, station), self._store, self._settings.check_ephemeris_crc)
         self._differencer.begin(common)
-        for epoch, time_tag in enumerate(self._tag_monitor.process(common)):
-            own, heard = pairs[epoch]
-            held_out = own.tag_ns - self._blamed_ns <= to_ns(self._carrier.exclusion_s)
-            exclusion = np.full(SAT_COUNT, Exclusion.NO_CORRECTION, dtype=np.uint8)
-            exclusion[common.sats] = common.exclusion[epoch]
-            self._is_faulty[common.sats] |= common.is_faulty[epoch]
-            matched = outcome = None
-            if common.is_placed[epoch]:
-                is_surplus = self._surplus(common, epoch)
-                exclusion[is_surplus & (exclusion == Exclusion.NONE)] = Exclusion.SURPLUS
-                matched = self._differencer.match(epoch, held_out | is_surplus)
-                zenith_sigma_m = float(common.sight.zenith_sigma_m[epoch])
-                conditions = Conditions(station.sigma_gradient_m_per_m, zenith_sigma_m, service.anomalies)
-                outcome = self._estimate(own.tag_ns, matched, conditions)
-                held_out[list(outcome.blamed)] = True
-            exclusion[held_out & (exclusion == Exclusion.NONE)] = Exclusion.RESIDUAL
-            model = cache(partial(self._model, [pairs[epoch]], station))
-            yield _Anchor(own, heard, common.model.axes[epoch], model, exclusion, matched, outcome, time_tag)
+        time_tags, is_surplus = self._tag_monitor.process(common), self._surplus(common)
+        is_steady = self._differencer.is_steady()
+        is_steady[1:] &= (is_surplus[1:] == is_surplus[:-1]).all(axis=1)
+        first = 0
+        while first < len(pairs):
+            run, held_out = self._next_run(common, first, is_steady)
+            self._is_faulty[common.sats] |= common.is_faulty[first]
+            matched, outcomes = None, list[FilterOutcome | None]([None])
+            if common.is_placed[first]:
+                matched = self._differencer.match(run, held_out | is_surplus[first])
+                conditions = Conditions(
+                    station.sigma_gradient_m_per_m, common.sight.zenith_sigma_m[run], service.anomalies
+                )
+                outcomes = [*self._estimate(pairs[first][0].tag_ns, matched, conditions)]
+                self._differencer.reach(first + len(outcomes) - 1)
+            for place, outcome in enumerate(outcomes):
+                epoch = first + place
+                held_out[list(outcome.blamed if outcome else ())] = True
+                exclusion = _exclusions(common, epoch, is_surplus[epoch], held_out)
+                model = partial(self._model, [pairs[epoch]], station)
+                axes = common.model.axes[epoch]
+                yield _Anchor(*pairs[epoch], axes, model, exclusion, matched, place, outcome, time_tags[epoch])
+            first += len(outcomes)
 
-    def _surplus(self, common: CommonEpochs, epoch: int) -> BoolArray:
-        """For every satellite, whether the filters have no room for it."""
-        is_surplus = np.zeros(SAT_COUNT, dtype=bool)
-        is_surplus[common.sats] = self._shortlist.left_off(
-            common.sats, common.use[epoch], common.has_states[epoch], common.sight.elevation_rad[epoch]
-        )
+    def _next_run(self, common: CommonEpochs, first: int, is_steady: BoolArray) -> tuple[slice, BoolArray]:
+        """The epochs from `first` in which nothing changes, and the satellites that are held out in them."""
+        window = slice(first, first + self._estimator.useful_run_length)
+        held_out = common.own_tag_ns[window, None] - self._blamed_ns <= to_ns(self._carrier.exclusion_s)
+        goes_on = (is_steady[window] & (held_out == held_out[0]).all(axis=1))[1:]
+        return slice(first, first + 1 + int(np.logical_and.accumulate(goes_on).sum())), held_out[0]
+
+    def _surplus(self, common: CommonEpochs) -> BoolArray:
+        """For each epoch and every satellite, whether the filters have no room for it."""
+        is_surplus = np.zeros((len(common.pairs), SAT_COUNT), dtype=bool)
+        for epoch in np.flatnonzero(common.is_placed).tolist():
+            is_surplus[epoch, common.sats] = self._shortlist.left_off(
+                common.sats, common.use[epoch], common.has_states[epoch], common.sight.elevation_rad[epoch]
+            )
         return is_surplus
 
-    def _estimate(self, tag_ns: int, matched: Matched, conditions: Conditions) -> FilterOutcome:
-        outcome = self._estimator.process(matched.differences, conditions, np.flatnonzero(self._is_faulty))
+    def _estimate(self, tag_ns: int, matched: Matched, conditions: Conditions) -> list[FilterOutcome]:
+        """The outcomes of the epochs that the filters take. Only one that is taken alone can have a failure."""
+        outcomes = self._estimator.process_run(matched.differences, conditions, np.flatnonzero(self._is_faulty))
+        outcome = outcomes[0]
         self._is_faulty[:] = False
         if outcome.blamed or outcome.failed_at:
             blamed = np.array(list(outcome.blamed), dtype=np.int64)
             self._blamed_ns[blamed], self._blamed_at[blamed] = tag_ns, list(outcome.blamed.values())
             self._differencer.forget(slice(None) if outcome.failed_at else blamed)
-        return outcome
+        return outcomes
 
     def _row(self, own: OwnEpoch, anchor: _Anchor) -> Row:
         antenna, ranges, outcome = anchor.station.antenna, anchor.station.ranges, anchor.outcome
@@ -193,26 +225,27 @@ class FilterTrack:
             return row
         row.exclusion, row.blamed_at = anchor.exclusion, self._blamed_at.copy()
         row.time_tag_error_s = anchor.time_tag.error_s
-        if anchor.matched and outcome:
-            row.sigma_m[anchor.matched.differences.sats], row.excess = outcome.sigma_m, outcome.failed_at
-            self._place(row, own, anchor, anchor.matched, outcome)
+        if anchor.run and outcome:
+            row.sigma_m[anchor.run.differences.sats], row.excess = outcome.sigma_m, outcome.failed_at
+            self._place(row, own, anchor, anchor.run, outcome)
         return row
 
-    def _place(self, row: Row, own: OwnEpoch, anchor: _Anchor, matched: Matched, outcome: FilterOutcome) -> None:
+    def _place(self, row: Row, own: OwnEpoch, anchor: _Anchor, run: Matched, outcome: FilterOutcome) -> None:
         if (baseline := outcome.baseline) is None:
             return
         antenna, steps = anchor.station.antenna, baseline.steps
-        position_m = matched.position_m + steps.values[0, :, 0] @ anchor.axes
+        position_m = run.position_m[anchor.place] + steps.values[0, :, 0] @ anchor.axes
         spare, excess, unseen_m = baseline.spare, baseline.excess, 0.0
         if own.tag_ns != anchor.own.tag_ns:
-            coasted = self._coaster.carry(matched, anchor.own, baseline, list(outcome.blamed), own, anchor.model())
+            matched = run.epoch(anchor.place)
+            coasted = self._coaster.carry(matched, anchor.own, baseline, list(outcome.blamed), own, anchor.model)
             if coasted is None:
                 return
             steps = Estimate(steps.values.copy(), steps.covariance + coasted.errors.covariance)
             steps.values[..., :1] += coasted.errors.values
             position_m, unseen_m = coasted.position_m, coasted.unseen_m
             spare, excess = min(spare, coasted.spare), max(excess, coasted.excess)
-        since_s = row.age_s + matched.lead_s
+        since_s = row.age_s + run.lead_s.item(anchor.place)
         row.position_m, row.axes = position_m, anchor.axes
         row.antenna_m = antenna.position_m + antenna.velocity_m_s * since_s
         antenna_doubt_m = antenna.velocity_error_m_s * abs(since_s) + antenna.acceleration_m_s2 * since_s**2 / 2

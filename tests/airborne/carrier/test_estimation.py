@@ -144,7 +144,7 @@ def test_the_lattice_holds_every_integer_difference_and_no_other_as_satellites_c
         present = rng.permutation(np.flatnonzero(rng.random(12) < 0.7))
         family = present % 3
         members = list(zip(present, family, strict=True))
-        (rows,) = lattice.combinations(members, covariance[np.ix_(present, present)][None], 500)
+        ((rows,),) = lattice.combinations(members, covariance[np.ix_(present, present)][None, None], [500])
         firsts = np.unique(family, return_index=True)[1]
         assert not (rows @ (family[:, None] == np.arange(3))).any()
         assert abs(np.linalg.det(np.delete(rows, firsts, axis=1))) == pytest.approx(1)
