@@ -35,7 +35,7 @@ def _limits(false_alarm: float, freedom: IntArray | int) -> FloatArray:
 
 @dataclass(frozen=True)
 class Consistency:
-    """Misses are whitened, as (..., measurement, column): the real ones, then any that the bounded anomalies would cause."""
+    """Misses are whitened, as (..., measurement, column): the real ones, then those that each anomaly would cause."""
 
     monitors: MonitorSettings
     hidden_slip_m: float
