@@ -1,4 +1,4 @@
-"""The `demo` command: runs every service on simulated receivers, and then writes the reports."""
+"""The `demo` command: runs every service on simulated receivers, and ends on the flight's result."""
 
 import logging
 from argparse import Namespace

@@ -130,8 +130,7 @@ def _on_dfree(solution: View, flagged: list[str]) -> Stage:
     return Stage(
         "Guidance is available",
         f"The vertical protection level (VPL) is under its limit of {solution['val_m']:.0f} m. "
-        f"The aircraft uses divergence-free smoothing (DFree), with {_in_use(solution)}. "
-        "No monitor sees an ionosphere front.",
+        f"The aircraft uses divergence-free smoothing (DFree), with {_in_use(solution)}.",
     )
 
 
