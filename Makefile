@@ -21,7 +21,7 @@ lint: .venv/.has-lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-BENCHMARKS ?= replay_speed refusals live_latency many_aircraft many_approaches long_trial
+BENCHMARKS ?= replay_speed convert_speed refusals live_latency many_aircraft many_approaches long_trial
 bench: .venv/.has-test
 	for name in $(BENCHMARKS); do $(BIN)/python -m benchmarks.$$name || exit; done
 

@@ -5,6 +5,7 @@ With one axis a level bounds that axis. With two it bounds every direction in th
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -148,7 +149,7 @@ class Levels:
     wall_m: FloatArray
     latency_m: FloatArray  # what may have happened since the station's last ranges
 
-    @property
+    @cached_property
     def largest_m(self) -> FloatArray:
         """The protection level itself. It is NaN where the fault-free level is."""
         hypotheses_m = np.fmax.reduce([self.h0_m, self.h1_m, self.iono_m, self.ephemeris_m, self.range_fault_m])

@@ -42,6 +42,13 @@ def _check_document(value: Any, path: Path, depth: int = 0) -> None:
         raise InputError(f"{path}: a whole number has more than 64 bits")
 
 
+_HINT_BY_CHARACTER = {
+    "`": "; remove the Markdown fence",
+    ",": "; decimals take a point, not a comma",
+    "<": "; put your own value in place of the words in < and >",
+}
+
+
 def _toml_hint(error: str, text: str) -> str:
     """The line itself is not shown, as a start-up command may hold a password."""
     if "\\" in error or "hex" in error:
@@ -52,7 +59,7 @@ def _toml_hint(error: str, text: str) -> str:
         from unicodedata import name
 
         return f"; type the {name(found, 'character').lower()} there again as plain text"
-    return {"`": "; remove the Markdown fence", ",": "; decimals take a point, not a comma"}.get(found, "")
+    return _HINT_BY_CHARACTER.get(found, "")
 
 
 def parse_document(parse: Callable[[str], Any], text: str, path: Path, language: str) -> Any:

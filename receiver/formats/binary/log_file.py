@@ -1,6 +1,7 @@
 """A receiver's log as a file, read piece by piece."""
 
 import contextlib
+import re
 from collections.abc import Callable, Generator, Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -19,6 +20,8 @@ from receiver.navigation import NavigationData
 from receiver.settings import LogOptions
 
 _SEARCH_STEP_BYTES = 4096
+# Its frames would pass for those of one receiver.
+_GROUND_RECORDING = re.compile(rb'dfgbas recording .{0,40}"service": "ground"', re.DOTALL)
 
 
 def starts_with_frames(piece: bytes) -> bool:
@@ -45,6 +48,11 @@ class LogFile:
 
     def tables(self) -> Generator[ObservationTable, None, None]:
         """The epochs, in time order. Warnings come when the reading ends or is closed."""
+        if _GROUND_RECORDING.match(next(read_pieces(self.path, lambda _: None))):
+            raise InputError(
+                f"{self.path} is the ground service's recording, which holds the epochs of all its receivers. "
+                "To run it again, use: dfgbas replay --reference ground.rec --rover FILE --out DIR"
+            )
         with contextlib.closing(self._read()) as tables:
             yield from in_time_order(tables, self._warn)
 

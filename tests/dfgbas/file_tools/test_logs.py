@@ -177,3 +177,12 @@ def test_rinex_does_not_load_the_decoders(short):
         "s.is_receiver_log(folder / 'aircraft.obs'); sys.exit('receiver.formats.binary' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", program, short], cwd=ROOT, check=False).returncode == 0
+
+
+def test_the_grounds_recording_is_not_taken_for_the_log_of_one_receiver(tmp_path):
+    recording = ROOT / "tests/released/format1/ground/ground.rec"
+    with pytest.raises(InputError, match="the epochs of all its receivers"):
+        convert_log(recording, tmp_path / "out", None, False, print)
+    with pytest.raises(InputError, match="dfgbas replay --reference"):
+        inspect_file(recording, None)
+    assert not (tmp_path / "out").exists()
