@@ -6,6 +6,7 @@ time. Arrays have the axes (epoch, filter) in front.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -25,7 +26,7 @@ _SWAPS_PER_S, _FEWEST_SWAPS = 200, 100  # of the decorrelation, which goes on at
 
 @dataclass(frozen=True)
 class Attempt:
-    """It can be tested before the bank takes it."""
+    """The filters' results and the figures of their tests. The bank has not yet taken them."""
 
     widelanes: Estimate  # the states after the last epoch
     carriers: Estimate  # the same
@@ -58,13 +59,17 @@ class Attempter:
     """Works on one run with one error model. The bank must have been carried to the run's first epoch."""
 
     def __init__(self, bank: Bank, run: Differences, model: CarrierErrorModel, intervals_s: FloatArray) -> None:
-        self.run = run
+        self._run = run
         self._bank, self._model, self._intervals_s = bank, model, intervals_s
-        use = run.use & (bank.suspects[:, None] != run.sats)
-        self._differences = double_differences(run.system, run.elevation_rad, use)
+
+    @cached_property
+    def _differences(self) -> FloatArray:
+        """Each filter's double differences. There must be a satellite."""
+        use = self._run.use & (self._bank.suspects[:, None] != self._run.sats)
+        return double_differences(self._run.system, self._run.elevation_rad, use)
 
     def filter_widelanes(self) -> Filtered:
-        run, model, states = self.run, self._model, self._bank.prefilter
+        run, model, states = self._run, self._model, self._bank.prefilter
         wide, narrow = model.lanes
         states.follow(run.sats, run.continued)
         free_m = np.sum(wide * run.carrier_m - narrow * run.code_m, axis=-2)
@@ -74,11 +79,11 @@ class Attempter:
 
     def filter_carriers(self) -> Filtered | None:
         """The position, the first band's ambiguities and the second's. None with under four satellites."""
-        run, model, states = self.run, self._model, self._bank.carriers
+        run, model, states = self._run, self._model, self._bank.carriers
         states.follow(run.sats, run.continued)
         if np.count_nonzero(run.use) < 4:
             return None
-        differences, rows = _on_both_bands(self._differences), (len(run), 2 * len(run.sats), -1)
+        differences, rows = _on_both_bands(self._differences), (run.epoch_count, 2 * len(run.sats), -1)
         measured_m = np.concatenate([run.carrier_m.reshape(rows), np.tile(model.biases_m, (2, 1))], axis=-1)
         measured = _for_each_filter(measured_m, np.tile(model.carrier_white_m2, 2), differences)
         design = differences @ states.design(model.carrier_coefficients()).reshape(rows)[:, None]
@@ -88,7 +93,7 @@ class Attempter:
 
     def could_hide_a_slip(self, carriers: Filtered, tests: Consistency) -> BoolArray:
         """(epoch, satellite): those that go on from the epoch before, though the others cannot check them."""
-        run = self.run
+        run = self._run
         of_main = self._differences[:, 0]
         misses_per_m = carriers.main_whitening @ np.tile(of_main, (2, 1))
         unchecked = run.use & tests.could_hide_a_slip(carriers.misses[:, 0], carriers.freedom[:, 0], misses_per_m)
@@ -117,15 +122,15 @@ class Attempter:
         """The prefilter's widelanes as measurements of the carrier filter's ambiguities. They have no troposphere."""
         wide, differences = self._model.lanes[0], self._differences * carriers.solved[..., None, None]
         design = np.hstack([np.zeros((wide.shape[1], 3)), np.diag(wide[0]), np.diag(wide[1])])
-        noise_m2 = widelanes.wanted.covariance + as_diagonal(self._model.widelane_floor_m2())[:, None]
-        measured = Estimate(widelanes.wanted.values, noise_m2).of(differences)
+        noise_m2 = widelanes.chosen.covariance + as_diagonal(self._model.widelane_floor_m2())[:, None]
+        measured = Estimate(widelanes.chosen.values, noise_m2).of(differences)
         measured_m = np.zeros((*differences.shape[:-1], COLUMNS))
         measured_m[..., :1] = measured.values
-        return KalmanUpdate(carriers.wanted, differences @ design, Estimate(measured_m, measured.covariance))
+        return KalmanUpdate(carriers.chosen, differences @ design, Estimate(measured_m, measured.covariance))
 
     def _fix(self, floats: Estimate, lattice: Lattice, settings: CarrierSettings) -> Bootstrapped | None:
         """None if there is nothing to fix."""
-        run = self.run
+        run = self._run
         fixable: BoolArray = (run.use & (run.family >= 0)).ravel()
         names = [(sat, band) for band in range(2) for sat in run.sats.tolist()]
         families = run.family.ravel().tolist()

@@ -76,7 +76,7 @@ class Differencer:
     def match(self, run: slice, held_out: BoolArray) -> Matched:
         """Of placed epochs that are steady after the first. `held_out` has an entry for every satellite.
 
-        `reach` must then be told how far the filters have come.
+        `note_last_taken` must then be told how far the filters have come.
         """
         common, first = self._common, run.start
         columns = np.flatnonzero(common.has_states[first] & ~held_out[common.sats])
@@ -117,7 +117,7 @@ class Differencer:
             lead_s=(own_ns - station_ns) / SECOND_NS - common.clock_m[run] / SPEED_OF_LIGHT_M_S,
         )
 
-    def reach(self, epoch: int) -> None:
+    def note_last_taken(self, epoch: int) -> None:
         """Note the last epoch that the filters have taken."""
         self._last_tags_ns = (int(self._common.own_tag_ns[epoch]), int(self._common.station_tag_ns[epoch]))
 

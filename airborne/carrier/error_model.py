@@ -44,8 +44,9 @@ class Differences:
     elevation_rad: FloatArray
     azimuth_rad: FloatArray
 
-    def __len__(self) -> int:
-        """The count of a run's epochs."""
+    @property
+    def epoch_count(self) -> int:
+        """Of a run."""
         return len(self.geometry)
 
     def epochs(self, index: int | slice | None) -> "Differences":

@@ -6,6 +6,7 @@ nothing changes and no test fails are worked out together. Any other epoch is ta
 
 from copy import deepcopy
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -48,6 +49,11 @@ class FilterOutcome:
     failed_at: float = 0.0  # the excess of a failure that no satellite explains
 
 
+class _Taken(NamedTuple):
+    outcomes: list[FilterOutcome]  # of all the epochs that were offered, or of none
+    quiet_epochs: int  # that come before the first one which needs a decision
+
+
 def _restarted(run: Differences, which: BoolArray) -> Differences:
     return replace(run, continued=run.continued & ~which)
 
@@ -87,9 +93,10 @@ class Estimator:
         count = 1 if must_forget else self._bank.epochs_with_these_rows(self._suspected(run), np.asarray(run.time_s))
         while count > 1:
             first = slice(count)
-            outcomes, count = self._take_if_quiet(run.epochs(first), conditions.epochs(first), intervals_s[first])
-            if outcomes:
-                return outcomes
+            taken = self._take_if_quiet(run.epochs(first), conditions.epochs(first), intervals_s[first])
+            if taken.outcomes:
+                return taken.outcomes
+            count = taken.quiet_epochs
         first = slice(1)
         forgotten = faulty if must_forget else _NONE
         return [self._take_alone(run.epochs(first), conditions.epochs(first), intervals_s[first], forgotten)]
@@ -109,25 +116,23 @@ class Estimator:
     def _model(self, run: Differences, conditions: Conditions, intervals_s: FloatArray) -> CarrierErrorModel:
         return CarrierErrorModel(run, conditions, self._settings, self._mask_rad, intervals_s)
 
-    def _take_if_quiet(
-        self, run: Differences, conditions: Conditions, intervals_s: FloatArray
-    ) -> tuple[list[FilterOutcome], int]:
-        """Take all these epochs, or none if any needs a decision. Also return how many come before the first such."""
+    def _take_if_quiet(self, run: Differences, conditions: Conditions, intervals_s: FloatArray) -> _Taken:
+        """Take all these epochs, or none if any needs a decision."""
         bank, model = self._bank, self._model(run, conditions, intervals_s)
         attempter, lattice = Attempter(bank, run, model, intervals_s), deepcopy(bank.lattice)
         if (carriers := attempter.filter_carriers()) is None:
-            return [], 0
+            return _Taken([], 0)
         attempt = attempter.attempt(carriers, lattice, self._tests, self._settings)
         is_quiet = attempt.solved[:, 0] & (attempt.excess[:, 0] <= 1)
         is_quiet &= ~attempter.could_hide_a_slip(carriers, self._tests).any(axis=1)
         if not is_quiet.all():
             self._quiet_epochs = 0
-            return [], int(is_quiet.argmin())
-        self._quiet_epochs += len(run)
+            return _Taken([], int(is_quiet.argmin()))
+        self._quiet_epochs += run.epoch_count
         self._time_s = float(np.asarray(run.time_s)[-1])
         bank.admit(self._suspected(run), self._time_s)
         bank.lattice = lattice
-        return self._accept(attempt, model, blamed={}), len(run)
+        return _Taken(self._accept(attempt, model, blamed={}), run.epoch_count)
 
     def _take_alone(
         self, run: Differences, conditions: Conditions, intervals_s: FloatArray, faulty: IntArray
@@ -148,7 +153,8 @@ class Estimator:
         while carriers:
             attempt = attempter.attempt(carriers, bank.lattice, self._tests, self._settings)
             excess, float_excess = attempt.excess[0], float(attempt.float_excess[0, 0])
-            self._quiet_epochs *= bool(excess[0] <= 1)
+            if excess[0] > 1:
+                self._quiet_epochs = 0
             has_room = len(blamed) < self._monitors.max_residual_exclusions
             row = self._row_to_blame(attempt) if has_room and excess[0] > 1 else None
             if row is None and float_excess > 1:

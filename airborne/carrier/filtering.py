@@ -1,4 +1,4 @@
-"""The true recurrence of mode `carrier`: one bank of filters through a run of epochs."""
+"""Takes one bank of Kalman filters through a run of epochs. This is the loop over time of mode `carrier`."""
 
 from dataclasses import dataclass
 
@@ -13,7 +13,7 @@ class Filtered:
     """Arrays have the axes (epoch, filter) in front."""
 
     last: Estimate  # of all states after the last epoch, so with no axis of epochs
-    wanted: Estimate  # of any unknowns with no prior, and then of the states that were asked for
+    chosen: Estimate  # of any unknowns with no prior, and then of the chosen states
     misses: FloatArray  # whitened
     freedom: IntArray
     solved: BoolArray
@@ -25,13 +25,13 @@ def run_filters(
     intervals_s: FloatArray,
     design: FloatArray,
     measured: Estimate,
-    wanted: IntArray,
+    chosen: IntArray,
     geometry: FloatArray | None = None,
 ) -> Filtered:
     """Update with each epoch in turn. `states` must have been carried to the first epoch, and is left as it is."""
     epochs, filters, rows, _ = design.shape
     unknowns = 0 if geometry is None else geometry.shape[-1]
-    size, columns = unknowns + len(wanted), measured.values.shape[-1]
+    size, columns = unknowns + len(chosen), measured.values.shape[-1]
     values, covariance = np.empty((epochs, filters, size, columns)), np.empty((epochs, filters, size, size))
     misses, main_whitening = np.empty((epochs, filters, rows, columns)), np.empty((epochs, rows, rows))
     freedom, solved = np.empty((epochs, filters), dtype=np.int64), np.empty((epochs, filters), dtype=bool)
@@ -43,12 +43,12 @@ def run_filters(
         now = Estimate(measured.values[epoch], measured.covariance[epoch])
         update = KalmanUpdate(estimate, design[epoch], now, None if geometry is None else geometry[epoch])
         estimate = update.posterior()
-        values[epoch, :, unknowns:] = estimate.values.take(wanted, axis=1)
-        covariance[epoch, :, unknowns:, unknowns:] = estimate.covariance.take(wanted, axis=1).take(wanted, axis=2)
+        values[epoch, :, unknowns:] = estimate.values.take(chosen, axis=1)
+        covariance[epoch, :, unknowns:, unknowns:] = estimate.covariance.take(chosen, axis=1).take(chosen, axis=2)
         if unknowns:
             values[epoch, :, :unknowns] = update.unknowns.values
             covariance[epoch, :, :unknowns, :unknowns] = update.unknowns.covariance
-            covariance[epoch, :, :unknowns, unknowns:] = update.unknowns_with_states.take(wanted, axis=2)
+            covariance[epoch, :, :unknowns, unknowns:] = update.unknowns_with_states.take(chosen, axis=2)
         misses[epoch], main_whitening[epoch] = update.misses, update.whitening[0]
         freedom[epoch], solved[epoch] = update.freedom, update.solved
 

@@ -1,5 +1,6 @@
 """The integer combinations of the ambiguities, decorrelated so that the best known come first."""
 
+import math
 from collections.abc import Hashable, Sequence
 
 import numpy as np
@@ -7,6 +8,13 @@ import numpy as np
 from gnss_models.arrays import BoolArray, FloatArray, IntArray
 
 _WORTH_A_SWAP, _WORTH_A_REDUCTION = 0.99, 0.9
+# Double differences of fresh satellites have a link of exactly one half, which rounding noise must not decide.
+_ALMOST_HALF = 0.499
+
+
+def _nearest(value: float) -> int:
+    """The nearest integer. A half goes toward zero."""
+    return int(value + math.copysign(_ALMOST_HALF, value))
 
 
 def factorise(covariance: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -33,7 +41,7 @@ def decorrelate(rows: FloatArray, covariance: FloatArray, swaps: int) -> FloatAr
     count, variance = len(rows), variances.tolist()
     table, k = np.hstack([lower, rows]), 1  # row operations are the same on both
     while k < count and swaps:
-        whole = round(link := table[k, k - 1].item())
+        whole = _nearest(link := table[k, k - 1].item())
         link -= whole
         first = variance[k] + link**2 * variance[k - 1]
         if first >= _WORTH_A_SWAP * variance[k - 1]:
@@ -42,7 +50,7 @@ def decorrelate(rows: FloatArray, covariance: FloatArray, swaps: int) -> FloatAr
         table[k] -= whole * table[k - 1]
         # A large multiple would let the other entries grow without end.
         for j in range(k - 2, -1, -1) if abs(whole) > 1 else ():
-            if multiple := round(table[k, j].item()):
+            if multiple := _nearest(table[k, j].item()):
                 table[k] -= multiple * table[j]
         back, kept = link * variance[k - 1] / first, variance[k] / first
         table[k - 1 : k + 1] = table[k - 1 : k + 1][::-1]
@@ -51,7 +59,8 @@ def decorrelate(rows: FloatArray, covariance: FloatArray, swaps: int) -> FloatAr
         k, swaps = max(k - 1, 1), swaps - 1
     if np.abs(table[:, :count]).max() > 2:
         for j in range(count - 2, -1, -1):
-            table[j + 1 :] -= np.rint(table[j + 1 :, j, None]) * table[j]
+            links = table[j + 1 :, j, None]
+            table[j + 1 :] -= np.trunc(links + np.copysign(_ALMOST_HALF, links)) * table[j]
     return table[:, count:]
 
 

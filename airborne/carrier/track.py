@@ -173,14 +173,15 @@ class FilterTrack:
         while first < len(pairs):
             run, held_out = self._next_run(common, first, is_steady)
             self._is_faulty[common.sats] |= common.is_faulty[first]
-            matched, outcomes = None, list[FilterOutcome | None]([None])
+            matched = None
+            outcomes: Sequence[FilterOutcome | None] = [None]  # for one epoch that the filters cannot take
             if common.is_placed[first]:
                 matched = self._differencer.match(run, held_out | is_surplus[first])
                 conditions = Conditions(
                     station.sigma_gradient_m_per_m, common.sight.zenith_sigma_m[run], service.anomalies
                 )
-                outcomes = [*self._estimate(pairs[first][0].tag_ns, matched, conditions)]
-                self._differencer.reach(first + len(outcomes) - 1)
+                outcomes = self._estimate(pairs[first][0].tag_ns, matched, conditions)
+                self._differencer.note_last_taken(first + len(outcomes) - 1)
             for place, outcome in enumerate(outcomes):
                 epoch = first + place
                 held_out[list(outcome.blamed if outcome else ())] = True

@@ -51,7 +51,7 @@ class SmoothedBlock:
     tracks: Tracks  # the raw pair
 
     def select(self, epochs: slice) -> "SmoothedBlock":
-        """These epochs."""
+        """Return a block of only these epochs."""
         if len(time_ns := self.time_ns[epochs]) == len(self.time_ns):
             return self
         tracks = replace(self.tracks, **_by_epoch(self.tracks, epochs))

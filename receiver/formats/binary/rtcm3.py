@@ -19,7 +19,8 @@ NO_WEEK = (
     "as receiver.gps_week in the settings, or with the --week of `replay`, `inspect` or `convert`"
 )
 MOST_WAITING_EPOCHS = 3000
-_MOST_MESSAGES = 50  # that are kept of one epoch, so that a stream whose time is stuck cannot fill the memory
+# Of one epoch: more than one for each satellite. It keeps a stream whose time is stuck from filling the memory.
+_MOST_MESSAGES = 200
 
 _ORBIT = (
     "crs:s16 delta_n:s16 m0:s32 cuc:s16 eccentricity:32 cus:s16 sqrt_a:32 toe:{} cic:s16 omega0:s32 cis:s16 i0:s32 "

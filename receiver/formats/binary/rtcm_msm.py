@@ -113,7 +113,7 @@ def packed(payload: bytes, number: int, header: Counts) -> Packed:
     return Packed(_unpack, (number, payload), rank=level)
 
 
-def _named(mask: BoolArray, counts: IntArray, message: IntArray, which: IntArray) -> tuple[IntArray, IntArray]:
+def _set_bits(mask: BoolArray, counts: IntArray, message: IntArray, which: IntArray) -> tuple[IntArray, IntArray]:
     """For the `which`-th set bit of a message's mask: its row among all set bits, and its place from 1."""
     row = (counts.cumsum() - counts)[message] + which
     return row, mask.nonzero()[1][row] + 1
@@ -132,8 +132,8 @@ def _unpack(contents: Sequence[tuple[int, bytes]], _found: Collector) -> Measure
     is_sent = heads[:, _CELL_MASK] & (np.arange(_MOST_CELLS) < mask_bits[:, None])
     message, cell = is_sent.nonzero()
     which_satellite, which_signal = np.divmod(cell, signal_counts[message])
-    satellite, prn = _named(heads[:, _SATELLITE_MASK], satellite_counts, message, which_satellite)
-    _, signal_number = _named(heads[:, _SIGNAL_MASK], signal_counts, message, which_signal)
+    satellite, prn = _set_bits(heads[:, _SATELLITE_MASK], satellite_counts, message, which_satellite)
+    _, signal_number = _set_bits(heads[:, _SIGNAL_MASK], signal_counts, message, which_signal)
     signal = _SIGNALS[family[message], signal_number]
 
     rough = _Fields(data, 8 * starts + HEADER.bits + mask_bits, satellite_counts, level - 4, _SATELLITE_FIELDS)

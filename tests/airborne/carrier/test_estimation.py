@@ -136,6 +136,14 @@ def test_decorrelation_keeps_the_integers_however_early_it_stops(seed, count, sw
         assert (variance[1:] + link**2 * variance[:-1] >= 0.989 * variance[:-1]).all()
 
 
+def test_rounding_noise_does_not_choose_the_combinations():
+    """Two double differences of like satellites have a link of one half."""
+    noises = [sign * 1e-12 * (1 - np.eye(2)) for sign in (-1, 1)]
+    for shared in (1.0, 3.0):
+        covariance = np.array([[2.0, shared], [shared, 1.0 + (shared**2 - 1) / 2]])
+        assert np.array_equal(*(decorrelate(np.eye(2), covariance + noise, 100) for noise in noises))
+
+
 @given(st.integers(0, 10**6))
 def test_the_lattice_holds_every_integer_difference_and_no_other_as_satellites_come_and_go(seed):
     rng, lattice = np.random.default_rng(seed), Lattice()

@@ -213,6 +213,18 @@ def test_a_satellite_that_was_just_blamed_does_not_carry_the_position_forward(mo
     assert set(is_covered) == {True}
 
 
+def test_there_is_no_solution_while_only_blamed_satellites_are_in_view():
+    sim = circling(duration_s=60, ship={"heave_m": 0})
+    aircraft = sim.aircraft
+    highest = np.argsort(-np.nan_to_num(aircraft.cn0_db_hz[0, 50]) * (aircraft.sats < 36))[:4]
+    for epoch, column in enumerate(highest, start=50):
+        aircraft.carrier_m[BANDS, epoch:, column] += (WAVELENGTH_M[BANDS] * [4, 3])[:, None]
+    lose(aircraft, slice(56, 58), np.setdiff1d(np.arange(len(aircraft.sats)), highest))
+    outcome = sim.run(**NEAR | {"ground": {"moving": True, "max_acceleration_m_s2": 0}})
+    assert len(blamed(outcome)) == 4
+    assert np.isnan(outcome.vpl_m[56:58]).all()
+
+
 def test_a_late_link_and_a_faster_aircraft_receiver_cost_a_fixed_station_centimetres(clean):
     sim = circling()
     sim.references = [at_epochs(sim.references[0], slice(None, None, 2))]
