@@ -4,7 +4,7 @@ import math
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from enum import IntEnum
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import pairwise
 from typing import Literal
 
@@ -245,6 +245,7 @@ def sat_of(constellation: IntArray | int, prns: IntArray) -> IntArray:
     return _SAT_BY_NUMBER[constellation, prns]
 
 
+@lru_cache(maxsize=1024)
 def sat_named(letter: str, prn: int) -> int:
     """NO_SAT if there is none."""
     return SAT_BY_NAME.get(f"{letter}{prn:02d}", NO_SAT)

@@ -24,7 +24,7 @@ HEALTH_SHIFTS = {"health": 0, "e1_health": 0, "e5a_health": 3, "e5b_health": 6}
 
 _WEEK_EDGE_NS = 4 * 3600 * SECOND_NS
 REPEATS_REMEMBERED = 512  # ephemerides, which a stream repeats every few seconds
-_OF_THE_SENDING = {"sent_s", "z_count", "page"}
+OF_THE_SENDING = {"sent_s", "z_count", "page"}  # the fields that change while an ephemeris stays the same
 
 
 class Message(Enum):
@@ -162,7 +162,7 @@ class Broadcast:
     @cached_property
     def _lasting_counts(self) -> frozenset[tuple[str, int]]:
         """Those that are the same each time that a satellite sends this ephemeris."""
-        return frozenset([item for item in self.counts.items() if item[0] not in _OF_THE_SENDING])
+        return frozenset([item for item in self.counts.items() if item[0] not in OF_THE_SENDING])
 
     def _ephemeris(self, toe_ns: int) -> Ephemeris:
         counts, system = self.counts, self.message.system

@@ -35,6 +35,22 @@ def ubx_checksum(data: bytes) -> bytes:
     return bytes((running[-1], np.add.reduce(running, dtype=np.uint8)))
 
 
+class UbxSums:
+    """The same two sums, kept running over a whole buffer, so that checking any frame in it takes a few steps."""
+
+    def __init__(self, buffer: bytes) -> None:
+        self._buffer = buffer
+        first = np.add.accumulate(np.frombuffer(buffer, np.uint8), dtype=np.uint8)
+        self._first, self._second = first.tobytes(), np.add.accumulate(first, dtype=np.uint8).tobytes()
+
+    def is_intact(self, start: int, end: int) -> bool:
+        """The checksum is a frame's last two bytes, and covers all before them but the two sync bytes."""
+        before, last = start + 1, end - 3
+        first = self._first[last] - self._first[before]
+        second = self._second[last] - self._second[before] - (last - before) * self._first[before]
+        return first & 0xFF == self._buffer[end - 2] and second & 0xFF == self._buffer[end - 1]
+
+
 def novatel_crc(data: bytes) -> int:
     """zlib's CRC-32 without its two inversions. Zero over data that ends in its own CRC."""
     return zlib.crc32(data, 0xFFFFFFFF) ^ 0xFFFFFFFF

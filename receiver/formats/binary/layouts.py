@@ -1,7 +1,7 @@
 """Layouts of bits and of bytes, written as tables that serve both directions."""
 
 import struct
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from typing import Any
 
 import numpy as np
@@ -40,6 +40,10 @@ class BitLayout:
         if len(data) < self._bytes:
             raise DamagedFrame("the message is too short")
         return self.unpack(int.from_bytes(data[: self._bytes]) >> 8 * self._bytes - self.bits)
+
+    def mask(self, without: Container[str]) -> int:
+        """The bits of all fields but the spare ones and these."""
+        return sum((1 << bits) - 1 << shift for name, shift, bits, _ in self._fields if name not in without)
 
     def pack(self, counts: Mapping[str, int]) -> int:
         """A field that is not given is zero."""

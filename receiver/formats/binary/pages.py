@@ -2,9 +2,10 @@
 
 import struct
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 from gnss_models.gps_time import SECOND_NS, WEEK_S
-from receiver.formats.binary.broadcast import Broadcast, Message
+from receiver.formats.binary.broadcast import OF_THE_SENDING, Broadcast, Message
 from receiver.formats.binary.checksums import crc24q
 from receiver.formats.binary.framing import DamagedFrame
 from receiver.formats.binary.layouts import BitLayout, Counts
@@ -38,6 +39,8 @@ _TABLES = {
     ),
 }
 _LAYOUTS = {message: [BitLayout(table) for table in tables] for message, tables in _TABLES.items()}
+# The bits of each page that are the same whenever one ephemeris is sent.
+_LASTING_BITS = {message: [each.mask(without=OF_THE_SENDING) for each in _LAYOUTS[message]] for message in _LAYOUTS}
 _PAGE_NUMBER = {Message.LNAV: (194, 0b111), Message.INAV: (122, 0b111111), Message.FNAV: (208, 0b111111)}  # shift, mask
 
 # IS-GPS-200 table 20-XIV, over the last two bits of the word before and the 24 data bits.
@@ -126,43 +129,67 @@ def page_data(broadcast: Broadcast) -> list[int]:
     return [layout.pack(counts | {"page": number}) for number, layout in enumerate(_LAYOUTS[broadcast.message], 1)]
 
 
+@dataclass
+class _Page:
+    lasting_bits: int
+    counts: Counts
+    heard_ns: int | None = None
+
+
 class PageAssembler:
     """One satellite's pages of one message, kept until those of one issue are all there."""
 
     def __init__(self, message: Message, prn: int) -> None:
         self._message, self._prn = message, prn
+        self._layouts, self._lasting_bits = _LAYOUTS[message], _LASTING_BITS[message]
+        self._number_shift, self._number_mask = _PAGE_NUMBER[message]
         self._issue: int | None = None
-        self._pages: dict[int, tuple[Counts, int | None]] = {}
+        self._pages: dict[int, _Page] = {}
+        self._whole: Broadcast | None = None  # of these pages, while none has changed
 
     def add(self, data: int, time_ns: int | None) -> Broadcast | None:
-        layouts, (shift, mask) = _LAYOUTS[self._message], _PAGE_NUMBER[self._message]
-        number = data >> shift & mask
-        if self._message is Message.LNAV and number > len(layouts) and data >> _ALERT_SHIFT & 1:
+        """Take a page. Return the ephemeris if all its pages are there, however often they were heard before."""
+        number = data >> self._number_shift & self._number_mask
+        if self._message is Message.LNAV and number > len(self._layouts) and data >> _ALERT_SHIFT & 1:
             # The almanac's subframes carry the alert flag too, and it must not wait for the next frame.
             return self._joined(alert=1)
-        if not 1 <= number <= len(layouts):
+        if not 1 <= number <= len(self._layouts):
             return None
-        counts = layouts[number - 1].unpack(data)
+        lasting_bits, known = data & self._lasting_bits[number - 1], self._pages.get(number)
+        if known is None or known.lasting_bits != lasting_bits:
+            self._store(number, _Page(lasting_bits, self._counts(number, data)))
+        self._pages[number].heard_ns = time_ns
+        if time_ns is not None:
+            self._forget_old_pages(time_ns)
+        if self._whole is None:
+            self._whole = self._joined(alert=max(page.counts.get("alert", 0) for page in self._pages.values()))
+        return self._whole
+
+    def _counts(self, number: int, data: int) -> Counts:
+        counts = self._layouts[number - 1].unpack(data)
         if counts.get("prn", self._prn) != self._prn or counts.get("preamble", LNAV_PREAMBLE) != LNAV_PREAMBLE:
             raise DamagedFrame("the page is not this satellite's")
         if "iodc" in counts:
             # The count is that of the next subframe.
             counts |= {"iod": counts["iodc"] & 0xFF, "sent_s": (counts["z_count"] - 1) * _SUBFRAME_S % WEEK_S}
+        return counts
+
+    def _store(self, number: int, page: _Page) -> None:
         # I/NAV's word 5 names no issue, so it too must be heard afresh when the issue changes.
-        issue = counts.get("iod", self._issue)
+        issue = page.counts.get("iod", self._issue)
         if self._issue not in (None, issue):
             self._pages.clear()
-        self._issue, self._pages[number] = issue, (counts, time_ns)
-        if time_ns is not None:
-            self._pages = {
-                each: (page, heard_ns or time_ns)
-                for each, (page, heard_ns) in self._pages.items()
-                if heard_ns is None or abs(time_ns - heard_ns) <= _PAGE_LIFE_NS
-            }
-        return self._joined(alert=max(page.get("alert", 0) for page, _ in self._pages.values()))
+        self._issue, self._pages[number], self._whole = issue, page, None
+
+    def _forget_old_pages(self, time_ns: int) -> None:
+        for number, page in list(self._pages.items()):
+            page.heard_ns = page.heard_ns or time_ns
+            if abs(time_ns - page.heard_ns) > _PAGE_LIFE_NS:
+                del self._pages[number]
+                self._whole = None
 
     def _joined(self, alert: int) -> Broadcast | None:
-        if len(self._pages) < len(_LAYOUTS[self._message]):
+        if len(self._pages) < len(self._layouts):
             return None
-        joined = {name: count for page, _ in self._pages.values() for name, count in page.items()}
+        joined = {name: count for page in self._pages.values() for name, count in page.counts.items()}
         return Broadcast(self._message, self._prn, joined | {"alert": alert})

@@ -1,10 +1,19 @@
 """Septentrio SBF: MeasEpoch, decoded ephemerides and raw navigation pages."""
 
 import struct
+from functools import lru_cache
 
+from gnss_models.constellations import System
 from gnss_models.gps_time import SECOND_NS
 from receiver.formats.binary import beidou_pages, pages
-from receiver.formats.binary.broadcast import GALILEO_FIRST_WEEK, GALILEO_HEALTH, GALILEO_WEEKS, Broadcast, Message
+from receiver.formats.binary.broadcast import (
+    GALILEO_FIRST_WEEK,
+    GALILEO_HEALTH,
+    GALILEO_WEEKS,
+    REPEATS_REMEMBERED,
+    Broadcast,
+    Message,
+)
 from receiver.formats.binary.collector import Collector, stream_time_ns
 from receiver.formats.binary.layouts import ByteLayout
 from receiver.formats.binary.sbf_measurements import add_meas_epoch, prn_of
@@ -36,6 +45,7 @@ GAL_NAV_LAYOUT = ByteLayout(
 _RAW_PAGES = {4017: Message.LNAV, 4022: Message.FNAV, 4023: Message.INAV, 4047: Message.D1}
 _MEAS3_RANGES = 4109
 _BODY = 14
+_LONGEST_EPHEMERIS_BYTES = 200  # of a body; what lies beyond is not read, and not remembered
 _SCRAMBLED = 0x80
 
 
@@ -43,17 +53,15 @@ def decode(frame: bytes, found: Collector) -> None:
     number = (frame[4] | frame[5] << 8) & 0x1FFF
     if number == _MEAS3_RANGES:
         found.cannot_read("Meas3 blocks", "MeasEpoch")
-    if number not in (MEAS_EPOCH, GPS_NAV, GAL_NAV, BDS_NAV) and number not in _RAW_PAGES:
+    if number not in _EPHEMERIS_READERS and number != MEAS_EPOCH and number not in _RAW_PAGES:
         return
     _, _, tow_ms, week = HEADER.unpack_from(frame, 4)
     is_dated = tow_ms != 0xFFFFFFFF and week != 0xFFFF
     time_ns, body = stream_time_ns(week, tow_ms * SECOND_NS // 1000) if is_dated else None, frame[_BODY:]
-    if number == GPS_NAV:
-        _gps_nav(body, time_ns, found)
-    elif number == GAL_NAV:
-        _gal_nav(body, time_ns, found)
-    elif number == BDS_NAV:
-        _bds_nav(body, time_ns, found)
+    if number in _EPHEMERIS_READERS:
+        system, read = _EPHEMERIS_READERS[number]
+        if system.letter in found.options.letters and (broadcast := read(body[:_LONGEST_EPHEMERIS_BYTES])):
+            found.add_ephemeris(broadcast, time_ns)
     elif number != MEAS_EPOCH:
         _raw_page(_RAW_PAGES[number], body, time_ns, found)
     elif time_ns is None:
@@ -64,14 +72,17 @@ def decode(frame: bytes, found: Collector) -> None:
         add_meas_epoch(time_ns, body, found)
 
 
-def _gps_nav(body: bytes, time_ns: int | None, found: Collector) -> None:
+@lru_cache(maxsize=REPEATS_REMEMBERED)
+def _gps_nav(body: bytes) -> Broadcast | None:
     values = GPS_NAV_LAYOUT.read(body)
     if values["iod"] == values["second_iod"] == values["iodc"] % 256:
         values |= {"week": values["toe_week"], "sent_s": values["toe"]}
-        found.add_ephemeris(Broadcast.from_values(Message.LNAV, int(values["svid"]), values, 1), time_ns)
+        return Broadcast.from_values(Message.LNAV, int(values["svid"]), values, 1)
+    return None
 
 
-def _gal_nav(body: bytes, time_ns: int | None, found: Collector) -> None:
+@lru_cache(maxsize=REPEATS_REMEMBERED)
+def _gal_nav(body: bytes) -> Broadcast | None:
     values = GAL_NAV_LAYOUT.read(body)
     for message, source in GAL_SOURCE.items():
         if values["source"] != source:
@@ -93,16 +104,26 @@ def _gal_nav(body: bytes, time_ns: int | None, found: Collector) -> None:
         if message is Message.INAV and abs(values["FNAV_delay_s"]) < 1:
             values["second_delay_s"] = values["FNAV_delay_s"]
         prn = prn_of("E", int(values["svid"]))
-        found.add_ephemeris(Broadcast.from_values(message, prn, values, 1), time_ns)
+        return Broadcast.from_values(message, prn, values, 1)
+    return None
 
 
-def _bds_nav(body: bytes, time_ns: int | None, found: Collector) -> None:
+@lru_cache(maxsize=REPEATS_REMEMBERED)
+def _bds_nav(body: bytes) -> Broadcast | None:
     values = BDS_NAV_LAYOUT.read(body)
-    if found.wants(Message.D1, prn := prn_of("C", int(values["svid"]))):
-        values |= {"week": values["toe_week"], "sent_s": values["toe"]}
-        if abs(values["second_delay_s"]) > 1:  # "do not use", for a satellite with no B2I
-            values["second_delay_s"] = 0.0
-        found.add_ephemeris(Broadcast.from_values(Message.D1, prn, values, 1), time_ns)
+    if not (prn := prn_of("C", int(values["svid"]))):
+        return None
+    values |= {"week": values["toe_week"], "sent_s": values["toe"]}
+    if abs(values["second_delay_s"]) > 1:  # "do not use", for a satellite with no B2I
+        values["second_delay_s"] = 0.0
+    return Broadcast.from_values(Message.D1, prn, values, 1)
+
+
+_EPHEMERIS_READERS = {
+    GPS_NAV: (System.GPS, _gps_nav),
+    GAL_NAV: (System.GALILEO, _gal_nav),
+    BDS_NAV: (System.BEIDOU_2, _bds_nav),
+}
 
 
 def _raw_page(message: Message, body: bytes, time_ns: int | None, found: Collector) -> None:
