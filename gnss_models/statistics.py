@@ -23,7 +23,8 @@ def overbound_sigma(errors: FloatArray) -> float:
     """The least sigma of a zero-mean Gaussian whose tails hold at least the samples' share, outside their core."""
     sizes = np.sort(np.abs(errors))[::-1][: max(int(len(errors) * _CORE_SHARE), 1)]
     tails = np.minimum(np.arange(1, len(sizes) + 1) / len(errors), _CORE_SHARE) / 2
-    return float(np.max(sizes / -np.array([*map(NormalDist().inv_cdf, tails.tolist())])))
+    quantiles = -np.fromiter(map(NormalDist().inv_cdf, tails.data), np.float64, len(tails))
+    return float(np.max(sizes / quantiles))
 
 
 def _chi_square_tail(value: float, freedom: int) -> float:

@@ -18,7 +18,7 @@ from receiver.formats.files import open_file
 Table = NDArray[Any]  # structured, with a field for each column
 EMPTY_LABEL = b"nan"
 
-_CHUNK_BYTES = 4 << 20
+_CHUNK_BYTES = 2 << 20
 _LARGEST_NUMBER = 1e30
 _TIME = ("gps_week", "tow_s")
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
+from numpy.lib.recfunctions import repack_fields
 
 from dfgbas.judging.run import Run
 from dfgbas.judging.tables import Table, label_text, systems_of_names, table_chunks, times_ns
@@ -85,8 +86,9 @@ def _wind_up_m(error_m: FloatArray, turns: FloatArray, system: IntArray) -> Floa
 
 def _code_minus_carrier(receiver: str, rows: Table, run: Run, prefix: str) -> Samples:
     tau_s, names = run.trial.receiver.time_constant_s, [prefix + name for name in _CMC]
-    rows = rows[~np.isnan(sum(rows[name] for name in names))]
-    rows = rows[np.argsort(rows["satellite"], kind="stable")]
+    known = np.flatnonzero(~np.isnan(sum(rows[name] for name in names)))
+    rows = repack_fields(rows[["gps_week", "tow_s", "satellite", "elevation_deg", *names]])
+    rows = rows[known[np.argsort(rows["satellite"][known], kind="stable")]]
     cmc_m, age_s, factor = (rows[name] for name in names)
     start_s = times_ns(rows) / SECOND_NS - age_s
     begins = (np.abs(np.diff(start_s, prepend=0)) > 0.2) | (rows["satellite"] != np.roll(rows["satellite"], 1))

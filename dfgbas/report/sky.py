@@ -25,6 +25,7 @@ _NUMBERS = ("azimuth_deg", "elevation_deg", "iono_rate_m_s", "iono_threshold_m_s
 _CN0 = "cn0_db_hz"
 _UNKNOWNS = 3 + len(System)  # east, north, up and the clocks
 _CELL_DEG = 2.0
+_EPOCHS_AT_ONCE = 4000  # bounds the memory
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,18 @@ def _one_for_each_cell(rows: Table, kinds: IntArray) -> Table:
     placed = np.flatnonzero(np.isfinite(rows["azimuth_deg"] + rows["elevation_deg"]))
     cell = (rows["azimuth_deg"][placed] // _CELL_DEG * 1000 + rows["elevation_deg"][placed] // _CELL_DEG).astype(int)
     return rows[placed[np.unique(kinds[placed] * 10**6 + cell, return_index=True)[1]]]
+
+
+def _dop(normal: FloatArray) -> FloatArray:
+    """Unweighted, with a clock for each constellation in use. NaN where there are too few satellites."""
+    unseen = np.einsum("eii->ei", normal) == 0
+    wanted = np.flatnonzero((np.arange(_UNKNOWNS) < 3) | ~unseen.all(axis=0))
+    normal = (normal + unseen[:, None] * np.eye(_UNKNOWNS))[:, wanted[:, None], wanted]
+    solvable = (np.linalg.det(normal) > 1e-9) & ~unseen[:, :3].any(axis=1)
+    east, north, up, *_ = np.einsum("eii->ie", np.linalg.inv(normal[solvable]))
+    dop = np.full((2, len(normal)), np.nan)
+    dop[:, solvable] = np.sqrt([east + north, up])
+    return dop
 
 
 class _InUse:
@@ -81,14 +94,9 @@ class _InUse:
         self._normal[epoch] += padded.swapaxes(1, 2) @ padded
 
     def dop(self) -> FloatArray:
-        """Unweighted, with a clock for each constellation in use. NaN where there are too few satellites."""
-        unseen = np.einsum("eii->ei", self._normal) == 0
-        normal = self._normal + unseen[:, None] * np.eye(_UNKNOWNS)
-        solvable = (np.linalg.det(normal) > 1e-9) & ~unseen[:, :3].any(axis=1)
-        east, north, up, *_ = np.einsum("eii->ie", np.linalg.inv(normal[solvable]))
-        dop = np.full((2, len(normal)), np.nan)
-        dop[:, solvable] = np.sqrt([east + north, up])
-        return dop
+        """(2, epoch): horizontal and vertical."""
+        pieces = np.array_split(self._normal, len(self._normal) // _EPOCHS_AT_ONCE + 1)
+        return np.concatenate([_dop(piece) for piece in pieces], axis=1)
 
 
 def read_sky(run: Run) -> SkyRecord:

@@ -69,7 +69,7 @@ class ReplaySettings:
     reference_truth: Path | None = setting(None, "The true track of a moving reference antenna")
     broadcast: Path | None = setting(None, "Another station's messages, in place of reference receivers")
     block_epochs: int | None = setting(
-        None, "Epochs processed at once; it changes speed and memory, never results", "", 1, 100_000
+        None, "Epochs processed at once; it changes speed and memory, and results only by rounding", "", 1, 100_000
     )
 
 
