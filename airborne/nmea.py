@@ -1,12 +1,11 @@
 """NMEA 0183 GGA and RMC sentences. Unless guidance is available they are flagged invalid and carry no position."""
 
 from collections.abc import Mapping
-from functools import reduce
-from operator import xor
 from typing import Any
 
 from gnss_models.geoid import geoid_height_m
 from gnss_models.gps_time import SECOND_NS, WEEK_NS, to_datetime, to_ns
+from messages.nmea_checksum import nmea_sentence
 
 _KNOT_M_S = 1852 / 3600
 _CENTISECOND_NS = SECOND_NS // 100
@@ -17,7 +16,7 @@ _KINDS = {"fixed": (4, "R"), "partial": (5, "F"), "float": (5, "F"), "raim": (1,
 
 def _sentence(*fields: object) -> bytes:
     body = ",".join(map(str, fields)).encode()
-    return b"$%s*%02X\r\n" % (body, reduce(xor, body))
+    return nmea_sentence(body)
 
 
 def _angle(degrees: float, digits: int, hemispheres: str) -> tuple[str, str]:

@@ -5,9 +5,8 @@ cable and is recorded. It changes only the verdict: the watchdog withdraws guida
 """
 
 import re
-from functools import reduce
-from operator import xor
 
+from messages.nmea_checksum import nmea_sentence
 from receiver.observations import TAG_TOLERANCE_NS
 
 _NOTICE = re.compile(rb"\$PDFG,END,(\d{1,19})\*[0-9A-F]{2}\r\n")
@@ -17,7 +16,7 @@ _LONGEST_NOTICE_BYTES = 34
 def end_notice(last_epoch_ns: int) -> bytes:
     """The sentence which says that the data end with the epoch of this GPS time."""
     body = b"PDFG,END,%d" % last_epoch_ns
-    return b"$%s*%02X\r\n" % (body, reduce(xor, body))
+    return nmea_sentence(body)
 
 
 class PlannedEnd:

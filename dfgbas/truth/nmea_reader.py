@@ -1,13 +1,12 @@
 """Truth from NMEA: the GGA sentences of fixed RTK positions."""
 
 import re
-from functools import reduce
-from operator import xor
 from pathlib import Path
 
 from dfgbas.truth.rows import BAD_ROW, NumberedLines, Rows, Stated, is_geodetic
 from gnss_models.errors import InputError
 from gnss_models.gps_time import DAY_NS, from_calendar
+from messages.nmea_checksum import nmea_checksum
 
 SENTENCE = re.compile(r"\$(G[A-Z](GGA|RMC),[ -)+-~]*)\*([0-9A-Fa-f]{2})")
 _RTK_FIXED = "4"
@@ -26,7 +25,7 @@ def read_nmea(path: Path, lines: NumberedLines) -> tuple[Rows, int | None]:
     """The rows, by their time of day, and the time of the first RMC sentence. A damaged sentence is passed over."""
     rows, dated_ns = Rows(Stated(time_system="UTC", period_ns=DAY_NS)), None
     for number, line in lines:
-        if not (found := SENTENCE.search(line)) or reduce(xor, found[1].encode()) != int(found[3], 16):
+        if not (found := SENTENCE.search(line)) or nmea_checksum(found[1].encode()) != int(found[3], 16):
             continue
         fields = found[1].split(",")
         try:

@@ -7,10 +7,9 @@ import ssl
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable
 from dataclasses import dataclass, field
-from functools import reduce
-from operator import xor
 
 from gnss_models.input_limits import CASTER_HEADER, SOURCE_TABLE
+from messages.nmea_checksum import nmea_checksum
 from receiver.streams.addresses import Caster
 from receiver.streams.ports import READ_BYTES, Feed, connect
 from receiver.streams.source_table import NearestMounts, Place
@@ -99,7 +98,7 @@ def gga_sentence(place: Place, unix_s: float) -> str:
     clock = time.strftime("%H%M%S", time.gmtime(unix_s))
     where = f"{angle(place.lat_deg, 2, 'NS')},{angle(place.lon_deg, 3, 'EW')}"
     text = f"GPGGA,{clock}.00,{where},1,12,1.0,{place.height_m:.3f},M,0.0,M,,"
-    return f"${text}*{reduce(xor, text.encode()):02X}"
+    return f"${text}*{nmea_checksum(text.encode()):02X}"
 
 
 @dataclass(frozen=True)
