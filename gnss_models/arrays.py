@@ -52,3 +52,19 @@ def zero_nan(values: FloatArray) -> FloatArray:
 def norm(vectors: FloatArray) -> FloatArray:
     """Length of each 3-vector on the last axis."""
     return np.sqrt(vectors[..., 0] ** 2 + vectors[..., 1] ** 2 + vectors[..., 2] ** 2)
+
+
+def places(counts: IntArray) -> IntArray:
+    """0, 1, 2... within each of consecutive runs of these lengths."""
+    return np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+
+
+def members(counts: IntArray) -> tuple[IntArray, IntArray]:
+    """For groups of these sizes, laid end to end: the group of each member, and its place in that group."""
+    return np.repeat(np.arange(len(counts)), counts), places(counts)
+
+
+def pieces_at(data: ByteArray, starts: IntArray, size: int) -> ByteArray:
+    """Shape (len(starts), size). Each piece is copied as one item, which is far quicker than byte by byte."""
+    everywhere = np.ndarray(max(len(data) - size + 1, 0), f"V{size}", data, strides=(1,))
+    return everywhere[starts].view(np.uint8).reshape(-1, size)

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from gnss_models.arrays import BoolArray, FloatArray, IntArray, Rows
+from gnss_models.arrays import BoolArray, FloatArray, IntArray, Rows, places
 from gnss_models.constellations import NO_SAT, SignalPair, System, prn_of, sat_of
 from gnss_models.gps_time import MILLISECOND_NS, SECOND_NS, nearest_with_remainder, week_and_tow
 from gnss_models.signals import Smoothing
 from messages import tables
 from messages.framing import Frames, TimedBlocks
 from messages.layout import Layout
-from messages.parts import Parts, full_time_ns, open_heads, open_records, places, satellite_fields, satellites_of
+from messages.parts import Parts, full_time_ns, open_heads, open_records, satellite_fields, satellites_of
 
 Z_COUNT_PERIOD_NS = 1200 * SECOND_NS
 NO_CRC = -1

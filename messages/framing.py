@@ -12,7 +12,7 @@ from itertools import chain, compress, pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from gnss_models.arrays import BoolArray, ByteArray, IntArray
+from gnss_models.arrays import BoolArray, ByteArray, IntArray, pieces_at
 from messages.layout import MessageError
 from messages.tables import CRC_BYTES, HEADER, MAX_BLOCK_BYTES, NORMAL_MBI
 
@@ -107,13 +107,7 @@ class Frames:
         return self.data[start : start + self.body_length[index]].tobytes()
 
     def records(self, starts: IntArray, size: int) -> ByteArray:
-        return _pieces(self.data, starts, size)
-
-
-def _pieces(data: ByteArray, starts: IntArray, size: int) -> ByteArray:
-    """Shape (len(starts), size). Each piece is copied as one item, which is far quicker than byte by byte."""
-    everywhere = np.ndarray(max(len(data) - size + 1, 0), f"V{size}", data, strides=(1,))
-    return everywhere[starts].view(np.uint8).reshape(-1, size)
+        return pieces_at(self.data, starts, size)
 
 
 def open_frames(blocks: Sequence[bytes]) -> Frames:
@@ -124,7 +118,7 @@ def open_frames(blocks: Sequence[bytes]) -> Frames:
         sized[place], lengths[place] = bytes(OVERHEAD_BYTES), OVERHEAD_BYTES
     data = np.frombuffer(mirror(b"".join(sized)), dtype=np.uint8)
     starts = np.cumsum(lengths) - lengths
-    header = HEADER.unpack(_pieces(data, starts, HEADER.size))
+    header = HEADER.unpack(pieces_at(data, starts, HEADER.size))
     intact = (header["length"] == lengths) & (_crcs(data, lengths) == 0)
     body_start, body_length = starts + HEADER.size, lengths - OVERHEAD_BYTES
     return Frames(intact, header["mbi"], header["gbas_id"], header["type"], body_start, body_length, data)

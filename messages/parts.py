@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from gnss_models.arrays import BoolArray, IntArray
+from gnss_models.arrays import BoolArray, IntArray, places
 from gnss_models.constellations import SignalPair, constellation_of, prn_of, sat_of
 from gnss_models.gps_time import MILLISECOND_NS, WEEK_NS
 from messages.framing import MAX_BODY_BYTES, Frames, frame_many
@@ -16,11 +16,6 @@ _LAST_WEEK = 6700  # later weeks would overflow the ephemeris store's keys
 _PAIRS_IN_FIELD = 4
 # By constellation number: the SignalPair that a field of zero stands for.
 _FIRST_PAIR = np.array([SignalPair.L1_ALONE, SignalPair.L1_ALONE, SignalPair.B1I_B3I, SignalPair.L1_ALONE])
-
-
-def places(counts: IntArray) -> IntArray:
-    """0, 1, 2... within each of consecutive runs of these lengths."""
-    return np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
 
 
 class Parts:

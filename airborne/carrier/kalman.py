@@ -30,6 +30,11 @@ def diagonals(matrices: FloatArray) -> FloatArray:
     return np.einsum("...ii->...i", matrices)
 
 
+def lower_root(covariance: FloatArray) -> FloatArray:
+    """The Cholesky factor."""
+    return np.asarray(np.linalg.cholesky(covariance), dtype=np.float64)
+
+
 def inverse_of_lower(matrices: FloatArray) -> FloatArray:
     """Of lower triangular matrices. LAPACK's routine for those is several times quicker than the general one."""
     inverses = matrices.copy()
@@ -81,7 +86,7 @@ class KalmanUpdate:
         self.freedom = (variances != 0).sum(axis=-1)
         variances[variances == 0] = 1.0
         # Whitening by the Cholesky factor keeps millimetres beside the tens of metres of a new ambiguity.
-        self.whitening = inverse_of_lower(np.asarray(np.linalg.cholesky(expected), dtype=np.float64))
+        self.whitening = inverse_of_lower(lower_root(expected))
         misses = measured.values - design @ prior.values
         self.solved = np.ones(design.shape[:-2], dtype=bool)
         if geometry is not None:

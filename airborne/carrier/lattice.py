@@ -5,6 +5,7 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
+from airborne.carrier.kalman import diagonals, lower_root, transposed
 from gnss_models.arrays import BoolArray, FloatArray, IntArray
 
 _WORTH_A_SWAP, _WORTH_A_REDUCTION = 0.99, 0.9
@@ -19,14 +20,14 @@ def _nearest(value: float) -> int:
 
 def factorise(covariance: FloatArray) -> tuple[FloatArray, FloatArray]:
     """L and D of L D L': D holds each entry's variance given all before it."""
-    root = np.linalg.cholesky(covariance)
-    sigma = np.einsum("...ii->...i", root)
+    root = lower_root(covariance)
+    sigma = diagonals(root)
     return root / sigma[..., None, :], sigma**2
 
 
 def _could_gain(rows: FloatArray, covariance: FloatArray) -> BoolArray:
     """For each set of rows, whether some swap of neighbours is well worth a reduction."""
-    lower, variance = factorise(rows @ covariance @ rows.swapaxes(-1, -2))
+    lower, variance = factorise(rows @ covariance @ transposed(rows))
     link = np.diagonal(lower, -1, -2, -1)
     first = variance[..., 1:] + (link - np.rint(link)) ** 2 * variance[..., :-1]
     return np.logical_or.reduce(first < _WORTH_A_REDUCTION * variance[..., :-1], axis=-1)

@@ -73,11 +73,5 @@ def fixed_records(contents: Sequence[bytes], record: np.dtype[Any]) -> tuple[np.
     return np.frombuffer(b"".join(contents), record), np.repeat(np.arange(len(contents)), counts)
 
 
-def members(counts: IntArray) -> tuple[IntArray, IntArray]:
-    """For groups of these sizes, laid end to end: the group of each member, and its place in that group."""
-    group = np.repeat(np.arange(len(counts)), counts)
-    return group, np.arange(len(group)) - (counts.cumsum() - counts)[group]
-
-
 def nan_if_zero(values: FloatArray) -> FloatArray:
     return np.where(values == 0, np.nan, values)

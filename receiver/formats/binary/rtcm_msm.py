@@ -5,13 +5,13 @@ from math import inf, nan
 
 import numpy as np
 
-from gnss_models.arrays import BoolArray, FloatArray, IntArray
+from gnss_models.arrays import BoolArray, FloatArray, IntArray, members
 from gnss_models.constellations import System
 from gnss_models.signals import SPEED_OF_LIGHT_M_S
 from receiver.formats.binary.collector import Collector, Packed
 from receiver.formats.binary.framing import DamagedFrame
 from receiver.formats.binary.layouts import BitLayout, Counts
-from receiver.formats.binary.measurements import CYCLES_PER_M, Measurements, members, nan_if_zero, signal_table
+from receiver.formats.binary.measurements import CYCLES_PER_M, Measurements, nan_if_zero, signal_table
 from receiver.observations import HALF_CYCLE
 
 HEADER = BitLayout("_:24 tow_ms:30 more:1 _:15 smoothing:3 satellites:64 signals:32")

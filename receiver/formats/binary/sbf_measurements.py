@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gnss_models.arrays import ByteArray, FloatArray, IntArray
+from gnss_models.arrays import ByteArray, FloatArray, IntArray, members, pieces_at
 from receiver.formats.binary.collector import Collector, Packed
 from receiver.formats.binary.framing import DamagedFrame
 from receiver.formats.binary.layouts import record_type
@@ -14,7 +14,6 @@ from receiver.formats.binary.measurements import (
     CYCLES_PER_M,
     NO_SIGNAL,
     Measurements,
-    members,
     nan_if_zero,
     signal_table,
 )
@@ -81,10 +80,9 @@ def _satellite_places(body: bytes) -> list[int]:
     return places
 
 
-def _sub_blocks(data: bytes, places: IntArray, record: np.dtype[Any]) -> dict[str, IntArray]:
+def _sub_blocks(data: ByteArray, places: IntArray, record: np.dtype[Any]) -> dict[str, IntArray]:
     """Each field of the sub-blocks that start at these places."""
-    at_every_byte = np.ndarray(max(len(data) - record.itemsize + 1, 0), f"V{record.itemsize}", data, strides=(1,))
-    records = at_every_byte[places].view(record)
+    records = pieces_at(data, places, record.itemsize).view(record)[:, 0]
     return {name: records[name].astype(np.int64) for name in record.names or ()}
 
 
@@ -134,7 +132,7 @@ def _other_signals(fields: dict[str, IntArray], first: Measurements, svid: IntAr
 def _unpack(contents: Sequence[tuple[bytes, list[int]]], found: Collector) -> Measurements:
     """Each content is the body of a block, and the places of its satellites."""
     bodies, places = zip(*contents, strict=True)
-    data = b"".join(bodies)
+    data = np.frombuffer(b"".join(bodies), np.uint8)
     message = np.repeat(np.arange(len(bodies)), [len(each) for each in places])
     starts = np.cumsum([0, *map(len, bodies)])[message]
     first_places = starts + np.fromiter(chain.from_iterable(places), np.int64, len(message))
@@ -142,8 +140,7 @@ def _unpack(contents: Sequence[tuple[bytes, list[int]]], found: Collector) -> Me
     first = _first_signals(first_fields, message)
 
     satellite, number = members(first_fields["others"] * (first.signal != NO_SIGNAL))
-    as_bytes = np.frombuffer(data, np.uint8)
-    first_bytes, other_bytes = as_bytes[starts[satellite] + 1], as_bytes[starts[satellite] + 2]
+    first_bytes, other_bytes = data[starts[satellite] + 1], data[starts[satellite] + 2]
     other_fields = _sub_blocks(data, first_places[satellite] + first_bytes + number * other_bytes, _OTHER)
     others = _other_signals(other_fields, first.take(satellite), first_fields["svid"][satellite])
 

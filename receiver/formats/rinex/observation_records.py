@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from gnss_models.arrays import BoolArray, ByteArray, FloatArray, IntArray
+from gnss_models.arrays import BoolArray, ByteArray, FloatArray, IntArray, members
 from receiver.formats.rinex.damage import Damage
 from receiver.formats.rinex.fields import FIELD_WIDTH, VALUE_WIDTH, as_matrix, parse_field, parse_satellites
 from receiver.formats.rinex.header import ALL_SYSTEMS, Header
@@ -39,8 +39,7 @@ class Records:
     def __init__(self, batch: Batch, header: Header, damage: Damage) -> None:
         self._batch, self._header, self._damage = batch, header, damage
         counts, per_sat = np.array(batch.counts), lines_per_satellite(header)
-        self._epoch = np.repeat(np.arange(len(counts)), counts)
-        place = np.arange(len(self._epoch)) - (np.cumsum(counts) - counts)[self._epoch]
+        self._epoch, place = members(counts)
         self._line_numbers = np.array(batch.first_lines)[self._epoch] + place * per_sat
         self._wraps = per_sat > 1
         self._damaged_lines: set[int] = set()
