@@ -16,7 +16,7 @@ from dfgbas.file_tools.simulation import write_scenario
 from dfgbas.settings.trial import load_trial
 from sim_hw.scenario import FlightSettings, Scenario
 from tests.dfgbas.live.rig import Bench, Processes, free_port, wait_for, wait_for_port
-from tests.support import read_csv, read_events
+from tests.support import read_csv
 
 pytestmark = pytest.mark.real_time
 SPEED = 4
@@ -53,28 +53,38 @@ def healthy_before_and_after(system):
     def has_recovered(solution):
         return is_available(solution) and solution["n_receivers"] == 4
 
-    system.listener.next("solution", has_recovered, "guidance to start with")
+    # A test that failed half way must not fail all those after it.
+    system.bench.tamper = lambda _, data: data
+    for name in ("broker", "ground"):
+        if system.running[name].poll() is not None:
+            system.running[name] = system.start(name)
+    system.healthy_tow_s = system.listener.next("solution", has_recovered, "guidance to start with")["tow_s"]
     yield
     if system.running["airborne"].poll() is None:
         system.listener.next("solution", has_recovered, "guidance to come back unaided")
 
 
-def raised(system, reason, fault):
-    """Applies a fault, and gives the alert that the airborne side then logs."""
-    before = len(read_events(system.air))
-    fault()
-    started_s = time.monotonic()
+def raised(system, reason):
+    """Waits for the airborne side to log this alert, later than the guidance that the test began with.
 
-    def found():
-        return [e for e in read_events(system.air)[before:] if (e["reason"], e["state"]) == (reason, "raised")]
+    The log is written some time after the solutions are published, so only an event's own time says that it is new.
+    """
 
-    event = wait_for(found, reason)[0]
-    print(f"{reason}: {event['value']} s against {event['threshold']} s; {time.monotonic() - started_s:.2f} s real")
+    def is_new(event):
+        return (event["reason"], event["state"]) == (reason, "raised") and event["tow_s"] > system.healthy_tow_s
+
+    def find():
+        *whole_lines, _being_written = (system.air / "alerts.jsonl").read_text().split("\n")
+        return next(filter(is_new, map(json.loads, whole_lines)), None)
+
+    event = wait_for(find, reason)
+    print(f"{reason}: {event['value']} s against {event['threshold']} s")
     return event
 
 
 def test_kill_the_broker(system):
-    event = raised(system, "stale_corrections", system.running["broker"].kill)
+    system.running["broker"].kill()
+    event = raised(system, "stale_corrections")
     assert event["threshold"] < event["value"] < 3.5 + SLACK_S
     time.sleep(1)
     restarted_s = time.monotonic()
@@ -88,10 +98,10 @@ def test_kill_the_broker(system):
 
 
 def test_kill_the_ground(system):
-    killed_s = time.monotonic()
-    event = raised(system, "stale_corrections", system.running["ground"].kill)
+    system.running["ground"].kill()
+    event = raised(system, "stale_corrections")
     assert event["threshold"] < event["value"] < 3.5 + SLACK_S
-    assert system.listener.on("ground/health", killed_s)[-1]["state"] == "offline"
+    wait_for(lambda: system.listener.on("ground/health")[-1]["state"] == "offline", "the last will")
     assert system.listener.next("solution", bool, "a solution")["status"] == "no_solution"
     system.running["ground"] = system.start("ground")
     system.listener.next("solution", is_available, "guidance")
@@ -113,10 +123,9 @@ def test_unplug_a_reference_receiver(system, number):
 def test_unplug_the_airborne_receiver(system):
     with socket.create_connection(("127.0.0.1", system.nmea_port), timeout=20) as nmea, nmea.makefile() as lines:
         good = pynmea2.parse(lines.readline(), check=True)
-        cable = system.bench.unplugged(ROVER)
-        event = raised(system, "receiver_silent", cable.__enter__)
-        reminder = system.listener.next("solution", lambda each: "x_m" not in each, "the watchdog")
-        cable.__exit__(None, None, None)
+        with system.bench.unplugged(ROVER):
+            event = raised(system, "receiver_silent")
+            reminder = system.listener.next("solution", lambda each: "x_m" not in each, "the watchdog")
         bad = next(each for each in map(pynmea2.parse, lines) if not each.is_valid)
     assert event["threshold"] < event["value"] < 1.5 + SLACK_S
     assert (reminder["status"], reminder["alerts"]) == ("no_solution", ["receiver_silent"])
