@@ -193,7 +193,7 @@ class MonitorSettings:
         3.7, "Airborne: K of the protection level for one bad range; 0 drops that level", "As K_md", 0, 10
     )
     distrust_s: float = setting(
-        30.0, "Airborne: how long the level for one bad range is widened after an exclusion", "Ours", 0, 3600
+        30.0, "Airborne: how long the level for bad ranges is widened after an exclusion", "Ours", 0, 3600
     )
     dsigma_range_m: float = setting(
         0.976, "GAST D: largest gap between the 30 s and 100 s smoothed ranges", "Unchecked", 0, 1e6

@@ -10,6 +10,7 @@ import numpy as np
 from airborne.carrier.common_epochs import CommonEpochs
 from airborne.carrier.differencing import code_biases_m
 from airborne.carrier.settings import CarrierSettings, noise_growth
+from airborne.fix import LEAST_REDUNDANCY
 from airborne.time_tag import fit_time_tag
 from gnss_models.arrays import FloatArray, norm
 from gnss_models.constellations import system_of
@@ -22,7 +23,6 @@ _TIME_CONSTANT_S = 30.0
 _SLOW_SHARE = 0.5  # of a code's variance, which a mean over that time leaves
 _LEAST_CODE_M = 0.35  # however quiet a site is; the lasting biases of its codes must not raise an alarm
 _HINT_SIGMAS = 2.5
-_LEAST_REDUNDANCY = 1e-6
 
 
 class TagVerdict(NamedTuple):
@@ -89,7 +89,7 @@ class TagMonitor:
         fit = fit_time_tag(common.air.rate_m_s, geometry, matrix, residual_m, weight)
 
         squares = weight * residual_m**2
-        redundancy = np.maximum(1 - np.einsum("esi,eis->es", geometry, matrix), _LEAST_REDUNDANCY)
+        redundancy = np.maximum(1 - np.einsum("esi,eis->es", geometry, matrix), LEAST_REDUNDANCY)
         counts = (spare >= 2) & ((squares / redundancy).max(axis=1) <= np.maximum(fit.explained, self._limit))
         # Codes that are noisier than their model must not raise an alarm.
         misfit = np.maximum((squares.sum(axis=1) - fit.explained) / np.maximum(spare - 1, 1), 1.0)

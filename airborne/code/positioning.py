@@ -1,13 +1,16 @@
 """Position and protection levels from corrected ranges, with the residual test and its exclusions."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from airborne.code.distrust import RecentExclusions
 from airborne.code.ranges import ErrorModel, Ranges
 from airborne.code.troposphere import TroposphereTerm
+from airborne.code.two_faults import Residuals, level_two_faults_m
 from airborne.fix import LEAST_REDUNDANCY, Fix
 from airborne.protection import (
+    Levels,
     Misses,
     Multipliers,
     RangeErrors,
@@ -30,10 +33,8 @@ from gnss_models.statistics import chi_square_quantile, normal_quantile
 from gnss_models.troposphere.anomalies import AnomalyBounds
 from gnss_models.troposphere.unb import TroposphereSettings
 from messages.station import StationData
-from receiver.memory import ONE_COLUMN, LastTime
 from receiver.settings import ChannelSettings
 from receiver.tracking.motion import Motion
-from receiver.tracking.smoothing import SmoothedBlock
 
 # The second pass moves a sound solution by centimetres. More means that some range is kilometres wrong.
 _CONVERGED_M = 1.0
@@ -53,7 +54,7 @@ class _Fit:
         self._station = station
         self.use = use
         motion = ranges.measured.motion
-        geometry = geometry_matrix(motion.direction, system_of(ranges.measured.block.sats))
+        self._geometry = geometry = geometry_matrix(motion.direction, system_of(ranges.measured.block.sats))
 
         # The rough position is close enough for the geometry and the weights.
         miss_m = self._move_to(motion.position_m)
@@ -82,6 +83,10 @@ class _Fit:
         self.variance_m2 = np.where(self.use, self._model.variance_m2(self.distance_m, self.tropo_sigma_m), np.inf)
         geometric_m = geometric_range_m(self._ranges.measured.states.position_m, position_m[:, None])
         return np.where(self.use, self._ranges.corrected_m + tropo_m - geometric_m, 0.0)
+
+    def residuals(self, epochs: BoolArray) -> Residuals:
+        fitted = self._geometry[epochs] @ self.matrix[epochs]
+        return Residuals(self.residual_m[epochs], self.variance_m2[epochs], fitted)
 
     @property
     def explained_by_each(self) -> FloatArray:
@@ -151,7 +156,7 @@ class Positioner:
         self._receiver = channel.receiver
         self._monitors = channel.monitors
         self._is_last_resort = is_last_resort
-        self._last_exclusion = LastTime()
+        self._recent_exclusions = RecentExclusions(channel.monitors.distrust_s)
 
     def solve(
         self,
@@ -166,7 +171,7 @@ class Positioner:
 
         In GAST D, `ranges` are the 30 s ones, and the levels rest on the sigmas of `ranges_100_s`.
         """
-        motion = ranges.measured.motion
+        block, motion = ranges.measured.block, ranges.measured.motion
         model = ErrorModel(ranges, station, self._settings, self._receiver)
         tested = self._fit_and_exclude(ranges, model, use, station)
         fit = tested.fit
@@ -181,13 +186,21 @@ class Positioner:
         has_b_value = fit.use[..., None] & ~np.isnan(bounded.corrections.values.b_m)
         receivers = np.maximum(np.count_nonzero(has_b_value.any(axis=1), axis=1), 1)
         is_cross_checked = np.count_nonzero(has_b_value, axis=2) > 1
-        multipliers = self._multipliers(station, tested, ranges.measured.block, receivers)
+        lately_excluded = self._recent_exclusions.count(~np.isnan(tested.excluded_at), block.time_ns, block.sats)
+        multipliers = self._multipliers(station, fit.use, block.sats, self._range_fault_k(lately_excluded, receivers))
+        # A last resort misses epochs, so its count is not to be relied on. It gives no guidance in any case.
+        may_have_two_faults = fit.solved & (lately_excluded >= 2) & (not self._is_last_resort)
 
         # With no approach, the lateral level bounds every horizontal direction.
         axes = motion.axes if path is None else path.axes
         s_local = axes @ np.where(fit.solved[:, None, None], fit.matrix[:, :3], np.nan)
         s_vertical = vertical_projection(s_local, 0.0 if path is None else path.slope)
         s_lateral = s_local[:, :2] if path is None else s_local[:, 1:2]
+
+        def levels(s: FloatArray) -> Levels:
+            of_one_fault = protection_levels(s, errors, receivers, multipliers, difference_m)
+            return self._with_two_faults(of_one_fault, s, fit, may_have_two_faults)
+
         return Fix(
             position_m=fit.position_m,
             clock_offset_s=fit.clock_offset_s,
@@ -199,8 +212,8 @@ class Positioner:
             chi_square=fit.chi_square,
             chi_square_limit=self._chi_square_limit(fit.spare),
             time_tag_error_s=tested.time_tag_error_s,
-            vertical=protection_levels(s_vertical, errors, receivers, multipliers, difference_m),
-            lateral=protection_levels(s_lateral, errors, receivers, multipliers, difference_m),
+            vertical=levels(s_vertical),
+            lateral=levels(s_lateral),
             sigma_m=np.where(fit.use, np.sqrt(fit.variance_m2), np.nan),
             residual_m=np.where(fit.use, fit.residual_m, np.nan),
             s_vertical=np.where(fit.use, s_vertical[:, 0], np.nan),
@@ -245,23 +258,28 @@ class Positioner:
         limits = [chi_square_quantile(self._monitors.residual_false_alarm, n) for n in range(1, freedom.max() + 1)]
         return np.array([np.inf, *limits])[freedom]
 
-    def _range_fault_k(self, tested: _Tested, time_ns: IntArray, receivers: IntArray) -> FloatArray | float:
+    def _range_fault_k(self, lately_excluded: IntArray, receivers: IntArray) -> FloatArray | float:
         """The usual K takes a bad range to be rare. After an exclusion it is not, as the wrong one may have gone."""
         monitors = self._monitors
         if not (monitors.enabled and monitors.range_fault_k):
             return 0.0
-        has_excluded = ~np.isnan(tested.excluded_at).all(axis=1) | self._is_last_resort
-        is_distrusted = (
-            self._last_exclusion.age_s(np.reshape(has_excluded, (-1, 1)), time_ns, ONE_COLUMN)[:, 0]
-            <= monitors.distrust_s
-        )
+        is_distrusted = (lately_excluded > 0) | self._is_last_resort
         k_ffmd = np.array(self._category.k_ffmd)[receivers - 1]
         return np.where(is_distrusted, np.maximum(k_ffmd, monitors.range_fault_k), monitors.range_fault_k)
 
+    def _with_two_faults(self, levels: Levels, s: FloatArray, fit: _Fit, epochs: BoolArray) -> Levels:
+        """Raise the range-fault level at these epochs, so that it covers any two bad ranges."""
+        k = self._monitors.range_fault_k
+        if not (k and epochs.any()):
+            return levels
+        two_faults_m = level_two_faults_m(s[epochs], levels.sigma_m[epochs], fit.residuals(epochs), k)
+        range_fault_m = levels.range_fault_m.copy()
+        range_fault_m[epochs] = np.maximum(range_fault_m[epochs], two_faults_m + zero_nan(levels.difference_m[epochs]))
+        return replace(levels, range_fault_m=range_fault_m)
+
     def _multipliers(
-        self, station: StationData, tested: _Tested, block: SmoothedBlock, receivers: IntArray
+        self, station: StationData, use: BoolArray, sats: IntArray, range_fault_k: FloatArray | float
     ) -> Multipliers:
-        use, sats = tested.fit.use, block.sats
         undetected: IntArray | int | None = self._settings.undetected_satellites
         if undetected is None:
             is_member = constellation_of(sats)[:, None] == np.arange(len(ALL_NAMES))
@@ -271,5 +289,5 @@ class Positioner:
             k_md_e=station.k_md_e,
             k_iono=normal_quantile(self._settings.iono_risk),
             undetected_satellites=undetected,
-            range_fault_k=self._range_fault_k(tested, block.time_ns, receivers),
+            range_fault_k=range_fault_k,
         )

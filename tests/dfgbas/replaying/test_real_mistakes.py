@@ -117,26 +117,27 @@ def test_decimetres_between_real_antennas_are_caught_and_measured(data, sets, si
         assert offset_m == pytest.approx(-size_m * direction, abs=0.02)
 
 
-def _shanghai(data, out, mode):
+def _shanghai(data, out, mode, constellations):
     folder = data / "shanghai"
     base = dfgbas.Reference(folder / "base.rtcm3.gz", [-2845676.4110, 4661619.4022, 3283215.3241])
     approach = tomllib.loads((folder / "approach.toml").read_text())["approach"]
-    settings = {"approach": approach, "receiver": {"gps_week": 2262}}
+    settings = {"approach": approach, "receiver": {"gps_week": 2262, "constellations": constellations}}
     files = {"rover": folder / "rover.rtcm3.gz", "truth": folder / "truth.pos"}
     dfgbas.replay(references=[base], **files, mode=mode, settings=settings, out=out / mode, report=False)
     return read_csv(out / mode / "solution.csv")
 
 
-def test_a_walk_between_buildings_misleads_nowhere(data, tmp_path):
+@pytest.mark.parametrize(("more", "most_flips"), [([], 60), (["BeiDou"], 80)])
+def test_a_walk_between_buildings_misleads_nowhere(data, tmp_path, more, most_flips):
     solved = {}
     for mode, least_available in (("sfcs", 300), ("hybrid", 0)):
-        rows = _shanghai(data, tmp_path, mode)
+        rows = _shanghai(data, tmp_path, mode, ["GPS", "Galileo", *more])
         available = np.array([row["status"] == "available" for row in rows])
         for error, level in (("vertical_error_m", "vpl_m"), ("lateral_error_m", "lpl_m")):
             # The truth is good to 1.5 m.
             assert not (np.abs(column(rows, error)) - 1.5 > column(rows, level))[available].any()
         assert available.sum() >= least_available
-        assert np.count_nonzero(np.diff(available)) < 60
+        assert np.count_nonzero(np.diff(available)) < most_flips
         solved[mode] = ~np.isnan(column(rows, "x_m"))
     assert (solved["hybrid"] >= solved["sfcs"]).all()
     assert solved["hybrid"].mean() > 0.9
