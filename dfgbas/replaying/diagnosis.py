@@ -142,7 +142,8 @@ class Diagnosis:
         if always_stale:
             return f"no epoch has a position: the corrections are always older than {_AGE_SETTING} allows"
         if figures.alert_counts[Alert.INCONSISTENT_RANGES] > figures.alert_counts[Alert.TOO_FEW_SATELLITES]:
-            return "no epoch has a position: the ranges contradict each other by kilometres"
+            advice = "Check that the rover's time tags are GPS time and not UTC"
+            return f"no epoch has a position: the ranges contradict each other by kilometres. {advice}"
         counts = figures.exclusion_counts.copy()
         counts[[Exclusion.NONE, Exclusion.NOT_TRACKED]] = 0
         if not counts.any():

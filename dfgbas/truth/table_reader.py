@@ -72,13 +72,12 @@ class _Table:
             raise ValueError(unreadable_time(stamp)) from None
 
     def add(self, number: int, cells: list[str]) -> None:
-        """A row with an empty cell is no truth. Raises ValueError with the cause."""
+        """A row with an empty or NaN cell is no truth. Raises ValueError with the cause."""
         names, columns = self._names, self._columns
         if any(map(str.strip, cells[len(names) :])):
             raise ValueError("it has more cells than the header")
         cells = [*map(str.strip, cells), *[""] * (len(names) - len(cells))]
-        is_unknown = all(cells[place].lower() == "nan" for place in columns.numbers[:3])
-        if is_unknown or not all(cells[place] for place in (*columns.time, *columns.numbers)):
+        if any(cells[place].lower() in ("", "nan") for place in (*columns.time, *columns.numbers)):
             return
         for first, twin in columns.twins:
             if cells[first] != cells[twin]:

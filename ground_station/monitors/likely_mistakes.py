@@ -11,6 +11,7 @@ from gnss_models.geoid import geoid_height_m
 _MEASURED_TO_M = 7.0  # how well a receiver knows its own position at the first epoch
 _TALLEST_MAST_M = 30.0
 _BEYOND_ANY_SITE_M = 2000.0
+_FAR_ASIDE_M = 100.0  # no wrong height gives so much sideways, but time tags that are a second off do
 
 
 def offset_text(enu_m: FloatArray, decimals: int = 1) -> str:
@@ -51,7 +52,7 @@ def survey_slip(typed_m: FloatArray, offset_enu_m: FloatArray, others_m: Mapping
     size_m = float(norm(offset_enu_m))
     if miss_m < min(_MEASURED_TO_M + 0.01 * size_m, size_m / 3):
         return advice
-    if size_m > _BEYOND_ANY_SITE_M:
+    if size_m > _BEYOND_ANY_SITE_M or np.hypot(*offset_enu_m[:2]) > _FAR_ASIDE_M:
         return "Check each digit, that the position is this antenna's, and that its time tags are GPS time and not UTC"
     if not _is_mostly_vertical(offset_enu_m):
         return "Check each digit, and that the position is this antenna's"

@@ -28,6 +28,7 @@ def truth_at(tmp_path, content, seconds=(0,), clock_offset_s=np.nan):
             "utf-16"
         ),
         "Flight 7\n\nGPS Week,TOW (s),Lat (deg),Lon (deg),Height (m)\n2408.0,129600,0,90,12.5\n2408,129601,NaN,NaN,NaN",
+        "gps_week,tow_s,lat_deg,lon_deg,height_m\n2408,129599,0,90,nan\n2408,129600,0,90,12.5\n",
         "lat_deg, lon_deg, height_m\n0, 90, 12.5\n",
         "% GPST latitude(deg)\n2408 129600.000 0.0 90.0 12.5 1 9\n",
     ],
@@ -53,7 +54,8 @@ def test_fixed_coordinates_may_be_geodetic():
         ("time,x_m,y_m,z_m\n2026-03-02T12:00:00+01:00,0,6378149,0\n", "line 2: expected a GPS time"),
         ("gps_week,tow_s,lat_deg,lon_deg,height_m\n2408,129600,0,5,90,0,12,5\n", "line 2"),
         ("gps_week,tow_s,x_m,y_m,z_m\n2408,1,0,6378.149,0\n", "no place near the Earth"),
-        ("gps_week,tow_s,x_m,y_m,z_m\n2408,1,0,nan,0\n", "no place near the Earth"),
+        ("gps_week,tow_s,x_m,y_m,z_m\n2408,1,0,nan,0\n", "no row with a position"),
+        ("gps_week,tow_s,x_m,y_m,z_m\n2408,1,0,inf,0\n", "no place near the Earth"),
         ("gps_week,tow_s,x_m,y_m,z_m\n2408,1,0,6378149,0\n2408,1,1,6378149,0\n", "line 3: a second position"),
         ("row,x_m,y_m,z_m\n1,0,6378149,0\n2,1,6378149,0\n", "needs the columns gps_week and tow_s, or time"),
         ("x_m,y_m,z_m,x_m\n0,6378149,0,1", "two columns named x_m"),

@@ -7,6 +7,7 @@ import pytest
 
 from airborne.alerts import Alert
 from gnss_models.frames import FOOT_M, ecef_from_geodetic, geodetic_from_ecef
+from gnss_models.gps_time import SECOND_NS
 from tests.support import on_l1_alone, raised, world
 
 
@@ -73,6 +74,15 @@ def test_the_likely_slip_is_named(change, advice):
     station, _ = sim.ground(approach=[])
     (warning,) = station.findings.warnings()
     assert advice in warning
+
+
+@pytest.mark.parametrize("late_s", [-18, 1])
+def test_time_tags_that_are_seconds_off_are_named_beside_the_survey(late_s):
+    sim = world(duration_s=60, airport={"receivers": 1})
+    late = replace(sim.references[0], time_ns=sim.references[0].time_ns + late_s * SECOND_NS)
+    station, _ = replace(sim, references=[late]).ground(approach=[])
+    (warning,) = station.findings.warnings()
+    assert "time tags" in warning
 
 
 def test_swapped_antennas_are_named():
