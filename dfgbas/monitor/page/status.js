@@ -114,5 +114,6 @@ function receiverRows(sender) {
 
 export function showReceivers(aircraft, ground, hasEnded) {
   const rows = [ground, aircraft].flatMap(receiverRows).map((row) => (hasEnded ? [row[0], "Stopped", ...row.slice(2, -1), false] : row));
+  $("#receivers").hidden = !rows.length; // a replay stores no health of its receivers
   rebuild($("#receivers tbody"), rows, () => rows.map((row) => html("tr", {}, ...row.slice(0, -1).map((cell, n) => html("td", { class: n === 1 && row.at(-1) ? "bad" : "" }, cell)))));
 }

@@ -76,6 +76,7 @@ def test_in_a_browser_the_slider_finds_the_outage(circuits, page, width):
             for second, state in ((1100, "available"), (OUTAGE_S, "alert")):
                 page.fill("#position", str(second))
                 expect(page.locator(f"#status[data-state={state}]")).to_contain_text("Recorded", timeout=20_000)
+            expect(page.locator("#receivers")).to_be_hidden()
             page.select_option("#speed", "100")
             page.click("#play")
             expect(page.locator("#elapsed")).to_have_text("32:08 of 32:08", timeout=60_000)
