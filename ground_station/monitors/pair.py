@@ -11,6 +11,7 @@ from gnss_models.gps_time import SECOND_NS
 from ground_station.monitors.baseline import BaselineMonitor, Verdict
 from ground_station.monitors.differences import Differences, ReceiverView, single_differences
 from ground_station.monitors.gradient import GradientMonitor
+from ground_station.monitors.scatter import ScatterMonitor
 from ground_station.schedule import FRAME_NS
 from receiver.memory import NEVER_NS, previous_rows
 from receiver.settings import MonitorSettings
@@ -41,6 +42,7 @@ class PairSamples:
     agrees: BoolArray
     differs: BoolArray
     is_doubted: BoolArray  # it may be about to differ
+    is_scattered: BoolArray  # its carriers have stopped fitting, which no baseline test may have seen yet
     offset_m: FloatArray  # the size of the baseline's error
     unbroken_since_ns: IntArray  # a receiver that is interrupted after this is no longer vouched for
 
@@ -56,6 +58,7 @@ class PairMonitor:
         self.length_m = float(norm(self.baseline_enu_m))
         self.baseline = BaselineMonitor(settings.baseline_m, self.length_m)
         self._gradient = GradientMonitor(self.length_m, settings)
+        self._scatter = ScatterMonitor()
         self._last_slot = -1
         self._both_stand = False
         self._unbroken_since_ns = NEVER_NS
@@ -66,15 +69,19 @@ class PairMonitor:
         verdicts = [self._verdicts()]
         time_ns = sats = np.zeros(0, dtype=np.int64)
         ratio = np.zeros((0, 0))
+        is_scattered = np.array([self._scatter.is_scattered])
         if first and second and (rows := self._sample_rows(first, second)):
             sats = np.intersect1d(first.block.sats, second.block.sats, assume_unique=True)
             differences = single_differences((first, second), rows, sats, self._axes)
             time_ns = differences.time_ns
             verdicts += self._judge(differences, sats)
             ratio = self._gradient.process(differences, sats)
+            is_scattered = np.append(is_scattered, self._scatter.process(differences, sats))
         is_same_data, agrees, differs, is_doubted, offset_m, since_ns = map(np.array, zip(*verdicts, strict=True))
         ratio[~agrees[1:]] = np.nan
-        return PairSamples(time_ns, sats, ratio, is_same_data, agrees, differs, is_doubted, offset_m, since_ns)
+        return PairSamples(
+            time_ns, sats, ratio, is_same_data, agrees, differs, is_doubted, is_scattered, offset_m, since_ns
+        )
 
     def _sample_rows(self, first: ReceiverView, second: ReceiverView) -> tuple[IntArray, IntArray] | None:
         if min(first.time_ns[-1], second.time_ns[-1]) // _SAMPLE_NS <= self._last_slot:

@@ -152,8 +152,8 @@ def _confirmations(samples: dict[Pair, PairSamples], receivers: int, time_ns: In
     is_confirmed, is_doubted = np.zeros((2, receivers, len(time_ns)), dtype=bool)
     for ends, each in samples.items():
         latest = each.latest(time_ns)
-        is_confirmed[list(ends)] |= each.agrees[latest]
-        is_doubted[list(ends)] |= each.is_doubted[latest]
+        is_confirmed[list(ends)] |= each.agrees[latest] & ~each.is_scattered[latest]
+        is_doubted[list(ends)] |= each.is_doubted[latest] | (each.agrees & each.is_scattered)[latest]
     return is_confirmed, is_doubted & ~is_confirmed
 
 

@@ -11,9 +11,13 @@ from airborne.carrier.coasting import Coaster
 from airborne.solutions import FixState
 from dfgbas.studies.shipboard.approach import PAPER_ERRORS
 from gnss_models.constellations import SAT_NAMES, Band
+from gnss_models.frames import enu_axes
 from gnss_models.gps_time import to_ns
+from gnss_models.orbits import range_and_direction
 from gnss_models.signals import MILLISECOND_M
 from messages.framing import TimedBlocks
+from receiver.ephemeris_store import EphemerisStore
+from receiver.navigation import NavigationData
 from receiver.observations import HALF_CYCLE, LOSS_OF_LOCK
 from tests.airborne.carrier.ship import DECK, ON_SHIP, circling, ship
 from tests.support import WAVELENGTH_M, at_epochs, keep_messages, lose
@@ -195,6 +199,24 @@ def test_another_reference_takes_over_from_the_first(trouble):
 def test_two_antennas_that_disagree_give_no_carrier_guidance_even_before_that_is_settled():
     sim = circling(airport=DECK | {"receivers": 2}, duration_s=100, interval_s=2)
     assert not sim.mistyped([0], up=0.5).run(**NEAR).available.any()
+
+
+@pytest.mark.parametrize(("receivers", "is_guided"), [(2, False), (3, True)])
+@pytest.mark.parametrize("velocity_m_s", [(0, 0, -0.03), (0.02, 0.01, 0)])
+def test_an_antenna_that_starts_to_move_is_given_up_within_two_samples(receivers, is_guided, velocity_m_s):
+    sim = circling(airport=DECK | {"receivers": receivers}, duration_s=260, interval_s=2)
+    block, store = sim.references[0], EphemerisStore(NavigationData(sim.ephemerides), 0)
+    satellites_m, _ = store.orbits.at(store.preferred(block.time_ns, block.sats), block.time_ns[:, None], np.zeros(1))
+    _, direction = range_and_direction(satellites_m, sim.antennas_m[0])
+    moving_s = np.maximum(2 * np.arange(len(block)) - 200, 0)
+    nearer_m = direction @ (velocity_m_s @ enu_axes(sim.antennas_m[0])) * moving_s[:, None]
+    block.code_m[...] -= nearer_m
+    block.carrier_m[...] -= nearer_m
+    outcome = sim.run(**NEAR)
+    is_beyond = (np.abs(outcome.vertical_error_m) > outcome.vpl_m) | (np.abs(outcome.lateral_error_m) > outcome.lpl_m)
+    assert outcome.available[80:100].all()
+    assert not (is_beyond & outcome.available)[moving_s >= 20].any()
+    assert np.isfinite(outcome.vpl_m[-1]) == is_guided
 
 
 def test_a_satellite_that_was_just_blamed_does_not_carry_the_position_forward(monkeypatch):
