@@ -9,7 +9,8 @@ from dfgbas.judging.approaches import FlownApproach, approaches_csv, judge_appro
 from dfgbas.judging.finding import find_finals
 from dfgbas.judging.hints import truth_hint
 from dfgbas.judging.run import Run, Track, read_run
-from dfgbas.judging.scores import Span, missing_epochs, span_of
+from dfgbas.judging.scores import Span, span_of
+from dfgbas.judging.unseen import lost_in_flight_s, silent_s
 from dfgbas.judging.verdict import REQUIREMENTS, Finding, Outcome, findings
 from dfgbas.run_folder.writer import RunWriter
 from dfgbas.settings.trial import Trial
@@ -49,6 +50,13 @@ def _as_flown(run: Run, approaches: list[FlownApproach]) -> Track:
     return track
 
 
+def _in_doubt(finding: Finding, why: str) -> Finding:
+    """A requirement that was met becomes not judged. A failure stands."""
+    if finding.outcome != Outcome.MET:
+        return finding
+    return replace(finding, outcome=Outcome.UNJUDGED, measured=why, remark="")
+
+
 def judge(run: Run, start_s: float | None = None, end_s: float | None = None) -> Judgement:
     """Over the final segments if approaches were flown, unless a span is given. Needs an epoch."""
     approaches = [judge_approach(run, number, final) for number, final in enumerate(find_finals(run), start=1)]
@@ -62,15 +70,17 @@ def judge(run: Run, start_s: float | None = None, end_s: float | None = None) ->
     windows_s = [each.span.windows_s[0] for each in approaches]
     span = Span(windows_s, np.any([each.span.epochs for each in approaches], axis=0))
     found = findings(run, track, span, whole_run=True)
-    unjudged = sum(each.findings["Integrity"].outcome == Outcome.UNJUDGED for each in approaches)
-    if unjudged and found["Integrity"].outcome == Outcome.MET:
-        measured = f"Too little guidance with truth on {counted(unjudged, 'approach', 'approaches')}"
-        found["Integrity"] = replace(found["Integrity"], outcome=Outcome.UNJUDGED, measured=measured, remark="")
+    if unjudged := sum(each.findings["Integrity"].outcome == Outcome.UNJUDGED for each in approaches):
+        why = f"Too little guidance with truth on {counted(unjudged, 'approach', 'approaches')}"
+        found["Integrity"] = _in_doubt(found["Integrity"], why)
     judged_s = sum(min(end_s, last_s) - start_s for start_s, end_s in windows_s)
     finals = f"the final segment{'s' * (len(approaches) > 1)} of {counted(len(approaches), 'approach', 'approaches')}"
     text = f"over {finals}, {judged_s:,.0f} s of {last_s:,.0f} s in all"
-    silent_s = float(missing_epochs(run)[~span.epochs].sum()) * run.interval_s
-    gaps = f"an approach flown in the {silent_s:,.0f} s without data would not be seen" if silent_s else None
+    if lost_s := lost_in_flight_s(run, span):
+        for name in ("Continuity", "Availability"):
+            found[name] = _in_doubt(found[name], f"An approach may lie in {lost_s:,.0f} s of flight with no position")
+    unseen_s = lost_s + silent_s(run, span)
+    gaps = f"an approach flown in the {unseen_s:,.0f} s without data would not be seen" if unseen_s else None
     return Judgement(span, text, track, found, approaches, truth_hint(run), gaps)
 
 

@@ -21,7 +21,7 @@ from dfgbas.truth.files import load_truth, read_own_truth
 from dfgbas.truth.track import compare_positions
 from gnss_models.arrays import BoolArray, FloatArray, IntArray
 from gnss_models.errors import InputError
-from gnss_models.frames import ecef_from_degrees, in_axes
+from gnss_models.frames import ecef_from_degrees
 from gnss_models.gps_time import SECOND_NS, usual_interval_s
 from gnss_models.input_limits import LINE, SUMMARY_FILE
 from gnss_models.runway import ApproachPath
@@ -40,6 +40,7 @@ _DETAIL = ("lat_deg", "lon_deg", "height_m", "n_sats", "clock_offset_s")
 _PLACE = ("to_threshold_m", "lateral_deviation_m", "above_threshold_m")
 _FALLBACK = ("fallback_lat_deg", "fallback_lon_deg", "fallback_height_m")
 _FLIGHT = ("track_deg", "ground_speed_m_s", *_PLACE, *_FALLBACK)
+_SHIP_HOLDS_COURSE_S = 300.0
 _SUMMARY_KINDS = {"kind": str, "settings": dict, "figures": dict, "warnings": list, "faults": dict, "software": dict}
 
 
@@ -162,20 +163,32 @@ def _own_truth_m(own: Path, table: Table) -> FloatArray:
     return read_own_truth(own).at(times_ns(table), table["clock_offset_s"])
 
 
+def _path_shift_m(time_ns: IntArray, measured_m: FloatArray) -> FloatArray:
+    """How far a ship has carried the path. Through a short loss of the solution, it is taken to hold its course."""
+    is_known = ~np.isnan(measured_m[:, 0])
+    if not is_known.any():
+        return measured_m
+    elapsed_s = (time_ns - time_ns[0]) / SECOND_NS
+    known_s = elapsed_s[is_known]
+    loss_s = np.diff(known_s, prepend=-np.inf, append=np.inf)[np.searchsorted(known_s, elapsed_s)]
+    shift_m = np.column_stack([np.interp(elapsed_s, known_s, axis_m) for axis_m in measured_m[is_known].T])
+    return np.where((loss_s <= _SHIP_HOLDS_COURSE_S)[:, None], shift_m, measured_m)
+
+
 def _runway(name: str, path: ApproachPath, track: Track, table: Table, true_m: FloatArray, moves: bool) -> Runway:
     def place_m(position_m: FloatArray) -> FloatArray:
         return path.in_runway_frame_m(position_m) * [-1, 1, 1]
 
+    shown_m, true_place_m, shift_m = place_m(track.position_m), place_m(true_m), np.zeros(3)
     if moves:
         # The path has moved with the ship, and only the solution's own columns know where to.
-        shown_m = np.column_stack([table[key] for key in _PLACE])
-        return Runway(
-            name, path, track, shown_m, shown_m - in_axes(track.position_m - true_m, path.axes) * [-1, 1, 1], shown_m
-        )
-    where_m = shown_m = place_m(track.position_m)
+        measured_m = shown_m - np.column_stack([table[key] for key in _PLACE])
+        shown_m, true_place_m = shown_m - measured_m, true_place_m - measured_m
+        shift_m = _path_shift_m(times_ns(table), measured_m)
+    where_m = shown_m
     for other_m in (ecef_from_degrees(*(table[key] for key in _FALLBACK)), true_m):
-        where_m = np.where(np.isnan(where_m), place_m(other_m), where_m)
-    return Runway(name, path, track, shown_m, place_m(true_m), where_m)
+        where_m = np.where(np.isnan(where_m), place_m(other_m) - shift_m, where_m)
+    return Runway(name, path, track, shown_m, true_place_m, where_m)
 
 
 def _other_tracks(

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dfgbas.judging.run import Bounded, Run, Track
-from gnss_models.arrays import BoolArray, FloatArray
+from gnss_models.arrays import BoolArray, FloatArray, IntArray
 from gnss_models.errors import InputError
 from gnss_models.gps_time import GAP_INTERVALS, SECOND_NS
 from gnss_models.statistics import is_beyond
@@ -87,9 +87,14 @@ class Accuracy:
     vpl_median_m: float | None  # over every position, if there is no truth
 
 
+def true_runs(flags: BoolArray) -> IntArray:
+    """Two rows: where each run of true values starts, and the place after its end."""
+    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2).T
+
+
 def longest_run(flags: BoolArray) -> int:
     """The length of the longest run of true values."""
-    starts, ends = np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2).T
+    starts, ends = true_runs(flags)
     return int((ends - starts).max(initial=0))
 
 
