@@ -2,23 +2,26 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
+from dfgbas.replaying.broadcast_time import stamp_error_s
 from dfgbas.text.wording import counted
 from dfgbas.truth.stamps import stamp_form
 from gnss_models.errors import InputError, Warn
 from gnss_models.gps_time import SECOND_NS, time_text
 from gnss_models.input_limits import MESSAGE_FILE
 from messages import tables
+from messages.corrections import decode_standard
 from messages.framing import OVERHEAD_BYTES, TimedBlocks, decode_name, encode_name, mirror, open_frames
 from messages.layout import MessageError
 from messages.log_format import LOG_SIGNATURE, parse_log
-from messages.station import decode_approaches
+from messages.station import decode_approaches, decode_station
+from receiver.ephemeris_store import EphemerisStore
 from receiver.formats.compressed import read_pieces, refuse_cut
 from receiver.formats.files import decode_text
 from receiver.formats.rinex.lines import Lines
@@ -27,6 +30,9 @@ _LINE = re.compile(r"(\d{1,4}[\s,;]+[\d.]+|\d{4}[-/]\S+?[ T][\d:.]+)[\s,;]+(.+)"
 _HEX_PUNCTUATION = re.compile(r"0[xX]|[\s:,_-]")
 _AT_ONCE = 20_000
 _GAPS_LISTED = 100
+_TIMES_TESTED = 100
+
+Decoded = TypeVar("Decoded")
 
 
 def _text_line(text: str) -> tuple[int, bytes] | None:
@@ -108,14 +114,17 @@ class BroadcastLog:
                     f"{', '.join(map(str, np.unique(self._types)))} from {heard!a}. A standard one serves sfcs"
                 )
 
-    def approach_names(self, station_id: str) -> list[str]:
-        names = []
-        for block in dict.fromkeys(self._of(station_id, tables.TYPE_APPROACH).blocks):
+    def _decoded(self, station_id: str, message_type: int, decode: Callable[[bytes], Decoded]) -> Iterator[Decoded]:
+        """Each different message of this type."""
+        for block in dict.fromkeys(self._of(station_id, message_type).blocks):
             try:
-                names += [each.name for each in decode_approaches(open_frames([block]).body(0))]
+                yield decode(open_frames([block]).body(0))
             except MessageError:
                 continue  # the aircraft counts it as refused
-        return list(dict.fromkeys(names))
+
+    def approach_names(self, station_id: str) -> list[str]:
+        approaches = chain.from_iterable(self._decoded(station_id, tables.TYPE_APPROACH, decode_approaches))
+        return list(dict.fromkeys(each.name for each in approaches))
 
     def take_before(self, end_ns: int) -> TimedBlocks:
         start, self._taken = self._taken, int(np.searchsorted(self._all.time_ns, end_ns))
@@ -130,6 +139,22 @@ class BroadcastLog:
             f"the files do not overlap in time: the rover covers {time_text(first_ns)} to {time_text(last_ns)}, "
             f"but {self.path} covers {time_text(time_ns[0])} to {time_text(time_ns[-1])}"
         )
+
+    def check_times(self, station_id: str, store: EphemerisStore, first_ns: int, last_ns: int) -> None:
+        """Raise InputError if the corrections in this span were made at another time than their stamps say."""
+        type1 = self._of(station_id, tables.TYPE_CORRECTIONS)
+        in_span = np.flatnonzero((type1.time_ns >= first_ns) & (type1.time_ns <= last_ns))
+        chosen = in_span[:: len(in_span) // _TIMES_TESTED + 1]
+        station = next(self._decoded(station_id, tables.TYPE_STATION, decode_station), None)
+        if not (station and len(chosen)):
+            return
+        frames = open_frames([type1.blocks[place] for place in chosen])
+        messages = decode_standard(frames, tables.TYPE_CORRECTIONS, np.arange(len(chosen)), type1.time_ns[chosen])
+        if error_s := stamp_error_s(messages, station, store):
+            raise InputError(
+                f"{self.path}: its times seem {abs(error_s) // 60} minutes {'late' if error_s > 0 else 'early'}, as "
+                "its corrections fit the satellites' elevations of that other time. The log's times must be GPS time"
+            )
 
     def figures(self, station_id: str, first_ns: int, last_ns: int, longest_s: float) -> dict[str, Any]:
         """Each type's rate over this span, and the gaps of over `longest_s` in the corrections."""

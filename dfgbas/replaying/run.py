@@ -150,7 +150,7 @@ class _Replay:
         return TimedBlocks(delivered.time_ns + delay_ns, delivered.blocks)
 
     def _broadcast_figures(self, refused: dict[str, int], has_position: bool) -> dict[str, Any] | None:
-        """Of another station's log. Raises InputError if that is why no epoch has a position."""
+        """Of another station's log. Raises InputError if its times do not go with the rover's."""
         if not (log := self._inputs.broadcast):
             return None
         span_ns = (self._rover.first_ns, self._rover.last_read_ns)
@@ -161,6 +161,8 @@ class _Replay:
                 f"{log.path}: {untimely:,} corrections are far from the time that their own Z-count gives. "
                 "The log's times must be GPS time, not UTC"
             )
+        if has_position and self._trial.monitors.enabled:
+            log.check_times(self._trial.ground.station_id, self._store, *span_ns)
         return log.figures(self._trial.ground.station_id, *span_ns, self._trial.airborne.max_correction_age_s)
 
     def _finish(self, writer: RunWriter) -> dict[str, Any]:

@@ -62,6 +62,8 @@ def not_covered(summary: Table) -> list[str]:
         gaps.append("the position on the Earth, but only that against the moving antenna")
     elif has_fixed_station:
         gaps += of_the_station(summary.get("station"))
+    if summary.get("broadcast") and settings["mode"] in ("sfcs", "gast-d"):
+        gaps.append("a log of messages whose times are off by a multiple of 20 minutes")
     if without_h1 := figures["epochs_without_h1"]:
         why = f" (no H1 protection in {without_h1:,} epochs: it takes two)"
         gaps.append("a faulty reference receiver" + why * (settings["mode"] != "carrier"))

@@ -28,18 +28,24 @@ def guidance(run):
     return [[row[key] for key in ("x_m", "y_m", "z_m", "vpl_m", "status")] for row in read_csv(run / "solution.csv")]
 
 
-def test_upcs_own_types_1_2_and_4_give_the_positions_of_its_replay(cli, data, sets, tmp_path):
+def test_upcs_own_types_1_2_and_4_give_the_positions_of_its_replay_but_not_two_z_counts_late(cli, data, sets, tmp_path):
     pair = sets["upc"]
     files = {key: data / pair[key] for key in ("rover", "nav")}
     runway = {"name": "UPC", "ltp_lat_deg": 41.39, "ltp_lon_deg": 2.11, "ltp_height_m": 163}
     settings = {"ground": {"station_id": "LEBL"}, "approach": [runway | {"fpap_lat_deg": 41.41, "fpap_lon_deg": 2.11}]}
     reference = dfgbas.Reference(data / pair["reference"], pair["reference_ecef"])
     dfgbas.replay(references=[reference], mode="sfcs", settings=settings, out=tmp_path / "own", report=False, **files)
-    (tmp_path / "log.txt").write_text("\n".join(standard_lines(tmp_path / "own")))
+    lines = standard_lines(tmp_path / "own")
+    (tmp_path / "log.txt").write_text("\n".join(lines))
     flags = ("--broadcast", tmp_path / "log.txt", "--rover", files["rover"], "--nav", files["nav"], "--no-report")
     assert cli("replay", *flags, "--out", tmp_path / "heard")[0] == 0
     assert guidance(tmp_path / "heard") == guidance(tmp_path / "own")
     assert sum(row[-1] == "available" for row in guidance(tmp_path / "heard")) > 3000
+
+    by_week = [line.split() for line in lines[::2]]
+    (tmp_path / "log.txt").write_text("\n".join(f"{week} {float(tow) + 2400} {block}" for week, tow, block in by_week))
+    status, _, error = cli("replay", *flags, "--out", tmp_path / "late")
+    assert (status, "40 minutes late" in error, (tmp_path / "late").exists()) == (2, True, False), error
 
 
 @pytest.fixture(scope="module")
@@ -75,6 +81,7 @@ def test_damaged_lines_are_counted_and_the_report_has_rates_and_gaps(replay, own
     assert (status, "12 damaged lines are passed over" in error) == (0, True)
     heard, report = json.loads((tmp_path / "out/summary.json").read_text())["broadcast"], Report(tmp_path / "out")
     assert (heard["damaged_lines"], heard["gap_count"], [*heard["types"]]) == (12, 1, ["1", "2", "4"])
+    assert "multiple of 20 minutes" in (tmp_path / "out/summary.json").read_text()
     assert report.table("message-table")["Type 1"]["Longest gap, s"] == f"{heard['gaps'][0]['length_s']:.1f}"
 
 

@@ -2,16 +2,22 @@
 
 import itertools
 import tomllib
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 import pytest
 
 import dfgbas
+from airborne.link.opened_blocks import OpenedBlocks
+from dfgbas.replaying.broadcast_time import stamp_error_s
 from dfgbas.settings.trial import Trial
 from gnss_models.constellations import SignalPair
 from gnss_models.frames import enu_axes
 from gnss_models.gps_time import SECOND_NS
+from messages.corrections import decode_standard
+from messages.framing import encode_name
+from messages.station import decode_station
 from receiver.ephemeris_store import EphemerisStore
 from receiver.formats.sources import ObservationStream, load_navigation
 from tests.dfgbas.report.pages import Report
@@ -73,14 +79,26 @@ def test_the_report_shows_an_estimate_that_passes_and_what_could_go_unseen(data,
     assert "a survey error of up to 14 m in height or 10 m sideways" in report.text["not-covered"]
 
 
-@pytest.mark.parametrize(
-    ("observations", "nav"),
-    [
-        ("storm/garl3010.03o.gz", "storm/brdc3010.03n.gz"),
-        ("storm/garl3030.03o.gz", "storm/brdc3030.03n.gz"),
-        ("equatorial/BELE00BRA_R_20240100000_01D_30S_MO.crx.gz", "equatorial/BRDC00IGS_R_20240100000_01D_MN.rnx.gz"),
-    ],
-)
+WHOLE_DAYS = [
+    ("storm/garl3010.03o.gz", "storm/brdc3010.03n.gz"),
+    ("storm/garl3030.03o.gz", "storm/brdc3030.03n.gz"),
+    ("equatorial/BELE00BRA_R_20240100000_01D_30S_MO.crx.gz", "equatorial/BRDC00IGS_R_20240100000_01D_MN.rnx.gz"),
+]
+
+
+@pytest.mark.parametrize(("observations", "nav"), WHOLE_DAYS)
+def test_a_disturbed_days_corrections_are_never_taken_for_those_of_another_time(data, observations, nav):
+    block, antenna_m, store = opened(data / observations, data / nav)
+    sent = Trial().ground_station([antenna_m], store, (SignalPair.L1_L2, SignalPair.L1_L5)).process([block]).messages
+    heard = OpenedBlocks(sent.blocks, sent.time_ns, encode_name("GBAS", 6))
+    station = decode_station(heard.frames.body(heard.of_type(2)[0]))
+    pieces = [decode_standard(heard.frames, 1, each, sent.time_ns) for each in np.array_split(heard.of_type(1), 288)]
+    assert {stamp_error_s(each, station, store) for each in pieces} == {0}
+    late = [replace(each, time_ns=each.time_ns + 3600 * SECOND_NS) for each in pieces[::6]]
+    assert np.mean([stamp_error_s(each, station, store) > 0 for each in late]) > 0.5
+
+
+@pytest.mark.parametrize(("observations", "nav"), WHOLE_DAYS)
 def test_a_disturbed_day_raises_no_survey_alarm(data, observations, nav):
     block, antenna_m, store = opened(data / observations, data / nav)
     station, events = whole_receiver_events([block], [antenna_m], store)
