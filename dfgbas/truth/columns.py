@@ -28,10 +28,11 @@ _TITLES = {
     "height_m": f"{_ELLIPSOID} {_SEA_LEVEL} {_EITHER}",
     "roll_deg": "roll",
     "pitch_deg": "pitch",
-    "heading_deg": "heading trueheading yaw",
+    "heading_deg": "heading trueheading azimuth yaw",
 }
 _SCALES = dict.fromkeys("m metres meters deg degrees s sec seconds weeks".split(), 1.0)  # noqa: SIM905
-_SCALES |= {"ft": FOOT_M, "feet": FOOT_M, "usft": 1200 / 3937, "km": 1000.0, "cm": 0.01, "mm": 0.001}
+_SCALES |= {"ft": FOOT_M, "feet": FOOT_M, "usft": 1200 / 3937, "ftus": 1200 / 3937}
+_SCALES |= {"km": 1000.0, "cm": 0.01, "mm": 0.001}
 _SCALES |= {"rad": math.degrees(1), "radians": math.degrees(1)}
 _ABOVE_SEA = {"msl", "amsl", "ortho", "orthometric"}
 _IN_BRACKETS = re.compile(r"(?<=.)[(\[].*")
@@ -58,8 +59,9 @@ def _places(titles: Sequence[str], settings: TruthSettings) -> dict[str, list[in
         if mapped:
             found = [place for place, title in enumerate(titles) if _words(title) == _words(mapped)]
         else:
-            usual = next((each for each in _TITLES[quantity].split() if each in bare), None)
-            found = [place for place, each in enumerate(bare) if each == usual]
+            preferred = _SEA_LEVEL if (quantity, settings.heights) == ("height_m", "sea_level") else ""
+            usual = [titles[bare.index(each)] for each in f"{preferred} {_TITLES[quantity]}".split() if each in bare]
+            found = [place for place, title in enumerate(titles) if usual and _words(title) == _words(usual[0])]
         if found:
             places[quantity] = found
     return places
@@ -76,6 +78,8 @@ class Columns:
     numbers: list[int]  # the position, and the attitude if a lever arm needs it
     scales: list[float]  # that turn those numbers into metres and degrees
     twins: list[tuple[int, int]]  # columns with one title, which must then hold the same
+    in_minutes: list[int]  # columns of degrees, minutes and seconds
+    quality: int | None  # RTKLIB's column Q
     is_ecef: bool
     is_above_sea: bool
     time_system: str | None  # if the titles say
@@ -95,32 +99,53 @@ def _position(
     raise InputError(f"{path}: a CSV truth needs the columns {wanted}, but {has}. Name others under [truth.columns]")
 
 
+def _attitude(path: Path, places: dict[str, list[int]], settings: TruthSettings) -> tuple[str, ...]:
+    """All three angles or none. Only a lever arm needs them."""
+    if not settings.lever_arm_m:
+        return ()
+    lacking = [each for each in ATTITUDE if each not in places]
+    if lacking and any(getattr(settings.columns, each) for each in ATTITUDE):
+        raise InputError(f"{path}: an attitude needs all three angles; name truth.columns.{lacking[0]} too")
+    return () if lacking else ATTITUDE
+
+
+def _time_system(quantities: Sequence[str], titles: Sequence[str]) -> str | None:
+    """What the titles of the time say. The clock's counts before the date's."""
+    for title in reversed(titles):
+        if "utc" in title or "gps" in title:
+            return "UTC" if "utc" in title else "GPS"
+    return "GPS" if "tow_s" in quantities else None
+
+
 def find_columns(path: Path, titles: Sequence[str], units: Sequence[str], settings: TruthSettings) -> Columns:
     """`units` are the cells of the row under the titles, which are empty if there is no such row."""
     if "vpl_m" in titles:
         raise InputError(f"{path}: this is a solution of dfgbas, and cannot be its own truth")
+    if "E/W" in titles:
+        raise InputError(f"{path}: the column E/W is not read; give west and south as negative numbers instead")
     places = _places(titles, settings)
     position = _position(path, titles, places, settings)
     height = _bare(titles[places["height_m"][0]]) if position == GEODETIC else ""
     words = [_words(f"{title} {unit}") for title, unit in zip(titles, units, strict=True)]
     is_above_sea = height in _SEA_LEVEL.split() or bool(height and _ABOVE_SEA & set(words[places["height_m"][0]]))
-    if height in _EITHER.split() and not (settings.heights or is_above_sea):
+    is_plain_beside_geoid = height in ("height", "h") and settings.geoid_height_m is not None
+    if (height in _EITHER.split() or is_plain_beside_geoid) and not (settings.heights or is_above_sea):
         raise InputError(f'{path}: is its {height} above the ellipsoid? Set truth.heights = "ellipsoid" or "sea_level"')
 
     clocks = (("gps_week", "tow_s"), ("gps_week", "time"), ("date", "time"), ("time",), ("tow_s",), ("date",))
     usable = [each for each in clocks if set(each) <= set(places)]
     mapped = [each for each in usable if getattr(settings.columns, each[-1])]
     time = next(iter(mapped or usable), ())
-    attitude = ATTITUDE if settings.lever_arm_m and set(ATTITUDE) <= set(places) else ()
-    time_title = "".join(word for each in time for word in words[places[each][0]])
+    attitude = _attitude(path, places, settings)
     numbers = [places[each][0] for each in (*position, *attitude)]
-    is_gps = "gps" in time_title or time[-1:] == ("tow_s",)
     return Columns(
         time=[places[each][0] for each in time],
         numbers=numbers,
         scales=[_scale(words[place]) for place in numbers],
         twins=[(places[each][0], twin) for each in (*time, *position) for twin in places[each][1:]],
+        in_minutes=[place for place, each in enumerate(words) if "dms" in each or each[-3:] == ["d", "m", "s"]],
+        quality=titles.index("Q") if {"Q", "ns"} <= set(titles) else None,
         is_ecef=position == ECEF,
         is_above_sea=is_above_sea,
-        time_system="UTC" if "utc" in time_title else "GPS" if is_gps else None,
+        time_system=_time_system(time, ["".join(words[places[each][0]]) for each in time]),
     )

@@ -16,7 +16,7 @@ from dfgbas.truth.nmea_reader import SENTENCE, read_nmea
 from dfgbas.truth.pos_format import unpack_pos_rows
 from dfgbas.truth.pos_reader import read_pos
 from dfgbas.truth.rows import NumberedLines, Rows, Stated, is_ecef, is_geodetic
-from dfgbas.truth.table_reader import read_table
+from dfgbas.truth.table_reader import read_table, uncommented_header
 from dfgbas.truth.track import Truth
 from gnss_models.arrays import FloatArray, IntArray, norm
 from gnss_models.errors import InputError
@@ -32,14 +32,16 @@ _ROWS_AT_ONCE = 4096  # keeps the temporary arrays small
 _AS_THE_FILE_SAYS = TruthSettings()
 
 
-def _content_lines(path: Path) -> NumberedLines:
-    """A comment is kept if it speaks of UTC."""
+def _content_lines(path: Path, settings: TruthSettings) -> NumberedLines:
+    """A comment is kept if it speaks of UTC, or holds the titles."""
     lines = Lines(path, refuse_cut, kind="truth file")
     lines.limit_size(TRUTH_FILE)
     has_begun = False
     for number, line in enumerate(map(decode_text, lines), start=1):
         if number > TRUTH_LINES.most:
             raise TRUTH_LINES.error(path, "it has too many lines")
+        if not has_begun:
+            line = uncommented_header(line, settings) or line
         has_begun |= is_content(line)
         if is_content(line) or (not has_begun and "UTC" in line):
             yield number, line
@@ -47,12 +49,12 @@ def _content_lines(path: Path) -> NumberedLines:
 
 def _read_file(path: Path, settings: TruthSettings, near_ns: int | None) -> tuple[IntArray, FloatArray, Stated]:
     """The times in order, their rows of numbers, and what the file says of them."""
-    rest = _content_lines(path)
+    rest = _content_lines(path, settings)
     top = list(islice(rest, _TITLE_LINES))
     if not top:
         raise InputError(f"{path}: the file is empty")
     if any(SENTENCE.search(line) for _, line in top):
-        rows, dated_ns = read_nmea(path, chain(top, rest))
+        rows, dated_ns = read_nmea(path, chain(top, rest), settings)
         time_ns, numbers, _ = rows.in_order()
         if dated_ns is None:
             return time_ns, numbers, rows.stated
@@ -93,7 +95,7 @@ def _move_to_antenna(
     position_m, attitude_deg = numbers[:, :3], numbers[:, 3:]
     how = "turned by the file's attitude"
     if not attitude_deg.size:
-        how = "turned by the track and taken as level, since the file has no attitude"
+        how = "turned by the track and taken as level, since the file lacks roll, pitch or heading"
         by_track_deg = level_along_track_deg(time_ns, position_m)
         if by_track_deg is None and any(lever_arm_m[:2]):
             raise InputError(
@@ -121,7 +123,7 @@ def load_truth(
     """The settings overrule what a file says. `near_ns` is a time of the run, which settles a date such as 02/03."""
     time_ns, numbers, stated = _read_file(source, settings, near_ns) if isinstance(source, Path) else _fixed(source)
     is_utc = stated.has_times and (settings.time_system or stated.time_system) == "UTC"
-    notes = ["times in UTC"] * is_utc
+    notes = ["times in UTC"] * is_utc + ([stated.damage] if stated.damage else [])
     if (settings.heights or stated.heights) == "sea_level" and not is_ecef(numbers[0].tolist()):
         notes.append(_lift_to_ellipsoid(numbers, settings))
     for start in range(0, len(numbers), _ROWS_AT_ONCE):

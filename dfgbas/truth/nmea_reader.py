@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+from dfgbas.settings.truth import TruthSettings
 from dfgbas.truth.rows import BAD_ROW, NumberedLines, Rows, Stated, is_geodetic
 from gnss_models.errors import InputError
 from gnss_models.gps_time import DAY_NS, from_calendar
@@ -21,9 +22,14 @@ def _time_of_day_ns(text: str) -> int:
     return from_calendar(1980, 1, 6, int(text[:2]), int(text[2:4]), float(text[4:]))
 
 
-def read_nmea(path: Path, lines: NumberedLines) -> tuple[Rows, int | None]:
-    """The rows, by their time of day, and the time of the first RMC sentence. A damaged sentence is passed over."""
-    rows, dated_ns = Rows(Stated(time_system="UTC", period_ns=DAY_NS)), None
+def read_nmea(path: Path, lines: NumberedLines, settings: TruthSettings) -> tuple[Rows, int | None]:
+    """The rows, by their time of day, and the time of the first RMC sentence. A damaged sentence is passed over.
+
+    A sentence with no geoid separation gives only a height above sea level. The kind that most sentences give is kept.
+    """
+    above_ellipsoid = Rows(Stated(time_system="UTC", period_ns=DAY_NS))
+    above_sea = Rows(Stated(time_system="UTC", heights="sea_level", period_ns=DAY_NS))
+    dated_ns = None
     for number, line in lines:
         if not (found := SENTENCE.search(line)) or nmea_checksum(found[1].encode()) != int(found[3], 16):
             continue
@@ -33,14 +39,14 @@ def read_nmea(path: Path, lines: NumberedLines) -> tuple[Rows, int | None]:
                 day, month, year = (int(fields[9][place : place + 2]) for place in (0, 2, 4))
                 dated_ns = from_calendar(1980 + (year - 80) % 100, month, day) + _time_of_day_ns(fields[1])
             elif found[2] == "GGA" and fields[6] == _RTK_FIXED:
-                numbers = [_degrees(*fields[2:4]), _degrees(*fields[4:6]), float(fields[9]) + float(fields[11] or 0)]
+                separation = "" if settings.heights == "sea_level" else fields[11]
+                numbers = [_degrees(*fields[2:4]), _degrees(*fields[4:6]), float(fields[9]) + float(separation or 0)]
                 if not is_geodetic(numbers):
                     raise ValueError("not near the Earth")
-                if not fields[11]:
-                    rows.stated.heights = "sea_level"
-                rows.add(number, _time_of_day_ns(fields[1]), numbers)
+                (above_ellipsoid if separation else above_sea).add(number, _time_of_day_ns(fields[1]), numbers)
         except (*BAD_ROW, KeyError) as error:
             raise InputError(f"{path}, line {number}: not a whole NMEA sentence: {line[:60]!a}") from error
+    rows = max(above_ellipsoid, above_sea, key=len)
     if not rows:
         raise InputError(f"{path}: there is no GGA sentence with a fixed RTK position, and only those count as truth")
     return rows, dated_ns

@@ -1,24 +1,16 @@
 """Truth from RTKLIB's .pos files."""
 
-import math
 import re
-from collections.abc import Sequence
 from pathlib import Path
 
 from dfgbas.truth.pos_format import FIXED
-from dfgbas.truth.rows import BAD_ROW, NumberedLines, Rows, Stated, is_ecef, is_geodetic
+from dfgbas.truth.rows import BAD_ROW, NumberedLines, Rows, Stated, from_minutes_deg, is_ecef, is_geodetic
 from dfgbas.truth.stamps import StampForm, stamp_form
 from gnss_models.errors import InputError
 from gnss_models.gps_time import SECOND_NS
 
 _TIME_TITLE = re.compile(r"%\s*(UTC|JST)[\s;,]")
 _JST_AHEAD_NS = 9 * 3600 * SECOND_NS
-
-
-def _degrees(fields: Sequence[str]) -> float:
-    """From degrees, minutes and seconds. The sign is that of the degrees, even if they are -0."""
-    degrees, minutes, seconds = map(float, fields)
-    return math.copysign(abs(degrees) + minutes / 60 + seconds / 3600, degrees)
 
 
 def read_pos(path: Path, lines: NumberedLines) -> Rows:
@@ -42,15 +34,18 @@ def read_pos(path: Path, lines: NumberedLines) -> Rows:
             form = form or stamp_form(stamp, None)
             time_ns = form.read(stamp) - ahead_ns
             if has_minutes:
-                numbers, quality = [_degrees(fields[2:5]), _degrees(fields[5:8]), float(fields[8])], int(fields[9])
+                numbers = [from_minutes_deg(fields[2:5]), from_minutes_deg(fields[5:8]), float(fields[8])]
+                quality = int(fields[9])
             else:
                 numbers, quality = [float(each) for each in fields[2:5]], int(fields[5])
             if quality == FIXED and not (is_ecef(numbers) or is_geodetic(numbers)):
                 raise ValueError("not near the Earth")
-        except BAD_ROW as error:
-            raise InputError(f"{path}, line {number}: not an RTKLIB .pos row: {line[:60]!a}") from error
+        except BAD_ROW:
+            rows.pass_over(number, f"not an RTKLIB .pos row: {line[:60]!a}")
+            continue
         if quality == FIXED:
             rows.add(number, time_ns, numbers)
+    rows.check_damage(path)
     if not rows:
         raise InputError(f"{path}: there is no row with Q = 1, and only those count as truth")
     return rows

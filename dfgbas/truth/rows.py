@@ -4,17 +4,27 @@ import math
 from array import array
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Literal
 
 import numpy as np
 
+from dfgbas.text.wording import counted
 from gnss_models.arrays import FloatArray, IntArray
+from gnss_models.errors import InputError
 from gnss_models.frames import SEMI_MAJOR_AXIS_M
 
 NumberedLines = Iterator[tuple[int, str]]
 
 BAD_ROW = (ValueError, IndexError, OverflowError)
 _HIGHEST_M = 100e3
+_MOST_DAMAGED_SHARE = 0.01
+
+
+def from_minutes_deg(fields: Sequence[str]) -> float:
+    """From degrees, minutes and seconds. The sign is that of the degrees, even if they are -0."""
+    degrees, minutes, seconds = map(float, fields)
+    return math.copysign(abs(degrees) + minutes / 60 + seconds / 3600, degrees)
 
 
 def is_ecef(numbers: Sequence[float]) -> bool:
@@ -34,6 +44,7 @@ class Stated:
     period_ns: int | None = None  # a week or a day, if its times do not say which one
     has_times: bool = True
     has_own_clock: bool = True  # so its rows need not fall on the receiver's epochs
+    damage: str | None = None  # a note on the lines that were passed over
 
 
 class Rows:
@@ -48,6 +59,7 @@ class Rows:
         self._times_ns = array("q")
         self._numbers = array("d")
         self._rolled_ns = 0
+        self._damaged, self._first_damage = 0, ""
 
     def __len__(self) -> int:
         return len(self._lines)
@@ -59,6 +71,19 @@ class Rows:
         self._lines.append(line)
         self._times_ns.append(time_ns + self._rolled_ns)
         self._numbers.extend(numbers)
+
+    def pass_over(self, line: int, cause: str) -> None:
+        """Count a damaged line."""
+        self._damaged += 1
+        self._first_damage = self._first_damage or f"line {line}: {cause}"
+
+    def check_damage(self, path: Path) -> None:
+        """Raise InputError if there is more damage than a cut or a footer explains, and otherwise note it."""
+        if self._damaged > _MOST_DAMAGED_SHARE * len(self):
+            raise InputError(f"{path}, {self._first_damage}")
+        if self._damaged:
+            count = counted(self._damaged, "damaged line", "damaged lines")
+            self.stated.damage = f"{count} passed over ({self._first_damage})"
 
     def in_order(self) -> tuple[IntArray, FloatArray, int | None]:
         """The times, the last row for each, and the first line that gave a time a second position."""

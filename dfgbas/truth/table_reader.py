@@ -9,7 +9,8 @@ from pathlib import Path
 from dfgbas.settings.truth import TruthSettings
 from dfgbas.text.csv_cells import cell_numbers, column_names, delimiter_of
 from dfgbas.truth.columns import Columns, find_columns, is_header
-from dfgbas.truth.rows import BAD_ROW, NumberedLines, Rows, Stated, is_ecef, is_geodetic
+from dfgbas.truth.pos_format import FIXED
+from dfgbas.truth.rows import BAD_ROW, NumberedLines, Rows, Stated, from_minutes_deg, is_ecef, is_geodetic
 from dfgbas.truth.stamps import StampForm, stamp_form, unreadable_time
 from gnss_models.errors import InputError
 
@@ -20,6 +21,8 @@ _CELL = re.compile(r"[(\[][^)\]]*[)\]]|[^\s(\[]+(?:\s*[(\[][^)\]]*[)\]])?")
 _UNIT_CELL = re.compile(r"[(\[][^)\]]*[)\]]|\S+")
 _STAMP_IN_UTC = re.compile(r"(Z|UTC|\+00:?00)$")
 _NUMBER = re.compile(r"(?<![\w(])\d")
+_DATE = re.compile(r"\d[-/.]\d+[-/.]\d")
+_NO_VALUE = ("", "nan", "#n/a", "n/a", "na", "null")
 _DATE_THEN_CLOCK = re.compile(r"(?<=\d) (?=\d\d?:)")
 
 
@@ -36,6 +39,13 @@ def _titles(line: str) -> list[str]:
         return [each.strip() for each in _splitter(line)(line)]
     except csv.Error:
         return []
+
+
+def uncommented_header(line: str, settings: TruthSettings) -> str | None:
+    """The titles in a comment, as numpy and MATLAB write them. RTKLIB's have a column Q, and are left alone."""
+    text = line.lstrip("#% ")
+    titles = _titles(text)
+    return text if line.startswith(("#", "%")) and is_header(titles, settings) and "Q" not in titles else None
 
 
 def _units(header: str, line: str) -> list[str]:
@@ -71,22 +81,42 @@ class _Table:
         except BAD_ROW:
             raise ValueError(unreadable_time(stamp)) from None
 
+    def _in_plain_degrees(self, cells: list[str]) -> list[str]:
+        """Degrees, minutes and seconds stand in one cell, or in three where spaces part the cells."""
+        for place in self._columns.in_minutes:
+            width = 3 if len(cells) > len(self._names) else 1
+            if len(parts := " ".join(cells[place : place + width]).split()) == 3:
+                cells = [*cells[:place], repr(from_minutes_deg(parts)), *cells[place + width :]]
+        return cells
+
+    def _time_places(self, cells: list[str]) -> list[int]:
+        """A week goes with seconds, and a date with a clock. Beside the other kind, it is not needed."""
+        places = self._columns.time
+        if len(places) == 2 and bool(_DATE.search(cells[places[0]])) != (":" in cells[places[1]]):
+            return places[1:]
+        return places
+
     def add(self, number: int, cells: list[str]) -> None:
-        """A row with an empty or NaN cell is no truth. Raises ValueError with the cause."""
-        names, columns = self._names, self._columns
+        """A row with an empty cell, or with no fix, is no truth. Raises ValueError with the cause."""
+        names, columns, cells = self._names, self._columns, self._in_plain_degrees(cells)
         if any(map(str.strip, cells[len(names) :])):
             raise ValueError("it has more cells than the header")
         cells = [*map(str.strip, cells), *[""] * (len(names) - len(cells))]
-        if any(cells[place].lower() in ("", "nan") for place in (*columns.time, *columns.numbers)):
+        if any(cells[place].lower() in _NO_VALUE for place in (*columns.time, *columns.numbers)):
+            return
+        if columns.quality is not None and cell_numbers(names, cells, [columns.quality]) != [FIXED]:
             return
         for first, twin in columns.twins:
             if cells[first] != cells[twin]:
                 raise ValueError(f"there are two columns named {names[first]}, and they differ")
         # A week and its seconds are checked with the rest, for thousands separators.
-        counts = columns.time if len(columns.time) == 2 and ":" not in cells[columns.time[1]] else []
+        time = self._time_places(cells)
+        counts = time if len(time) == 2 and ":" not in cells[time[1]] else []
         typed = cell_numbers(names, cells, [*counts, *columns.numbers])[len(counts) :]
         numbers = [each * scale for each, scale in zip(typed, columns.scales, strict=True)]
-        stamp = " ".join(cells[place] for place in columns.time).replace(",", ".")
+        if numbers[:2] == [0, 0]:  # as some loggers write while they have no fix
+            return
+        stamp = " ".join(cells[place] for place in time).replace(",", ".")
         time_ns = self._time_ns(stamp) if columns.time else 0
         if not (is_ecef if columns.is_ecef else is_geodetic)(numbers):
             raise ValueError(f"{numbers[:3]} is no place near the Earth, in these columns' units")
@@ -118,7 +148,8 @@ def read_table(
                 cells = [cell.replace("\0", " ") for cell in split(_DATE_THEN_CLOCK.sub("\0", line))]
             table.add(number, cells)
         except (ValueError, csv.Error) as error:
-            raise InputError(f"{path}, line {number}: {error}") from error
+            table.rows.pass_over(number, str(error))
+    table.rows.check_damage(path)
     if not table.rows:
         raise InputError(f"{path}: there is no row with a position")
     return table.rows

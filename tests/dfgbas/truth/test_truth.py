@@ -2,8 +2,10 @@ import numpy as np
 import pytest
 
 import dfgbas
+from dfgbas.settings.truth import TruthColumns, TruthSettings
 from dfgbas.truth.files import load_truth
 from gnss_models.gps_time import SECOND_NS, from_calendar
+from messages.nmea_checksum import nmea_checksum
 from tests.support import column, read_csv
 
 NOON_NS = from_calendar(2026, 3, 2, 12)
@@ -29,12 +31,78 @@ def truth_at(tmp_path, content, seconds=(0,), clock_offset_s=np.nan):
         ),
         "Flight 7\n\nGPS Week,TOW (s),Lat (deg),Lon (deg),Height (m)\n2408.0,129600,0,90,12.5\n2408,129601,NaN,NaN,NaN",
         "gps_week,tow_s,lat_deg,lon_deg,height_m\n2408,129599,0,90,nan\n2408,129600,0,90,12.5\n",
+        "Week GPSTime Latitude Longitude H-Ell Q\n(weeks) (sec) (+/-D M S) (+/-D M S) (m)\n"
+        "2408.00000 129600.00 -0 00 00.00000 89 59 60.00000 12.5 1\n",
+        "tow,Lat (DMS),Lon (DMS),height\n129600,0 00 00.0,90 00 00.0,12.5\n",
+        "Date,GPSTime,Latitude,Longitude,H-Ell\n03/02/2026,129600.0,0,90,12.5\n",
+        "GPS Week,UTC,Latitude,Longitude,Height\n2408,11:59:42,0,90,12.5\n",
+        "Time (GPS),Time (UTC),Lat,Lon,Height (ellipsoid),Height (MSL)\n12:00:00,11:59:42,0,90,12.5,75\n",
+        "UTC Date,GPS Time,Lat,Lon,Height\n2026-03-02,12:00:00,0,90,12.5\n",
+        "# week,tow,lat,lon,height\n2408,129600,0,90,12.5\n",
+        "% tow lat lon height\n129600 0 90 12.5\n",
+        "tow,lat,lon,Height (ftUS)\n129599,#N/A,#N/A,#N/A\n129600,0,90,41.01041667\n",
         "lat_deg, lon_deg, height_m\n0, 90, 12.5\n",
         "% GPST latitude(deg)\n2408 129600.000 0.0 90.0 12.5 1 9\n",
     ],
 )
 def test_forms_of_truth(tmp_path, content):
     np.testing.assert_allclose(truth_at(tmp_path, content), [PLACE_M], atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "GPST,latitude(deg),longitude(deg),height(m),Q,ns\n129600,0,90,12.5,1,9\n129601,0,90,18,5,9\n",
+        "tow,lat,lon,height\n129600,0,90,12.5\n129601,0,0,0\n",
+    ],
+)
+def test_a_row_with_no_fix_is_no_truth(tmp_path, content):
+    np.testing.assert_allclose(truth_at(tmp_path, content, [0, 1]), [PLACE_M, [np.nan] * 3], atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("header", "row"), [("tow lat lon height", "{} 0 90 12.5"), ("% GPST", "2408 {} 0 90 12.5 1 9")]
+)
+def test_a_few_damaged_lines_are_counted_and_many_refuse_the_file(tmp_path, header, row):
+    lines = [header, *(row.format(129_600 + second) for second in range(200))]
+    (tmp_path / "truth").write_text("\n".join([*lines[:50], "a b c d", *lines[50:]]))
+    truth = load_truth(tmp_path / "truth")
+    assert (len(truth.time_ns), "1 damaged line passed over (line 51" in truth.notes[0]) == (200, True)
+    (tmp_path / "truth").write_text("\n".join([*lines[:50], *["a b c d"] * 3, *lines[50:]]))
+    with pytest.raises(dfgbas.InputError, match="line 51"):
+        load_truth(tmp_path / "truth")
+
+
+def _gga(second, separation):
+    body = f"GNGGA,1159{second},0000.0,N,09000.0,E,4,12,0.8,42.5,M,{separation},M,1.0,0000"
+    return f"${body}*{nmea_checksum(body.encode()):02X}"
+
+
+@pytest.mark.parametrize(
+    ("content", "settings"),
+    [
+        ("\n".join([_gga(41, ""), _gga(42, -30), _gga(43, -30)]), {}),
+        (_gga(42, -20), {"heights": "sea_level", "geoid_height_m": -30}),
+        ("tow,lat,lon,H-Ell,H-MSL\n129600,0,90,12.5,42.5", {"heights": "sea_level", "geoid_height_m": -30}),
+    ],
+)
+def test_the_geoid_is_added_once(tmp_path, content, settings):
+    (tmp_path / "truth").write_text(content)
+    truth = load_truth(tmp_path / "truth", TruthSettings(**settings))
+    np.testing.assert_allclose(truth.position_m[0], PLACE_M, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("settings", "cause"),
+    [
+        (TruthSettings(geoid_height_m=2), "Set truth.heights"),
+        (TruthSettings(lever_arm_m=(1, 0, 0), columns=TruthColumns(pitch_deg="Nick")), "name truth.columns.roll_deg"),
+    ],
+)
+def test_a_setting_that_would_be_ignored_is_questioned(tmp_path, settings, cause):
+    (tmp_path / "truth").write_text("tow,lat,lon,height,Nick,heading\n129600,0,90,12.5,0,0")
+    with pytest.raises(dfgbas.InputError, match=cause):
+        load_truth(tmp_path / "truth", settings)
 
 
 def test_fixed_coordinates_may_be_geodetic():
@@ -47,6 +115,7 @@ def test_fixed_coordinates_may_be_geodetic():
     ("content", "cause"),
     [
         ("time,lat,lon,depth\n", "needs the columns x_m, y_m, z_m or lat_deg"),
+        ("time,lat,N/S,lon,E/W,height\n", "give west and south as negative"),
         ("time,lat,lon,alt\n", "Set truth.heights"),
         ("time,x_m,y_m,z_m\n", "no row with a position"),
         ("time,x_m,y_m,z_m\n02/03/2026 12:00,0,6378149,0\n", "line 2: expected a GPS time"),
