@@ -22,6 +22,9 @@ GATE_FIGURES = ("vertical_error_m", "vpl_m", "val_m", "lateral_error_m", "lpl_m"
 _SHORT_FINAL_M = 200 * FOOT_M
 _SHORT_FINAL_S = 15.0  # before the lowest point, if that is higher
 _LONGEST_WITHOUT_TRUTH_S = 5.0  # on short final
+_FURTHER_DOWN_M = 20.0
+_OFF_SLOPE_DEG = 1.0  # beyond the needle's full scale
+_GATE_HEIGHT_M, _GATE_LENGTH_M = 10.0, 200.0  # an epoch that is further from a gate does not stand for it
 _LEVEL_ALERTS = ("vpl_over_limit", "lpl_over_limit")
 
 
@@ -70,6 +73,20 @@ def _short_final(run: Run, final: Final) -> slice:
     return slice(final.first + int(is_short.argmax()), final.last + 1)
 
 
+def _continuity_doubt(run: Run, final: Final) -> str | None:
+    """Why the judged final may be only a part of the approach that was flown."""
+    if final.off_slope_deg > _OFF_SLOPE_DEG:
+        return f"Flown {final.off_slope_deg:.1f} degrees off the glide path; is its angle right?"
+    if final.ending == "threshold":
+        return None
+    if final.last + 1 == len(run.time_ns):
+        return "The data end before the threshold"
+    up_m = final.runway.where_m[:, 2]
+    soon = slice(final.last, np.searchsorted(run.elapsed_s, run.elapsed_s[final.last] + _SHORT_FINAL_S))
+    goes_on_down = (up_m[soon] < up_m[final.last] - _FURTHER_DOWN_M).any()
+    return "The descent goes on off the path; is this the right runway?" if goes_on_down else None
+
+
 def _findings(run: Run, final: Final, span: Span) -> dict[str, Finding]:
     found = findings(run, final.runway.track, span)
     has_truth = run.has_truth[_short_final(run, final)]
@@ -77,29 +94,26 @@ def _findings(run: Run, final: Final, span: Span) -> dict[str, Finding]:
     has_hole = longest_run(~has_truth) * run.interval_s > _LONGEST_WITHOUT_TRUTH_S
     if found["Integrity"].outcome == Outcome.MET and (is_sparse or has_hole):
         found["Integrity"] = Finding(Outcome.UNJUDGED, "No truth on short final", found["Integrity"].required)
-    if (
-        found["Continuity"].outcome == Outcome.MET
-        and final.ending == "unfinished"
-        and final.last + 1 == len(run.time_ns)
-    ):
-        found["Continuity"] = Finding(
-            Outcome.UNJUDGED, "The data end before the threshold", found["Continuity"].required
-        )
+    if found["Continuity"].outcome == Outcome.MET and (doubt := _continuity_doubt(run, final)):
+        found["Continuity"] = Finding(Outcome.UNJUDGED, doubt, found["Continuity"].required)
     return found
 
 
 def _gate_epochs(final: Final) -> dict[str, int]:
-    """The epoch nearest to each gate that was passed, by the truth where there is one."""
+    """The epoch nearest to each gate that was passed, by the truth where there is one. A gate in a gap has none."""
     runway, found = final.runway, {}
-    up_m = np.where(
-        np.isnan(runway.true_m[final.epochs, 2]), runway.where_m[final.epochs, 2], runway.true_m[final.epochs, 2]
-    )
+    true_m = runway.true_m[final.epochs]
+    to_go_m, _, up_m = np.where(np.isnan(true_m), runway.where_m[final.epochs], true_m).T
     for name, height_ft in GATES_FT.items():
         above_m = up_m - height_ft * FOOT_M
         if (above_m > 0).any() and (above_m <= 0).any():
             below = int((above_m <= 0).argmax())
-            found[name] = final.first + below - bool(below and above_m[below - 1] < -above_m[below])
-    return found | ({THRESHOLD: final.last} if final.ending == "threshold" else {})
+            nearest = below - bool(below and above_m[below - 1] < -above_m[below])
+            if abs(above_m[nearest]) <= _GATE_HEIGHT_M:
+                found[name] = final.first + nearest
+    if final.ending == "threshold" and to_go_m[-1] <= _GATE_LENGTH_M:
+        found[THRESHOLD] = final.last
+    return found
 
 
 def _gate(final: Final, epoch: int) -> Gate:

@@ -38,6 +38,14 @@ class Final:
     def off_centre_m(self) -> float:
         return float(np.nanmedian(np.abs(self.runway.where_m[self.epochs, 1])))
 
+    @property
+    def off_slope_deg(self) -> float:
+        """How far from the glide path its second half was flown. The first half may still be level."""
+        to_go_m, _, up_m = self.runway.where_m[(self.first + self.last) // 2 : self.last + 1].T
+        off_deg = np.degrees(np.arctan2(up_m - self.runway.path.height_on_path_m(to_go_m), to_go_m))
+        is_known = ~np.isnan(off_deg)
+        return float(abs(np.median(off_deg[is_known]))) if is_known.any() else 90.0
+
 
 def _inbound(runway: Runway) -> IntArray:
     """The epochs at which the aircraft is in the funnel, and heads for the threshold."""
@@ -96,7 +104,7 @@ def _by_the_truth(runway: Runway) -> Runway:
 
 
 def find_finals(run: Run) -> list[Final]:
-    """In time order. Where two runways could both be meant, it is the one whose centre line was followed.
+    """In time order. Where two runways could both be meant, it is the one whose centre line and slope were followed.
 
     The truth is asked first, so that a wrong position cannot take its own epochs out of a final.
     The solution is asked too, so that a wrong truth cannot hide an approach.
@@ -104,8 +112,8 @@ def find_finals(run: Run) -> list[Final]:
     chosen: list[Final] = []
     for runways in ([*map(_by_the_truth, run.runways)] * bool(run.has_truth.any()), run.runways):
         candidates = [final for runway in runways for final in _finals_to(runway, run)]
-        # Two approaches to one runway lie within a metre of each other, and then the earlier in the list wins.
-        for final in sorted(candidates, key=lambda each: each.off_centre_m // 10):
+        # Of two paths that are all but the same, the earlier in the list wins.
+        for final in sorted(candidates, key=lambda each: (each.off_centre_m // 10, each.off_slope_deg // 0.2)):
             if all(final.last < other.first or other.last < final.first for other in chosen):
                 chosen.append(final)
     return sorted(chosen, key=lambda each: each.first)

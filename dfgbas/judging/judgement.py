@@ -57,6 +57,21 @@ def _in_doubt(finding: Finding, why: str) -> Finding:
     return replace(finding, outcome=Outcome.UNJUDGED, measured=why, remark="")
 
 
+def _with_doubts(found: dict[str, Finding], approaches: list[FlownApproach], lost_s: float) -> dict[str, Finding]:
+    """What could not be judged on one approach, or in `lost_s` with no position, is not met by the run either."""
+    if unjudged := sum(each.findings["Integrity"].outcome == Outcome.UNJUDGED for each in approaches):
+        why = f"Too little guidance with truth on {counted(unjudged, 'approach', 'approaches')}"
+        found["Integrity"] = _in_doubt(found["Integrity"], why)
+    for each in approaches:
+        continuity = each.findings["Continuity"]
+        if continuity.outcome == Outcome.UNJUDGED:
+            found["Continuity"] = _in_doubt(found["Continuity"], f"Approach {each.number}: {continuity.measured}")
+    if lost_s:
+        for name in ("Continuity", "Availability"):
+            found[name] = _in_doubt(found[name], f"An approach may lie in {lost_s:,.0f} s of flight with no position")
+    return found
+
+
 def judge(run: Run, start_s: float | None = None, end_s: float | None = None) -> Judgement:
     """Over the final segments if approaches were flown, unless a span is given. Needs an epoch."""
     approaches = [judge_approach(run, number, final) for number, final in enumerate(find_finals(run), start=1)]
@@ -69,16 +84,11 @@ def judge(run: Run, start_s: float | None = None, end_s: float | None = None) ->
 
     windows_s = [each.span.windows_s[0] for each in approaches]
     span = Span(windows_s, np.any([each.span.epochs for each in approaches], axis=0))
-    found = findings(run, track, span, whole_run=True)
-    if unjudged := sum(each.findings["Integrity"].outcome == Outcome.UNJUDGED for each in approaches):
-        why = f"Too little guidance with truth on {counted(unjudged, 'approach', 'approaches')}"
-        found["Integrity"] = _in_doubt(found["Integrity"], why)
+    lost_s = lost_in_flight_s(run, span)
+    found = _with_doubts(findings(run, track, span, whole_run=True), approaches, lost_s)
     judged_s = sum(min(end_s, last_s) - start_s for start_s, end_s in windows_s)
     finals = f"the final segment{'s' * (len(approaches) > 1)} of {counted(len(approaches), 'approach', 'approaches')}"
     text = f"over {finals}, {judged_s:,.0f} s of {last_s:,.0f} s in all"
-    if lost_s := lost_in_flight_s(run, span):
-        for name in ("Continuity", "Availability"):
-            found[name] = _in_doubt(found[name], f"An approach may lie in {lost_s:,.0f} s of flight with no position")
     unseen_s = lost_s + silent_s(run, span)
     gaps = f"an approach flown in the {unseen_s:,.0f} s without data would not be seen" if unseen_s else None
     return Judgement(span, text, track, found, approaches, truth_hint(run), gaps)

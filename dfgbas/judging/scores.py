@@ -14,6 +14,7 @@ from receiver.observations import TAG_TOLERANCE_NS
 
 SETTLING_S = 100.0  # the smoothing time
 
+_LONGEST_UNNOTICED_S = 2.0  # the time to alert of CAT III
 _TOLERANCE_S = TAG_TOLERANCE_NS / SECOND_NS
 
 
@@ -50,7 +51,8 @@ def missing_epochs(run: Run) -> FloatArray:
     """How many the receiver left out after each epoch. A silence that live would pass unnoticed does not count."""
     interval_s = run.interval_s
     step_s = np.diff(run.elapsed_s, append=run.elapsed_s[-1:])
-    is_gap = step_s > max(GAP_INTERVALS * interval_s, run.trial.live.receiver_timeout_s)
+    unnoticed_s = min(run.trial.live.receiver_timeout_s, _LONGEST_UNNOTICED_S)
+    is_gap = step_s > max(GAP_INTERVALS * interval_s, unnoticed_s)
     return np.where(is_gap, np.rint(step_s / interval_s) - 1, 0)
 
 

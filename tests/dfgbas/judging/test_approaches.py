@@ -123,7 +123,26 @@ def test_a_log_that_ends_on_final_does_not_pass(cli, circuits, tmp_path):
     flags = ("--rover", rover, "--no-report", "--require-pass", "--out", tmp_path / "out")
     status, _, error = cli("replay", "--config", circuits / "trial.toml", *flags)
     (row,) = read_csv(tmp_path / "out/approaches.csv")
-    assert (status, "1 approach" in error, row["continuity"]) == (3, True, "not_judged")
+    assert (status, "continuity" in error, row["continuity"]) == (3, True, "not_judged")
+
+
+def test_a_long_receiver_timeout_hides_no_gap_and_a_gate_in_a_gap_has_no_figures(circuits, tmp_path):
+    rover = cut_rover(circuits, tmp_path, 362, 380)
+    row, _ = first_row(circuits, tmp_path, rover=rover, settings={"live": {"receiver_timeout_s": 20}})
+    assert (row["availability"], row["at_1000ft_available"], row["at_200ft_available"]) == ("not_met", "1", "")
+
+
+@pytest.mark.parametrize(
+    ("added", "doubt"),
+    [({"ltp_lat_deg": 0.0023, "fpap_lat_deg": 0.0023}, "the right runway?"), ({"glide_path_deg": 1.5}, "angle right?")],
+)
+def test_a_landing_on_a_parallel_runway_or_another_slope_does_not_pass(circuits, tmp_path, added, doubt):
+    flown = tomllib.loads((circuits / "trial.toml").read_text())["approach"][0]
+    beside = flown | {key: flown[key] + more for key, more in added.items()}
+    rover = cut_rover(circuits, tmp_path, 500, 10**6)
+    row, summary = first_row(circuits, tmp_path, rover=rover, settings={"approach": [beside]})
+    assert row["verdict"] == "not_judged"
+    assert doubt in summary["verdict_basis"]["continuity"]
 
 
 def test_a_wrong_position_cannot_take_its_own_epochs_out_of_a_final(circuits, tmp_path):
@@ -148,7 +167,8 @@ def test_the_runway_that_is_flown_to_is_found_among_those_on_offer(example, tmp_
     ends = (("ltp", "fpap"), ("fpap", "ltp"))
     opposite = {f"{end}_{key}": flown[f"{other}_{key}"] for end, other in ends for key in ("lat_deg", "lon_deg")}
     parallel = {key: flown[key] + 0.0015 for key in ("ltp_lat_deg", "fpap_lat_deg")}
-    offered = [flown | opposite | {"name": "BACK"}, flown | parallel | {"name": "SIDE"}, flown]
+    steeper = flown | {"name": "HIGH", "glide_path_deg": 4.5}
+    offered = [flown | opposite | {"name": "BACK"}, flown | parallel | {"name": "SIDE"}, steeper, flown]
     summary = dfgbas.replay(config=example / "trial.toml", settings={"approach": offered}, out=tmp_path / "three")
     dfgbas.replay(config=example / "trial.toml", out=tmp_path / "one", report=False)
     assert read_csv(tmp_path / "three/approaches.csv") == read_csv(tmp_path / "one/approaches.csv")
