@@ -11,6 +11,7 @@ from dfgbas.judging.judgement import finish_judged
 from dfgbas.live.joining import joined_solutions
 from dfgbas.live.planned_end import PlannedEnd
 from dfgbas.live.recording import Kind, Record
+from dfgbas.live.single_frequency import SingleFrequencyWatch
 from dfgbas.run_folder.dropouts import dropout_warnings
 from dfgbas.run_folder.figures import receiver_figures
 from dfgbas.run_folder.writer import RunWriter, pairing_names
@@ -74,6 +75,7 @@ class GroundSide:
         self._trial, self._antennas_m, self._warn = trial, antennas_m, warn
         self.injection = Injection(_check_live(faults), antennas_m, moving=trial.ground.moving)
         self.session = self._start(0)
+        self._single_frequency = SingleFrequencyWatch(trial.mode, warn)
 
     def _start(self, now_ns: int, tag_ns: int | None = None) -> GroundSession:
         source = _live_input(self._trial, self.injection, True, now_ns, tag_ns)
@@ -82,6 +84,11 @@ class GroundSide:
         return GroundSession(source, core, _with_jitter_s(self._trial.live.late_receiver_wait_s, self._trial), delay_s)
 
     def handle(self, record: Record) -> Broadcast:
+        broadcast = self._handle(record)
+        self._single_frequency.observe(broadcast.channels)
+        return broadcast
+
+    def _handle(self, record: Record) -> Broadcast:
         try:
             if record.kind == Kind.RECEIVER:
                 return self.session.on_receiver(record.channel, record.data, record.now_ns)

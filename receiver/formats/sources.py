@@ -13,6 +13,7 @@ from gnss_models.arrays import FloatArray
 from gnss_models.constellations import either_of
 from gnss_models.errors import InputError, Warn
 from gnss_models.gps_time import usual_interval_s
+from gnss_models.input_limits import FRAMELESS
 from receiver.formats import georinex_input
 from receiver.formats.compressed import read_pieces
 from receiver.formats.identity import AntennaIdentity
@@ -43,18 +44,29 @@ def source_name(sources: Sequence[Source]) -> str:
 
 
 def is_receiver_log(source: Source) -> bool:
-    """By content: whether a good frame lies in the first megabyte. False too for a file that cannot be read."""
+    """By content: whether a good frame lies in the first megabyte, or just after any NMEA that comes first.
+
+    False too for a file that cannot be read.
+    """
     if not isinstance(source, Path):
         return False
     try:
-        piece = next(read_pieces(source, lambda _: None))
+        pieces = read_pieces(source, lambda _: None)
+        piece = next(pieces)
+        if VERSION_LABEL in piece[:1024]:
+            return False
+        from receiver.formats.binary.log_file import starts_with_frames
+
+        searched = 0
+        while not starts_with_frames(piece):
+            searched += len(piece)
+            ends_in_nmea = b"\n$G" in piece[-1024:]
+            if not ends_in_nmea or searched > FRAMELESS.most:
+                return False
+            piece = next(pieces, b"")
     except InputError:
         return False
-    if VERSION_LABEL in piece[:1024]:
-        return False
-    from receiver.formats.binary.log_file import starts_with_frames
-
-    return starts_with_frames(piece)
+    return True
 
 
 def rinex_or_log(

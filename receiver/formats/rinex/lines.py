@@ -1,12 +1,16 @@
 """A text file as numbered lines, read piece by piece."""
 
+import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from gnss_models.errors import InputError, Warn
-from gnss_models.input_limits import FILLER, LINE, Limit
+from gnss_models.input_limits import FILLER, FRAMELESS, LINE, Limit
 from receiver.formats.compressed import read_pieces
 from receiver.formats.files import check_file
+
+_FEW_ZEROS = bytes(128)
+_MANY_ZEROS = re.compile(re.escape(_FEW_ZEROS) + b"+")
 
 
 def _is_filler(line: bytes) -> bool:
@@ -40,7 +44,7 @@ class Lines:
         self._kind = kind
         self._size_limit: Limit | None = None
         self._refusal: InputError | None = None
-        self._bytes_read = self._lines_read = self._last_data_line = 0
+        self._bytes_read = self._lines_read = self._last_data_line = self._zeros_dropped = 0
 
     def limit_size(self, limit: Limit) -> None:
         """It can wait until a header has shown what the file is."""
@@ -106,7 +110,7 @@ class Lines:
         else:
             self._bytes_read += len(piece)
             self._check_size()
-            text = self._partial + piece
+            text = self._with_fewer_zeros(self._partial + piece)
             # Final CRs stay behind, as their LF may open the next piece.
             cut = max(text.rfind(b"\n"), text.rfind(b"\r", 0, -2 if text.endswith(b"\r") else -1)) + 1
             cut = cut if (long_start := _long_line_start(text)) is None else long_start
@@ -120,6 +124,14 @@ class Lines:
         self._lines = self._lines[self._next :] + fresh
         self._next = 0
         return True
+
+    def _with_fewer_zeros(self, text: bytes) -> bytes:
+        """A logger that lost power may leave more zero bytes than a line may hold. They should cost just that line."""
+        if b"\0" not in text or self._zeros_dropped > FRAMELESS.most:
+            return text
+        shorter = _MANY_ZEROS.sub(_FEW_ZEROS, text)
+        self._zeros_dropped += len(text) - len(shorter)
+        return shorter
 
     def _refuse(self, limit: Limit, number: int, cause: str) -> None:
         where = self.where(number) if self._last_data_line else f"{self.path}: not a {self._kind}"

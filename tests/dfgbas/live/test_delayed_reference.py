@@ -15,6 +15,7 @@ from messages.payloads import frame_payloads
 from receiver.formats.sources import ObservationStream, load_navigation
 from sim_hw.faults import Faults
 from sim_hw.playback import receiver_output
+from tests.support import on_l1_alone
 
 
 def output(short, name, has_ephemerides):
@@ -70,3 +71,14 @@ def test_a_ground_with_no_ephemerides_says_where_to_get_them(short):
         ground.warn_of_streams(to_ns(second + 1))
     (warning,) = set(warnings)
     assert "[ephemerides]" in warning
+
+
+def test_a_base_with_one_frequency_is_named(short):
+    warnings, navigation = [], load_navigation([short / "broadcast.nav"], print)
+    _, ground = ground_side(short, ["ntrip://127.0.0.1/A"], warnings.append)
+    stream = ObservationStream([short / "reference1.obs"], print)
+    take = stream.take_before
+    stream.take_before = lambda end_ns: on_l1_alone(take(end_ns))
+    for second, (_, data) in enumerate(receiver_output(stream, navigation.ephemerides, "sbf")):
+        ground.handle(Record(Kind.RECEIVER, 0, to_ns(second + 1), data))
+    assert warnings == ['reference 1 has only one frequency, and mode hybrid needs two: set mode = "sfcs"']

@@ -105,3 +105,9 @@ def test_beidou_ephemerides_from_sbf_place_the_receiver_where_gps_does(data):
     parts = (block.of_satellites(constellation_of(block.sats) == number) for number in (0, 2))
     by_gps_m, by_beidou_m = (sight_of(part, store, None).position_m[-1, 0] for part in parts)
     assert np.linalg.norm(by_beidou_m - by_gps_m) < 20
+
+
+def test_a_log_may_begin_with_megabytes_of_nmea(data, tmp_path):
+    log = data / "raw/20210825-084214-ubx-nmea-data.ubx"
+    (tmp_path / "log").write_bytes(b"$GNGGA,084214.00,,,,,0,00,99.99,,,,,,*73\r\n" * 60_000 + log.read_bytes())
+    assert read_all(tmp_path / "log")[0].time_ns.tolist() == read_all(log)[0].time_ns.tolist()

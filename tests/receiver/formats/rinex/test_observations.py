@@ -195,6 +195,15 @@ def test_damage_costs_only_what_it_touches(text, read, old, new, message, epochs
     assert np.isfinite(whole.code_m[Band.L1]).sum() - np.isfinite(block.code_m[Band.L1]).sum() == codes_lost
 
 
+@pytest.mark.parametrize("zeros", [4096, 70_000, 3_000_000])
+def test_the_zeros_of_a_power_cut_cost_only_the_epoch_that_they_touch(text, read, zeros):
+    header, *epochs = text.split(b"> ")
+    first, rest = b"> ".join([header, *epochs[:30]]), b"> ".join([b"", *epochs[40:]])
+    assert len(read(first + bytes(zeros))[0]) == 30
+    block, (warning,) = read(first + bytes(zeros) + rest)
+    assert (len(block), "line" in warning) == (50, True)
+
+
 def test_rinex2_with_a_header_change_zeros_and_a_power_failure(read):
     body = " 99 12 31 23 59 59.9990000  0  3  5G 7R09\n" + fields(2e7, 100, 2e7 + 1, 0) + fields(2.1e7, 200) + fields(1)
     body += " " * 28 + "4  1\n" + record("     6    L1    S1    S2    L2    P2    P1", "# / TYPES OF OBSERV")
