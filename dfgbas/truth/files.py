@@ -18,7 +18,7 @@ from dfgbas.truth.pos_reader import read_pos
 from dfgbas.truth.rows import NumberedLines, Rows, Stated, is_ecef, is_geodetic
 from dfgbas.truth.table_reader import read_table, uncommented_header
 from dfgbas.truth.track import Truth
-from gnss_models.arrays import FloatArray, IntArray, norm
+from gnss_models.arrays import BoolArray, FloatArray, IntArray, norm
 from gnss_models.errors import InputError
 from gnss_models.frames import SEMI_MAJOR_AXIS_M, ecef_from_degrees
 from gnss_models.gps_time import DAY_NS, nearest_with_remainder
@@ -28,6 +28,7 @@ from receiver.formats.files import decode_text, open_file
 from receiver.formats.rinex.lines import Lines
 
 _TITLE_LINES = 100
+_NEAR_ZERO_DEG = 1.0
 _ROWS_AT_ONCE = 4096  # keeps the temporary arrays small
 _AS_THE_FILE_SAYS = TruthSettings()
 
@@ -74,7 +75,18 @@ def _table_in_order(path: Path, rows: Rows) -> tuple[IntArray, FloatArray, State
         )
     if clash:
         raise InputError(f"{path}, line {clash}: a track needs the columns gps_week and tow_s, or time")
+    if (has_no_fix := _is_blank_position(numbers)).any():
+        return time_ns[~has_no_fix], numbers[~has_no_fix], rows.stated
     return time_ns, numbers, rows.stated
+
+
+def _is_blank_position(numbers: FloatArray) -> BoolArray:
+    """Some loggers write a latitude and longitude of 0 while they have no fix. A track may also really pass there."""
+    is_zero = ~numbers[:, :2].any(axis=1)
+    if not is_zero.any() or is_zero.all():
+        return np.zeros_like(is_zero)
+    passes_there = (np.abs(numbers[~is_zero, :2]) < _NEAR_ZERO_DEG).all(axis=1).any()
+    return is_zero & ~passes_there
 
 
 def _lift_to_ellipsoid(numbers: FloatArray, settings: TruthSettings) -> str:

@@ -114,7 +114,7 @@ class _Table:
         counts = time if len(time) == 2 and ":" not in cells[time[1]] else []
         typed = cell_numbers(names, cells, [*counts, *columns.numbers])[len(counts) :]
         numbers = [each * scale for each, scale in zip(typed, columns.scales, strict=True)]
-        if numbers[:2] == [0, 0]:  # as some loggers write while they have no fix
+        if columns.is_ecef and not any(numbers[:3]):  # as some loggers write while they have no fix
             return
         stamp = " ".join(cells[place] for place in time).replace(",", ".")
         time_ns = self._time_ns(stamp) if columns.time else 0

@@ -133,7 +133,8 @@ def test_an_ephemeris_comes_back_from_its_pages_and_then_from_rinex(saved, recor
     assert Broadcast.from_ephemeris(read, record.toe_ns) == sent
 
 
-PLACE = st.tuples(st.floats(-90, 90), st.floats(-180, 180), st.floats(-400, 20_000))
+# A jump to a latitude and longitude of 0 means no fix.
+PLACE = st.tuples(st.floats(-90, 90), st.floats(-180, 180), st.floats(-400, 20_000)).filter(lambda each: any(each[:2]))
 
 
 @given(st.dictionaries(st.integers(0, 604_799_999), PLACE, min_size=1, max_size=6))

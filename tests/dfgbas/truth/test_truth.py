@@ -60,6 +60,11 @@ def test_a_row_with_no_fix_is_no_truth(tmp_path, content):
     np.testing.assert_allclose(truth_at(tmp_path, content, [0, 1]), [PLACE_M, [np.nan] * 3], atol=1e-6)
 
 
+def test_a_track_may_really_pass_a_latitude_and_longitude_of_0(tmp_path):
+    found_m = truth_at(tmp_path, "tow,lat,lon,height\n129600,0,0,0\n129601,0,0.001,0\n")
+    np.testing.assert_allclose(found_m, [[6378137, 0, 0]], atol=1e-6)
+
+
 @pytest.mark.parametrize(
     ("header", "row"), [("tow lat lon height", "{} 0 90 12.5"), ("% GPST", "2408 {} 0 90 12.5 1 9")]
 )
