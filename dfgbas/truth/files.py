@@ -82,11 +82,11 @@ def _table_in_order(path: Path, rows: Rows) -> tuple[IntArray, FloatArray, State
 
 def _is_blank_position(numbers: FloatArray) -> BoolArray:
     """Some loggers write a latitude and longitude of 0 while they have no fix. A track may also really pass there."""
-    is_zero = ~numbers[:, :2].any(axis=1)
-    if not is_zero.any() or is_zero.all():
-        return np.zeros_like(is_zero)
-    passes_there = (np.abs(numbers[~is_zero, :2]) < _NEAR_ZERO_DEG).all(axis=1).any()
-    return is_zero & ~passes_there
+    is_zero: BoolArray = (numbers[:, 0] == 0) & (numbers[:, 1] == 0)
+    if not is_zero.any():
+        return is_zero
+    passes_there = is_zero.all() or (np.abs(numbers[~is_zero, :2]) < _NEAR_ZERO_DEG).all(axis=1).any()
+    return np.zeros_like(is_zero) if passes_there else is_zero
 
 
 def _lift_to_ellipsoid(numbers: FloatArray, settings: TruthSettings) -> str:
