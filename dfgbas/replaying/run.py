@@ -28,7 +28,7 @@ from sim_hw.link import LinkModel
 # Reference data from before this is not needed to settle any filter, and may be a whole day's.
 _LEAD_IN_NS = 3600 * SECOND_NS
 # Shared among the receivers, as memory goes with their count. Longer blocks are hardly quicker.
-_BLOCK_EPOCHS = 4000
+_BLOCK_EPOCHS = 3000
 
 
 @dataclass(frozen=True)
