@@ -31,7 +31,9 @@ class RunwayCheckSettings:
     max_tch_m: float = setting(
         30.0, "A greater threshold crossing height is doubted, as it may be in feet", "Ours", 1, 2000
     )
-    confirmed: tuple[str, ...] = setting((), "Names of approaches whose doubted height you have checked")
+    min_glide_path_deg: float = setting(2.0, "A flatter glide path is doubted", "Ours", 0, 45)
+    max_glide_path_deg: float = setting(10.0, "A steeper glide path is doubted", "Ours", 0, 45)
+    confirmed: tuple[str, ...] = setting((), "Names of approaches whose doubted height or slope you have checked")
 
 
 def distance_fault(name: str, path: ApproachPath, station_m: FloatArray, settings: RunwayCheckSettings) -> str | None:
@@ -83,12 +85,18 @@ def _threshold_doubt(path: ApproachPath, station_m: FloatArray, settings: Runway
     return advice and f"its threshold is {abs(rise_m):.0f} m {side} the antennas: {advice}"
 
 
+def _descent_doubt(path: ApproachPath, settings: RunwayCheckSettings) -> str | None:
+    if path.tch_m > settings.max_tch_m:
+        return f"its path crosses the threshold at {path.tch_m:g} m, where 15 m is usual: is that height in feet?"
+    if not settings.min_glide_path_deg <= round(path.glide_path_deg, 2) <= settings.max_glide_path_deg:
+        return f"its glide path is {path.glide_path_deg:g} degrees, where 3 is usual: is the decimal point misplaced?"
+    return None
+
+
 def height_doubt(name: str, path: ApproachPath, station_m: FloatArray, settings: RunwayCheckSettings) -> str | None:
-    """Why this approach's heights need the user's confirmation, or None if they need none."""
+    """Why the height of this approach's path needs the user's confirmation, or None if it needs none."""
     if name in settings.confirmed:
         return None
-    doubt = _threshold_doubt(path, station_m, settings)
-    if doubt is None and path.tch_m > settings.max_tch_m:
-        doubt = f"its path crosses the threshold at {path.tch_m:g} m, where 15 m is usual: is that height in feet?"
-    way_out = f'If the height is right, set runway_check.confirmed = ["{name}"]'
+    doubt = _threshold_doubt(path, station_m, settings) or _descent_doubt(path, settings)
+    way_out = f'If it is right, set runway_check.confirmed = ["{name}"]'
     return doubt and f"approach {name} gives no guidance, as {doubt} {way_out}"

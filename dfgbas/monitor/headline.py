@@ -22,7 +22,7 @@ _MEANINGS = {
     "weak_geometry": "Weak satellite geometry",
     "late_epoch": "The position is late",
     "runway_too_far": "The runway is too far from the station",
-    "runway_height_unconfirmed": "The runway's height is in doubt: is it above sea level?",
+    "runway_height_unconfirmed": "The runway's height or slope is in doubt: is the height above sea level?",
     "time_tag_error": "The time tags are off from the measurements",
     "doubtful_ranges": "Too few satellites but for weak or new ones",
     "no_ionosphere_level": "On one frequency, no level covers a front",
