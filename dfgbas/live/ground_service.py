@@ -20,6 +20,7 @@ from dfgbas.run_folder.writer import pairing_names
 from dfgbas.settings.antennas import antenna_position_m, check_station, stream_antenna_m
 from dfgbas.settings.injection import load_faults
 from dfgbas.settings.trial import Trial
+from dfgbas.settings.unit_slips import warn_of_unit_slips
 from dfgbas.text.not_covered import of_the_station
 from gnss_models.errors import InputError
 from gnss_models.gps_time import to_ns
@@ -62,6 +63,7 @@ class GroundService:
             for number, each in enumerate(trial.reference)
         ]
         check_station(trial, self._antennas_m, self._warn)
+        warn_of_unit_slips(trial, self._warn)
         self._ports = {f"reference {n + 1}": self._port(n) for n, each in enumerate(trial.reference) if each.port}
         self._ephemeris_sources = self._open_ephemerides()
 

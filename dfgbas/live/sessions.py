@@ -19,6 +19,7 @@ from dfgbas.settings.antennas import surveyed_antennas_m
 from dfgbas.settings.injection import Injection
 from dfgbas.settings.live import PortSettings
 from dfgbas.settings.trial import Trial
+from dfgbas.settings.unit_slips import warn_of_unit_slips
 from gnss_models.arrays import FloatArray
 from gnss_models.errors import InputError, Warn
 from gnss_models.gps_time import SECOND_NS, time_text
@@ -138,6 +139,7 @@ def store(writer: RunWriter, *updates: Update) -> None:
 class AirborneSide:
     def __init__(self, trial: Trial, faults: Faults, warn: Warn) -> None:
         self._trial, self._warn = trial, warn
+        warn_of_unit_slips(trial, warn)
         self._faults, self._injection = faults, Injection(_check_live(faults), surveyed_antennas_m(trial, warn))
         self.refused_outside: Counter[str] = Counter()  # by an earlier session, or before any
         self.planned_end = PlannedEnd()

@@ -13,6 +13,7 @@ from dfgbas.run_folder.writer import RunWriter, pairing_names, staged_run
 from dfgbas.settings.antennas import check_station, stream_antenna_m
 from dfgbas.settings.injection import Injection
 from dfgbas.settings.trial import Trial
+from dfgbas.settings.unit_slips import warn_of_unit_slips
 from dfgbas.truth.files import load_truths
 from gnss_models.errors import InputError
 from gnss_models.gps_time import SECOND_NS, to_ns
@@ -63,6 +64,7 @@ class _Replay:
             for each, stream in zip(inputs.references, self._references, strict=True)
         ]
         check_station(trial, self._antennas_m, warn)
+        warn_of_unit_slips(trial, warn)
 
         ground_pairing, air_pairing = pair_frequencies(trial, self._references, self._rover, warn)
         self._pairings = {"airborne": air_pairing}
