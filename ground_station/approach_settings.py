@@ -47,7 +47,7 @@ class ApproachSettings:
     faslal_m: float | None = setting(
         None, "Lateral alert limit near the runway; by default, and at most, the category's", "", 0.2, 50.8
     )
-    fas_hex: str | None = setting(None, "A FAS data block with its CRC, of GBAS or SBAS, in place of the keys above")
+    fas_hex: str | None = setting(None, "A FAS data block with its CRC, of GBAS or SBAS, in place of all other keys")
     ltp_lat_dms: str | None = setting(None, "In place of `ltp_lat_deg`, as `43 38 38.81 N` or `433838.81N`")
     ltp_lon_dms: str | None = setting(None, "In place of `ltp_lon_deg`, with E or W")
     fpap_lat_dms: str | None = setting(None, "In place of `fpap_lat_deg`, with N or S")
