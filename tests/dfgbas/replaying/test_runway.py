@@ -54,7 +54,7 @@ def test_a_threshold_far_from_the_station_is_refused(replay, tmp_path, change, a
         ({"ltp_height_m": 400}, "or mistyped"),
         ({"tch_m": 50}, "is that height in feet?"),
         ({"glide_path_deg": 30}, "is the decimal point misplaced?"),
-        ({"glide_path_deg": 1.5}, "glide path is 1.5 degrees"),
+        ({"glide_path_deg": 12}, "glide path is 12 degrees"),
     ],
 )
 def test_a_doubtful_height_gives_no_guidance_until_it_is_confirmed(replay, change, advice):
@@ -79,7 +79,7 @@ def test_antennas_at_a_usual_height_raise_no_doubt_anywhere(lat_deg, lon_deg, an
     ("change", "alert"),
     [
         ({"ltp_height_m": 4}, Alert.RUNWAY_HEIGHT_UNCONFIRMED),
-        ({"glide_path_deg": 30}, Alert.RUNWAY_HEIGHT_UNCONFIRMED),
+        ({"glide_path_deg": 0.3}, Alert.RUNWAY_HEIGHT_UNCONFIRMED),
         ({"ltp_lat_deg": 37.9, "fpap_lat_deg": 37.91}, Alert.RUNWAY_TOO_FAR),
     ],
 )
