@@ -16,8 +16,7 @@ from gnss_models.errors import InputError, NotPassedError
 def _require_pass(arguments: Namespace, *judged: Mapping[str, Any]) -> None:
     short = {name for each in judged for name, label in each.get("verdict", {"all": None}).items() if label != "met"}
     tallies = [each["verdict_basis"]["approaches"] for each in judged if "verdict_basis" in each]
-    has_own_span = (vars(arguments).get("start_s"), vars(arguments).get("end_s")) != (None, None)
-    if not has_own_span and (count := sum(each["not_met"] + each["not_judged"] for each in tallies)):
+    if count := sum(each["not_met"] + each["not_judged"] for each in tallies):
         short.add(counted(count, "approach", "approaches"))
     if arguments.require_pass and short:
         raise NotPassedError(f"not every requirement is met: {', '.join(sorted(short))}")

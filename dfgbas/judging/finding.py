@@ -8,6 +8,7 @@ import numpy as np
 from dfgbas.judging.run import Run, Runway
 from dfgbas.judging.scores import missing_epochs
 from gnss_models.arrays import BoolArray, FloatArray, IntArray
+from gnss_models.runway import ApproachPath
 
 Ending = Literal["threshold", "go_around", "unfinished"]
 
@@ -47,17 +48,35 @@ class Final:
         return float(abs(np.median(off_deg[is_known]))) if is_known.any() else 90.0
 
 
-def _inbound(runway: Runway) -> IntArray:
+def _inbound(path: ApproachPath, where_m: FloatArray) -> IntArray:
     """The epochs at which the aircraft is in the funnel, and heads for the threshold."""
-    known = np.flatnonzero(~np.isnan(runway.where_m[:, 0]))
+    known = np.flatnonzero(~np.isnan(where_m[:, 0]))
     if len(known) < 2:
         return known[:0]
-    to_go_m, left_m, up_m = runway.where_m[known].T
-    on_path_m = runway.path.height_on_path_m(to_go_m)
+    to_go_m, left_m, up_m = where_m[known].T
+    on_path_m = path.height_on_path_m(to_go_m)
     is_inside = (to_go_m >= -1) & (to_go_m < _LONGEST_FINAL_M) & (np.abs(left_m) < _HALF_WIDTH_M + _SPREAD * to_go_m)
     is_inside &= np.abs(up_m - on_path_m) < _HALF_HEIGHT_M + _HEIGHT_SHARE * on_path_m
     step_is_inbound = -np.diff(to_go_m) > _ALIGNED * np.hypot(np.diff(to_go_m), np.diff(left_m))
     return known[is_inside & (np.append(step_is_inbound, False) | np.append(False, step_is_inbound))]
+
+
+def _passes(path: ApproachPath, where_m: FloatArray, elapsed_s: FloatArray) -> list[IntArray]:
+    """The inbound epochs of each pass through the funnel."""
+    inbound = _inbound(path, where_m)
+    is_new = (np.diff(elapsed_s[inbound]) > _LONGEST_BREAK_S) | (np.diff(where_m[inbound, 0]) > _HALF_WIDTH_M)
+    passes = np.split(inbound, np.flatnonzero(is_new) + 1)
+    return [epochs for epochs in passes if len(epochs) >= 3 and elapsed_s[epochs[-1]] > elapsed_s[epochs[0]]]
+
+
+def _descends(up_m: FloatArray) -> bool:
+    return bool(up_m[0] - up_m.min() >= _LEAST_DESCENT_M and up_m.min() < _HIGHEST_END_M)
+
+
+def has_whole_final(path: ApproachPath, where_m: FloatArray, elapsed_s: FloatArray) -> bool:
+    """Whether a final both begins and ends inside this piece of a flight."""
+    inside = (each for each in _passes(path, where_m, elapsed_s) if each[0] > 0 and each[-1] < len(where_m) - 1)
+    return any(_descends(where_m[epochs, 2]) for epochs in inside)
 
 
 def _end_of(runway: Runway, elapsed_s: FloatArray, is_cut_after: BoolArray, epochs: IntArray) -> tuple[int, Ending]:
@@ -83,18 +102,12 @@ def _end_of(runway: Runway, elapsed_s: FloatArray, is_cut_after: BoolArray, epoc
 
 
 def _finals_to(runway: Runway, run: Run) -> list[Final]:
-    inbound, elapsed_s = _inbound(runway), run.elapsed_s
-    to_go_m, _, up_m = runway.where_m.T
+    elapsed_s, up_m = run.elapsed_s, runway.where_m[:, 2]
     is_cut_after = (missing_epochs(run) > 0) | np.append(np.isnan(up_m[1:]), False)
-    is_new = (np.diff(elapsed_s[inbound]) > _LONGEST_BREAK_S) | (np.diff(to_go_m[inbound]) > _HALF_WIDTH_M)
     finals = []
-    for epochs in np.split(inbound, np.flatnonzero(is_new) + 1):
-        if len(epochs) < 3 or elapsed_s[epochs[-1]] <= elapsed_s[epochs[0]]:
-            continue
-        lowest_m = up_m[epochs].min()
-        descends = up_m[epochs[0]] - lowest_m >= _LEAST_DESCENT_M and lowest_m < _HIGHEST_END_M
+    for epochs in _passes(runway.path, runway.where_m, elapsed_s):
         # A gap may come before the descent has begun.
-        if descends or (is_cut_after[epochs[-1]] and lowest_m > _LEAST_DESCENT_M):
+        if _descends(up_m[epochs]) or (is_cut_after[epochs[-1]] and up_m[epochs].min() > _LEAST_DESCENT_M):
             finals.append(Final(runway, int(epochs[0]), *_end_of(runway, elapsed_s, is_cut_after, epochs)))
     return finals
 

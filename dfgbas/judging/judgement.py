@@ -10,7 +10,7 @@ from dfgbas.judging.finding import find_finals
 from dfgbas.judging.hints import truth_hint
 from dfgbas.judging.run import Run, Track, read_run
 from dfgbas.judging.scores import Span, span_of
-from dfgbas.judging.unseen import lost_in_flight_s, silent_s
+from dfgbas.judging.unseen import gaps_with_a_final, lost_in_flight_s, silent_s
 from dfgbas.judging.verdict import REQUIREMENTS, Finding, Outcome, findings
 from dfgbas.run_folder.writer import RunWriter
 from dfgbas.settings.trial import Trial
@@ -27,9 +27,10 @@ class Judgement:
     approaches: list[FlownApproach]
     hint: str | None
     gaps: str | None = None  # a sentence on those between the approaches
+    gaps_with_an_approach: int = 0  # by the truth
 
     def summary_fields(self) -> dict[str, Any]:
-        outcomes = [each.outcome for each in self.approaches]
+        outcomes = [each.outcome for each in _within(self.span, self.approaches)]
         return {
             "verdict": {name.lower(): each.outcome.label for name, each in self.findings.items()},
             "verdict_basis": {
@@ -38,8 +39,14 @@ class Judgement:
                 "approaches": {outcome.label: outcomes.count(outcome) for outcome in Outcome},
                 "hint": self.hint,
                 "gaps": self.gaps,
+                "gaps_with_an_approach": self.gaps_with_an_approach,
             },
         }
+
+
+def _within(span: Span, approaches: list[FlownApproach]) -> list[FlownApproach]:
+    """The approaches whose whole final lies in the span."""
+    return [each for each in approaches if span.epochs[each.final.epochs].all()]
 
 
 def _as_flown(run: Run, approaches: list[FlownApproach]) -> Track:
@@ -57,8 +64,8 @@ def _in_doubt(finding: Finding, why: str) -> Finding:
     return replace(finding, outcome=Outcome.UNJUDGED, measured=why, remark="")
 
 
-def _with_doubts(found: dict[str, Finding], approaches: list[FlownApproach], lost_s: float) -> dict[str, Finding]:
-    """What could not be judged on one approach, or in `lost_s` with no position, is not met by the run either."""
+def _with_doubts(found: dict[str, Finding], approaches: list[FlownApproach], unseen: str | None) -> dict[str, Finding]:
+    """What could not be judged on one approach is not met by the run either. `unseen` says why one may be missing."""
     if unjudged := sum(each.findings["Integrity"].outcome == Outcome.UNJUDGED for each in approaches):
         why = f"Too little guidance with truth on {counted(unjudged, 'approach', 'approaches')}"
         found["Integrity"] = _in_doubt(found["Integrity"], why)
@@ -66,10 +73,17 @@ def _with_doubts(found: dict[str, Finding], approaches: list[FlownApproach], los
         continuity = each.findings["Continuity"]
         if continuity.outcome == Outcome.UNJUDGED:
             found["Continuity"] = _in_doubt(found["Continuity"], f"Approach {each.number}: {continuity.measured}")
-    if lost_s:
+    if unseen:
         for name in ("Continuity", "Availability"):
-            found[name] = _in_doubt(found[name], f"An approach may lie in {lost_s:,.0f} s of flight with no position")
+            found[name] = _in_doubt(found[name], unseen)
     return found
+
+
+def _unseen_approach(lost_s: float, unlogged: int) -> str | None:
+    """Why the finals that were found may not be all that were flown."""
+    if unlogged:
+        return f"The truth shows an approach in {counted(unlogged, 'gap')} of the rover's data"
+    return f"An approach may lie in {lost_s:,.0f} s of flight with no position" if lost_s else None
 
 
 def judge(run: Run, start_s: float | None = None, end_s: float | None = None) -> Judgement:
@@ -80,22 +94,24 @@ def judge(run: Run, start_s: float | None = None, end_s: float | None = None) ->
         span = span_of(run, start_s, end_s)
         ((start_s, end_s),) = span.windows_s
         text = f"from {start_s:,.0f} s to {min(end_s, last_s):,.0f} s after the first epoch, of {last_s:,.0f} s in all"
-        return Judgement(span, text, track, findings(run, track, span, whole_run=True), approaches, truth_hint(run))
+        found = _with_doubts(findings(run, track, span, whole_run=True), _within(span, approaches), unseen=None)
+        return Judgement(span, text, track, found, approaches, truth_hint(run))
 
     windows_s = [each.span.windows_s[0] for each in approaches]
     span = Span(windows_s, np.any([each.span.epochs for each in approaches], axis=0))
-    lost_s = lost_in_flight_s(run, span)
-    found = _with_doubts(findings(run, track, span, whole_run=True), approaches, lost_s)
+    lost_s, unlogged = lost_in_flight_s(run, span), gaps_with_a_final(run)
+    found = _with_doubts(findings(run, track, span, whole_run=True), approaches, _unseen_approach(lost_s, unlogged))
     judged_s = sum(min(end_s, last_s) - start_s for start_s, end_s in windows_s)
     finals = f"the final segment{'s' * (len(approaches) > 1)} of {counted(len(approaches), 'approach', 'approaches')}"
     text = f"over {finals}, {judged_s:,.0f} s of {last_s:,.0f} s in all"
     unseen_s = lost_s + silent_s(run, span)
     gaps = f"an approach flown in the {unseen_s:,.0f} s without data would not be seen" if unseen_s else None
-    return Judgement(span, text, track, found, approaches, truth_hint(run), gaps)
+    return Judgement(span, text, track, found, approaches, truth_hint(run), gaps, unlogged)
 
 
 def _not_judged(why: str) -> dict[str, Any]:
-    basis = {"span": why, "approaches": {outcome.label: 0 for outcome in Outcome}, "hint": None, "gaps": None}
+    basis: dict[str, Any] = {"span": why, "approaches": {outcome.label: 0 for outcome in Outcome}}
+    basis |= {"hint": None, "gaps": None, "gaps_with_an_approach": 0}
     basis |= {name.lower(): "" for name in REQUIREMENTS}
     return {"verdict": {name.lower(): Outcome.UNJUDGED.label for name in REQUIREMENTS}, "verdict_basis": basis}
 
@@ -110,7 +126,7 @@ def finish_judged(writer: RunWriter, kind: str, trial: Trial, **content: Any) ->
     except InputError:
         # A full disk may have cost a live run some rows, which must not cost it its summary too.
         return writer.commit(summary | _not_judged("over nothing, as the run's files are not whole"))
-    judgement = judge(run)
+    judgement = judge(replace(run, given_truth=writer.truth))
     if judgement.approaches:
         writer.write_approaches(approaches_csv(run, judgement.approaches))
     return writer.commit(summary | judgement.summary_fields())

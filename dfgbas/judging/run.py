@@ -3,7 +3,7 @@
 import json
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +18,7 @@ from dfgbas.settings.toml_tables import build_settings, checked_format, parse_do
 from dfgbas.settings.trial import Trial
 from dfgbas.settings.truth import TruthSettings
 from dfgbas.truth.files import load_truth, read_own_truth
-from dfgbas.truth.track import compare_positions
+from dfgbas.truth.track import Truth, compare_positions
 from gnss_models.arrays import BoolArray, FloatArray, IntArray
 from gnss_models.errors import InputError
 from gnss_models.frames import ecef_from_degrees
@@ -91,6 +91,7 @@ class Run:
     tracks: dict[str, Track]  # by mode
     runways: list[Runway]  # the chosen one first
     episodes: list[Episode]
+    given_truth: Truth | None = None  # the user's whole track, which a run folder does not keep
 
     @property
     def track(self) -> Track:
@@ -175,10 +176,13 @@ def _path_shift_m(time_ns: IntArray, measured_m: FloatArray) -> FloatArray:
     return np.where((loss_s <= _SHIP_HOLDS_COURSE_S)[:, None], shift_m, measured_m)
 
 
-def _runway(name: str, path: ApproachPath, track: Track, table: Table, true_m: FloatArray, moves: bool) -> Runway:
-    def place_m(position_m: FloatArray) -> FloatArray:
-        return path.in_runway_frame_m(position_m) * [-1, 1, 1]
+def runway_place_m(path: ApproachPath, position_m: FloatArray) -> FloatArray:
+    """The distance to go, the offset to the left and the height."""
+    return path.in_runway_frame_m(position_m) * [-1, 1, 1]
 
+
+def _runway(name: str, path: ApproachPath, track: Track, table: Table, true_m: FloatArray, moves: bool) -> Runway:
+    place_m = partial(runway_place_m, path)
     shown_m, true_place_m, shift_m = place_m(track.position_m), place_m(true_m), np.zeros(3)
     if moves:
         # The path has moved with the ship, and only the solution's own columns know where to.
@@ -207,14 +211,16 @@ def read_run(
     summary: dict[str, Any],
     trial: Trial,
     with_modes: bool,
-    truth: Callable[[Table], FloatArray] | None = None,
+    open_truth: Callable[[IntArray], Truth] | None = None,
 ) -> Run:
-    """`truth` gives positions for the rows of solution.csv, in place of the run's own."""
+    """`open_truth` gets the run's times, and returns a truth to take the place of the run's own."""
     path = _approach_path(summary.get("approach"), file("summary.json"))
     names: tuple[str, ...] = (*MODE_FIELDS[1:], *_DETAIL, *_FLIGHT)
     names += (*VPL_PARTS, *ADDED_PARTS, *_CARRIER * (trial.mode == "carrier")) if with_modes else ()
     table = read_table(file("solution.csv"), names, ("status", "mode"), summary["figures"].get("epochs", 0))
-    true_m = truth(table) if truth else _own_truth_m(file("truth.pos"), table)
+    time_ns = times_ns(table)
+    truth = open_truth(time_ns) if open_truth else None
+    true_m = truth.at(time_ns, table["clock_offset_s"]) if truth else _own_truth_m(file("truth.pos"), table)
     on_path = np.logical_or.accumulate(~np.isnan(table["to_threshold_m"]))
     track = _track(table, "", true_m, path, on_path)
     other_modes = {str(mode): path for mode in trial.offered_modes if mode != trial.mode and with_modes}
@@ -229,7 +235,7 @@ def read_run(
             runways.append(_runway(str(others[key].get("name")), its_path, its_track, table, true_m, moves))
     in_order: dict[str, Track] = {mode: tracks[mode] for mode in trial.offered_modes if mode in tracks}
     episodes = read_episodes(file("alerts.jsonl"))
-    return Run(file, summary, trial, path, times_ns(table), table, true_m, in_order, runways, episodes)
+    return Run(file, summary, trial, path, time_ns, table, true_m, in_order, runways, episodes, truth)
 
 
 def load_run(folder: Path, truth: Path | Sequence[float] | None = None, settings: TruthSettings | None = None) -> Run:
@@ -242,13 +248,12 @@ def load_run(folder: Path, truth: Path | Sequence[float] | None = None, settings
         raise InputError(f"the reference of {folder} moves, so replay it with both --truth and --reference-truth")
     trial = replace(trial, truth=settings or trial.truth)
 
-    def given_m(table: Table) -> FloatArray:
-        time_ns = times_ns(table)
-        given = load_truth(truth, trial.truth, int(time_ns[0]) if len(time_ns) else None)
-        summary["truth_notes"] = list(given.notes)
-        true_m = given.at(time_ns, table["clock_offset_s"])
-        if np.isnan(true_m).all():
-            raise InputError(f"{truth} has no position at any epoch of this run; check its day and truth.time_system")
-        return true_m
+    def open_truth(time_ns: IntArray) -> Truth:
+        return load_truth(truth, trial.truth, int(time_ns[0]) if len(time_ns) else None)
 
-    return read_run(folder.joinpath, summary, trial, with_modes=True, truth=given_m)
+    run = read_run(folder.joinpath, summary, trial, with_modes=True, open_truth=open_truth)
+    assert run.given_truth
+    summary["truth_notes"] = list(run.given_truth.notes)
+    if not run.has_truth.any():
+        raise InputError(f"{truth} has no position at any epoch of this run{run.given_truth.mismatch(run.time_ns)}")
+    return run

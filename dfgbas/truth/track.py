@@ -9,7 +9,7 @@ import numpy as np
 from airborne.solutions import Solutions
 from gnss_models.arrays import FloatArray, IntArray, zero_nan
 from gnss_models.frames import enu_axes, in_axes
-from gnss_models.gps_time import SECOND_NS, nearest_with_remainder
+from gnss_models.gps_time import DAY_NS, SECOND_NS, nearest_with_remainder, time_text
 from gnss_models.leap_seconds import gps_less_utc_ns
 from gnss_models.runway import ApproachPath
 from receiver.observations import TAG_TOLERANCE_NS
@@ -78,6 +78,22 @@ class Truth:
         interpolates = (is_fast | (is_near & (chord_ns <= _LONGEST_SLOPE_NS))) & ~is_that_epoch
         start_m, end_m = self.position_m[before], self.position_m[before + 1]
         return np.where(interpolates[:, None], start_m + share[:, None] * (end_m - start_m), true_m)
+
+    def mismatch(self, run_ns: IntArray) -> str:
+        """The end of a sentence on why this truth meets none of these epochs."""
+        if self.time_ns is None or not len(run_ns):
+            return ""
+        ends_ns = self.time_ns[[0, -1]]
+        if self.period_ns:
+            ends_ns += nearest_with_remainder(int(ends_ns[0]), self.period_ns, int(run_ns[0])) - ends_ns[0]
+        if ends_ns[0] <= run_ns[-1] and run_ns[0] <= ends_ns[1]:
+            return ". A truth slower than 4 Hz counts only where a row lies within 20 ms of an epoch"
+        truth_span, run_span = (" to ".join(map(time_text, each[[0, -1]].tolist())) for each in (ends_ns, run_ns))
+        read_as = ", as seconds of the week" * ((self.period_ns or 0) > DAY_NS)
+        return (
+            f". Its times read {truth_span}{read_as}, but the run covers {run_span}. "
+            "Check its day, truth.time_system and truth.columns.time"
+        )
 
     def compare(self, solutions: Solutions) -> Comparison:
         """Against a moving antenna only the baseline is judged, so the truth is shifted by that antenna's error."""

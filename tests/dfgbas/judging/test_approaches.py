@@ -118,6 +118,29 @@ def test_a_gap_over_the_start_of_a_final_counts_and_one_between_finals_is_stated
     assert "without data would not be seen" in summary["verdict_basis"]["gaps"]
 
 
+def test_an_approach_that_only_the_truth_shows_leaves_the_run_unjudged(cli, circuits, tmp_path):
+    header, *epochs = (circuits / "aircraft.obs").read_text().split("\n>")
+    first_s, second_s = column(read_csv(circuits / "run/approaches.csv"), "tow_s")[:2].astype(int) - 129_600
+    (tmp_path / "cut.obs").write_text("\n>".join([header, *epochs[: first_s - 20], *epochs[450 : second_s + 150]]))
+    out = tmp_path / "out"
+    summary = dfgbas.replay(config=circuits / "trial.toml", rover=tmp_path / "cut.obs", out=out, report=False)
+    assert summary["verdict_basis"]["approaches"] == {"met": 1, "not_met": 0, "not_judged": 0}
+    assert [summary["verdict"][name] for name in REQUIREMENTS] == ["met", "met", "not_judged", "not_judged"]
+    for truth in ((), ("--truth", circuits / "truth.pos")):
+        status, said, _ = cli("report", out, *truth, "--overwrite", "--require-pass")
+        assert (status, "The truth shows an approach in 1 gap" in " ".join(said.split())) == (3, True)
+
+
+def test_a_chosen_span_passes_only_if_each_approach_inside_it_does(cli, run):
+    rows = read_csv(run / "approaches.csv")
+    fourth_s, last_s = (float(row["tow_s"]) - 129_600 for row in rows[3:])
+    without_truth(run, lambda row: float(row["tow_s"]) > float(rows[-1]["tow_s"]) + float(rows[-1]["duration_s"]) - 7)
+    judge = ("report", run, "--overwrite", "--require-pass", "--from", fourth_s - 5)
+    assert cli(*judge, "--to", last_s - 5)[0] == 0
+    status, _, error = cli(*judge)
+    assert (status, "1 approach, integrity" in error) == (3, True)
+
+
 def test_a_log_that_ends_on_final_does_not_pass(cli, circuits, tmp_path):
     rover = cut_rover(circuits, tmp_path, 350, 10**6)
     flags = ("--rover", rover, "--no-report", "--require-pass", "--out", tmp_path / "out")
