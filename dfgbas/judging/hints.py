@@ -8,7 +8,7 @@ from gnss_models.gps_time import SECOND_NS
 from gnss_models.leap_seconds import gps_less_utc_ns
 
 _LEAST_EPOCHS = 10
-_GROSS_M = 5.0
+_GROSS_M, _FAR_OFF_M = 5.0, 100.0
 _LEAST_ARM_M, _LONGEST_ARM_M = 0.1, 40.0
 _SHARE_OF_VPL = 0.25  # that a clean run's mean error stays under
 
@@ -70,6 +70,16 @@ def _lever_arm_hint(run: Run, errors_m: FloatArray, track_rad: FloatArray) -> st
     )
 
 
+def _far_off_hint(errors_m: FloatArray) -> str | None:
+    """No fault of a receiver or a satellite puts most of a run so far out."""
+    if (size_m := _median_size_m(errors_m)) < _FAR_OFF_M:
+        return None
+    return (
+        f"The truth lies some {size_m:,.0f} m from the solution. Check that it is this flight's, and the units and "
+        "signs of its columns: west and south are negative"
+    )
+
+
 def truth_hint(run: Run) -> str | None:
     """A sentence on the likely mistake, or None."""
     compared = ~np.isnan(run.track.east_north_up_m[:, 0])
@@ -78,4 +88,5 @@ def truth_hint(run: Run) -> str | None:
     errors_m = run.track.east_north_up_m[compared]
     moves = run.detail["ground_speed_m_s"][compared] > 2
     track_rad = np.where(moves, np.radians(run.detail["track_deg"][compared]), np.nan)
-    return _time_hint(run) or _geoid_hint(run, errors_m) or _lever_arm_hint(run, errors_m, track_rad)
+    hint = _time_hint(run) or _geoid_hint(run, errors_m) or _lever_arm_hint(run, errors_m, track_rad)
+    return hint or _far_off_hint(errors_m)

@@ -47,6 +47,7 @@ def _facts(each: _Compared) -> dict[str, Markup | str]:
         "Run": run_title(run.summary),
         "First epoch, GPS time": time_text(run.time_ns[0]),
         "Judged": judgement.span_text,
+        "Truth": "The one that the run was made with" if run.has_truth.any() else "The run was made without one",
         **{name: outcome_cell(judgement.findings[name].outcome.label) for name in REQUIREMENTS},
         "Approaches": approach_tally(judgement.summary_fields()["verdict_basis"]["approaches"]),
         "Available": availability_text(guidance),

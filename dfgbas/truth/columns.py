@@ -31,10 +31,11 @@ _TITLES = {
     "heading_deg": "heading trueheading azimuth yaw",
 }
 _SCALES = dict.fromkeys("m metres meters deg degrees s sec seconds weeks".split(), 1.0)  # noqa: SIM905
-_SCALES |= {"ft": FOOT_M, "feet": FOOT_M, "usft": 1200 / 3937, "ftus": 1200 / 3937}
+_SCALES |= {"ft": FOOT_M, "feet": FOOT_M, "foot": FOOT_M, "usft": 1200 / 3937, "ftus": 1200 / 3937}
 _SCALES |= {"km": 1000.0, "cm": 0.01, "mm": 0.001}
 _SCALES |= {"rad": math.degrees(1), "radians": math.degrees(1)}
-_ABOVE_SEA = {"msl", "amsl", "ortho", "orthometric"}
+_ABOVE_SEA = {"msl", "amsl", "ortho", "orthometric", "geoid", "egm96", "egm08", "egm2008", "navd88"}
+_ABOVE_ELLIPSOID = {"ellipsoid", "ellipsoidal", "hae"}
 _IN_BRACKETS = re.compile(r"(?<=.)[(\[].*")
 
 
@@ -52,17 +53,27 @@ def _scale(words: Sequence[str]) -> float:
     return next((_SCALES[word] for word in reversed(words) if word in _SCALES), 1.0)
 
 
+def _is_above_sea(title: str) -> bool:
+    return _bare(title) in _SEA_LEVEL.split() or bool(_ABOVE_SEA.intersection(_words(title)))
+
+
+def _usual_titles(quantity: str, titles: Sequence[str], settings: TruthSettings) -> list[str]:
+    """The titles that may stand for this quantity, the likeliest first."""
+    bare = [*map(_bare, titles)]
+    usual = [
+        title for each in _TITLES[quantity].split() for title, own in zip(titles, bare, strict=True) if own == each
+    ]
+    if quantity == "height_m":
+        usual.sort(key=lambda title: _is_above_sea(title) != (settings.heights == "sea_level"))
+    return usual
+
+
 def _places(titles: Sequence[str], settings: TruthSettings) -> dict[str, list[int]]:
     """For each quantity that has a column, the places of all columns with that title."""
-    bare, places = [*map(_bare, titles)], {}
+    places = {}
     for quantity, mapped in asdict(settings.columns).items():
-        if mapped:
-            found = [place for place, title in enumerate(titles) if _words(title) == _words(mapped)]
-        else:
-            preferred = _SEA_LEVEL if (quantity, settings.heights) == ("height_m", "sea_level") else ""
-            usual = [titles[bare.index(each)] for each in f"{preferred} {_TITLES[quantity]}".split() if each in bare]
-            found = [place for place, title in enumerate(titles) if usual and _words(title) == _words(usual[0])]
-        if found:
+        wanted = mapped or next(iter(_usual_titles(quantity, titles, settings)), None)
+        if found := [place for place, title in enumerate(titles) if wanted and _words(title) == _words(wanted)]:
             places[quantity] = found
     return places
 
@@ -127,9 +138,11 @@ def find_columns(path: Path, titles: Sequence[str], units: Sequence[str], settin
     position = _position(path, titles, places, settings)
     height = _bare(titles[places["height_m"][0]]) if position == GEODETIC else ""
     words = [_words(f"{title} {unit}") for title, unit in zip(titles, units, strict=True)]
-    is_above_sea = height in _SEA_LEVEL.split() or bool(height and _ABOVE_SEA & set(words[places["height_m"][0]]))
+    of_height = set(words[places["height_m"][0]] if height else ())
+    is_above_sea = height in _SEA_LEVEL.split() or bool(_ABOVE_SEA & of_height)
+    is_stated = settings.heights or is_above_sea or _ABOVE_ELLIPSOID & of_height
     is_plain_beside_geoid = height in ("height", "h") and settings.geoid_height_m is not None
-    if (height in _EITHER.split() or is_plain_beside_geoid) and not (settings.heights or is_above_sea):
+    if (height in _EITHER.split() or is_plain_beside_geoid) and not is_stated:
         raise InputError(f'{path}: is its {height} above the ellipsoid? Set truth.heights = "ellipsoid" or "sea_level"')
 
     clocks = (("gps_week", "tow_s"), ("gps_week", "time"), ("date", "time"), ("time",), ("tow_s",), ("date",))

@@ -68,15 +68,15 @@ def _read_file(path: Path, settings: TruthSettings, near_ns: int | None) -> tupl
 
 
 def _table_in_order(path: Path, rows: Rows) -> tuple[IntArray, FloatArray, Stated]:
-    time_ns, numbers, clash = rows.in_order()
-    if clash and rows.stated.has_times:
-        raise InputError(
-            f"{path}, line {clash}: a second position for one time; a spreadsheet may have rounded the times"
-        )
-    if clash:
-        raise InputError(f"{path}, line {clash}: a track needs the columns gps_week and tow_s, or time")
-    if (has_no_fix := _is_blank_position(numbers)).any():
-        return time_ns[~has_no_fix], numbers[~has_no_fix], rows.stated
+    """A time with two positions has none, as either may be the wrong one."""
+    time_ns, numbers, clashes = rows.in_order()
+    if clashes and not rows.stated.has_times:
+        raise InputError(f"{path}, line {min(clashes)}: a track needs the columns gps_week and tow_s, or time")
+    for line in clashes:
+        rows.pass_over(line, "a second position for one time; a spreadsheet may have rounded the times")
+    rows.check_damage(path)
+    if (is_unusable := _is_blank_position(numbers) | np.isin(time_ns, [*clashes.values()])).any():
+        return time_ns[~is_unusable], numbers[~is_unusable], rows.stated
     return time_ns, numbers, rows.stated
 
 

@@ -44,9 +44,11 @@ def read_nmea(path: Path, lines: NumberedLines, settings: TruthSettings) -> tupl
                 if not is_geodetic(numbers):
                     raise ValueError("not near the Earth")
                 (above_ellipsoid if separation else above_sea).add(number, _time_of_day_ns(fields[1]), numbers)
-        except (*BAD_ROW, KeyError) as error:
-            raise InputError(f"{path}, line {number}: not a whole NMEA sentence: {line[:60]!a}") from error
+        except (*BAD_ROW, KeyError):
+            for rows in (above_ellipsoid, above_sea):
+                rows.pass_over(number, f"not a whole NMEA sentence: {line[:60]!a}")
     rows = max(above_ellipsoid, above_sea, key=len)
+    rows.check_damage(path)
     if not rows:
         raise InputError(f"{path}: there is no GGA sentence with a fixed RTK position, and only those count as truth")
     return rows, dated_ns

@@ -19,6 +19,7 @@ NumberedLines = Iterator[tuple[int, str]]
 BAD_ROW = (ValueError, IndexError, OverflowError)
 _HIGHEST_M = 100e3
 _MOST_DAMAGED_SHARE = 0.01
+LEAST_TRACK_ROWS = 20  # with fewer, one odd line may be the rule and not damage
 
 
 def from_minutes_deg(fields: Sequence[str]) -> float:
@@ -77,23 +78,29 @@ class Rows:
         self._damaged += 1
         self._first_damage = self._first_damage or f"line {line}: {cause}"
 
+    def take_back_last(self, cause: str) -> None:
+        """Remove the last row, and count its line as damaged."""
+        del self._numbers[-(len(self._numbers) // len(self)) :]
+        self._times_ns.pop()
+        self.pass_over(self._lines.pop(), cause)
+
     def check_damage(self, path: Path) -> None:
         """Raise InputError if there is more damage than a cut or a footer explains, and otherwise note it."""
-        if self._damaged > _MOST_DAMAGED_SHARE * len(self):
+        if self._damaged > max(_MOST_DAMAGED_SHARE * len(self), len(self) >= LEAST_TRACK_ROWS):
             raise InputError(f"{path}, {self._first_damage}")
         if self._damaged:
             count = counted(self._damaged, "damaged line", "damaged lines")
             self.stated.damage = f"{count} passed over ({self._first_damage})"
 
-    def in_order(self) -> tuple[IntArray, FloatArray, int | None]:
-        """The times, the last row for each, and the first line that gave a time a second position."""
+    def in_order(self) -> tuple[IntArray, FloatArray, dict[int, int]]:
+        """The times, the last row for each, and each line that gave a time a second position, with that time."""
         time_ns = np.frombuffer(self._times_ns, np.int64)
         numbers = np.frombuffer(self._numbers).reshape(len(time_ns), -1)
         if (time_ns[1:] > time_ns[:-1]).all():
-            return time_ns, numbers, None
+            return time_ns, numbers, {}
         order = np.argsort(time_ns, kind="stable")
         repeats = np.flatnonzero(np.diff(time_ns[order]) == 0)
         earlier, later = order[repeats], order[repeats + 1]
-        clashes = later[(numbers[earlier] != numbers[later]).any(axis=1)]
+        clashes = np.sort(later[(numbers[earlier] != numbers[later]).any(axis=1)]).tolist()
         order = np.delete(order, repeats)
-        return time_ns[order], numbers[order], self._lines[clashes.min()] if len(clashes) else None
+        return time_ns[order], numbers[order], {self._lines[row]: self._times_ns[row] for row in clashes}

@@ -1,6 +1,7 @@
 """Truth from a table with a header: a CSV file, or an inertial system's export with its preamble and units."""
 
 import csv
+import math
 import re
 from collections.abc import Callable, Sequence
 from itertools import chain
@@ -10,7 +11,16 @@ from dfgbas.settings.truth import TruthSettings
 from dfgbas.text.csv_cells import cell_numbers, column_names, delimiter_of
 from dfgbas.truth.columns import Columns, find_columns, is_header
 from dfgbas.truth.pos_format import FIXED
-from dfgbas.truth.rows import BAD_ROW, NumberedLines, Rows, Stated, from_minutes_deg, is_ecef, is_geodetic
+from dfgbas.truth.rows import (
+    BAD_ROW,
+    LEAST_TRACK_ROWS,
+    NumberedLines,
+    Rows,
+    Stated,
+    from_minutes_deg,
+    is_ecef,
+    is_geodetic,
+)
 from dfgbas.truth.stamps import StampForm, stamp_form, unreadable_time
 from gnss_models.errors import InputError
 
@@ -69,6 +79,8 @@ class _Table:
         self._near_ns = near_ns
         self._form: StampForm | None = None
         self.rows = Rows(stated)
+        self._fewest_decimals = math.inf  # of the last cell, in the rows before the latest
+        self._latest_decimals = math.inf
 
     def _time_ns(self, stamp: str) -> int:
         if self._form is None:
@@ -121,6 +133,14 @@ class _Table:
         if not (is_ecef if columns.is_ecef else is_geodetic)(numbers):
             raise ValueError(f"{numbers[:3]} is no place near the Earth, in these columns' units")
         self.rows.add(number, time_ns, numbers)
+        self._fewest_decimals = min(self._fewest_decimals, self._latest_decimals)
+        self._latest_decimals = len(cells[len(names) - 1].replace(",", ".").partition(".")[2])
+
+    def drop_cut_row(self) -> None:
+        """A file that was cut off may end in half a number, such as 1 for 16.461."""
+        ends_in_number = len(self._names) - 1 in (*self._columns.time, *self._columns.numbers)
+        if ends_in_number and len(self.rows) > LEAST_TRACK_ROWS and self._latest_decimals < self._fewest_decimals:
+            self.rows.take_back_last("its last number is cut short")
 
 
 def read_table(
@@ -149,6 +169,7 @@ def read_table(
             table.add(number, cells)
         except (ValueError, csv.Error) as error:
             table.rows.pass_over(number, str(error))
+    table.drop_cut_row()
     table.rows.check_damage(path)
     if not table.rows:
         raise InputError(f"{path}: there is no row with a position")

@@ -168,3 +168,10 @@ def test_a_truth_in_utc_that_does_not_say_so_is_pointed_out(flown, tmp_path):
     settings = TruthSettings(lever_arm_m=(3, 0, -2.6))
     assert 'time_system = "UTC"' in judge(load_run(flown, truth, settings)).hint
     assert judge(load_run(flown, truth, replace(settings, time_system="UTC"))).hint is None
+
+
+def test_a_truth_with_west_as_positive_is_pointed_out(cli, flown, tmp_path):
+    truth = write_inertial(tmp_path / "ins.txt", has_attitude=False)
+    truth.write_text(truth.read_text().replace(" -122.", " 122."))
+    _, out, _ = cli("report", flown, "--truth", truth, "--out", tmp_path / "a")
+    assert "west and south are negative" in " ".join(out.split())

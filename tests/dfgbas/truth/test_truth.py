@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 
@@ -41,6 +43,9 @@ def truth_at(tmp_path, content, seconds=(0,), clock_offset_s=np.nan):
         "# week,tow,lat,lon,height\n2408,129600,0,90,12.5\n",
         "% tow lat lon height\n129600 0 90 12.5\n",
         "tow,lat,lon,Height (ftUS)\n129599,#N/A,#N/A,#N/A\n129600,0,90,41.01041667\n",
+        "tow,lat,lon,Height (MSL),Height (ellipsoid)\n129600,0,90,75,12.5\n",
+        "tow,lat,lon,Height (EGM96),Altitude (ellipsoid)\n129600,0,90,75,12.5\n",
+        "tow,lat,lon,Height (foot)\n129600,0,90,41.01049869\n",
         "lat_deg, lon_deg, height_m\n0, 90, 12.5\n",
         "% GPST latitude(deg)\n2408 129600.000 0.0 90.0 12.5 1 9\n",
     ],
@@ -78,9 +83,39 @@ def test_a_few_damaged_lines_are_counted_and_many_refuse_the_file(tmp_path, head
         load_truth(tmp_path / "truth")
 
 
-def _gga(second, separation):
-    body = f"GNGGA,1159{second},0000.0,N,09000.0,E,4,12,0.8,42.5,M,{separation},M,1.0,0000"
+def _gga(second, separation, height="42.5"):
+    body = f"GNGGA,1159{second},0000.0,N,09000.0,E,4,12,0.8,{height},M,{separation},M,1.0,0000"
     return f"${body}*{nmea_checksum(body.encode()):02X}"
+
+
+TABLE = ["tow,lat,lon,height", *(f"{129_600 + second},0,90,12.500" for second in range(30))]
+SENTENCES = [_gga(second, -30) for second in range(10, 40)]
+
+
+@pytest.mark.parametrize(
+    ("lines", "rows", "cause"),
+    [
+        ([*TABLE, "129630,0,90,1"], 30, "line 32: its last number is cut short"),
+        ([*TABLE, "End,of,the,file"], 30, "line 32"),
+        ([*TABLE, "129610,0,90,99.000"], 29, "line 32: a second position for one time"),
+        ([*SENTENCES, _gga(40, -30, height="")], 30, "line 31: not a whole NMEA sentence"),
+    ],
+)
+def test_one_bad_row_of_a_short_track_costs_only_its_own_time(tmp_path, lines, rows, cause):
+    (tmp_path / "truth").write_text("\n".join(lines))
+    truth = load_truth(tmp_path / "truth")
+    np.testing.assert_allclose(truth.position_m, [PLACE_M] * rows, atol=1e-6)
+    assert f"1 damaged line passed over ({cause}" in truth.notes[-1]
+
+
+@pytest.mark.parametrize(
+    ("first_s", "cause"),
+    [(43_200, "read 2026-03-01 12:00:00.* as seconds of the week, but the run"), (129_600.1, "slower than 4 Hz")],
+)
+def test_a_truth_that_meets_no_epoch_is_refused_with_the_cause(cli, circuits, tmp_path, first_s, cause):
+    (tmp_path / "truth").write_text("\n".join([TABLE[0], *(f"{first_s + k},0,90,12.5" for k in range(30))]))
+    status, _, error = cli("report", circuits / "run", "--truth", tmp_path / "truth", "--out", tmp_path)
+    assert (status, bool(re.search(cause, error))) == (2, True), error
 
 
 @pytest.mark.parametrize(
