@@ -15,6 +15,7 @@ from dfgbas.truth.stamps import stamp_form
 from gnss_models.errors import InputError, Warn
 from gnss_models.gps_time import SECOND_NS, time_text
 from gnss_models.input_limits import MESSAGE_FILE
+from gnss_models.leap_seconds import gps_less_utc_ns
 from messages import tables
 from messages.corrections import decode_standard
 from messages.framing import OVERHEAD_BYTES, TimedBlocks, decode_name, encode_name, mirror, open_frames
@@ -26,7 +27,8 @@ from receiver.formats.compressed import read_pieces, refuse_cut
 from receiver.formats.files import decode_text
 from receiver.formats.rinex.lines import Lines
 
-_LINE = re.compile(r"(\d{1,4}[\s,;]+[\d.]+|\d{4}[-/]\S+?[ T][\d:.]+)[\s,;]+(.+)")
+_LINE = re.compile(r"(\d{1,4}[\s,;]+[\d.]+|\d{4}[-/][\d/-]+[\s,;T]+[\d:.]+)(Z|\+00:?00)?[\s,;]+(.+)")
+_DECIMAL_COMMA = re.compile(r"(?<=\d),(?=\d+Z?[;\t])")
 _HEX_PUNCTUATION = re.compile(r"0[xX]|[\s:,_-]")
 _AT_ONCE = 20_000
 _GAPS_LISTED = 100
@@ -37,14 +39,18 @@ Decoded = TypeVar("Decoded")
 
 def _text_line(text: str) -> tuple[int, bytes] | None:
     """A line's time and block, or None if it is damaged."""
-    if not (found := _LINE.fullmatch(text)):
+    if not (found := _LINE.fullmatch(_DECIMAL_COMMA.sub(".", text))):
         return None
-    stamp = re.sub(r"[\s,;]+", " ", found[1])
+    stamp, is_utc, digits = found.groups()
+    stamp = re.sub(r"[\s,;]+", " ", stamp)
     try:
-        block = bytes.fromhex(_HEX_PUNCTUATION.sub("", found[2]))
-        return (stamp_form(stamp, None).read(stamp), block) if len(block) >= OVERHEAD_BYTES else None
+        block = bytes.fromhex(_HEX_PUNCTUATION.sub("", digits))
+        time_ns = stamp_form(stamp, None).read(stamp)
     except ValueError:
         return None
+    if is_utc:
+        time_ns += int(gps_less_utc_ns(np.array(time_ns)))
+    return (time_ns, block) if len(block) >= OVERHEAD_BYTES else None
 
 
 def _records(path: Path, warn: Warn) -> Iterator[tuple[int, bytes] | None]:
@@ -83,8 +89,8 @@ class BroadcastLog:
         self.damaged = len(records) - int(np.count_nonzero(is_intact))
         if 2 * self.damaged > len(records) or not records:
             raise InputError(
-                f"{path} is no log of GBAS messages: {len(records) - self.damaged:,} of its {len(records):,} lines are "
-                "whole. Each needs `WEEK SECONDS HEX` or `ISO-TIME HEX`, with one block and its CRC"
+                f"{path} is no log of GBAS messages: {len(whole):,} of its {len(records):,} lines read as "
+                f"`WEEK SECONDS HEX` or `ISO-TIME HEX`, and {len(records) - self.damaged:,} of them pass the CRC"
             )
         if self.damaged:
             warn(f"{path}: {counted(self.damaged, 'damaged line is', 'damaged lines are')} passed over")

@@ -13,7 +13,7 @@ ADVICE = {
     Exclusion.NO_SECOND_FREQUENCY: "check receiver.gps_second, galileo_second and beidou_signals, or use --mode sfcs",
     Exclusion.L5_UNHEALTHY: "receiver.use_unhealthy_l5 allows them",
     Exclusion.IONO_RATE: "--mode hybrid or ifree can use them",
-    Exclusion.NO_CORRECTION: "the station does not see them; check its position and its navigation data",
+    Exclusion.NO_CORRECTION: "a standard station serves GPS alone; with ours, check its position and navigation data",
     Exclusion.INVALID_CORRECTION: "a wrong reference position, or a reference that lacks the signal, does that",
     Exclusion.EPHEMERIS_MISMATCH: "the navigation data lacks the station's issues, or see airborne.check_ephemeris_crc",
     Exclusion.SIGNAL_MISMATCH: "the two ends share no second frequency; --mode dfree needs none",

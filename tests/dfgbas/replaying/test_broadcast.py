@@ -5,6 +5,7 @@ import json
 import pytest
 
 import dfgbas
+from dfgbas.replaying.broadcast import BroadcastLog
 from gnss_models.gps_time import DAY_NS, SECOND_NS, WEEK_NS, time_text
 from messages.codec import decode_block
 from messages.framing import mirror
@@ -98,3 +99,21 @@ def test_damaged_lines_are_counted_and_the_report_has_rates_and_gaps(replay, own
 def test_a_log_that_cannot_serve_is_refused_with_its_cause(replay, own, tmp_path, change, flags, cause):
     status, _, error = replay(standard_lines(own, **change), *flags)
     assert (status, cause in error, (tmp_path / "out").exists()) == (2, True, False), error
+
+
+@pytest.mark.parametrize(
+    "stamp",
+    [
+        "2026-03-02T11:59:42.5Z ",
+        "2026-03-02 11:59:42.500+00:00,",
+        "2026-03-02,12:00:00.5,",
+        "2408;129600,5;",
+        "2408,129600.5,",
+    ],
+)
+def test_stamps_as_loggers_and_spreadsheets_write_them(own, tmp_path, stamp):
+    block = standard_lines(own)[0].split()[-1]
+    (tmp_path / "log.txt").write_text(f"{stamp}{block}\n")
+    assert BroadcastLog(tmp_path / "log.txt", print).take_before(2**62).time_ns.tolist() == [
+        2408 * WEEK_NS + 129_600_500_000_000
+    ]
