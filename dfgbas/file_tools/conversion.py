@@ -67,8 +67,14 @@ def convert_log(log: Path, out: Path, gps_week: int | None, overwrite: bool, war
                 files.write(obs, table_records(table, types))
         else:
             warn(f"{log}: there is no {either_of()} measurement in the log, so no {obs} is written")
+            files.spare(obs)
+        keeps_earlier_nav = not ephemerides and (out / nav).exists()
         if not ephemerides:
-            warn(f"{log}: there is no {either_of()} ephemeris in the log, so {nav} has a header alone")
-        files.write(nav, navigation_text(ephemerides))
+            outcome = "is left as it was" if keeps_earlier_nav else "has a header alone"
+            warn(f"{log}: there is no {either_of()} ephemeris in the log, so {nav} {outcome}")
+        if keeps_earlier_nav:
+            files.spare(nav)
+        else:
+            files.write(nav, navigation_text(ephemerides))
         files.commit()
-    return [out / obs, out / nav] if types else [out / nav]
+    return [out / obs] * bool(types) + [out / nav] * (not keeps_earlier_nav)

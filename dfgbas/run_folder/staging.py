@@ -30,7 +30,9 @@ class StagedFiles:
             if any(each.exists() and path.samefile(each) for each in self._inputs):
                 raise InputError(f"{path} is an input of this run and would be replaced; choose another --out")
         if earlier and not self._overwrite:
-            raise InputError(f"{earlier[0]} exists already; choose another --out, or pass --overwrite")
+            others = ", ".join(path.name for path in earlier[1:])
+            also = f", which would also replace or remove {others}" if others else ""
+            raise InputError(f"{earlier[0]} exists already; choose another --out, or pass --overwrite{also}")
         return earlier
 
     def __enter__(self) -> Self:
@@ -55,6 +57,10 @@ class StagedFiles:
             self._files[name].write(data)
         except OSError as error:
             raise self._failure(name, error) from error
+
+    def spare(self, name: str) -> None:
+        """Leave an earlier file of this name as it is."""
+        self._names = [each for each in self._names if each != name]
 
     def written(self, name: str) -> Path:
         """Where that file can be read now."""

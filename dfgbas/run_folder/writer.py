@@ -75,7 +75,10 @@ def staged_run(folder: Path, overwrite: bool, inputs: Collection[Path]) -> Stage
         raise InputError(
             f"{folder} holds the live run of {recording.name}, which is never replaced; choose another --out"
         )
-    return StagedFiles(folder, RUN_FILES, overwrite, inputs)
+    staged = StagedFiles(folder, RUN_FILES, overwrite, inputs)
+    if (folder / "truth.pos").exists() and not (folder / "summary.json").exists():
+        raise InputError(f"{folder / 'truth.pos'} belongs to no earlier run, and would be lost; choose another --out")
+    return staged
 
 
 class Files(Protocol):

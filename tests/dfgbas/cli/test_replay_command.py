@@ -168,7 +168,7 @@ def test_slow_reference_data_points_to_the_age_setting(replay, short, tmp_path):
             lambda t: re.sub(rb"(?m)^([GE]\d\d)  2", rb"\1  x", t),
             "line 18.*most of the file",
         ),
-        ("--truth", "truth.pos", lambda t: t + b"oops\n", "truth.pos, line 66: not an RTKLIB"),
+        ("--truth", "truth.pos", lambda t: t + b"oops\n" * 2, "truth.pos, line 66: not an RTKLIB"),
         ("--truth", "truth.pos", lambda t: t.replace(b"x-ecef(m)", b"e-baseline(m)"), "not a baseline"),
     ],
 )
@@ -265,3 +265,12 @@ def test_a_terminal_gets_a_progress_bar(short, tmp_path):
     assert b"Replaying" in os.read(screen, 65_536)
     os.close(screen)
     os.close(terminal)
+
+
+def test_a_users_own_truth_in_the_output_folder_is_never_lost(replay, tmp_path):
+    (tmp_path / "out").mkdir()
+    for name in ("solution.pos", "truth.pos"):
+        (tmp_path / "out" / name).write_text("the user's own")
+    assert "would also replace or remove truth.pos" in replay()[2]
+    assert "truth.pos belongs to no earlier run" in replay("--overwrite")[2]
+    assert [path.read_text() for path in (tmp_path / "out").iterdir()] == ["the user's own"] * 2

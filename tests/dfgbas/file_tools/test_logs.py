@@ -165,7 +165,9 @@ def test_conversion_replaces_nothing_unasked(write, epochs, tmp_path):
     assert "no GPS, Galileo or BeiDou ephemeris" in warnings[0]
     with pytest.raises(InputError, match="exists already"):
         convert_log(log, tmp_path, None, False, print)
-    assert len(convert_log(log, tmp_path, None, True, print)) == 2
+    (tmp_path / "flight.nav").write_text("the user's own")
+    assert convert_log(log, tmp_path, None, True, print) == [tmp_path / "flight.obs"]
+    assert (tmp_path / "flight.nav").read_text() == "the user's own"
     with pytest.raises(InputError, match="is an input"):
         convert_log(write("misnamed.obs", *epochs), tmp_path, None, True, print)
 
