@@ -8,12 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gnss_models.arrays import FloatArray, zero_nan
+from gnss_models.arrays import BoolArray, FloatArray, zero_nan
 from gnss_models.frames import component
 from gnss_models.least_squares import apply
 from receiver.tracking.motion import Measurements
 
 _LEAST_INFORMATION_PER_S2 = 1e-6  # keeps the estimate finite where the geometry hides an offset altogether
+_GONE_CHI_SQUARE = 4.0**2  # an offset that is still there passes for gone only with 4 sigmas of noise
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,26 @@ def fit_time_tag(
     information_per_s2 = np.maximum(np.sum(weight * shown_m_s**2, axis=1), _LEAST_INFORMATION_PER_S2)
     offset_s = -np.sum(weight * shown_m_s * residual_m, axis=1) / information_per_s2
     return TimeTagFit(offset_s, 1 / information_per_s2, rate_m_s)
+
+
+class KnownOffset:
+    """Remembers an offset that was found. Later geometries may hide it, and hiding it does not end it."""
+
+    def __init__(self) -> None:
+        self._offset_s = np.nan
+
+    def process(self, fit: TimeTagFit, is_found: BoolArray) -> FloatArray:
+        """Return the offset in force at each epoch, or NaN. It ends when no offset fits the ranges clearly better."""
+        in_force_s = np.full(len(is_found), np.nan)
+        if np.isnan(self._offset_s) and not is_found.any():
+            return in_force_s
+        for epoch, (offset_s, variance_s2) in enumerate(zip(fit.offset_s, fit.variance_s2, strict=True)):
+            if is_found[epoch]:
+                self._offset_s = offset_s
+            elif (offset_s - self._offset_s) ** 2 - offset_s**2 > _GONE_CHI_SQUARE * variance_s2:
+                self._offset_s = np.nan
+            in_force_s[epoch] = self._offset_s
+        return in_force_s
 
 
 def time_tag_warning(error_s: FloatArray) -> str | None:

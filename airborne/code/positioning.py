@@ -6,6 +6,7 @@ import numpy as np
 
 from airborne.code.distrust import RecentExclusions
 from airborne.code.ranges import ErrorModel, Ranges
+from airborne.code.switching import by_epoch
 from airborne.code.troposphere import TroposphereTerm
 from airborne.code.two_faults import Residuals, level_two_faults_m
 from airborne.fix import LEAST_REDUNDANCY, Fix
@@ -20,7 +21,7 @@ from airborne.protection import (
     vertical_projection,
 )
 from airborne.settings import AirborneSettings
-from airborne.time_tag import fit_time_tag, range_rates_m_s
+from airborne.time_tag import KnownOffset, TimeTagFit, fit_time_tag, range_rates_m_s
 from gnss_models.arrays import BoolArray, FloatArray, IntArray, norm, zero_nan
 from gnss_models.categories import Category
 from gnss_models.constellations import ALL_NAMES, constellation_of, system_of
@@ -109,6 +110,7 @@ class _Tested:
     excluded_at: FloatArray  # the chi-square then
     excluded_over: FloatArray  # and its limit
     time_tag_error_s: FloatArray  # (epoch): NaN but where the time tag is to blame
+    time_tag: TimeTagFit  # the offset that the levels must allow for
 
 
 def _anomalies_m(bounds: AnomalyBounds, fit: _Fit, motion: Motion, station: StationData) -> FloatArray:
@@ -117,15 +119,15 @@ def _anomalies_m(bounds: AnomalyBounds, fit: _Fit, motion: Motion, station: Stat
     return np.where(fit.use[..., None], bounds.biases_m(baseline_enu_m, motion.elevation_rad, motion.azimuth_rad), 0.0)
 
 
-def _time_tag_fault(fit: _Fit) -> SharedFault:
-    """An offset too small for an alert is in the level, once the residuals hint at it."""
-    tag = fit.time_tag
+def _time_tag_fault(tag: TimeTagFit) -> SharedFault:
+    """An offset that raises no alert is in the level, once the residuals hint at it."""
     is_hinted = tag.explained > _HINT_SIGMAS**2
     return SharedFault(tag.range_rate_m_s, is_hinted * tag.offset_s, is_hinted * tag.variance_s2)
 
 
-def _range_errors(fit: _Fit, ranges: Ranges, model: ErrorModel, anomalies_m: FloatArray | None) -> RangeErrors:
+def _range_errors(tested: _Tested, ranges: Ranges, model: ErrorModel, anomalies_m: FloatArray | None) -> RangeErrors:
     """All that the protection levels need to know of each range in use."""
+    fit = tested.fit
     use, values = fit.use, ranges.corrections.values
     redundancy = np.where(fit.spare[:, None] > 0, fit.redundancy, np.nan)
     return RangeErrors(
@@ -135,7 +137,7 @@ def _range_errors(fit: _Fit, ranges: Ranges, model: ErrorModel, anomalies_m: Flo
         ephemeris_m=np.where(use, values.decorrelation * fit.distance_m, 0.0),
         front_m=model.front_error_m(fit.distance_m),
         misses=Misses(fit.residual_m / redundancy, np.where(use, fit.variance_m2, 0.0) / redundancy),
-        time_tag=_time_tag_fault(fit),
+        time_tag=_time_tag_fault(tested.time_tag),
         anomalies_m=anomalies_m,
     )
 
@@ -157,6 +159,7 @@ class Positioner:
         self._monitors = channel.monitors
         self._is_last_resort = is_last_resort
         self._recent_exclusions = RecentExclusions(channel.monitors.distrust_s)
+        self._known_offset = KnownOffset()
 
     def solve(
         self,
@@ -182,7 +185,7 @@ class Positioner:
             model = ErrorModel(ranges_100_s, station, self._settings, self._receiver)
             difference_m = np.where(fit.use, ranges.corrected_m - ranges_100_s.corrected_m, 0.0)
         anomalies_m = None if anomalies is None else _anomalies_m(anomalies, fit, motion, station)
-        errors = _range_errors(fit, bounded, model, anomalies_m)
+        errors = _range_errors(tested, bounded, model, anomalies_m)
         has_b_value = fit.use[..., None] & ~np.isnan(bounded.corrections.values.b_m)
         receivers = np.maximum(np.count_nonzero(has_b_value.any(axis=1), axis=1), 1)
         is_cross_checked = np.count_nonzero(has_b_value, axis=2) > 1
@@ -224,9 +227,9 @@ class Positioner:
     def _fit_and_exclude(self, ranges: Ranges, model: ErrorModel, use: BoolArray, station: StationData) -> _Tested:
         """Fit, and while an epoch fails the residual test, drop its worst satellite and fit again."""
         tropo = TroposphereTerm(self._settings.troposphere, self._troposphere, ranges.measured, station)
-        fit = _Fit(ranges, model, tropo, use, station)
-        is_mistimed = self._is_mistimed(fit)
-        time_tag_error_s = np.where(is_mistimed, fit.time_tag.offset_s, np.nan)
+        fit = first_fit = _Fit(ranges, model, tropo, use, station)
+        time_tag_error_s = self._time_tag_error_s(fit)
+        is_mistimed = ~np.isnan(time_tag_error_s)
         excluded_at = np.full(use.shape, np.nan)
         excluded_over = np.full(use.shape, np.nan)
         for _ in range(self._monitors.max_residual_exclusions):
@@ -239,7 +242,24 @@ class Positioner:
             excluded_at[failed, worst] = fit.chi_square[failed]
             excluded_over[failed, worst] = limit[failed]
             fit = _Fit(ranges, model, tropo, use & np.isnan(excluded_at), station)
-        return _Tested(fit, excluded_at, excluded_over, time_tag_error_s)
+        time_tag = fit.time_tag
+        if fit is not first_fit:
+            # Where an offset would explain the residuals too, the exclusion may only have hidden it.
+            time_tag = by_epoch(self._offset_explains(first_fit), time_tag, first_fit.time_tag)
+        return _Tested(fit, excluded_at, excluded_over, time_tag_error_s, time_tag)
+
+    def _time_tag_error_s(self, fit: _Fit) -> FloatArray:
+        """The offset of the time tag that is in force at each epoch, or NaN."""
+        is_found = self._is_mistimed(fit)
+        if self._is_last_resort:  # it misses epochs, so it can remember nothing
+            return np.where(is_found, fit.time_tag.offset_s, np.nan)
+        return self._known_offset.process(fit.time_tag, is_found)
+
+    def _offset_explains(self, fit: _Fit) -> BoolArray:
+        """Where the residuals would pass their test if the time tag were off by what fits best."""
+        explained = fit.time_tag.explained
+        limit = np.maximum(self._chi_square_limit(fit.spare - 1), _WILD_SHARE * explained)
+        return fit.chi_square - explained <= limit
 
     def _is_mistimed(self, fit: _Fit) -> BoolArray:
         """Where an offset of the time tag explains the residuals, and better than any one satellite does."""
@@ -247,10 +267,8 @@ class Positioner:
         is_significant = explained > self._chi_square_limit(np.ones_like(fit.spare))
         if not is_significant.any():
             return is_significant
-        limit = np.maximum(self._chi_square_limit(fit.spare - 1), _WILD_SHARE * explained)
-        leaves_little = fit.chi_square - explained <= limit
         is_best = explained > fit.explained_by_each.max(axis=1)
-        return is_significant & leaves_little & is_best & (fit.spare >= 2)
+        return is_significant & self._offset_explains(fit) & is_best & (fit.spare >= 2)
 
     def _chi_square_limit(self, spare: IntArray) -> FloatArray:
         """The residual test's threshold. It is infinite with no spare satellite, or with the monitors off."""

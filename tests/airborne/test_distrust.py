@@ -1,12 +1,14 @@
 """Ranges that the aircraft has reason to doubt, and what it does when too few others are left."""
 
 from dataclasses import replace
+from datetime import datetime, timedelta
 
 import numpy as np
 import pytest
 
 from airborne.alerts import Alert, Status
 from airborne.hold_off import HoldOff
+from airborne.time_tag import KnownOffset, TimeTagFit
 from gnss_models.constellations import Band
 from gnss_models.gps_time import MILLISECOND_NS, SECOND_NS
 from gnss_models.signals import Smoothing
@@ -85,6 +87,27 @@ def test_a_time_tag_that_is_off_from_its_measurements(mode, constellations, late
         measured_s = outcome.get(lambda each: each.chosen.fix.time_tag_error_s)[100:]
         assert measured_s == pytest.approx(late_ms / 1000, abs=0.002)
         assert f"ms {'late' if late_ms > 0 else 'early'}" in outcome.air.warnings[Alert.TIME_TAG_ERROR]
+
+
+@pytest.mark.parametrize("mode", ["sfcs", "gast-d", "ifree", "hybrid"])
+@pytest.mark.parametrize(("minute", "late_ms"), [(58, 10), (58, 25), (61, 25)])
+def test_a_wrong_time_tag_never_passes_for_one_bad_satellite(mode, minute, late_ms):
+    """Some 3 minutes into this sky of six satellites, G12 comes to explain the residuals as well as the offset does."""
+    start = datetime(2026, 3, 2, 17) + timedelta(minutes=minute)
+    sim = world(start=start, duration_s=300, constellations=["GPS"], flight={"final_m": 15_000, "turn_deg": 360})
+    sim.aircraft = replace(sim.aircraft, time_ns=sim.aircraft.time_ns + late_ms * MILLISECOND_NS)
+    assert sim.run(mode=mode).misleading == 0
+
+
+def test_a_known_offset_outlasts_a_blind_geometry_and_ends_when_the_ranges_refute_it():
+    offsets_ms, sigmas_ms = np.array([0, 20, 5, 19, 1, 9]), np.array([1, 1, 50, 4, 1, 5])
+    is_found = np.arange(6) == 1
+    for cut in range(1, 6):
+        known = KnownOffset()
+        parts = [slice(cut), slice(cut, None)]
+        fits = [TimeTagFit(offsets_ms[each] / 1e3, (sigmas_ms[each] / 1e3) ** 2, None) for each in parts]
+        in_force_s = np.concatenate([known.process(fit, is_found[each]) for fit, each in zip(fits, parts, strict=True)])
+        np.testing.assert_array_equal(in_force_s, [np.nan, 0.02, 0.02, 0.02, np.nan, np.nan])
 
 
 @pytest.mark.parametrize("late_ms", [0, 4, -7, 12])
