@@ -36,7 +36,7 @@ VPL_PARTS = {
 }
 ADDED_PARTS = {"vpl_duct_m": "Duct", "vpl_wall_m": "Weather wall", "vpl_latency_m": "Link delay"}
 _CARRIER = ("n_ambiguities", "n_fixed")
-_DETAIL = ("lat_deg", "lon_deg", "height_m", "n_sats", "clock_offset_s")
+_DETAIL = ("lat_deg", "lon_deg", "height_m", "n_sats", "clock_offset_s", "station_distance_m")
 _PLACE = ("to_threshold_m", "lateral_deviation_m", "above_threshold_m")
 _FALLBACK = ("fallback_lat_deg", "fallback_lon_deg", "fallback_height_m")
 _FLIGHT = ("track_deg", "ground_speed_m_s", *_PLACE, *_FALLBACK)

@@ -21,7 +21,7 @@ from gnss_models.constellations import System
 from messages.tables import MAX_RECEIVERS
 
 _B_VALUES = [f"b{number + 1}_m" for number in range(MAX_RECEIVERS)]
-_NUMBERS = ("azimuth_deg", "elevation_deg", "iono_rate_m_s", "iono_threshold_m_s", "residual_m", *_B_VALUES)
+_NUMBERS = ("azimuth_deg", "elevation_deg", "iono_rate_m_s", "iono_threshold_m_s", "residual_m")
 _CN0 = "cn0_db_hz"
 _UNKNOWNS = 3 + len(System)  # east, north, up and the clocks
 _CELL_DEG = 2.0
@@ -103,7 +103,10 @@ def read_sky(run: Run) -> SkyRecord:
     marks, peaks = [], np.full((1 + MAX_RECEIVERS, len(run.time_ns)), np.nan)
     order, epochs = np.argsort(run.time_ns, kind="stable"), defaultdict[str, Counter[str]](Counter)
     path, in_use = run.file("satellites.csv"), _InUse(len(run.time_ns))
-    for rows in table_chunks(path, (*_NUMBERS, *[_CN0] * has_column(path, _CN0)), ("satellite", "exclusion")):
+    # One reference has no B-values, and reading their empty cells would take a quarter of the time.
+    b_values = [] if len(run.summary.get("reference_ecef_m") or ()) == 1 else _B_VALUES
+    numbers = (*_NUMBERS, *b_values, *[_CN0] * has_column(path, _CN0))
+    for rows in table_chunks(path, numbers, ("satellite", "exclusion")):
         epoch, kinds = order[np.searchsorted(run.time_ns[order][:-1], times_ns(rows))], _kinds(rows)
         for first, count in zip(*np.unique(kinds, return_index=True, return_counts=True)[1:], strict=True):
             epochs[label_text(rows["satellite"][first])][label_text(rows["exclusion"][first])] += int(count)
@@ -112,7 +115,7 @@ def read_sky(run: Run) -> SkyRecord:
         telling = (rows["exclusion"] != b"no_correction") | (run.detail["n_sats"][epoch] > 0)
         marks.append(_one_for_each_cell(rows[telling], kinds[telling]))
         ratio = rows["iono_rate_m_s"] / np.where(rows["iono_threshold_m_s"] > 0, rows["iono_threshold_m_s"], np.nan)
-        for peak, values in zip(peaks, (ratio, *(rows[name] for name in _B_VALUES)), strict=True):
+        for peak, values in zip(peaks, (ratio, *(rows[name] for name in b_values)), strict=False):
             known = ~np.isnan(values)
             np.fmax.at(peak, epoch[known], np.abs(values[known]))
     joined = np.concatenate(marks) if marks else None

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dfgbas.judging.run import Run
-from dfgbas.judging.tables import Table, has_column, label_text, read_table, systems_of_names, table_chunks, times_ns
+from dfgbas.judging.tables import Table, has_column, label_text, systems_of_names, table_chunks, times_ns
 from dfgbas.report.site import AIRBORNE
 from gnss_models.arrays import FloatArray, IntArray
 from gnss_models.constellations import System
@@ -118,7 +118,7 @@ def single_differences(run: Run) -> list[SingleDifferences]:
     channels = _used_channels(run)
     if (air := channels.pop(AIRBORNE, None)) is None:
         return []
-    distance_m = read_table(run.file("solution.csv"), ["station_distance_m"])["station_distance_m"]
+    distance_m = run.detail["station_distance_m"]
     epoch = np.minimum(np.searchsorted(run.time_ns, air["tick"] * _TICK_NS - _TICK_NS // 2), len(distance_m) - 1)
     if not (is_near := distance_m[epoch] <= FURTHEST_M).any():
         return []

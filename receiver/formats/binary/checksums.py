@@ -5,6 +5,8 @@ from functools import cache
 
 import numpy as np
 
+from gnss_models.arrays import IntArray
+
 _CRC24Q_POLYNOMIAL = 0x1864CFB
 _LONGEST_CRC24Q_BYTES = 1029  # an RTCM frame
 _CRC24Q_ROWS = 256 * np.arange(_LONGEST_CRC24Q_BYTES - 1, -1, -1)
@@ -27,6 +29,16 @@ def crc24q(data: bytes) -> int:
     """For RTCM frames and Galileo pages. Zero over data that ends in its own CRC; leading zeros change nothing."""
     places = _CRC24Q_ROWS[_LONGEST_CRC24Q_BYTES - len(data) :] + np.frombuffer(data, np.uint8)
     return int(np.bitwise_xor.reduce(_crc24q_shares().take(places)))
+
+
+def crc24q_of_each(buffer: bytes, starts: IntArray, ends: IntArray) -> IntArray:
+    """The same for many pieces of one buffer at once. None may be empty."""
+    sizes = ends - starts
+    firsts = np.cumsum(sizes) - sizes
+    places = np.arange(sizes.sum()) + np.repeat(starts - firsts, sizes)
+    bytes_to_follow = np.repeat(ends - 1, sizes) - places
+    shares = _crc24q_shares().take(256 * bytes_to_follow + np.frombuffer(buffer, np.uint8).take(places))
+    return np.bitwise_xor.reduceat(shares, firsts).astype(np.int64)
 
 
 def ubx_checksum(data: bytes) -> bytes:

@@ -8,9 +8,12 @@ from functools import cached_property
 import numpy as np
 
 from gnss_models.input_limits import FALSE_STARTS, UBX_PAYLOAD
-from receiver.formats.binary.checksums import UbxSums, crc24q, novatel_crc
+from receiver.formats.binary.checksums import UbxSums, crc24q, crc24q_of_each, novatel_crc
 
 UBX, SBF, RTCM3, NOVATEL = "UBX", "SBF", "RTCM 3", "NovAtel"
+
+_RTCM_SYNC = 0xD3
+_FRAMES_AT_ONCE = 256  # whose bytes stay in the processor's cache
 
 
 class DamagedFrame(ValueError):
@@ -42,6 +45,23 @@ class _Buffer:
     @cached_property
     def ubx_sums(self) -> UbxSums:
         return UbxSums(self.data)
+
+    @cached_property
+    def intact_rtcm_starts(self) -> set[int]:
+        """Those of the good RTCM frames that another follows at once. Checking them together is far quicker."""
+        values = np.frombuffer(self.data + _NO_SYNC, np.uint8)
+        starts = np.array(self.syncs)
+        starts = starts[values[starts] == _RTCM_SYNC]
+        ends = starts + 6 + 256 * values[starts + 1].astype(np.int64) + values[starts + 2]
+        is_followed = np.isin(ends, starts)
+        starts, ends = starts[is_followed], ends[is_followed]
+        intact: set[int] = set()
+        if (ends - starts).sum() > 2 * len(self.data):  # a flood of false starts
+            return intact
+        for first in range(0, len(starts), _FRAMES_AT_ONCE):
+            part = slice(first, first + _FRAMES_AT_ONCE)
+            intact.update(starts[part][crc24q_of_each(self.data, starts[part], ends[part]) == 0].tolist())
+        return intact
 
     def extent(self, start: int) -> tuple[_Format, int]:
         """Where the frame claims to end or, while its header is incomplete, where that ends."""
@@ -78,7 +98,7 @@ def _is_intact_sbf(buffer: _Buffer, start: int, end: int) -> bool:
 
 
 def _is_intact_rtcm(buffer: _Buffer, start: int, end: int) -> bool:
-    return crc24q(buffer.data[start:end]) == 0
+    return start in buffer.intact_rtcm_starts or crc24q(buffer.data[start:end]) == 0
 
 
 def _is_intact_novatel(buffer: _Buffer, start: int, end: int) -> bool:
@@ -91,7 +111,7 @@ _FORMATS = {
     for form in (
         _Format(UBX, (b"\xb5", b"\x62"), 6, _ubx_bytes, _is_intact_ubx),
         _Format(SBF, (b"$", b"@"), 8, _sbf_bytes, _is_intact_sbf),
-        _Format(RTCM3, (b"\xd3", b"\0\1\2\3"), 3, _rtcm_bytes, _is_intact_rtcm),
+        _Format(RTCM3, (bytes([_RTCM_SYNC]), b"\0\1\2\3"), 3, _rtcm_bytes, _is_intact_rtcm),
         _Format(NOVATEL, (b"\xaa", b"\x44", b"\x12"), 10, _novatel_bytes, _is_intact_novatel),
     )
 }

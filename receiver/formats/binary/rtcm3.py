@@ -83,6 +83,7 @@ class Rtcm3:
         self._is_week_given = gps_week is not None
         self._time_ns: int | None = None
         self._toes_ns: dict[tuple[System, int], int] = {}  # of each satellite's last ephemeris with a full week
+        self._checked_minute: int | None = None  # in which a given week was last checked
         self._open: deque[Packed] | None = None  # the messages of an epoch that has not ended
         self._waiting: deque[tuple[int, list[Packed]]] = deque(maxlen=MOST_WAITING_EPOCHS)
         self._legacy = rtcm_legacy.LegacyGps()
@@ -114,8 +115,13 @@ class Rtcm3:
             return
         broadcast = _broadcast(number, payload)
         found.add_ephemeris(broadcast)
-        if message is not Message.LNAV:
-            self._toes_ns[message.system, broadcast.prn] = broadcast.own_toe_ns
+        if message is Message.LNAV:
+            return
+        # Some senders repeat every ephemeris each second, which can tell nothing new of the week.
+        satellite, toe_ns = (message.system, broadcast.prn), broadcast.own_toe_ns
+        minute = None if self._time_ns is None else self._time_ns // (60 * SECOND_NS)
+        if self._toes_ns.get(satellite) != toe_ns or minute != self._checked_minute:
+            self._toes_ns[satellite], self._checked_minute = toe_ns, minute
             self._check_given_week(found)
 
     def _is_of_another_station(self, number: int, payload: bytes, found: Collector) -> bool:
