@@ -5,11 +5,14 @@ from dataclasses import replace
 from functools import cache
 from itertools import pairwise
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from pyrtcm import calc_crc24q
 
 from gnss_models.gps_time import SECOND_NS
+from receiver.formats.binary.checksums import crc24q_of_each
 from receiver.formats.binary.decoder import LogDecoder
 from receiver.formats.binary.framing import Framer
 from receiver.settings import LogOptions
@@ -152,3 +155,10 @@ def test_pages_of_two_issues_or_two_passes_are_not_mixed(record):
     now, later = (UbxOutput().epochs(replace(block, time_ns=block.time_ns + s * SECOND_NS))[0] for s in (0, 3600))
     assert decode(now, *old[:2], later, *old[2:])[0].ephemerides == []
     assert len(decode(now, *old[:2], now, *old[2:])[0].ephemerides) == 1
+
+
+@given(st.lists(st.binary(min_size=1, max_size=1029), min_size=1, max_size=6))
+def test_the_crc_of_many_pieces_at_once_is_that_of_pyrtcm(pieces):
+    ends = np.cumsum([len(piece) + 1 for piece in pieces]) - 1
+    starts = ends - [len(piece) for piece in pieces]
+    assert crc24q_of_each(b"\xd3".join(pieces), starts, ends).tolist() == [calc_crc24q(piece) for piece in pieces]
