@@ -18,7 +18,7 @@ def of_the_aircraft(settings: Table, has_approach: bool) -> list[str]:
         "a slow fault on one range": mode == "carrier" and settings["carrier"].get("satellite_fault_prior", 0) == 0,
         "a fault of all GPS, or of more satellites at once than their priors make likely": mode == "raim",
         "several bad ranges at once, as from heavy multipath": mode != "raim",
-        "time tags that are off, if too few satellites are in use to show it": mode not in ("carrier", "raim"),
+        "wrong time tags, with few satellites": mode not in ("carrier", "raim"),
         "time tags that are off by a millisecond or two": mode == "carrier",
         "time tags that are off by milliseconds": mode == "raim",
         "a threshold that is mistyped by less than the runway check sees": has_approach and mode != "raim",
