@@ -56,7 +56,7 @@ class KnownOffset:
         self._offset_s = np.nan
 
     def process(self, fit: TimeTagFit, is_found: BoolArray) -> FloatArray:
-        """Return the offset in force at each epoch, or NaN. It ends when no offset fits the ranges clearly better."""
+        """Return the offset in force at each epoch, or NaN. It ends when an offset of zero fits clearly better."""
         in_force_s = np.full(len(is_found), np.nan)
         if np.isnan(self._offset_s) and not is_found.any():
             return in_force_s

@@ -71,7 +71,7 @@ def _lever_arm_hint(run: Run, errors_m: FloatArray, track_rad: FloatArray) -> st
 
 
 def _far_off_hint(errors_m: FloatArray) -> str | None:
-    """No fault of a receiver or a satellite puts most of a run so far out."""
+    """When most of a run is so far out, the truth is the likelier to be wrong."""
     if (size_m := _median_size_m(errors_m)) < _FAR_OFF_M:
         return None
     return (

@@ -103,7 +103,7 @@ def read_sky(run: Run) -> SkyRecord:
     marks, peaks = [], np.full((1 + MAX_RECEIVERS, len(run.time_ns)), np.nan)
     order, epochs = np.argsort(run.time_ns, kind="stable"), defaultdict[str, Counter[str]](Counter)
     path, in_use = run.file("satellites.csv"), _InUse(len(run.time_ns))
-    # One reference has no B-values, and reading their empty cells would take a quarter of the time.
+    # One reference has no B-values, and reading their empty cells would only cost time.
     b_values = [] if len(run.summary.get("reference_ecef_m") or ()) == 1 else _B_VALUES
     numbers = (*_NUMBERS, *b_values, *[_CN0] * has_column(path, _CN0))
     for rows in table_chunks(path, numbers, ("satellite", "exclusion")):

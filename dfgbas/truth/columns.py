@@ -53,18 +53,22 @@ def _scale(words: Sequence[str]) -> float:
     return next((_SCALES[word] for word in reversed(words) if word in _SCALES), 1.0)
 
 
-def _is_above_sea(title: str) -> bool:
-    return _bare(title) in _SEA_LEVEL.split() or bool(_ABOVE_SEA.intersection(_words(title)))
+def _datum(title: str, unit: str = "") -> str | None:
+    """What a column of heights is above, by its title. None for a bare "altitude", which could be either."""
+    words = _words(f"{title} {unit}")
+    if _bare(title) in _SEA_LEVEL.split() or _ABOVE_SEA.intersection(words):
+        return "sea_level"
+    is_ambiguous = _bare(title) in _EITHER.split() and not _ABOVE_ELLIPSOID.intersection(words)
+    return None if is_ambiguous else "ellipsoid"
 
 
 def _usual_titles(quantity: str, titles: Sequence[str], settings: TruthSettings) -> list[str]:
     """The titles that may stand for this quantity, the likeliest first."""
-    bare = [*map(_bare, titles)]
-    usual = [
-        title for each in _TITLES[quantity].split() for title, own in zip(titles, bare, strict=True) if own == each
-    ]
+    bare = {title: _bare(title) for title in titles}
+    usual = [title for wanted in _TITLES[quantity].split() for title in bare if bare[title] == wanted]
     if quantity == "height_m":
-        usual.sort(key=lambda title: _is_above_sea(title) != (settings.heights == "sea_level"))
+        datums: list[str | None] = [settings.heights or "ellipsoid", "ellipsoid", "sea_level", None]
+        usual.sort(key=lambda title: datums.index(_datum(title)))
     return usual
 
 
@@ -136,13 +140,13 @@ def find_columns(path: Path, titles: Sequence[str], units: Sequence[str], settin
         raise InputError(f"{path}: the column E/W is not read; give west and south as negative numbers instead")
     places = _places(titles, settings)
     position = _position(path, titles, places, settings)
-    height = _bare(titles[places["height_m"][0]]) if position == GEODETIC else ""
     words = [_words(f"{title} {unit}") for title, unit in zip(titles, units, strict=True)]
-    of_height = set(words[places["height_m"][0]] if height else ())
-    is_above_sea = height in _SEA_LEVEL.split() or bool(_ABOVE_SEA & of_height)
-    is_stated = settings.heights or is_above_sea or _ABOVE_ELLIPSOID & of_height
-    is_plain_beside_geoid = height in ("height", "h") and settings.geoid_height_m is not None
-    if (height in _EITHER.split() or is_plain_beside_geoid) and not is_stated:
+    height, datum = "", None
+    if position == GEODETIC:
+        place = places["height_m"][0]
+        height, datum = _bare(titles[place]), _datum(titles[place], units[place])
+    is_plain_beside_geoid = height in ("height", "h") and settings.geoid_height_m is not None and datum != "sea_level"
+    if height and not settings.heights and (datum is None or is_plain_beside_geoid):
         raise InputError(f'{path}: is its {height} above the ellipsoid? Set truth.heights = "ellipsoid" or "sea_level"')
 
     clocks = (("gps_week", "tow_s"), ("gps_week", "time"), ("date", "time"), ("time",), ("tow_s",), ("date",))
@@ -159,6 +163,6 @@ def find_columns(path: Path, titles: Sequence[str], units: Sequence[str], settin
         in_minutes=[place for place, each in enumerate(words) if "dms" in each or each[-3:] == ["d", "m", "s"]],
         quality=titles.index("Q") if {"Q", "ns"} <= set(titles) else None,
         is_ecef=position == ECEF,
-        is_above_sea=is_above_sea,
+        is_above_sea=datum == "sea_level",
         time_system=_time_system(time, ["".join(words[places[each][0]]) for each in time]),
     )

@@ -122,6 +122,7 @@ def test_a_truth_that_meets_no_epoch_is_refused_with_the_cause(cli, circuits, tm
     ("content", "settings"),
     [
         ("\n".join([_gga(41, ""), _gga(42, -30), _gga(43, -30)]), {}),
+        ("tow,lat,lon,Altitude,H-MSL\n129600,0,90,99,42.5", {"geoid_height_m": -30}),
         (_gga(42, -20), {"heights": "sea_level", "geoid_height_m": -30}),
         ("tow,lat,lon,H-Ell,H-MSL\n129600,0,90,12.5,42.5", {"heights": "sea_level", "geoid_height_m": -30}),
     ],
