@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from dfgbas.live.recorded_runs import receiver_logs, recorded_faults, recorded_settings, replay_as_flown
+from dfgbas.live.recorded_runs import receiver_logs, recorded_faults, recorded_settings
 from dfgbas.live.recording import NAVIGATION_CHANNEL, Recording, is_recording
 from dfgbas.replaying.broadcast import BroadcastLog
 from dfgbas.replaying.inputs import ReferenceInput, ReplayInputs
@@ -136,6 +136,8 @@ def replay(
     faults = load_faults(trial.inject) if trial.inject else recorded_faults(airborne, ground)
 
     if airborne and not (reference_inputs or log):
+        from dfgbas.live.as_flown import replay_as_flown  # it loads the decoders, which RINEX does not need
+
         summary = replay_as_flown(trial, airborne, true_track, faults, job)
     else:
         inputs = ReplayInputs(

@@ -5,7 +5,6 @@ import sys
 from argparse import Namespace
 from collections.abc import Sequence
 
-from dfgbas.cli import file_commands
 from dfgbas.cli.arguments import parse_arguments
 from dfgbas.cli.progress import tell_warnings
 from gnss_models.errors import InputError, NoSolutionError, NotPassedError
@@ -13,6 +12,8 @@ from gnss_models.errors import InputError, NoSolutionError, NotPassedError
 
 def _run_command(arguments: Namespace) -> None:
     """Each group of commands is imported only when those before it do not have the command."""
+    from dfgbas.cli import file_commands
+
     if run := file_commands.COMMANDS.get(arguments.command):
         return run(arguments)
     from dfgbas.cli import commands
