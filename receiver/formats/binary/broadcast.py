@@ -23,7 +23,8 @@ GALILEO_FIRST_WEEK = System.GALILEO.facts.first_week
 HEALTH_SHIFTS = {"health": 0, "e1_health": 0, "e5a_health": 3, "e5b_health": 6}
 
 _WEEK_EDGE_NS = 4 * 3600 * SECOND_NS
-REPEATS_REMEMBERED = 512  # ephemerides, which a stream repeats every few seconds
+# A stream repeats its ephemerides every few seconds. This holds one for each satellite; more would only fill memory.
+REPEATS_REMEMBERED = 160
 OF_THE_SENDING = {"sent_s", "z_count", "page"}  # the fields that change while an ephemeris stays the same
 
 
