@@ -49,7 +49,7 @@ class Receivers:
         self.second[number] += self._interval_s
         if self.second[number] in self._silent_s[number]:
             return b""
-        self.epochs[number] += 1
+        self.epochs[number] += not data.startswith(b"$PDFG,END")  # the notice that the data end is no epoch
         self.digests[number].update(data)
         return data
 
