@@ -86,7 +86,8 @@ class Rows:
 
     def check_damage(self, path: Path) -> None:
         """Raise InputError if there is more damage than a cut or a footer explains, and otherwise note it."""
-        if self._damaged > max(_MOST_DAMAGED_SHARE * len(self), len(self) >= LEAST_TRACK_ROWS):
+        always_allowed = 1 if len(self) >= LEAST_TRACK_ROWS else 0
+        if self._damaged > max(_MOST_DAMAGED_SHARE * len(self), always_allowed):
             raise InputError(f"{path}, {self._first_damage}")
         if self._damaged:
             count = counted(self._damaged, "damaged line", "damaged lines")
