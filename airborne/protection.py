@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gnss_models.arrays import BoolArray, FloatArray, IntArray, zero_nan
+from gnss_models.arrays import BoolArray, FloatArray, IntArray, count_of_few, zero_nan
 from gnss_models.categories import Category
 from gnss_models.constellations import System
 from gnss_models.troposphere.anomalies import worst_sizes
@@ -38,7 +38,8 @@ def position_sigma_m(s: FloatArray, variance_m2: FloatArray) -> FloatArray:
 
 def _size(vectors: FloatArray) -> FloatArray:
     """The length of each column, over its one or two axes."""
-    return np.abs(vectors[..., 0, :]) if vectors.shape[-2] == 1 else np.sqrt(np.sum(vectors**2, axis=-2))
+    first, last = vectors[..., 0, :], vectors[..., -1, :]
+    return np.abs(first) if vectors.shape[-2] == 1 else np.sqrt(first**2 + last**2)
 
 
 def level_h0_m(sigma_m: FloatArray, k_ffmd: FloatArray | float) -> FloatArray:
@@ -51,7 +52,7 @@ def level_h1_m(
 ) -> FloatArray:
     """One faulty reference receiver (eq. 5-2, 2-44, 2-46). `b_m` is (epoch, satellite, receiver), NaN if unused."""
     used = ~np.isnan(b_m)
-    remaining = np.maximum(np.count_nonzero(used, axis=-1, keepdims=True) - 1, 1)
+    remaining = np.maximum(count_of_few(used)[..., None] - 1.0, 1)
     # M / (M - 1) times the ground variance is that variance plus 1 / (M - 1) of it.
     without_m2 = variance_m2[..., None] + ground_variance_m2[..., None] * used / remaining
     sigma_m = position_sigma_m(s[..., None, :, :], without_m2.swapaxes(-1, -2))

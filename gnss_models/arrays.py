@@ -36,6 +36,14 @@ def ordered_sum(values: FloatArray) -> FloatArray:
     return np.cumsum(values, axis=-1)[..., -1]
 
 
+def count_of_few(flags: BoolArray) -> ByteArray:
+    """How many are true along a short last axis. numpy's own reductions are many times slower on such an axis."""
+    count = np.zeros(flags.shape[:-1], dtype=np.uint8)
+    for place in range(flags.shape[-1]):
+        count += flags[..., place]
+    return count
+
+
 def median_or_zero(values: FloatArray) -> FloatArray:
     """Median along the last axis, leaving out NaN. Zero where nothing is left."""
     if values.shape[-1] == 0:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from gnss_models.arrays import BoolArray, FloatArray, IntArray, Rows, places
+from gnss_models.arrays import BoolArray, FloatArray, IntArray, Rows, count_of_few, places
 from gnss_models.constellations import NO_SAT, SignalPair, System, prn_of, sat_of
 from gnss_models.gps_time import MILLISECOND_NS, SECOND_NS, nearest_with_remainder, week_and_tow
 from gnss_models.signals import Smoothing
@@ -67,7 +67,7 @@ class Corrections(Rows):
 
 def _sendable(rows: Corrections) -> dict[str, ArrayLike]:
     """A correction with any value beyond its field goes out as invalid: clipping would hide a fault."""
-    b_fits = ~(np.abs(rows.b_m) > tables.B_VALUES[0].largest).any(axis=1)
+    b_fits = count_of_few(np.abs(rows.b_m) > tables.B_VALUES[0].largest) == 0
     fits = (np.abs(rows.prc_m) <= tables.PRC.largest) & (np.abs(rows.rrc_m_s) <= tables.RRC.largest) & b_fits
     p_fits = rows.decorrelation <= tables.DECORRELATION.largest
     return {

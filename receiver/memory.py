@@ -58,30 +58,60 @@ class Recurrence:
     """
 
     def __init__(self) -> None:
-        self._last: FloatArray | None = None
-        self._to_go = 0  # epochs left in the stride under way
+        self._last: FloatArray | None = None  # of the latest stride: the gain, the sum, and x at its start
+        self._to_go = 0  # epochs left in that stride
 
     def __call__(self, decay: FloatArray, drive: FloatArray, sats: IntArray) -> FloatArray:
-        count, cells = drive.shape[-2], (*drive.shape[:-2], len(sats))
+        count, leading = drive.shape[-2], drive.shape[:-2]
+        decay = np.broadcast_to(decay, drive.shape)
+        state = np.zeros((3, *leading, len(sats))) if self._last is None else self._last.take(sats, axis=-1)
+        result = np.empty(drive.shape)
+        # First the rest of the stride under way, then the whole strides, then the start of another.
         head = min(self._to_go, count)
-        strides = -(-(count - head) // _STRIDE)
-        gains, sums = both = np.empty((2, head + strides * _STRIDE, *cells))
-        gains[:count].swapaxes(0, -2)[...], sums[:count].swapaxes(0, -2)[...], both[:, count:] = decay, drive, 0.0
-        gain, total, start = np.zeros((3, *cells)) if self._last is None else self._last.take(sats, axis=-1)
-        _accumulate(gains[:head], sums[:head], gain, total)
-        result = np.empty_like(sums)
-        result[:head] = gains[:head] * start + sums[:head]
-        if strides:
-            end = result[head - 1] if head else gain * start + total
-            by_stride = [each[head:].reshape(strides, _STRIDE, *cells) for each in (gains, sums, result)]
-            _accumulate(by_stride[0].swapaxes(0, 1), by_stride[1].swapaxes(0, 1), 1.0, 0.0)
-            for stride_gains, stride_sums, values in zip(*by_stride, strict=True):
-                start = end
-                end = np.add(stride_gains * start, stride_sums, out=values)[-1]
-        self._to_go = len(sums) - count if strides else self._to_go - count
-        self._last = np.zeros((3, *cells[:-1], SAT_COUNT))
-        self._last[..., sats] = gains[count - 1], sums[count - 1], start
-        return result[:count].swapaxes(0, -2)
+        tail = count - (count - head) % _STRIDE
+        if head:
+            state = _within_a_stride(decay[..., :head, :], drive[..., :head, :], result[..., :head, :], state)
+        if tail > head:
+            middle = slice(head, tail)
+            state = _whole_strides(decay[..., middle, :], drive[..., middle, :], result[..., middle, :], state)
+        if count > tail:
+            gain, total, start = state
+            fresh = np.array([np.ones_like(gain), np.zeros_like(gain), gain * start + total])
+            state = _within_a_stride(decay[..., tail:, :], drive[..., tail:, :], result[..., tail:, :], fresh)
+        self._to_go = (self._to_go - count) % _STRIDE
+        self._last = np.zeros((3, *leading, SAT_COUNT))
+        self._last[..., sats] = state
+        return result
+
+
+def _within_a_stride(decay: FloatArray, drive: FloatArray, result: FloatArray, state: FloatArray) -> FloatArray:
+    """Fill `result` for epochs that lie in one stride, which has come as far as `state`. Return the new state."""
+    gain, total, start = state
+    gains, sums = decay.swapaxes(0, -2).astype(float), drive.swapaxes(0, -2).astype(float)
+    _accumulate(gains, sums, gain, total)
+    result.swapaxes(0, -2)[...] = gains * start + sums
+    return np.array([gains[-1], sums[-1], start])
+
+
+def _whole_strides(decay: FloatArray, drive: FloatArray, result: FloatArray, state: FloatArray) -> FloatArray:
+    """Fill `result` for whole strides, which follow the one that ended in `state`. Return the new state."""
+
+    def by_step(values: FloatArray) -> FloatArray:
+        """A view as (step, stride, ..., satellite)."""
+        split = values.reshape(*values.shape[:-2], -1, _STRIDE, values.shape[-1])
+        return np.moveaxis(split, (-2, -3), (0, 1))
+
+    gains, sums = by_step(decay).astype(float, order="C"), by_step(drive).astype(float, order="C")
+    _accumulate(gains, sums, 1.0, 0.0)
+    gain, total, start = state
+    starts = np.empty_like(gains[0])
+    for stride, (its_gain, its_total) in enumerate(zip(gains[-1], sums[-1], strict=True)):
+        start = starts[stride] = gain * start + total
+        gain, total = its_gain, its_total
+    state = np.array([gain, total, start])
+    gains *= starts
+    np.add(gains, sums, out=by_step(result))
+    return state
 
 
 class RunningSum:

@@ -22,7 +22,7 @@ from airborne.protection import (
 )
 from airborne.settings import AirborneSettings
 from airborne.time_tag import KnownOffset, TimeTagFit, fit_time_tag, range_rates_m_s
-from gnss_models.arrays import BoolArray, FloatArray, IntArray, norm, zero_nan
+from gnss_models.arrays import BoolArray, FloatArray, IntArray, count_of_few, norm, zero_nan
 from gnss_models.categories import Category
 from gnss_models.constellations import ALL_NAMES, constellation_of, system_of
 from gnss_models.frames import geodetic_from_ecef, in_axes
@@ -188,7 +188,7 @@ class Positioner:
         errors = _range_errors(tested, bounded, model, anomalies_m)
         has_b_value = fit.use[..., None] & ~np.isnan(bounded.corrections.values.b_m)
         receivers = np.maximum(np.count_nonzero(has_b_value.any(axis=1), axis=1), 1)
-        is_cross_checked = np.count_nonzero(has_b_value, axis=2) > 1
+        is_cross_checked = count_of_few(has_b_value) > 1
         lately_excluded = self._recent_exclusions.count(~np.isnan(tested.excluded_at), block.time_ns, block.sats)
         multipliers = self._multipliers(station, fit.use, block.sats, self._range_fault_k(lately_excluded, receivers))
         # A last resort misses epochs, so its count is not to be relied on. It gives no guidance in any case.

@@ -1,5 +1,7 @@
 """Each new ephemeris against the last one that passed."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from gnss_models.arrays import FloatArray, IntArray, norm
@@ -20,32 +22,43 @@ class EphemerisMonitor:
 
     def difference_m(self, index: IntArray) -> FloatArray:
         """NaN for an ephemeris with nothing to be compared to, which is taken on trust."""
-        distinct, place = np.unique(index, return_inverse=True)
-        return np.array([self._of(each) if each >= 0 else np.nan for each in distinct.tolist()])[place].reshape(
-            index.shape
-        )
+        distinct = np.unique(index[index >= 0]).tolist()
+        self._judge([each for each in distinct if not self._is_judged(each)])
+        by_index_m = np.full(max(distinct, default=0) + 2, np.nan)  # the last entry serves every negative index
+        by_index_m[distinct] = [self._difference_m[each] for each in distinct]
+        return by_index_m[np.maximum(index, -1)]
 
     def _is_judged(self, index: int) -> bool:
         """A dead record's index goes to a new one."""
         return self._judged.get(index) is self._store.records[index]
 
-    def _of(self, index: int) -> float:
-        if not self._is_judged(index):
+    def _judge(self, indices: list[int]) -> None:
+        """Judge these records, and those of their satellites that were heard before them."""
+        records, histories = self._store.records, [self._store.history(index) for index in indices]
+        # Nearly every record is compared with the one just before it, so those pairs are worked out together.
+        neighbours = [pair for history in histories for pair in pairwise(history) if not self._is_judged(pair[1])]
+        known_m = dict(zip(neighbours, self._compare(neighbours), strict=True))
+        for history in histories:
             passed = None
-            for each in self._store.history(index):
-                if not self._store.records[each].healthy:
+            for each in history:
+                if not records[each].healthy:
                     passed = None  # it may have been moved
                     continue
                 if not self._is_judged(each):
-                    self._judged[each] = self._store.records[each]
-                    self._difference_m[each] = np.nan if passed is None else self._compare(passed, each)
+                    self._judged[each] = records[each]
+                    if passed is not None and (passed, each) not in known_m:
+                        (known_m[passed, each],) = self._compare([(passed, each)])
+                    self._difference_m[each] = np.nan if passed is None else known_m[passed, each]
                 passed = passed if self._difference_m[each] > self._threshold_m else each
-        return self._difference_m[index]
 
-    def _compare(self, old: int, new: int) -> float:
-        old_ns, new_ns = (self._store.records[each].toe_ns for each in (old, new))
-        if abs(new_ns - old_ns) > _COMPARABLE_NS:
-            return np.nan
-        index, time_ns = np.repeat([[old], [new]], 3, axis=1), np.full((2, 3), old_ns + (new_ns - old_ns) // 2)
-        position_m, _ = self._store.orbits.at(index, time_ns, _SAMPLE_OFFSETS_S)
-        return float(norm(position_m[1] - position_m[0]).max())
+    def _compare(self, pairs: list[tuple[int, int]]) -> list[float]:
+        """How far apart each pair of records puts its satellite. NaN if their times are too far apart."""
+        if not pairs:
+            return []
+        index = np.array(pairs).T
+        old_ns, new_ns = np.array([[self._store.records[each].toe_ns for each in side] for side in index.tolist()])
+        samples = np.repeat(index[..., None], len(_SAMPLE_OFFSETS_S), axis=-1)
+        midway_ns = old_ns + (new_ns - old_ns) // 2
+        position_m, _ = self._store.orbits.at(samples, midway_ns[:, None], _SAMPLE_OFFSETS_S)
+        apart_m = norm(position_m[1] - position_m[0]).max(axis=-1)
+        return np.where(np.abs(new_ns - old_ns) > _COMPARABLE_NS, np.nan, apart_m).tolist()

@@ -42,6 +42,9 @@ class Channels:
     second_mhz: FloatArray
 
     def at(self, epochs: IntArray | BoolArray) -> "Channels":
+        """These epochs alone, given by a mask or by rising indices."""
+        if len(self.time_ns[epochs]) == len(self.time_ns):
+            return self
         by_epoch = (field.name for field in fields(self) if field.name not in ("receiver", "sats"))
         return replace(self, **{name: getattr(self, name)[epochs] for name in by_epoch})
 

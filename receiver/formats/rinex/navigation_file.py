@@ -77,7 +77,7 @@ def _add_record(data: NavigationData, header: Header, message: bytes, record: li
         raise ValueError(f"{shown(first[:23])} is no satellite and date") from None
     starts = range(indent, indent + 4 * _NUMBER_WIDTH, _NUMBER_WIDTH)
     texts = [line[start : start + _NUMBER_WIDTH] for line in record[: _LINES_BY_MESSAGE[message]] for start in starts]
-    if cut := next((text for text in texts[1:] if _CUT_NUMBER.fullmatch(text) and len(text) < _NUMBER_WIDTH), None):
+    if cut := next((text for text in texts[1:] if len(text) < _NUMBER_WIDTH and _CUT_NUMBER.fullmatch(text)), None):
         raise ValueError(f"{shown(cut)} is cut off")
     numbers = [_number(text) for text in texts[1:]]
     if message == b"CNAV":

@@ -1,6 +1,5 @@
 """A streaming reader of RINEX observation files."""
 
-import contextlib
 import re
 from collections.abc import Callable, Generator, Iterator
 from dataclasses import replace
@@ -119,10 +118,11 @@ class ObservationFile:
             self._damage.add(self._lines.number, f"expected an epoch record, found {shown(line)}")
 
     def _epoch_time_ns(self, match: re.Match[bytes], number: int) -> int | None:
-        with contextlib.suppress(ValueError):
+        try:
             return _minute_ns(match[1]) + _second_ns(match[2]) + self.header.seconds_to_gps * SECOND_NS
-        self._damage.add(number, f"impossible epoch time {shown(match[0])}", self._lines.number - number + 1)
-        return None
+        except ValueError:
+            self._damage.add(number, f"impossible epoch time {shown(match[0])}", self._lines.number - number + 1)
+            return None
 
     def _before_next_epoch(self, records: list[bytes]) -> list[bytes]:
         """These lines, which were the last taken, up to one that begins an epoch. The rest are given back."""
