@@ -1,22 +1,17 @@
 """Which column of a table holds what, by the titles that exports and people usually give."""
 
-import math
-import re
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from dfgbas.settings.truth import TruthSettings
+from dfgbas.truth.titles import Datum, bare, datum, is_height, scale, words
 from gnss_models.errors import InputError
-from gnss_models.frames import FOOT_M
 
 ECEF, GEODETIC = ("x_m", "y_m", "z_m"), ("lat_deg", "lon_deg", "height_m")
 ATTITUDE = ("roll_deg", "pitch_deg", "heading_deg")
 
-# Titles without their unit, spaces or punctuation. The earlier one wins.
-_ELLIPSOID = "ellipsoidheight ellipsoidalheight heightellipsoid hell ellheight hae height h"
-_SEA_LEVEL = "hmsl mslheight heightmsl orthometricheight orthoheight altitudemsl mslaltitude altmsl"
-_EITHER = "altitude alt elevation"
+# Titles without their unit, spaces or punctuation. The earlier one wins. Heights have their own rule.
 _TITLES = {
     "gps_week": "gpsweek week weeknumber wn",
     "tow_s": "tow gpstow sow gpssow timeofweek secondsofweek gpsseconds",
@@ -25,51 +20,29 @@ _TITLES = {
     **{f"{axis}_m": f"{axis} ecef{axis} {axis}ecef" for axis in "xyz"},
     "lat_deg": "lat latitude",
     "lon_deg": "lon longitude long",
-    "height_m": f"{_ELLIPSOID} {_SEA_LEVEL} {_EITHER}",
     "roll_deg": "roll",
     "pitch_deg": "pitch",
     "heading_deg": "heading trueheading azimuth yaw",
 }
-_SCALES = dict.fromkeys("m metres meters deg degrees s sec seconds weeks".split(), 1.0)  # noqa: SIM905
-_SCALES |= {"ft": FOOT_M, "feet": FOOT_M, "foot": FOOT_M, "usft": 1200 / 3937, "ftus": 1200 / 3937}
-_SCALES |= {"km": 1000.0, "cm": 0.01, "mm": 0.001}
-_SCALES |= {"rad": math.degrees(1), "radians": math.degrees(1)}
-_ABOVE_SEA = {"msl", "amsl", "ortho", "orthometric", "geoid", "egm96", "egm08", "egm2008", "navd88"}
-_ABOVE_ELLIPSOID = {"ellipsoid", "ellipsoidal", "hae"}
-_IN_BRACKETS = re.compile(r"(?<=.)[(\[].*")
+_STATUS_TITLES = {"q", "quality", "fix", "fixtype", "fixquality", "status", "postype", "solutiontype", "solutionstatus"}
+_UTC_WORDS = {"z", "zulu", "gmt"}
 
 
-def _words(title: str) -> list[str]:
-    return re.findall(r"[^\W_]+", title.lower())
-
-
-def _bare(title: str) -> str:
-    words = _words(_IN_BRACKETS.sub("", title))
-    return "".join(words[:-1] if len(words) > 1 and words[-1] in _SCALES else words)
-
-
-def _scale(words: Sequence[str]) -> float:
-    """What turns a column's numbers into metres or degrees, by the last unit among the words of its title."""
-    return next((_SCALES[word] for word in reversed(words) if word in _SCALES), 1.0)
-
-
-def _datum(title: str, unit: str = "") -> str | None:
-    """What a column of heights is above, by its title. None for a bare "altitude", which could be either."""
-    words = _words(f"{title} {unit}")
-    if _bare(title) in _SEA_LEVEL.split() or _ABOVE_SEA.intersection(words):
-        return "sea_level"
-    is_ambiguous = _bare(title) in _EITHER.split() and not _ABOVE_ELLIPSOID.intersection(words)
-    return None if is_ambiguous else "ellipsoid"
+def _heights(titles: Sequence[str], settings: TruthSettings) -> list[str]:
+    """The titles of heights, the likeliest first. Of `H` and `h`, the small one is the ellipsoid's by custom."""
+    order: list[Datum] = ["ellipsoid", "plain", "sea_level", "either"]
+    if settings.heights:
+        order = [settings.heights, "plain", "either", *order]
+    usable = [title for title in titles if is_height(title) and datum(title) != "ground"]
+    return sorted(usable, key=lambda title: (order.index(datum(title)), title == "H"))
 
 
 def _usual_titles(quantity: str, titles: Sequence[str], settings: TruthSettings) -> list[str]:
     """The titles that may stand for this quantity, the likeliest first."""
-    bare = {title: _bare(title) for title in titles}
-    usual = [title for wanted in _TITLES[quantity].split() for title in bare if bare[title] == wanted]
     if quantity == "height_m":
-        datums: list[str | None] = [settings.heights or "ellipsoid", "ellipsoid", "sea_level", None]
-        usual.sort(key=lambda title: datums.index(_datum(title)))
-    return usual
+        return _heights(titles, settings)
+    bare_titles = {title: bare(title) for title in titles if not {"mag", "magnetic"} & set(words(title))}
+    return [title for wanted in _TITLES[quantity].split() for title in bare_titles if bare_titles[title] == wanted]
 
 
 def _places(titles: Sequence[str], settings: TruthSettings) -> dict[str, list[int]]:
@@ -77,7 +50,8 @@ def _places(titles: Sequence[str], settings: TruthSettings) -> dict[str, list[in
     places = {}
     for quantity, mapped in asdict(settings.columns).items():
         wanted = mapped or next(iter(_usual_titles(quantity, titles, settings)), None)
-        if found := [place for place, title in enumerate(titles) if wanted and _words(title) == _words(wanted)]:
+        exact = [place for place, title in enumerate(titles) if title == wanted]
+        if found := exact or [place for place, title in enumerate(titles) if wanted and words(title) == words(wanted)]:
             places[quantity] = found
     return places
 
@@ -95,6 +69,8 @@ class Columns:
     twins: list[tuple[int, int]]  # columns with one title, which must then hold the same
     in_minutes: list[int]  # columns of degrees, minutes and seconds
     quality: int | None  # RTKLIB's column Q
+    unread_status: int | None  # another program's column for the kind of fix
+    known: set[int]  # every column whose title was understood
     is_ecef: bool
     is_above_sea: bool
     time_system: str | None  # if the titles say
@@ -127,9 +103,23 @@ def _attitude(path: Path, places: dict[str, list[int]], settings: TruthSettings)
 def _time_system(quantities: Sequence[str], titles: Sequence[str]) -> str | None:
     """What the titles of the time say. The clock's counts before the date's."""
     for title in reversed(titles):
-        if "utc" in title or "gps" in title:
-            return "UTC" if "utc" in title else "GPS"
+        if "utc" in title.lower() or _UTC_WORDS.intersection(words(title)):
+            return "UTC"
+        if "gps" in title.lower():
+            return "GPS"
     return "GPS" if "tow_s" in quantities else None
+
+
+def _is_above_sea(path: Path, title: str, settings: TruthSettings) -> bool:
+    """By the title of the heights. Raises InputError if only a setting can tell, and none does."""
+    kind = datum(title)
+    if kind == "ground":
+        raise InputError(f"{path}: the column {title.strip()!a} is above neither the ellipsoid nor sea level")
+    is_plain_beside_geoid = kind == "plain" and settings.geoid_height_m is not None
+    if not settings.heights and (kind == "either" or is_plain_beside_geoid):
+        question = f"is its {bare(title)[:40]} above the ellipsoid?"
+        raise InputError(f'{path}: {question} Set truth.heights = "ellipsoid" or "sea_level"')
+    return kind == "sea_level"
 
 
 def find_columns(path: Path, titles: Sequence[str], units: Sequence[str], settings: TruthSettings) -> Columns:
@@ -140,14 +130,7 @@ def find_columns(path: Path, titles: Sequence[str], units: Sequence[str], settin
         raise InputError(f"{path}: the column E/W is not read; give west and south as negative numbers instead")
     places = _places(titles, settings)
     position = _position(path, titles, places, settings)
-    words = [_words(f"{title} {unit}") for title, unit in zip(titles, units, strict=True)]
-    height, datum = "", None
-    if position == GEODETIC:
-        place = places["height_m"][0]
-        height, datum = _bare(titles[place]), _datum(titles[place], units[place])
-    is_plain_beside_geoid = height in ("height", "h") and settings.geoid_height_m is not None and datum != "sea_level"
-    if height and not settings.heights and (datum is None or is_plain_beside_geoid):
-        raise InputError(f'{path}: is its {height} above the ellipsoid? Set truth.heights = "ellipsoid" or "sea_level"')
+    with_units = [f"{title} ({unit})" if unit else title for title, unit in zip(titles, units, strict=True)]
 
     clocks = (("gps_week", "tow_s"), ("gps_week", "time"), ("date", "time"), ("time",), ("tow_s",), ("date",))
     usable = [each for each in clocks if set(each) <= set(places)]
@@ -155,14 +138,20 @@ def find_columns(path: Path, titles: Sequence[str], units: Sequence[str], settin
     time = next(iter(mapped or usable), ())
     attitude = _attitude(path, places, settings)
     numbers = [places[each][0] for each in (*position, *attitude)]
+    is_rtklibs = "Q" in titles and "ns" in map(bare, titles)
+    statuses = [place for place, title in enumerate(titles) if bare(title) in _STATUS_TITLES]
     return Columns(
         time=[places[each][0] for each in time],
         numbers=numbers,
-        scales=[_scale(words[place]) for place in numbers],
+        scales=[scale(with_units[place]) for place in numbers],
         twins=[(places[each][0], twin) for each in (*time, *position) for twin in places[each][1:]],
-        in_minutes=[place for place, each in enumerate(words) if "dms" in each or each[-3:] == ["d", "m", "s"]],
-        quality=titles.index("Q") if {"Q", "ns"} <= set(titles) else None,
+        in_minutes=[
+            place for place, each in enumerate(map(words, with_units)) if "dms" in each or each[-3:] == ["d", "m", "s"]
+        ],
+        quality=titles.index("Q") if is_rtklibs else None,
+        unread_status=statuses[0] if statuses and not is_rtklibs else None,
+        known={place for each in places.values() for place in each},
         is_ecef=position == ECEF,
-        is_above_sea=datum == "sea_level",
-        time_system=_time_system(time, ["".join(words[places[each][0]]) for each in time]),
+        is_above_sea=position == GEODETIC and _is_above_sea(path, with_units[places["height_m"][0]], settings),
+        time_system=_time_system(time, [with_units[places[each][0]] for each in time]),
     )

@@ -11,12 +11,12 @@ import numpy as np
 from dfgbas.settings.antennas import three_numbers
 from dfgbas.settings.truth import TruthSettings
 from dfgbas.text.csv_cells import is_content
-from dfgbas.truth.lever_arm import level_along_track_deg, offsets_m
+from dfgbas.truth.lever_arm import heading_off_track_deg, level_along_track_deg, offsets_m
 from dfgbas.truth.nmea_reader import SENTENCE, read_nmea
 from dfgbas.truth.pos_format import unpack_pos_rows
 from dfgbas.truth.pos_reader import read_pos
 from dfgbas.truth.rows import NumberedLines, Rows, Stated, is_ecef, is_geodetic
-from dfgbas.truth.table_reader import read_table, uncommented_header
+from dfgbas.truth.table_reader import has_header, read_table, uncommented_header, uncommented_units
 from dfgbas.truth.track import Truth
 from gnss_models.arrays import BoolArray, FloatArray, IntArray, norm
 from gnss_models.errors import InputError
@@ -28,21 +28,28 @@ from receiver.formats.files import decode_text, open_file
 from receiver.formats.rinex.lines import Lines
 
 _TITLE_LINES = 100
+_RULE = re.compile(r"[-=_*+|][-=_*+|\s,;]*")
 _NEAR_ZERO_DEG = 1.0
+_MOST_CRAB_DEG = 45.0
 _ROWS_AT_ONCE = 4096  # keeps the temporary arrays small
 _AS_THE_FILE_SAYS = TruthSettings()
 
 
 def _content_lines(path: Path, settings: TruthSettings) -> NumberedLines:
-    """A comment is kept if it speaks of UTC, or holds the titles."""
+    """A comment is kept if it speaks of UTC, or holds the titles or their units. A ruled line is not."""
     lines = Lines(path, refuse_cut, kind="truth file")
     lines.limit_size(TRUTH_FILE)
-    has_begun = False
+    has_begun, header = False, None
     for number, line in enumerate(map(decode_text, lines), start=1):
         if number > TRUTH_LINES.most:
             raise TRUTH_LINES.error(path, "it has too many lines")
-        if not has_begun:
-            line = uncommented_header(line, settings) or line
+        if _RULE.fullmatch(line):
+            continue
+        if header:
+            line, header = uncommented_units(header, line) or line, None
+        elif not has_begun:
+            header = uncommented_header(line, settings)
+            line = header or line
         has_begun |= is_content(line)
         if is_content(line) or (not has_begun and "UTC" in line):
             yield number, line
@@ -61,7 +68,8 @@ def _read_file(path: Path, settings: TruthSettings, near_ns: int | None) -> tupl
             return time_ns, numbers, rows.stated
         midnight_ns = nearest_with_remainder(int(time_ns[0]), DAY_NS, dated_ns) - time_ns[0]
         return time_ns + midnight_ns, numbers, replace(rows.stated, period_ns=None)
-    if top[0][1].lstrip().startswith("%") or not re.search("[A-Za-z]", top[0][1]):
+    first = top[0][1]
+    if first.lstrip().startswith("%") or not (re.search("[A-Za-z]", first) or has_header(top, settings)):
         rows = read_pos(path, chain(top, rest))
         return *rows.in_order()[:2], rows.stated
     return _table_in_order(path, read_table(path, top, rest, settings, near_ns))
@@ -100,13 +108,23 @@ def _lift_to_ellipsoid(numbers: FloatArray, settings: TruthSettings) -> str:
     return "heights above sea level, by a geoid that may be a metre or two off (truth.geoid_height_m gives yours)"
 
 
+def _check_heading(source: object, time_ns: IntArray, position_m: FloatArray, heading_deg: FloatArray) -> None:
+    if (off_deg := heading_off_track_deg(time_ns, position_m, heading_deg)) > _MOST_CRAB_DEG:
+        raise InputError(
+            f"{source}: its heading is some {off_deg:.0f} degrees off its track, so the lever arm cannot be turned. "
+            "It must be clockwise from true north, and in degrees unless its title says rad"
+        )
+
+
 def _move_to_antenna(
     source: object, time_ns: IntArray, numbers: FloatArray, lever_arm_m: tuple[float, float, float]
 ) -> str:
     """Add the lever arm to the ECEF positions, in place, and say how it was turned."""
     position_m, attitude_deg = numbers[:, :3], numbers[:, 3:]
     how = "turned by the file's attitude"
-    if not attitude_deg.size:
+    if attitude_deg.size:
+        _check_heading(source, time_ns, position_m, attitude_deg[:, 2])
+    else:
         how = "turned by the track and taken as level, since the file lacks roll, pitch or heading"
         by_track_deg = level_along_track_deg(time_ns, position_m)
         if by_track_deg is None and any(lever_arm_m[:2]):
@@ -135,7 +153,7 @@ def load_truth(
     """The settings overrule what a file says. `near_ns` is a time of the run, which settles a date such as 02/03."""
     time_ns, numbers, stated = _read_file(source, settings, near_ns) if isinstance(source, Path) else _fixed(source)
     is_utc = stated.has_times and (settings.time_system or stated.time_system) == "UTC"
-    notes = ["times in UTC"] * is_utc + ([stated.damage] if stated.damage else [])
+    notes = ["times in UTC"] * is_utc + stated.notes + ([stated.damage] if stated.damage else [])
     if (settings.heights or stated.heights) == "sea_level" and not is_ecef(numbers[0].tolist()):
         notes.append(_lift_to_ellipsoid(numbers, settings))
     for start in range(0, len(numbers), _ROWS_AT_ONCE):

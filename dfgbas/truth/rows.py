@@ -3,7 +3,7 @@
 import math
 from array import array
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
@@ -46,6 +46,7 @@ class Stated:
     has_times: bool = True
     has_own_clock: bool = True  # so its rows need not fall on the receiver's epochs
     damage: str | None = None  # a note on the lines that were passed over
+    notes: list[str] = field(default_factory=list)  # on anything else that its user should know
 
 
 class Rows:

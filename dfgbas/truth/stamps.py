@@ -2,10 +2,10 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from dfgbas.truth.rows import BAD_ROW
-from gnss_models.gps_time import DAY_NS, WEEK_NS, from_calendar, to_ns
+from gnss_models.gps_time import DAY_NS, WEEK_NS, from_calendar, nearest_with_remainder, to_ns
 
 _CLOCK = r"(\d\d?):(\d\d?):(\d\d?(?:\.\d*)?) ?([AP]M)?(?:Z|UTC|\+00:?00)?"
 _TIME_OF_DAY = re.compile(_CLOCK)
@@ -54,12 +54,18 @@ def _seconds(seconds: float) -> int:
     return round(_within(seconds, 4e9) * 1e6) * 1000
 
 
+def _spreadsheet_days(text: str) -> int:
+    return _seconds((float(text) - _SPREADSHEET_DAYS_TO_1980) * 86_400)
+
+
 @dataclass(frozen=True)
 class StampForm:
     read: Callable[[str], int]  # raises one of BAD_ROW
     period_ns: int | None = None
     needs_the_run: bool = False  # any number reads this way, so only the run's own time can vouch for it
     is_utc: bool = False
+    least_decimals: int = 0  # that a track needs in this form
+    note: str = ""  # for a form that is only a guess
 
 
 _FORMS = (
@@ -67,7 +73,7 @@ _FORMS = (
     StampForm(_calendar(_YEAR_FIRST, year=0, month=1, day=2)),
     StampForm(_calendar(_YEAR_LAST, year=2, month=1, day=0)),
     StampForm(_calendar(_YEAR_LAST, year=2, month=0, day=1)),
-    StampForm(lambda text: _seconds((float(text) - _SPREADSHEET_DAYS_TO_1980) * 86_400), needs_the_run=True),
+    StampForm(_spreadsheet_days, needs_the_run=True, least_decimals=8),
     StampForm(lambda text: _seconds(float(text)), needs_the_run=True),
     StampForm(lambda text: _seconds(float(text) - _UNIX_S_TO_1980), needs_the_run=True, is_utc=True),
     StampForm(lambda text: to_ns(_within(float(text), 2 * 604_800)), period_ns=WEEK_NS),
@@ -93,7 +99,12 @@ def stamp_form(first: str, near_ns: int | None) -> StampForm:
         raise ValueError(f"the day and month of {first[:40]!a} cannot be told apart; write dates as 2026-03-02")
     if not plain:
         raise ValueError(unreadable_time(first))
-    return next(iter(plain.values()))
+    ((time_ns, form),) = plain.items()
+    if form.period_ns == WEEK_NS and time_ns < DAY_NS and near_ns:
+        # Only seconds of the day can put it near a run that is not on a Sunday.
+        is_far = abs(nearest_with_remainder(time_ns, WEEK_NS, near_ns) - near_ns) > DAY_NS // 2
+        return replace(form, period_ns=DAY_NS, note="times as seconds of the day") if is_far else form
+    return form
 
 
 def unreadable_time(text: str) -> str:

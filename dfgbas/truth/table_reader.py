@@ -22,15 +22,19 @@ from dfgbas.truth.rows import (
     is_geodetic,
 )
 from dfgbas.truth.stamps import StampForm, stamp_form, unreadable_time
+from dfgbas.truth.titles import is_unit
 from gnss_models.errors import InputError
 
 _UTC = re.compile(r"\bUTC\b", re.IGNORECASE)
-# The time of the export, or the leap seconds.
-_OTHER_UTC = re.compile(r":\d\d\s*\(?UTC|UTC[\s-]*(offset|GPS|leap)|GPST?\s*(-|to|minus)\s*UTC", re.IGNORECASE)
+# The time of the export, the leap seconds, or a denial.
+_OTHER_UTC = re.compile(
+    r":\d\d\s*([AP]M)?\s*\(?UTC|UTC[\s-]*(offset|GPS|leap)|(not|GPST?\s*(-|to|minus))\s*UTC", re.IGNORECASE
+)
 _CELL = re.compile(r"[(\[][^)\]]*[)\]]|[^\s(\[]+(?:\s*[(\[][^)\]]*[)\]])?")
 _UNIT_CELL = re.compile(r"[(\[][^)\]]*[)\]]|\S+")
 _STAMP_IN_UTC = re.compile(r"(Z|UTC|\+00:?00)$")
-_NUMBER = re.compile(r"(?<![\w(])\d")
+_VALUE = re.compile(r"(?:^|[\s,;\"])[-+]?\.?\d+(?:[\s,;\".:-]|/\d|$)")  # a cell, and not the 2 of m/s^2 or the 1 of 1/s
+_WIDE_SPACE = re.compile(r"\s{2,}")
 _DATE = re.compile(r"\d[-/.]\d+[-/.]\d")
 _NO_VALUE = ("", "nan", "#n/a", "n/a", "na", "null")
 _DATE_THEN_CLOCK = re.compile(r"(?<=\d) (?=\d\d?:)")
@@ -58,14 +62,28 @@ def uncommented_header(line: str, settings: TruthSettings) -> str | None:
     return text if line.startswith(("#", "%")) and is_header(titles, settings) and "Q" not in titles else None
 
 
-def _units(header: str, line: str) -> list[str]:
+def uncommented_units(header: str, line: str) -> str | None:
+    """The units in a comment that follows the titles."""
+    cells = _titles(text := line.lstrip("#% "))
+    return text if len(cells) == len(_titles(header)) and 2 * sum(map(is_unit, cells)) > len(cells) else None
+
+
+def has_header(top: list[tuple[int, str]], settings: TruthSettings) -> bool:
+    return any(is_header(_titles(line), settings) for _, line in top)
+
+
+def _units(header: str, titles: Sequence[str], line: str) -> list[str]:
     """A row of units, as one cell for each title."""
-    count = len(_titles(header))
+    count = len(titles)
     cells = _titles(line) if delimiter_of(line) in line else _UNIT_CELL.findall(line)
     if len(cells) == count or delimiter_of(line) in line or delimiter_of(header) in header:
         return [*cells, *[""] * count][:count]
     # Under spaces, a column with no unit leaves no empty cell, so each unit goes to the title above it.
-    middles = [sum(title.span()) for title in _CELL.finditer(header)]
+    middles, end = [], 0
+    for title in titles:
+        start = header.find(title, end)
+        end = start + len(title)
+        middles.append(start + end)
     units = [""] * count
     for unit in _UNIT_CELL.finditer(line):
         units[min(range(count), key=lambda place: abs(middles[place] - sum(unit.span())))] = unit[0]
@@ -81,13 +99,19 @@ class _Table:
         self.rows = Rows(stated)
         self._fewest_decimals = math.inf  # of the last cell, in the rows before the latest
         self._latest_decimals = math.inf
+        self._most_stamp_decimals = 0
+        self._first_status: str | None = None
+        self._status_changes = False
 
     def _time_ns(self, stamp: str) -> int:
         if self._form is None:
             self._form = stamp_form(stamp, self._near_ns)
             self.rows.stated.period_ns = self._form.period_ns
+            self.rows.stated.notes += [self._form.note] if self._form.note else []
             if self._form.is_utc or _STAMP_IN_UTC.search(stamp):
                 self.rows.stated.time_system = "UTC"
+        if self._most_stamp_decimals < self._form.least_decimals:
+            self._most_stamp_decimals = max(self._most_stamp_decimals, len(stamp.partition(".")[2]))
         try:
             return self._form.read(stamp)
         except BAD_ROW:
@@ -133,14 +157,62 @@ class _Table:
         if not (is_ecef if columns.is_ecef else is_geodetic)(numbers):
             raise ValueError(f"{numbers[:3]} is no place near the Earth, in these columns' units")
         self.rows.add(number, time_ns, numbers)
+        if columns.unread_status is not None:
+            self._first_status = self._first_status or cells[columns.unread_status]
+            self._status_changes |= cells[columns.unread_status] != self._first_status
         self._fewest_decimals = min(self._fewest_decimals, self._latest_decimals)
         self._latest_decimals = len(cells[len(names) - 1].replace(",", ".").partition(".")[2])
 
-    def drop_cut_row(self) -> None:
+    def finish(self, path: Path) -> Rows:
+        """Raises InputError if the rows as a whole are no truth."""
+        self._drop_cut_row()
+        self.rows.check_damage(path)
+        if not self.rows:
+            raise InputError(f"{path}: there is no row with a position")
+        if self._form and len(self.rows) > LEAST_TRACK_ROWS and self._most_stamp_decimals < self._form.least_decimals:
+            raise InputError(
+                f"{path}: its times are days with only {self._most_stamp_decimals} decimals, which is too coarse. "
+                f"Save them with {self._form.least_decimals} or more, or as 2026-03-02 12:00:00.125"
+            )
+        if self._status_changes and self._columns.unread_status is not None:
+            name = self._names[self._columns.unread_status]
+            self.rows.stated.notes.append(f"every row, whatever its column {name} says; remove rows that are no truth")
+        return self.rows
+
+    def _drop_cut_row(self) -> None:
         """A file that was cut off may end in half a number, such as 1 for 16.461."""
         ends_in_number = len(self._names) - 1 in (*self._columns.time, *self._columns.numbers)
         if ends_in_number and len(self.rows) > LEAST_TRACK_ROWS and self._latest_decimals < self._fewest_decimals:
             self.rows.take_back_last("its last number is cut short")
+
+
+def _row_splitter(header: str, row: str, joins_date_and_clock: bool) -> Callable[[str], list[str]]:
+    """The rows need not be cut as the header is."""
+    if delimiter_of(header) in row:
+        return _splitter(header)
+    split = _splitter("")
+    if not joins_date_and_clock:
+        return split
+    return lambda line: [cell.replace("\0", " ") for cell in split(_DATE_THEN_CLOCK.sub("\0", line))]
+
+
+def _titles_over(header: str, row: str) -> list[str]:
+    """Where spaces part the cells, a title may have several words. Wider spaces may then show where it ends."""
+    titles, wide = _titles(header), _WIDE_SPACE.split(header.strip())
+    if delimiter_of(header) in header or delimiter_of(header) in row:
+        return titles
+    cells = _row_splitter(header, row, joins_date_and_clock=True)(row)
+    return wide if len(wide) == len(cells) < len(titles) else titles
+
+
+def _check_alignment(path: Path, titles: Sequence[str], cells: Sequence[str], columns: Columns) -> None:
+    """With fewer cells than titles, any unknown title before a needed one may be only a word of another."""
+    unknown = [titles[place] for place in range(max(*columns.time, *columns.numbers)) if place not in columns.known]
+    if len(cells) < len(titles) and unknown:
+        raise InputError(
+            f"{path}: the header has {len(titles)} words, but the first row has {len(cells)} cells. Is "
+            f"{unknown[0][:40]!a} only part of a title? Join such words with _, or put two spaces between titles"
+        )
 
 
 def read_table(
@@ -148,29 +220,23 @@ def read_table(
 ) -> Rows:
     """`top` are the first lines, among which the header is looked for."""
     start = next((place for place, (_, line) in enumerate(top) if is_header(_titles(line), settings)), 0)
-    titles = _titles(top[start][1])
-    body = top[start + 1 :]
-    has_units = body and not _NUMBER.search(body[0][1])
-    columns = find_columns(path, titles, _units(top[start][1], body.pop(0)[1] if has_units else ""), settings)
+    header, body = top[start][1], top[start + 1 :]
+    unit_row = body.pop(0)[1] if body and not _VALUE.search(body[0][1]) else ""
+    first_row = body[0][1] if body else ""
+    titles = _titles_over(header, first_row)
+    columns = find_columns(path, titles, _units(header, titles, unit_row), settings)
+    split = _row_splitter(header, first_row, joins_date_and_clock=len(columns.time) == 1)
+    if first_row and delimiter_of(header) not in header + first_row:
+        _check_alignment(path, titles, split(first_row), columns)
+
     stated = Stated(has_times=bool(columns.time), heights="sea_level" if columns.is_above_sea else "ellipsoid")
     preamble_says_utc = any(_UTC.search(_OTHER_UTC.sub("", line)) for _, line in top[:start])
     if columns.time_system == "UTC" or (columns.time_system is None and preamble_says_utc):
         stated.time_system = "UTC"
     table = _Table(titles, columns, stated, near_ns)
-
-    # The rows need not be cut as the header is.
-    header_has_it = bool(body) and delimiter_of(top[start][1]) in body[0][1]
-    split = _splitter(top[start][1] if header_has_it else "")
     for number, line in chain(body, rest):
         try:
-            cells = split(line)
-            if not header_has_it and len(columns.time) == 1:
-                cells = [cell.replace("\0", " ") for cell in split(_DATE_THEN_CLOCK.sub("\0", line))]
-            table.add(number, cells)
+            table.add(number, split(line))
         except (ValueError, csv.Error) as error:
             table.rows.pass_over(number, str(error))
-    table.drop_cut_row()
-    table.rows.check_damage(path)
-    if not table.rows:
-        raise InputError(f"{path}: there is no row with a position")
-    return table.rows
+    return table.finish(path)

@@ -12,6 +12,7 @@ from dfgbas.judging.judgement import judge
 from dfgbas.judging.run import load_run
 from dfgbas.settings.truth import TruthColumns, TruthSettings
 from dfgbas.truth.files import load_truth
+from gnss_models.errors import InputError
 from gnss_models.frames import enu_axes, geodetic_from_ecef
 from gnss_models.gps_time import SECOND_NS, from_calendar
 from gnss_models.leap_seconds import gps_less_utc_ns
@@ -85,6 +86,24 @@ def test_heights_above_sea_level_are_pointed_out_and_a_setting_mends_them(beside
             "Zeit,B,L,Höhe\n129600,0,90,12.5",
             {"columns": TruthColumns(tow_s="zeit", lat_deg="B", lon_deg="L", height_m="Höhe")},
         ),
+        ("sow,lat,lon,Altitude (MSL),Altitude (WGS84)\n129600,0,90,99,12.5", {}),
+        ("sow,lat,lon,H-MSL,Altitude\n129600,0,90,99,12.5", {"heights": "ellipsoid"}),
+        ("sow,lat,lon,Ellipsoid Height,Altitude\n129600,0,90,99,2.5", {"heights": "sea_level", "geoid_height_m": 10}),
+        ("sow,lat,lon,Ortho Height (m),Ellip Height (m)\n129600,0,90,99,12.5", {}),
+        ("sow,lat,lon,Height (AGL),Geoid Height,Altitude (HAE)\n129600,0,90,99,99,12.5", {}),
+        ("sow,lat,lon,H,h\n129600,0,90,99,12.5", {}),
+        ("sow,lat,lon,Height (m above sea level)\n129600,0,90,2.5", {"geoid_height_m": 10}),
+        ("sow,lat,lon,HeightFt\n129600,0,90,41.010499", {}),
+        ("sow,lat,lon,height,accel\ns,deg,deg,ft,m/s^2\n129600,0,90,41.010499,0", {}),
+        ("sow,lat,lon,height\n------\ns,deg,deg,ft\n129600,0,90,41.010499", {}),
+        ("# sow,lat,lon,height\n# s,deg,deg,ft\n129600,0,90,41.010499", {}),
+        ("======\n2026-03-03\nsow,lat,lon,height\n129600,0,90,12.5", {}),
+        ("GPS Time  Ground Speed  Latitude  Longitude  Ellipsoid Height\n129600 70 0 90 12.5", {}),
+        ("TOW Lat Lon Height Ground Speed\n129600 0 90 12.5 70", {}),
+        ("Date,Time (s),lat,lon,h\n2026-03-02,43200,0,90,12.5", {}),
+        ("Time (GMT),lat,lon,h\n11:59:42,0,90,12.5", {}),
+        ("Made at 10:00 AM UTC\nTimes are GPS (not UTC)\ntime,lat,lon,h\n2026-03-02 12:00:00,0,90,12.5", {}),
+        ("sow,lat,lon,h,Q,NS\n129600,0,90,99,2,9\n129600,0,90,12.5,1,9", {}),
         ("%  JST  latitude(deg)\n2026/03/02 20:59:42.000 0 90 12.5 1 9", {}),
     ],
 )
@@ -92,6 +111,28 @@ def test_forms_of_time_and_of_titles(tmp_path, content, settings):
     (tmp_path / "truth.txt").write_text(content, encoding="utf-8")
     truth = load_truth(tmp_path / "truth.txt", TruthSettings(**settings), NOON_NS)
     np.testing.assert_allclose(truth.at(np.array([NOON_NS]), np.zeros(1)), [PLACE_M], atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("lines", "settings", "cause"),
+    [
+        (["TOW Lat Lon Ellipsoid Height Roll", "129600 0 90 12.5 0.5"], {}, "Is 'Ellipsoid' only part of a title"),
+        (["sow,lat,lon,GPS Altitude", "129600,0,90,12.5"], {}, "Set truth.heights"),
+        (["sow,lat,lon,Radar Alt", "129600,0,90,3"], {"columns": TruthColumns(height_m="Radar Alt")}, "above neither"),
+        (["time,lat,lon,h", *(f"{46083.5 + k / 86400:.5f},0,90,12.5" for k in range(30))], {}, "only 5 decimals"),
+    ],
+)
+def test_a_table_that_would_be_misread_is_refused(tmp_path, lines, settings, cause):
+    (tmp_path / "truth.txt").write_text("\n".join(lines))
+    with pytest.raises(InputError, match=cause):
+        load_truth(tmp_path / "truth.txt", TruthSettings(**settings), NOON_NS)
+
+
+@pytest.mark.parametrize(("statuses", "notes"), [("111", 0), ("121", 1)])
+def test_a_status_that_changes_and_is_not_read_gets_a_note(tmp_path, statuses, notes):
+    rows = [f"{129_600 + k},0,90,12.5,{status}" for k, status in enumerate(statuses)]
+    (tmp_path / "truth.csv").write_text("\n".join(["sow,lat,lon,h,Fix Type", *rows]))
+    assert sum("fix_type" in note for note in load_truth(tmp_path / "truth.csv").notes) == notes
 
 
 def test_leap_seconds():
@@ -149,6 +190,16 @@ def test_a_lever_arm_gives_the_clean_errors_through_a_turn(example, flown, tmp_p
         np.testing.assert_allclose(column(found, name), column(clean, name), atol=tolerance_m)
     assert (how in summary["truth_notes"][0], summary["verdict_basis"]["hint"]) == (True, None)
     assert np.nanmax(np.abs(load_run(tmp_path).true_m - load_run(flown).true_m)) < 2 * tolerance_m
+
+
+@pytest.mark.parametrize("misread", [np.radians, lambda heading_deg: 90 - heading_deg])
+def test_a_heading_in_radians_or_from_the_east_is_refused(tmp_path, misread):
+    truth = write_inertial(tmp_path / "ins.txt", has_attitude=True)
+    titles, table = truth.read_text().partition("\n")[0], np.loadtxt(truth, skiprows=1)
+    table[:, 4] = misread(table[:, 4])
+    np.savetxt(truth, table, "%.10f", header=titles, comments="")
+    with pytest.raises(InputError, match="degrees off its track"):
+        load_truth(truth, TruthSettings(lever_arm_m=(3, 0, -2.6)))
 
 
 def test_without_the_setting_the_hint_stands_beside_the_verdict(cli, flown, tmp_path):

@@ -110,7 +110,7 @@ def test_one_bad_row_of_a_short_track_costs_only_its_own_time(tmp_path, lines, r
 
 @pytest.mark.parametrize(
     ("first_s", "cause"),
-    [(43_200, "read 2026-03-01 12:00:00.* as seconds of the week, but the run"), (129_600.1, "slower than 4 Hz")],
+    [(216_000, "read 2026-03-03 12:00:00.* as seconds of the week, but the run"), (129_600.1, "slower than 4 Hz")],
 )
 def test_a_truth_that_meets_no_epoch_is_refused_with_the_cause(cli, circuits, tmp_path, first_s, cause):
     (tmp_path / "truth").write_text("\n".join([TABLE[0], *(f"{first_s + k},0,90,12.5" for k in range(30))]))
