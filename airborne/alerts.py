@@ -44,6 +44,10 @@ class Alert(IntFlag):
     HOLD_OFF = 524288
 
 
+# These depend on which approach is selected, as do those of the levels.
+RUNWAY_ALERTS = Alert.APPROACH_UNAVAILABLE | Alert.RUNWAY_TOO_FAR | Alert.RUNWAY_HEIGHT_UNCONFIRMED
+
+
 class Notice(IntFlag):
     NO_H1_PROTECTION = 1
     HYBRID_USES_IFREE = 2

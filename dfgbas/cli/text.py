@@ -70,6 +70,7 @@ def _verdict_rows(judged: Mapping[str, Any]) -> dict[str, str | Sequence[str]]:
     return {
         "Verdict": [basis["span"], *outcomes],
         "Approaches flown": approach_tally(basis["approaches"]),
+        "Runways": basis["runways"] or "",
         "Gaps": basis["gaps"] or "",
         "Check the truth": basis["hint"] or "",
     }

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from airborne.alerts import RUNWAY_ALERTS, flag_labels
 from dfgbas.judging.finding import Final
 from dfgbas.judging.run import Run
 from dfgbas.judging.scores import Span, accuracy, longest_run, missing_epochs, service
@@ -136,7 +137,7 @@ def _crossing_height_m(final: Final) -> float:
 
 
 def _causes(run: Run, final: Final, span: Span) -> list[str]:
-    """Levels are this runway's own. Every other alert is the same whichever runway is chosen."""
+    """The alerts of the levels and of the runway are this runway's own. Every other is the same for all."""
     track, epochs = final.runway.track, final.epochs
     start_ns, end_ns = (run.time_ns[0] + round(each_s * SECOND_NS) for each_s in span.windows_s[0])
     causes = [
@@ -145,6 +146,8 @@ def _causes(run: Run, final: Final, span: Span) -> list[str]:
         if each.kind == "alert" and each.reason not in _LEVEL_ALERTS
         if each.start_ns <= end_ns and (each.end_ns is None or each.end_ns > start_ns)
     ]
+    if final.runway.own_alerts is not None:
+        causes = [each for each in causes if each not in flag_labels(RUNWAY_ALERTS)] + [*final.runway.own_alerts]
     for alert, axis in zip(_LEVEL_ALERTS, (track.vertical, track.lateral), strict=True):
         causes += [alert] * bool((axis.level_m[epochs] > axis.limit_m[epochs]).any())
     lacks_path = np.isnan(run.detail["to_threshold_m"][epochs]) & (run.detail["status"][epochs] == b"available")

@@ -19,6 +19,7 @@ _HALF_HEIGHT_M, _HEIGHT_SHARE = 20.0, 0.25
 _ALIGNED = np.cos(np.radians(30))
 _LONGEST_BREAK_S = 120.0  # of the data, or out of the funnel; no circuit is so quick
 _LEAST_DESCENT_M, _HIGHEST_END_M = 20.0, 500.0
+_IN_THE_AIR_M = 12.0  # higher than the antenna of an aircraft that lines up before the threshold
 _CLIMB_AWAY_M, _CLIMB_AWAY_S = 10.0, 60.0
 
 
@@ -73,10 +74,10 @@ def _descends(up_m: FloatArray) -> bool:
     return bool(up_m[0] - up_m.min() >= _LEAST_DESCENT_M and up_m.min() < _HIGHEST_END_M)
 
 
-def has_whole_final(path: ApproachPath, where_m: FloatArray, elapsed_s: FloatArray) -> bool:
-    """Whether a final both begins and ends inside this piece of a flight."""
-    inside = (each for each in _passes(path, where_m, elapsed_s) if each[0] > 0 and each[-1] < len(where_m) - 1)
-    return any(_descends(where_m[epochs, 2]) for epochs in inside)
+def descents_s(path: ApproachPath, where_m: FloatArray, elapsed_s: FloatArray) -> list[tuple[float, float]]:
+    """The start and end of each descent along this path, in any track."""
+    passes = (epochs for epochs in _passes(path, where_m, elapsed_s) if _descends(where_m[epochs, 2]))
+    return [(float(elapsed_s[epochs[0]]), float(elapsed_s[epochs[-1]])) for epochs in passes]
 
 
 def _end_of(runway: Runway, elapsed_s: FloatArray, is_cut_after: BoolArray, epochs: IntArray) -> tuple[int, Ending]:
@@ -103,11 +104,14 @@ def _end_of(runway: Runway, elapsed_s: FloatArray, is_cut_after: BoolArray, epoc
 
 def _finals_to(runway: Runway, run: Run) -> list[Final]:
     elapsed_s, up_m = run.elapsed_s, runway.where_m[:, 2]
-    is_cut_after = (missing_epochs(run) > 0) | np.append(np.isnan(up_m[1:]), False)
+    is_lost = np.isnan(up_m)
+    is_cut_after = (missing_epochs(run) > 0) | is_lost | np.append(is_lost[1:], False)
     finals = []
     for epochs in _passes(runway.path, runway.where_m, elapsed_s):
-        # A gap may come before the descent has begun.
-        if _descends(up_m[epochs]) or (is_cut_after[epochs[-1]] and up_m[epochs].min() > _LEAST_DESCENT_M):
+        # A gap may hide nearly all of the descent, at either end.
+        is_cut_early = is_cut_after[epochs[-1]] and up_m[epochs].min() > _LEAST_DESCENT_M
+        resumes_late = epochs[0] > 0 and is_cut_after[epochs[0] - 1] and up_m[epochs[0]] > _IN_THE_AIR_M
+        if _descends(up_m[epochs]) or is_cut_early or resumes_late:
             finals.append(Final(runway, int(epochs[0]), *_end_of(runway, elapsed_s, is_cut_after, epochs)))
     return finals
 

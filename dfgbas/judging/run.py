@@ -77,6 +77,7 @@ class Runway:
     shown_m: FloatArray  # by the solution
     true_m: FloatArray
     where_m: FloatArray  # by the solution, or else by the fall-back position, or else by the truth
+    own_alerts: Sequence[str] | None = None  # None for the selected runway, whose alerts are the run's episodes
 
 
 @dataclass(frozen=True)
@@ -232,7 +233,9 @@ def read_run(
     paths = {key: _approach_path(each, file("summary.json")) for key, each in others.items() if path and not moves}
     for key, its_track in _other_tracks(file("runways.csv"), paths, true_m, on_path).items():
         if its_path := paths[key]:
-            runways.append(_runway(str(others[key].get("name")), its_path, its_track, table, true_m, moves))
+            runway = _runway(str(others[key].get("name")), its_path, its_track, table, true_m, moves)
+            alerts = others[key].get("alerts")
+            runways.append(replace(runway, own_alerts=[*map(str, alerts)] if isinstance(alerts, list) else []))
     in_order: dict[str, Track] = {mode: tracks[mode] for mode in trial.offered_modes if mode in tracks}
     episodes = read_episodes(file("alerts.jsonl"))
     return Run(file, summary, trial, path, time_ns, table, true_m, in_order, runways, episodes, truth)

@@ -65,6 +65,8 @@ class _Replay:
         ]
         check_station(trial, self._antennas_m, warn)
         warn_of_unit_slips(trial, warn)
+        if inputs.broadcast and trial.approach and trial.mode != "raim":
+            warn("the [[approach]] tables are not used: with --broadcast, runways and their limits come from Type 4")
 
         ground_pairing, air_pairing = pair_frequencies(trial, self._references, self._rover, warn)
         self._pairings = {"airborne": air_pairing}

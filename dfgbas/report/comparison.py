@@ -56,7 +56,7 @@ def _facts(each: _Compared) -> dict[str, Markup | str]:
         "Lateral or horizontal 95%, m": number(errors.lateral_95_m),
         "Median VPL, m": number(errors.vpl_median_m),
         "Injected faults": injected(run.summary),
-        "Warnings": "; ".join([*run.summary["warnings"], *filter(None, [judgement.hint])]),
+        "Warnings": "; ".join([*run.summary["warnings"], *filter(None, [judgement.hint, judgement.gaps])]),
         "Not covered": "; ".join(not_covered(run.summary)),
     }
 

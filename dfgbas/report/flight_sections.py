@@ -54,6 +54,7 @@ def verdict(run: Run, judgement: Judgement) -> list[Markup]:
     ]
     scope = f"Against {CATEGORIES[run.trial.category].title}, {judgement.span_text}."
     parts = [tag("div", *cards, class_="cards")]
+    parts += [tag("p", sentence(judgement.runways), id="runways")] if judgement.runways else []
     parts += [tag("p", sentence(f"Gaps: {judgement.gaps}"), id="gaps")] if judgement.gaps else []
     parts += [tag("p", sentence(judgement.hint), id="truth-hint", class_="caution")] if judgement.hint else []
     parts.append(tag("p", f"{scope} An error counts against integrity at any epoch.", id="span"))

@@ -57,11 +57,14 @@ def write_report(
         )
     out, contents = out or folder, {name: text.encode() for name, text in texts.items()}
     # A run's own table belongs to its summary.json, and stays as it is.
-    if judgement and judgement.approaches and truth is not None and not (out / "summary.json").exists():
-        contents["approaches.csv"] = approaches_csv(run, judgement.approaches)
-    names = {*REPORT_FILES, *contents}
+    names = {*REPORT_FILES}
+    if not (out / "summary.json").exists():
+        names.add("approaches.csv")
+        if judgement and judgement.approaches:
+            contents["approaches.csv"] = approaches_csv(run, judgement.approaches)
     changes = any((out / name).is_file() and (out / name).read_bytes() != contents.get(name) for name in names)
-    with StagedFiles(out, sorted(names), overwrite or not changes) as files:
+    inputs = [truth] if isinstance(truth, Path) else []
+    with StagedFiles(out, sorted(names), overwrite or not changes, inputs) as files:
         for name, content in contents.items():
             files.write(name, content)
         files.commit()

@@ -10,7 +10,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from airborne.alerts import Status
+from airborne.alerts import RUNWAY_ALERTS, Status, flag_labels
 from airborne.solutions import Solutions
 from dfgbas.run_folder.approach_use import ApproachUse
 from dfgbas.run_folder.channel_table import ChannelSampler
@@ -97,6 +97,7 @@ class RunWriter:
         self._sampler = ChannelSampler()
         self._approach: Approach | None = None
         self._other_approaches: dict[int, Approach] = {}
+        self._other_alerts: dict[int, int] = defaultdict(int)
         self._approach_use = ApproachUse()
         self._other_uses: dict[int, ApproachUse] = defaultdict(ApproachUse)
 
@@ -133,7 +134,9 @@ class RunWriter:
         for number, parts in enumerate(solved, start=2):
             for solutions in parts:
                 self._other_uses[number].add(solutions)
-                self._other_approaches |= {number: solutions.approach} if solutions.approach else {}
+                if solutions.approach:
+                    self._other_approaches[number] = solutions.approach
+                    self._other_alerts[number] |= int(np.bitwise_or.reduce(solutions.chosen.alerts))
 
     def write_approaches(self, table: bytes) -> None:
         self._files.write("approaches.csv", table)
@@ -156,12 +159,16 @@ class RunWriter:
         if comparison is not None:
             self._files.write("truth.pos", pos_rows(solutions.time_ns, comparison.true_m, FIXED, 0), TRUTH_HEADER)
 
+    def _other(self, number: int) -> dict[str, Any]:
+        """A further approach, with the alerts of its own that it had at any time."""
+        alerts = flag_labels(RUNWAY_ALERTS & self._other_alerts[number])
+        return {**(approach_fields(self._other_approaches[number]) or {}), "alerts": alerts}
+
     def summary(self, kind: str, trial: Trial, **content: Any) -> dict[str, Any]:
         """What summary.json is to hold, with this `content` in it."""
         summary = {"format": RUN_FORMAT, "software": SOFTWARE, "kind": kind, "settings": trial.on_record(), **content}
         summary["approach"] = approach_fields(self._approach)
-        others = self._other_approaches.items()
-        summary["other_approaches"] = {runway_key(number): approach_fields(each) for number, each in sorted(others)}
+        summary["other_approaches"] = {runway_key(each): self._other(each) for each in sorted(self._other_approaches)}
         summary["truth_notes"] = list(self.truth.notes) if self.truth else []
         flew_another = any(each.was_flown for each in self._other_uses.values())
         of_use = [] if flew_another else self._approach_use.warnings()

@@ -79,6 +79,17 @@ class Truth:
         start_m, end_m = self.position_m[before], self.position_m[before + 1]
         return np.where(interpolates[:, None], start_m + share[:, None] * (end_m - start_m), true_m)
 
+    def once_a_second(self, near_ns: int) -> tuple[IntArray, FloatArray]:
+        """The GPS time and position of the first row in each second. `near_ns` settles an unstated week or day."""
+        if self.time_ns is None:
+            return np.zeros(0, dtype=np.int64), np.zeros((0, 3))
+        rows = np.flatnonzero(np.diff(self.time_ns // SECOND_NS, prepend=-1))
+        time_ns = self.time_ns[rows]
+        if self.period_ns:
+            middle_ns = int(time_ns[0] + time_ns[-1]) // 2
+            time_ns = time_ns + (nearest_with_remainder(middle_ns, self.period_ns, near_ns) - middle_ns)
+        return time_ns + self.is_utc * gps_less_utc_ns(time_ns), self.position_m[rows]
+
     def mismatch(self, run_ns: IntArray) -> str:
         """The end of a sentence on why this truth meets none of these epochs."""
         if self.time_ns is None or not len(run_ns):

@@ -128,7 +128,46 @@ def test_an_approach_that_only_the_truth_shows_leaves_the_run_unjudged(cli, circ
     assert [summary["verdict"][name] for name in REQUIREMENTS] == ["met", "met", "not_judged", "not_judged"]
     for truth in ((), ("--truth", circuits / "truth.pos")):
         status, said, _ = cli("report", out, *truth, "--overwrite", "--require-pass")
-        assert (status, "The truth shows an approach in 1 gap" in " ".join(said.split())) == (3, True)
+        assert (status, "The truth shows 1 approach that the rover's data lack" in " ".join(said.split())) == (3, True)
+
+
+def final_span_s(circuits, number):
+    row = read_csv(circuits / "run/approaches.csv")[number]
+    start_s = int(float(row["tow_s"])) - 129_600
+    return start_s, start_s + int(float(row["duration_s"]))
+
+
+def test_a_receiver_that_returns_on_short_final_fails_that_approach_even_with_no_truth(circuits, tmp_path):
+    start_s, end_s = final_span_s(circuits, 0)
+    rover = cut_rover(circuits, tmp_path, start_s - 40, end_s - 4)
+    (tmp_path / "far.csv").write_text("sow,lat,lon,h\n100000,0,90,12.5\n100001,0,90,12.5")
+    row, _ = first_row(circuits, tmp_path, rover=rover, truth=tmp_path / "far.csv")
+    assert (float(row["tow_s"]) - 129_600 < end_s, row["availability"]) == (True, "not_met")
+
+
+@pytest.mark.parametrize(("after_start_s", "before_end_s"), [(2, -30), (-40, 1)])
+def test_an_approach_of_which_the_rover_has_an_epoch_or_two_is_not_forgotten(
+    circuits, tmp_path, after_start_s, before_end_s
+):
+    start_s, end_s = final_span_s(circuits, 0)
+    rover = cut_rover(circuits, tmp_path, start_s + after_start_s, end_s - before_end_s)
+    _, summary = first_row(circuits, tmp_path, rover=rover)
+    basis = summary["verdict_basis"]
+    assert (sum(basis["approaches"].values()), basis["unlogged_approaches"]) == (4, {"in_gaps": 1, "outside": 0})
+
+
+def test_approaches_after_the_rovers_last_epoch_are_stated(circuits, tmp_path):
+    _, summary = first_row(circuits, tmp_path, rover=cut_rover(circuits, tmp_path, 450, 9999))
+    assert "the truth also shows 4 approaches before" in summary["verdict_basis"]["gaps"]
+
+
+def test_a_report_elsewhere_keeps_no_stale_table_and_never_replaces_its_truth(cli, circuits, tmp_path):
+    table = tmp_path / "approaches.csv"
+    table.write_bytes((circuits / "truth.pos").read_bytes())
+    status, _, error = cli("report", circuits / "run", "--truth", table, "--out", tmp_path, "--overwrite")
+    assert (status, "is an input" in error) == (2, True)
+    assert cli("report", circuits / "run", "--out", tmp_path, "--overwrite")[0] == 0
+    assert table.read_bytes() == (circuits / "run/approaches.csv").read_bytes()
 
 
 def test_a_chosen_span_passes_only_if_each_approach_inside_it_does(cli, run):
@@ -196,6 +235,15 @@ def test_the_runway_that_is_flown_to_is_found_among_those_on_offer(example, tmp_
     dfgbas.replay(config=example / "trial.toml", out=tmp_path / "one", report=False)
     assert read_csv(tmp_path / "three/approaches.csv") == read_csv(tmp_path / "one/approaches.csv")
     assert (summary["warnings"], set(summary["verdict"].values())) == ([], {"met"})
+
+
+def test_an_approach_to_another_runway_has_that_runways_own_causes(example, tmp_path):
+    flown = tomllib.loads((example / "trial.toml").read_text())["approach"][0]
+    parallel = flown | {"name": "SIDE"} | {key: flown[key] + 0.01 for key in ("ltp_lat_deg", "fpap_lat_deg")}
+    settings = {"approach": [parallel, flown | {"tch_m": 31}]}
+    summary = dfgbas.replay(config=example / "trial.toml", settings=settings, out=tmp_path, report=False)
+    assert "runway_height_unconfirmed" in read_csv(tmp_path / "approaches.csv")[0]["causes"]
+    assert "are for SIDE, which airborne.approach selects" in summary["verdict_basis"]["runways"]
 
 
 def test_the_simulated_circuits_are_smooth_and_flown_at_one_speed():
