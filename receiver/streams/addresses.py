@@ -14,7 +14,7 @@ _WITH_PASSWORD = re.compile(r"(?:[^/:@]*://)?[^/:]*:(?!//).*@", re.DOTALL)  # a 
 
 def refuse_password(port: str) -> None:
     """A port's name goes into logs, recordings and run folders."""
-    if _WITH_PASSWORD.match(port):
+    if _WITH_PASSWORD.match(port.replace("%3A", ":").replace("%3a", ":")):
         raise InputError("the port must not hold a password; give it in password_file or DFGBAS_NTRIP_PASSWORD")
 
 

@@ -133,7 +133,8 @@ class LiveInput:
         if has_nmea and not has_frames:
             return "it sends only NMEA, so the baud rate is right: enable its raw measurement message"
         if heard.byte_count and not heard.epochs:
-            cause = "check the baud rate" if decoder.protocol is None else "enable its measurement message"
+            unknown = "check the baud rate, and that the format is UBX, SBF, RTCM 3 or NovAtel"
+            cause = unknown if decoder.protocol is None else "enable its measurement message"
             return None if heard.nmea_ns is not None and not has_frames else f"it sends bytes but no epochs: {cause}"
         return None
 

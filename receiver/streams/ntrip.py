@@ -24,7 +24,7 @@ _LASTING_S = 2.0  # only a stream that has run so long ends the back-off
 _STATUS = re.compile(r"(ICY|SOURCETABLE|HTTP/1\.\d) +(\d{3})\b")
 _CHUNK_SIZE = re.compile(rb"([0-9A-Fa-f]{1,8})[ \t]*(;.*)?\r?\n")
 _TABLE_RECORDS = (b"STR;", b"CAS;", b"NET;")
-_WRONG_VERSION = (400, 501, 505)
+_WRONG_VERSION, _REFUSED = (400, 501, 505), (401, 403)
 
 
 class _RefusedError(Exception):
@@ -32,7 +32,7 @@ class _RefusedError(Exception):
 
 
 class _NoReplyError(OSError):
-    """The caster did not take the request, as some do not in another version than their own."""
+    """The caster gave no usable answer, as some do not in another version than their own."""
 
 
 @dataclass(frozen=True)
@@ -62,8 +62,8 @@ async def _read_reply(reader: asyncio.StreamReader) -> _Reply:
     if not (status := _STATUS.match(first_line)):
         return _Reply(first_line, "", 0)
     reply, size = _Reply(first_line, status[1].partition("/")[0], int(status[2])), len(first)
-    # In version 1 the stream follows the first line at once.
-    while reply.kind == "HTTP" and (line := await _line(reader)).strip():
+    # In version 1 the stream follows the first line at once. Some casters never end the header of a refusal.
+    while reply.kind == "HTTP" and reply.status not in _REFUSED and (line := await _line(reader)).strip():
         if (size := size + len(line)) > CASTER_HEADER.most:
             raise _RefusedError(f"the caster's reply has too long a header; {CASTER_HEADER}")
         name, _, value = line.decode("latin-1").lower().partition(":")
@@ -78,14 +78,15 @@ async def _body(reader: asyncio.StreamReader, reply: _Reply) -> AsyncIterator[by
             yield data
         return
     while line := await _line(reader):
+        if line.isspace():  # the end of a chunk, or one too many after the header
+            continue
         if not (size := _CHUNK_SIZE.fullmatch(line)):
-            raise OSError("the caster's chunks are damaged")
+            raise _NoReplyError("the caster's chunks are damaged")
         if not (left := int(size[1], 16)):
             return
         while left and (data := await reader.read(min(left, READ_BYTES))):
             left -= len(data)
             yield data
-        await _line(reader)
 
 
 def gga_sentence(place: Place, unix_s: float) -> str:
@@ -184,7 +185,7 @@ class NtripClient:
             await self._refuse_mount(reply, reader, writer)
         if reply.status == 404 or reply.first_line.startswith("ERROR - Bad Mount"):
             await self._ask("", self._refuse_mount)
-        if reply.status in (401, 403) or reply.first_line.startswith("ERROR - Bad Pass"):
+        if reply.status in _REFUSED or reply.first_line.startswith("ERROR - Bad Pass"):
             raise _RefusedError(self._login_refusal())
         if reply.status != 200 or "html" in reply.headers.get("content-type", ""):
             raise _RefusedError(f"this is no NTRIP stream: the reply is {reply.first_line!a}")

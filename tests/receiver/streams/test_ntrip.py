@@ -136,6 +136,28 @@ async def test_a_version_1_caster_that_hangs_up_on_version_2_and_waits_for_a_pos
 
 
 @pytest.mark.parametrize(
+    "body", [STREAM, b"\r\n%x\r\n%s\r\n" % (len(STREAM), STREAM)], ids=["raw", "a blank line first"]
+)
+async def test_a_caster_that_gets_its_chunks_wrong_still_gives_the_stream(body):
+    async def caster(reader, writer):
+        is_first_version = b"HTTP/1.0" in await reader.readuntil(b"\r\n\r\n")
+        chunked = b"HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n" + body
+        writer.write(b"ICY 200 OK\r\n" + STREAM if is_first_version and body == STREAM else chunked)
+
+    async with serving(caster) as port, client(f"ntrip://127.0.0.1:{port}/PLANA") as (_, got):
+        await until(lambda: got.startswith(STREAM))
+
+
+async def test_a_refusal_whose_header_never_ends_is_still_named():
+    async def caster(reader, writer):
+        writer.write(b"HTTP/1.0 401 Unauthorized\r\n")
+        await reader.read()
+
+    async with serving(caster) as port:
+        assert "refuses the login" in await complaint(f"ntrip://me@127.0.0.1:{port}/PLANA")
+
+
+@pytest.mark.parametrize(
     ("reply", "words", "most_calls"),
     [
         (b"HTTP/1.0 401 Unauthorized\r\n\r\n", "refuses the login", 1),
@@ -201,6 +223,7 @@ async def test_gga_against_an_independent_decoder(place):
         "ntrip://me:s3cret@host/M",
         "ntrip://me:s3/c#ret@host:2101/M",
         "ntrip://host:s3cret/M",
+        "ntrip://me%3As3cret@host/M",
         "ntrip:///M",
         "ntrip://a@b.org:s3@h/M",
     ],
