@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from airborne.alerts import Alert
+from dfgbas.replaying.tracked_signals import TrackedSignals
 from dfgbas.run_folder.dropouts import ADVICE, dropout_warnings
 from dfgbas.run_folder.figures import Figures
 from dfgbas.settings.trial import Trial
 from gnss_models.constellations import Band, System
 from gnss_models.errors import InputError
 from gnss_models.gps_time import SECOND_NS, time_text
-from gnss_models.signals import is_first_band
 from receiver.ephemeris_store import EphemerisStore
 from receiver.exclusions import Exclusion
 from receiver.formats.sources import ObservationStream
@@ -53,12 +53,11 @@ class Diagnosis:
         self._store, self._nav_name = store, nav_name
         self._streams = [*references, rover]
         self._disagreements = [*filter(None, map(_disagreement, self._streams))]
-        self._carriers = np.zeros((len(self._streams), 2), dtype=bool)  # whether each has had a first, and a second
+        self._tracked = [TrackedSignals() for _ in self._streams]
 
     def observe(self, references: Sequence[ObservationBlock], rover: ObservationBlock) -> None:
-        for carriers, block in zip(self._carriers, (*references[: len(self._references)], rover), strict=True):
-            is_tracked, is_first = ~np.isnan(block.carrier_m).all(axis=1), is_first_band(block.sats)
-            carriers |= [(is_tracked & is_first).any(), (is_tracked & ~is_first).any()]
+        for tracked, block in zip(self._tracked, (*references[: len(self._references)], rover), strict=True):
+            tracked.add(block)
 
     def hints(self) -> list[str]:
         """A sentence for each constellation that is off by default, and that both ends track."""
@@ -98,14 +97,24 @@ class Diagnosis:
             f"raise {_AGE_SETTING} to {interval_s:g} to use them"
         )
 
+    @property
+    def _needs_two_bands(self) -> bool:
+        mode = self._trial.mode
+        return self._trial.raim.frequencies == 2 if mode == "raim" else mode not in ("sfcs", "gast-d")
+
+    def _lost_signals(self) -> list[str]:
+        losses = (tracked.losses(self._needs_two_bands) for tracked in self._tracked)
+        by_stream = zip(self._streams, losses, strict=True)
+        return [f"{stream.name} has {', and '.join(lost)}" for stream, lost in by_stream if lost]
+
     def _missing_signal(self) -> str | None:
-        for stream, (has_first, has_second) in zip(self._streams, self._carriers, strict=True):
+        for stream, tracked in zip(self._streams, self._tracked, strict=True):
             if stream is not self._rover and not self._overlaps(stream):
                 continue
-            if not has_first:
+            if not tracked.has_first:
                 return f"{stream.name} has no GPS L1 or Galileo E1 code and carrier, which every mode needs"
-            mode, needs_two = self._trial.mode, self._trial.raim.frequencies == 2 or self._trial.mode != "raim"
-            if not has_second and needs_two and mode not in ("sfcs", "gast-d"):
+            if self._needs_two_bands and not tracked.has_second:
+                mode = self._trial.mode
                 advice = "set raim.frequencies = 1, and raise its limits" if mode == "raim" else "use --mode sfcs"
                 return f"{stream.name} has only one frequency, and mode {mode} needs two: {advice}"
         return None
@@ -154,7 +163,7 @@ class Diagnosis:
 
     def warnings(self, figures: Figures) -> list[str]:
         found = [self._no_overlap(stream) for stream in self._references if not self._overlaps(stream)]
-        found += [*self._disagreements, *dropout_warnings(figures, self._store, self._trial)]
+        found += [*self._disagreements, *self._lost_signals(), *dropout_warnings(figures, self._store, self._trial)]
         stale = figures.alert_counts[Alert.STALE_CORRECTIONS]
         in_gaps = self._rover.interval_s < min((stream.interval_s for stream in self._references), default=0)
         if stale and in_gaps and (cause := self._slow_reference()):

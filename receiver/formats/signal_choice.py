@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from gnss_models.arrays import BoolArray, ByteArray, FloatArray, IntArray
 from gnss_models.constellations import ALL_LETTERS, Band, Signal, System, sat_of
 from gnss_models.signals import SPEED_OF_LIGHT_M_S
+from receiver.formats.identity import Triple
 from receiver.observations import HALF_CYCLE, LOSS_OF_LOCK, ObservationBlock, union_of
 
 
@@ -32,6 +33,7 @@ class ObservationTable:
     systems: dict[str, SystemRows]
     line_numbers: IntArray | None = None  # of the epochs, in a text file
     source: str = ""  # the file's name, for warnings
+    antenna_offset_m: Triple | None = None  # from the marker, if the file states it
 
 
 def _candidates(types: Sequence[str], signal: Signal) -> Iterator[tuple[str, str, str | None]]:

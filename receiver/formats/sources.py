@@ -1,6 +1,7 @@
 """One receiver's recorded data, from files or georinex Datasets, as a stream that can be cut at any time."""
 
 import contextlib
+import math
 from collections.abc import Callable, Generator, Sequence
 from functools import partial
 from itertools import islice
@@ -12,16 +13,16 @@ import numpy as np
 from gnss_models.arrays import FloatArray
 from gnss_models.constellations import either_of
 from gnss_models.errors import InputError, Warn
-from gnss_models.gps_time import usual_interval_s
+from gnss_models.gps_time import time_text, usual_interval_s
 from gnss_models.input_limits import FRAMELESS
 from receiver.formats import georinex_input
 from receiver.formats.compressed import read_pieces
-from receiver.formats.identity import AntennaIdentity
+from receiver.formats.identity import AntennaIdentity, Triple
 from receiver.formats.rinex.header import VERSION_LABEL
 from receiver.formats.rinex.navigation_file import read_navigation
 from receiver.formats.rinex.observation_file import ObservationFile
 from receiver.formats.signal_choice import ObservationTable, choose_signals
-from receiver.formats.time_order import in_time_order
+from receiver.formats.time_order import FIRST_EPOCHS, in_time_order, stray_first_epochs
 from receiver.navigation import NavigationData
 from receiver.observations import ObservationBlock
 from receiver.settings import NO_OPTIONS, LogOptions
@@ -35,6 +36,7 @@ Tables = Generator[ObservationTable, None, None]
 
 LOG_PROTOCOLS = "UBX, SBF, RTCM 3 or NovAtel"
 _EPOCHS_THAT_DATE = 5  # a file, so that one wrong time cannot
+_SAME_OFFSET_M = 0.05
 _NOT_RINEX = "not a RINEX file"
 
 
@@ -103,16 +105,27 @@ def _navigation_of(source: Source, warn: Warn, options: LogOptions) -> Navigatio
     return found if isinstance(found, NavigationData) else found.read_navigation()
 
 
+def _without_empty_files(sources: Sequence[Source], warn: Warn) -> Sequence[Source]:
+    """A logger or a converter may leave such a file among the good ones. With no good one, all stay."""
+    empty = [each for each in sources if isinstance(each, Path) and each.is_file() and not each.stat().st_size]
+    if len(empty) in (0, len(sources)):
+        return sources
+    for path in empty:
+        warn(f"{path}: the file is empty, and is passed over")
+    return [each for each in sources if not (isinstance(each, Path) and each in empty)]
+
+
 def load_navigation(sources: Sequence[Source], warn: Warn, options: LogOptions = NO_OPTIONS) -> NavigationData:
-    data = NavigationData()
-    for source in sources:
-        part = _navigation_of(source, warn, options)
+    data, warnings = NavigationData(), list[str]()
+    for source in _without_empty_files(sources, warn):
+        part = _navigation_of(source, warnings.append, options)
         data.ephemerides += part.ephemerides
         data.l5_health += part.l5_health
     if not data.ephemerides:
-        raise InputError(
-            f"{source_name(sources)}: there is no {either_of(options.letters)} ephemeris in the navigation data"
-        )
+        lack = f"{source_name(sources)}: there is no {either_of(options.letters)} ephemeris in the navigation data"
+        raise InputError("; ".join([lack, *warnings[:1]]))
+    for text in warnings:
+        warn(text)
     return data
 
 
@@ -122,9 +135,14 @@ class ObservationStream:
     def __init__(
         self, sources: Sequence[Source], warn: Warn, options: LogOptions = NO_OPTIONS, is_fixed: bool = False
     ) -> None:
-        """The files of a fixed antenna must agree on which antenna it is, or there is a warning."""
+        """The files of a fixed antenna must agree on which antenna it is, or there is a warning.
+
+        Its epochs count only while the files state the same antenna offset, as the surveyed position has that in it.
+        """
         self._is_fixed = is_fixed
         self._first_identity: AntennaIdentity | None = None
+        self._first_offset_m: Triple | None = None
+        self._has_told_of_offset = False
         self.name = source_name(sources)
         self.header_position_m: FloatArray | None = None  # of the antenna
         self.header_marker_m: FloatArray | None = None
@@ -132,12 +150,14 @@ class ObservationStream:
         self._total_bytes = sum(s.stat().st_size for s in sources if isinstance(s, Path) and s.is_file())
         self._bytes_read: dict[Path, int] = {}
         self._warn, self._options = warn, options
-        self._tables = self._read(sorted(sources, key=self._start_ns) if len(sources) > 1 else sources)
+        self._tables = self._read(self._in_order(sources) if len(sources) > 1 else sources)
         self._buffer = ObservationBlock.blank(np.zeros(0, dtype=np.int64), np.zeros(0, dtype=np.int64))
         self._taken = self._epochs_read = 0
         if not self._read_more():
             raise InputError(f"{self.name}: there is no complete epoch in the file")
-        self.first_ns = int(self._buffer.time_ns[0])
+        if is_fixed:
+            self._pass_over_stray_start()
+        self.first_ns = int(self._buffer.time_ns[self._taken])
         self.interval_s = usual_interval_s(self._buffer.time_ns)
 
     @property
@@ -175,8 +195,33 @@ class ObservationStream:
         """Stop reading, which gives the warnings about what has been read."""
         self._tables.close()
 
+    def _pass_over_stray_start(self) -> None:
+        """No monitor can test a reference's first tags, and wrong ones would make all later data look moved."""
+        self.upcoming_ns(FIRST_EPOCHS)
+        self._taken = stray_first_epochs(self._buffer.time_ns)
+        if self._taken:
+            which = "epoch is" if self._taken == 1 else f"{self._taken} epochs are"
+            start = time_text(int(self._buffer.time_ns[self._taken]))
+            self._warn(f"{self.name}: the first {which} out of step with the rest, so it is read from {start}")
+
+    def _is_of_first_antenna(self, table: ObservationTable) -> bool:
+        """False, with one warning, where a fixed antenna's file says that the antenna has been moved."""
+        offset_m = table.antenna_offset_m
+        self._first_offset_m = self._first_offset_m or offset_m
+        if not (self._is_fixed and offset_m and self._first_offset_m):
+            return True
+        moved_m = math.dist(offset_m, self._first_offset_m)
+        if moved_m > _SAME_OFFSET_M and not self._has_told_of_offset:
+            self._has_told_of_offset = True
+            self._warn(
+                f"{table.source}: from {time_text(int(table.time_ns[0]))}, ANTENNA: DELTA H/E/N puts the antenna "
+                f"{moved_m:.2f} m from where it was, so those epochs are not used. Replay them with their own "
+                "position; or, if the antenna was not moved, make the headers agree"
+            )
+        return moved_m <= _SAME_OFFSET_M
+
     def _read_more(self) -> bool:
-        table = next(self._tables, None)
+        table = next(filter(self._is_of_first_antenna, self._tables), None)
         if table is not None:
             rest = self._buffer.select(slice(self._taken, None))
             block = choose_signals(table, self._options.letters)
@@ -185,7 +230,15 @@ class ObservationStream:
             self._epochs_read += len(table.time_ns)
         return table is not None
 
-    def _start_ns(self, source: Source) -> int:
+    def _in_order(self, sources: Sequence[Source]) -> Sequence[Source]:
+        """By their first epochs. A file with none is left out, as an hourly logger may write only a header."""
+        starts = [(self._start_ns(each), each) for each in _without_empty_files(sources, self._warn)]
+        dated = [(start_ns, each) for start_ns, each in starts if start_ns is not None]
+        for path in (each for start_ns, each in starts if start_ns is None and dated):
+            self._warn(f"{path}: there is no complete epoch in the file, so it is passed over")
+        return [each for _, each in sorted(dated, key=lambda pair: pair[0])]
+
+    def _start_ns(self, source: Source) -> int | None:
         if not isinstance(source, Path):
             raise InputError("give one georinex Dataset for each receiver; join several with xarray.concat")
         file = rinex_or_log(source, partial(ObservationFile, source), lambda _: None, self._options)
@@ -193,9 +246,7 @@ class ObservationStream:
         first_ns = list(islice((time_ns for table in tables for time_ns in table.time_ns.tolist()), _EPOCHS_THAT_DATE))
         if not first_ns and not isinstance(file, ObservationFile):
             raise file.no_epochs_error()
-        if not first_ns:
-            raise InputError(f"{source}: there is no complete epoch in the file")
-        return int(first_ns[len(first_ns) // 2])
+        return int(first_ns[len(first_ns) // 2]) if first_ns else None
 
     def _read(self, sources: Sequence[Source]) -> Tables:
         """Several files are put in order again as one, so that a wrong time at a join costs only its own epoch."""

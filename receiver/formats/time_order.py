@@ -16,6 +16,7 @@ _LOOK_AHEAD = 20  # epochs; a run of wrong times that is shorter than this costs
 _MILLISECOND_NS = SECOND_NS // 1000
 _STEADY_NS, _OFF_BEAT_NS = 10_000, 50_000
 _LONE_NS = 3600 * SECOND_NS
+_MOST_STRAYS, FIRST_EPOCHS = 3, 10
 _PLACES = 100  # in an epoch, for the satellites of one system
 
 
@@ -85,6 +86,16 @@ def _off_beat(time_ns: IntArray) -> BoolArray:
     shortest_ns = np.sort(step_ns)[max(2, len(step_ns) // 10)]
     is_off &= np.concatenate([step_ns[[2, 2]], earlier_ns, step_ns[[-3, -3]]]) < 1.5 * shortest_ns
     return is_off
+
+
+def stray_first_epochs(time_ns: IntArray) -> int:
+    """How many of the first few epochs come before a break in an otherwise steady rate."""
+    step_ns = np.diff(time_ns[:FIRST_EPOCHS])
+    early_ns, later_ns = step_ns[:_MOST_STRAYS], step_ns[_MOST_STRAYS:]
+    if len(time_ns) < FIRST_EPOCHS or np.ptp(later_ns) >= _STEADY_NS:
+        return 0
+    breaks = np.flatnonzero(_is_off(early_ns - later_ns[0]))
+    return int(breaks[-1]) + 1 if len(breaks) else 0
 
 
 def _rising(time_ns: list[int], settled: int) -> list[int]:

@@ -17,20 +17,23 @@ ALL_SYSTEMS = "*"  # RINEX 2 has one list of observation types for every system
 
 
 _NAVIGATION_LETTERS = "NGHEL"
+_LABEL_COLUMN = 60
 _FARTHEST_M = 1e9
-_SECONDS_TO_GPS = {"": 0, "GPS": 0, "GAL": 0, "QZS": 0, "IRN": 0, "BDT": 14}
+_SECONDS_TO_GPS = {"GPS": 0, "GAL": 0, "QZS": 0, "IRN": 0, "BDT": 14, "BDS": 14}
 
 
 @dataclass
 class Header:
     version: float
     file_type: str  # the type letter
+    system: str = ""  # the letter of the only constellation, or M for several
     marker: str = ""
     receiver: str = ""
     antenna: str = ""
     position_m: Triple | None = None
     antenna_up_east_north_m: Triple | None = (0.0, 0.0, 0.0)
     types: dict[str, list[str]] = field(default_factory=dict)
+    type_counts: dict[str, int] = field(default_factory=dict)  # as stated
     scale: dict[tuple[str, str], int] = field(default_factory=dict)  # by system and type; "" is every type
     seconds_to_gps: int = 0
     _continued: tuple[str, int] = ("", 1)  # system and factor of a record that runs over several lines
@@ -87,6 +90,7 @@ class Header:
             if text[:6].strip():
                 self._continued = (text[0] if label.startswith("SYS") else ALL_SYSTEMS, 1)
                 self.types[self._continued[0]] = []
+                self.type_counts[self._continued[0]] = int(text[1:6]) if text[1:6].strip().isdecimal() else 0
             self.types[self._continued[0]] += [self._present_name(name) for name in text[6:].split()]
             if len(self.types[self._continued[0]]) > OBSERVATION_TYPES.most:
                 raise InputError(f"the header lists too many observation types; {OBSERVATION_TYPES}")
@@ -98,7 +102,7 @@ class Header:
                 raise ValueError("no scale factor")
             self.scale.update({(system, self._present_name(name)): factor for name in text[10:].split() or [""]})
         elif label == "TIME OF FIRST OBS":
-            time_system = "".join(filter(str.isalpha, text))
+            time_system = "".join(filter(str.isalpha, text)) or ("BDT" if self.system == "C" else "GPS")
             if time_system not in _SECONDS_TO_GPS:
                 raise InputError(f"the epochs are in {time_system} time; convert the file to GPS time")
             self.seconds_to_gps = _SECONDS_TO_GPS[time_system]
@@ -121,8 +125,11 @@ def read_header(lines: Lines, first: bytes | None = None) -> Header:
             raise InputError(f"{lines.path}: the file is empty")
     if VERSION_LABEL not in first:
         raise lines.error(f"not a RINEX file: it starts with {shown(first)}")
+    # In joined files, the end of the one before or a byte order mark may stand in front.
+    first = first[max(first.index(VERSION_LABEL) - _LABEL_COLUMN, 0) :]
     try:
-        header = Header(version=float(first[:9]), file_type=first[20:21].decode("latin-1").upper())
+        text = first.decode("latin-1").upper()
+        header = Header(version=float(text[:9].replace(",", ".")), file_type=text[20:21], system=text[40:41])
     except ValueError as error:
         raise lines.error(f"cannot read the RINEX version: {shown(first)}") from error
     if not 2 <= header.version < 5:

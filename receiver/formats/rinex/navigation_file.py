@@ -23,12 +23,12 @@ _CNAV_HEALTH, _CNAV_TRANSMIT = 24, 31
 _L5_UNHEALTHY = 1
 _BARE_EXPONENT = re.compile(rb"(?<=\d)([+-]\d{3})$")
 _CUT_NUMBER = re.compile(rb"[ -]?-?\d?\.\d*(?:[DEde][+-]?\d?)?")  # as it begins in its columns, with no whole exponent
-_TO_E = bytes.maketrans(b"Dd", b"EE")
+_TO_PYTHON = bytes.maketrans(b"Dd,", b"EE.")
 
 
 def _number(text: bytes) -> float:
     """Fortran's rules: D may mark the exponent, a three-digit exponent drops its letter, and blanks are ignored."""
-    text = text.translate(_TO_E, b" ")
+    text = text.translate(_TO_PYTHON, b" ")
     try:
         return float(text) if text else math.nan
     except ValueError:
@@ -60,8 +60,11 @@ def _records(lines: Lines, header: Header) -> Iterator[tuple[Header, int, bytes,
 
 
 def _add_record(data: NavigationData, header: Header, message: bytes, record: list[bytes], letters: str) -> None:
-    first, indent = record[0] if record else b"", 3 if header.version < 3 else 4
-    letter = _RINEX2_SYSTEM.get(header.file_type) if header.version < 3 else first[:1].decode("latin-1")
+    first = record[0] if record else b""
+    # RTKLIB writes Galileo under a header of version 2.12, but with the records of version 3.
+    names_its_system = header.version >= 3 or first[:1].isalpha()
+    letter = first[:1].decode("latin-1") if names_its_system else _RINEX2_SYSTEM.get(header.file_type)
+    indent = 4 if names_its_system else 3
     if letter not in set(letters) or message not in _LINES_BY_MESSAGE:
         data.other_records += 1
         return
@@ -71,7 +74,7 @@ def _add_record(data: NavigationData, header: Header, message: bytes, record: li
         raise ValueError("it has a line too many")
     try:
         sat = SAT_BY_NAME[f"{letter}{int(first[indent - 3 : indent - 1]):02d}"]
-        year, month, day, hour, minute, second = map(float, first[indent - 1 : indent + _NUMBER_WIDTH].split())
+        year, month, day, hour, minute, second = map(_number, first[indent - 1 : indent + _NUMBER_WIDTH].split())
         toc_ns = from_calendar(full_year(int(year)), int(month), int(day), int(hour), int(minute), second)
     except (ValueError, KeyError, OverflowError):
         raise ValueError(f"{shown(first[:23])} is no satellite and date") from None

@@ -56,6 +56,9 @@ class ObservationFile:
         self.header = read_header(self._lines)
         expect_kind(self.header, "observation", self._lines)
         self._damage = Damage(self._lines)
+        for system, count in self.header.type_counts.items():
+            if count > (listed := len(self.header.types[system])):
+                warn(f"{path}: the header counts {count} observation types but lists {listed}, so some may be misread")
 
     def tables(self, rows_per_table: int = _ROWS_PER_TABLE) -> Generator[ObservationTable, None, None]:
         """The epochs, in time order. Warnings come when the reading ends or is closed."""
@@ -73,8 +76,9 @@ class ObservationFile:
     def _as_written(self, rows_per_table: int) -> Iterator[ObservationTable]:
         lines, batch = self._lines, Batch()
         while (line := lines.next()) is not None:
-            match = self._match_epoch(line)
-            if match is None and VERSION_LABEL not in line:
+            is_header = VERSION_LABEL in line
+            match = None if is_header else self._match_epoch(line)
+            if match is None and not is_header:
                 self._pass_over(line)
                 continue
             flag, count = (int(match[3].strip() or 0), int(match[4])) if match else (-1, 0)
@@ -106,7 +110,8 @@ class ObservationFile:
 
     def _parse(self, batch: Batch) -> Iterator[ObservationTable]:
         if batch.time_ns:
-            yield replace(Records(batch, self.header, self._damage).table(), source=str(self._lines.path))
+            table = Records(batch, self.header, self._damage).table()
+            yield replace(table, source=str(self._lines.path), antenna_offset_m=self.header.antenna_up_east_north_m)
 
     def _pass_over(self, line: bytes) -> None:
         """A line that stands where an epoch should begin."""
@@ -124,10 +129,12 @@ class ObservationFile:
             self._damage.add(number, f"impossible epoch time {shown(match[0])}", self._lines.number - number + 1)
             return None
 
+    def _begins_anew(self, line: bytes) -> bool:
+        return line[:1] == b">" or VERSION_LABEL in line or bool(self._match_epoch(line))
+
     def _before_next_epoch(self, records: list[bytes]) -> list[bytes]:
-        """These lines, which were the last taken, up to one that begins an epoch. The rest are given back."""
-        starts = (place for place, line in enumerate(records) if line[:1] == b">" or self._match_epoch(line))
-        count = next(starts, len(records))
+        """These lines, which were the last taken, up to the next epoch or header. The rest are given back."""
+        count = next((place for place, line in enumerate(records) if self._begins_anew(line)), len(records))
         self._lines.give_back(records[count:])
         return records[:count]
 
@@ -143,7 +150,9 @@ class ObservationFile:
     def _read_records(self, count: int) -> tuple[bytes, list[bytes]] | None:
         """One epoch's lines, which name their own satellites. None if the file ends in them."""
         epoch_line, records = self._lines.number, self._lines.take(count)
-        if b">" in b"".join(records) and len(records) > len(records := self._before_next_epoch(records)):
+        text = b"".join(records)
+        may_run_on = b">" in text or b"/" in text  # a header's first line has a slash, which is quicker to find
+        if may_run_on and len(records) > len(records := self._before_next_epoch(records)):
             self._damage.add(epoch_line, f"the epoch counts {count} satellites, and has lines for {len(records)}")
         elif self._is_cut(records, count, indent=3):
             self._warn_of_cut(epoch_line)

@@ -3,6 +3,7 @@
 import os
 import random
 import re
+import tomllib
 from dataclasses import replace
 
 import numpy as np
@@ -101,15 +102,55 @@ def test_one_time_tag(check, short, output, seed):
 
 @pytest.mark.parametrize("error_s", [0.001, -0.01, 0.3])
 @pytest.mark.parametrize("epochs", [1, 100])
-def test_one_wrong_tag_that_reaches_the_ground_is_not_taken_for_a_moved_antenna(error_s, epochs):
+@pytest.mark.parametrize("wrong", [1, 2])
+def test_wrong_tags_that_reach_the_ground_are_not_taken_for_a_moved_antenna(error_s, epochs, wrong):
     """As live, where no later epoch can show it up."""
     sim = world(duration_s=60, airport={"receivers": 1})
     block = replace(sim.references[0], time_ns=sim.references[0].time_ns.copy())
-    block.time_ns[30] += round(error_s * 1e9)
+    block.time_ns[30 : 30 + wrong] += round(error_s * 1e9)
     sim.references = [block.select(slice(1))]
     station, _ = sim.ground()
     channels = [station.process([block.select(slice(k, k + epochs))]).channels for k in range(1, 61, epochs)]
     assert station.findings.warnings() == [
-        "reference 1: epochs passed over, as their time tags do not fit their ranges: 1"
+        f"reference 1: epochs passed over, as their time tags do not fit their ranges: {wrong}"
     ]
     assert (channels[-1][0].exclusion[-1] == 0).sum() > 10
+
+
+def replay_with_reference(short, folder, header, epochs):
+    """The summary of a replay whose only reference has these epochs."""
+    (folder / "changed.obs").write_bytes(b"> ".join([header, *epochs]))
+    trial = tomllib.loads((short / "trial.toml").read_text())
+    reference = dfgbas.Reference(folder / "changed.obs", trial["reference"][0]["ecef_m"])
+    return dfgbas.replay(config=short / "trial.toml", references=[reference], out=folder / "out", report=False)
+
+
+@pytest.mark.parametrize("kept_lines", [1, 4])
+def test_lost_lines_that_put_the_next_epoch_under_a_references_tag_cost_only_those_two(short, tmp_path, kept_lines):
+    header, *epochs = (short / "reference1.obs").read_bytes().split(b"> ")
+    first, second = (each.splitlines(keepends=True) for each in epochs[30:32])
+    epochs[30:32] = [b"".join(first[:kept_lines] + second[kept_lines:])]
+    figures = replay_with_reference(short, tmp_path, header, epochs)["figures"]
+    assert (figures["status"]["no_solution"], figures["fault_exclusions"]) == (0, {})
+
+
+@pytest.mark.parametrize(("wrong", "minute"), [(1, b"11 59"), (3, b"11 00")])
+def test_a_references_first_tags_that_are_early_cost_only_themselves(short, tmp_path, wrong, minute):
+    header, *epochs = (short / "reference1.obs").read_bytes().split(b"> ")
+    epochs[:wrong] = [each.replace(b"12 00", minute, 1) for each in epochs[:wrong]]
+    summary = replay_with_reference(short, tmp_path, header, epochs)
+    assert (summary["figures"]["status"]["no_solution"], summary["figures"]["fault_exclusions"]) == (wrong, {})
+    assert "out of step with the rest" in summary["warnings"][0]
+
+
+@pytest.mark.parametrize(
+    ("pattern", "left", "told"),
+    [
+        (rb"(?m)^(E\d\d).*", rb"\1", "has Galileo in only 25% of its epochs"),
+        (rb"(?m)^(G\d\d.{48}).*", rb"\1", "has a second frequency of GPS in only 25% of its epochs"),
+    ],
+)
+def test_signals_that_a_receiver_loses_on_the_way_are_named(short, tmp_path, pattern, left, told):
+    header, *epochs = (short / "reference1.obs").read_bytes().split(b"> ")
+    epochs[15:] = [re.sub(pattern, left, each) for each in epochs[15:]]
+    assert f"{tmp_path / 'changed.obs'} {told}" in replay_with_reference(short, tmp_path, header, epochs)["warnings"]

@@ -1,5 +1,7 @@
 """What joined files and RTCM streams say of their antenna."""
 
+from pathlib import Path
+
 import pytest
 
 from receiver.formats.sources import ObservationStream
@@ -32,12 +34,19 @@ def test_a_second_file_from_another_antenna_is_named(short, tmp_path):
     assert "the marker is 'reference2' and was 'reference1'; the position is 141 m away" in warning
 
 
-def test_a_change_of_antenna_height_between_files_is_named(short, tmp_path):
+@pytest.mark.parametrize("is_joined", [False, True])
+def test_a_fixed_antenna_that_its_files_say_was_raised_is_not_used_from_then_on(short, tmp_path, is_joined):
     first = (short / "reference1.obs").read_bytes()
     label = b"ANTENNA: DELTA H/E/N"
     line = next(each for each in first.split(b"\n") if label in each)
     raised = first.replace(line, b"%14.4f%14.4f%14.4f" % (1.5, 0, 0) + b" " * 18 + label)
-    assert "the antenna offset is (1.5, 0.0, 0.0)" in read(halves(first, raised, tmp_path))[1][0]
+    files = halves(first, raised, tmp_path)
+    if is_joined:
+        files[0].write_bytes(b"".join(map(Path.read_bytes, files)))
+        del files[1]
+    block, warnings = read(files)
+    assert (len(block), len(read(files, is_fixed=False)[0])) == (30, 61)
+    assert "from 2026-03-02 12:00:30, ANTENNA: DELTA H/E/N puts the antenna 1.50 m from" in warnings[-1]
 
 
 def epochs_of(station, seconds):

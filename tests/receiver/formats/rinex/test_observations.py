@@ -1,6 +1,7 @@
 import bz2
 import gzip
 import io
+import re
 import zipfile
 
 import hatanaka
@@ -114,6 +115,32 @@ def test_a_wild_epoch_at_the_join_of_two_files_costs_only_itself(text, read, pla
     block, (warning,) = read(b"> ".join([header, *epochs[:30]]), b"> ".join([header, *epochs[30:]]))
     assert len(block) == 60
     assert minute.decode().replace(" ", ":") in warning
+
+
+@pytest.mark.parametrize(("lost", "between"), [(0, b"\xef\xbb\xbf"), (0, b"\x1a"), (1, b""), (300, b""), (-20, b"")])
+def test_the_second_header_of_joined_files_is_read_whatever_ends_the_first(text, read, lost, between):
+    """The second file has its codes and carriers the other way round, so its header must not be missed."""
+    header, *epochs = text.split(b"> ")
+    first = b"> ".join([header, *epochs[:31]])[: len(b"> ".join([header, *epochs[:30]])) - lost]
+    swapped = [re.sub(rb"(?m)^([GE]\d\d)(.{16})(.{16})", rb"\1\3\2", epoch) for epoch in epochs[30:]]
+    block, _ = read(first + between + b"> ".join([header.replace(b"C1C L1C", b"L1C C1C"), *swapped]))
+    assert_same_observations(block.select(slice(-31, None)), read(text)[0].select(slice(30, None)))
+    assert len(block) == 61
+
+
+def test_a_file_with_no_epoch_among_good_ones_is_passed_over(text, read):
+    block, warnings = read(b"", text[: text.index(b"> 2026")], text)
+    assert (len(block), [each.endswith("passed over") for each in warnings]) == (61, [True, True])
+
+
+def test_a_header_that_counts_more_types_than_it_lists_gets_a_warning(text, read):
+    assert "observation types but lists" in read(text.replace(b"C1C L1C", b"L1C    ", 1))[1][0]
+
+
+@pytest.mark.parametrize(("system", "later_s"), [(b"C", 14), (b"M", 0)])
+def test_with_no_time_system_a_file_of_beidou_alone_is_in_beidou_time(text, read, system, later_s):
+    unstated = re.sub(rb"GPS(?= +TIME OF FIRST)", b"   ", text[:40] + system + text[41:])
+    assert read(unstated)[0].time_ns[0] - read(text)[0].time_ns[0] == later_s * SECOND_NS
 
 
 def test_damage_late_in_a_hatanaka_file_leaves_the_epochs_before_it(text, read):
