@@ -1,6 +1,7 @@
 """A runway's typed threshold against the station that serves it. The ground and the aircraft both make this check."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from gnss_models.setting import setting
 _USUAL_ANTENNA_HEIGHT_M = 3.0  # over the runway
 _RULE = "It must be in metres above the ellipsoid, not above sea level."
 _TELLING_M = 20.0  # a smaller slip cannot be told from a mast or a slope
+_AIRFIELD_SLOPE, _AIRFIELD_M = 0.005, 2000.0  # how much a large airfield may slope, and over how far
 
 
 @dataclass(frozen=True)
@@ -55,16 +57,33 @@ def distance_fault(name: str, path: ApproachPath, station_m: FloatArray, setting
     )
 
 
-def _height_slips(typed_m: float, geoid_m: float) -> list[tuple[float, float, str]]:
-    """For each slip: how much too high it would make this height, the least size that is telling, and a question."""
+class _Slip(NamedTuple):
+    excess_m: float  # how much too high it would make the typed height
+    question: str
+    least_m: float = _TELLING_M  # the smallest excess that is telling
+    slack_m: float = 0.0  # how much worse than usual it may fit
+
+
+def _height_slips(typed_m: float, geoid_m: float, distance_m: float) -> list[_Slip]:
     geoid = f"the geoid's height here is {geoid_m:.0f} m, so"
+    in_feet_m = typed_m * (1 - FOOT_M)
     return [
-        (typed_m * (1 - FOOT_M), _TELLING_M, f"is its height in feet? {_RULE}"),
-        (2 * typed_m, _TELLING_M, f"is the sign of its height wrong? {_RULE}"),
-        (geoid_m, _TELLING_M, f"{geoid} was the geoid added to a height that was not above sea level?"),
-        (-2 * geoid_m, 2 * _TELLING_M, f"{geoid} was the geoid added with the wrong sign to a height above sea level?"),
-        # This slip is by far the most common, so it is suspected on less evidence.
-        (-geoid_m, _TELLING_M / 2, f"{geoid} is its height above sea level? It must be above the ellipsoid."),
+        _Slip(in_feet_m, f"is its height in feet? {_RULE}"),
+        _Slip(2 * typed_m, f"is the sign of its height wrong? {_RULE}"),
+        _Slip(geoid_m, f"{geoid} was the geoid added to a height that was not above sea level?"),
+        _Slip(
+            -2 * geoid_m,
+            f"{geoid} was the geoid added with the wrong sign to a height above sea level?",
+            2 * _TELLING_M,
+        ),
+        _Slip(in_feet_m - geoid_m, f"{geoid} is its height a chart's elevation, in feet above sea level? {_RULE}"),
+        # This slip is by far the most common, so it is suspected on less evidence, and on a sloping airfield too.
+        _Slip(
+            -geoid_m,
+            f"{geoid} is its height above sea level? It must be above the ellipsoid.",
+            least_m=_TELLING_M / 2,
+            slack_m=_AIRFIELD_SLOPE * min(distance_m, _AIRFIELD_M),
+        ),
     ]
 
 
@@ -72,15 +91,17 @@ def _threshold_doubt(path: ApproachPath, station_m: FloatArray, settings: Runway
     from gnss_models.geoid import geoid_height_m  # its table is large, and only a run with an approach needs it
 
     rise_m = path.ltp_height_m - float(geodetic_from_ecef(station_m)[2])
+    distance_m = float(norm(path.ltp_m - station_m))
     geoid_m = geoid_height_m(path.ltp_lat_deg, path.ltp_lon_deg)
     advice = None
-    if abs(rise_m) > settings.max_rise_m + settings.max_slope * float(norm(path.ltp_m - station_m)):
+    if abs(rise_m) > settings.max_rise_m + settings.max_slope * distance_m:
         advice = f"is its height in feet, or mistyped? {_RULE}"
-    best_miss_m = settings.geoid_tolerance_m
-    for excess_m, least_m, question in _height_slips(path.ltp_height_m, geoid_m):
-        miss_m = abs(rise_m + _USUAL_ANTENNA_HEIGHT_M - excess_m)
-        if abs(excess_m) >= least_m and miss_m < min(best_miss_m, abs(excess_m) / 2):
-            advice, best_miss_m = question, miss_m
+    best_miss_m = np.inf
+    for slip in _height_slips(path.ltp_height_m, geoid_m, distance_m) if settings.geoid_tolerance_m else []:
+        miss_m = abs(rise_m + _USUAL_ANTENNA_HEIGHT_M - slip.excess_m)
+        fits = miss_m < min(settings.geoid_tolerance_m + slip.slack_m, abs(slip.excess_m) / 2)
+        if fits and abs(slip.excess_m) >= slip.least_m and miss_m - slip.slack_m < best_miss_m:
+            advice, best_miss_m = slip.question, miss_m - slip.slack_m
     side = "above" if rise_m > 0 else "below"
     return advice and f"its threshold is {abs(rise_m):.0f} m {side} the antennas: {advice}"
 

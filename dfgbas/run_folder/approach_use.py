@@ -5,9 +5,9 @@ import numpy as np
 from airborne.solutions import Solutions
 from gnss_models.arrays import BoolArray, FloatArray
 
-# A generous funnel about the extended centre line.
-_FUNNEL_LENGTH_M, _FUNNEL_HALF_WIDTH_M, _FUNNEL_SPREAD = 30_000.0, 150.0, 0.05
-_ALIGNED = np.cos(np.radians(30))
+# Any real approach comes this close to the extended centre line, and to its direction, at some time.
+_FUNNEL_LENGTH_M, _FUNNEL_HALF_WIDTH_M, _FUNNEL_SPREAD = 30_000.0, 100.0, 0.02
+_ALIGNED = np.cos(np.radians(8))
 _LEAST_SPEED_M_S = 2.0
 
 
@@ -50,5 +50,5 @@ class ApproachUse:
             ]
         return [
             f"the flight never flies approach {self._name}: it never heads for the threshold along the centre line, "
-            f"and comes no nearer than {self._nearest_m / 1000:,.1f} km. If it should, check the runway's place"
+            f"and comes no nearer than {self._nearest_m / 1000:,.1f} km. If it should, check both ends of the runway"
         ]

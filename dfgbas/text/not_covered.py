@@ -35,7 +35,9 @@ def _survey_gap(station: Table) -> str:
     if not unseen_m:
         return "a survey error of any size, as the survey is not checked"
     horizontal_m, vertical_m = (math.ceil(max(axis)) for axis in zip(*unseen_m, strict=True))
-    return f"a survey error of up to {vertical_m} m in height or {horizontal_m} m sideways"
+    gap = f"a survey error of up to {vertical_m} m in height or {horizontal_m} m sideways"
+    is_on_l1 = any(each.get("frequencies") == 1 for each in in_use)
+    return gap + ", and more under a strong ionosphere, as it is checked on one frequency" * is_on_l1
 
 
 def of_the_station(station: Table | None) -> list[str]:

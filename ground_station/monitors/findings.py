@@ -67,7 +67,16 @@ class Findings:
                 texts.append(
                     f"{name}: epochs passed over, as their time tags do not fit their ranges: {screen.passed_over:,}"
                 )
-        return texts + self._tied_baseline_warnings() + self._gradient_warnings()
+        return texts + self._wide_bound_warnings() + self._tied_baseline_warnings() + self._gradient_warnings()
+
+    def _wide_bound_warnings(self) -> list[str]:
+        """An antenna that is in use only because one frequency gets the wider bound."""
+        estimates = (antenna.survey.estimate if antenna.survey else None for antenna in self._antennas)
+        return [
+            f"{name} is in use, but check its survey: {self._explain_survey(number, estimate, Exclusion.SURVEY)}"
+            for number, (name, estimate) in enumerate(zip(self._names, estimates, strict=True))
+            if estimate and estimate.is_on_l1 and estimate.needs_wide_bound and not self._site.reasons[number]
+        ]
 
     def _tied_baseline_warnings(self) -> list[str]:
         """A baseline that differs while other baselines keep both of its receivers in use."""
@@ -172,6 +181,7 @@ class Findings:
                 "limit_m": _rounded(survey.limit_m(estimate), 1),
                 "unseen_m": _rounded(survey.unseen_m(estimate), 1),
                 "measured_s": round(estimate.measured_s),
+                "frequencies": 1 if estimate.is_on_l1 else 2,
             }
         return figures
 

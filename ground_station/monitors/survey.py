@@ -34,6 +34,7 @@ class SurveyEstimate:
     offset_m: FloatArray  # the measured position less the typed one: east, north and up
     sigma_m: FloatArray  # a pair
     bound_m: FloatArray  # a pair
+    narrow_bound_m: FloatArray  # the pair that two frequencies get
     is_on_l1: bool
     measured_s: float
 
@@ -45,6 +46,10 @@ class SurveyEstimate:
     def is_vague(self) -> bool:
         """Whether noise alone could carry it from zero to a bound."""
         return bool((_CONFIRMING_SIGMAS * self.sigma_m > self.bound_m).any())
+
+    @property
+    def needs_wide_bound(self) -> bool:
+        return bool((self.size_m > self.narrow_bound_m).any())
 
     @property
     def may_be_a_storm(self) -> bool:
@@ -64,7 +69,8 @@ class _FadingMean:
         self._time_constant_s = settings.time_constant_s
         self._is_on_l1 = is_on_l1
         factor = settings.single_frequency_factor if is_on_l1 else 1.0
-        self._bound_m = factor * np.array([settings.horizontal_m, settings.vertical_m])
+        self._narrow_bound_m = np.array([settings.horizontal_m, settings.vertical_m])
+        self._bound_m = factor * self._narrow_bound_m
         self._measured_s = 0.0
         self._remembered_s = 0.0
         self._weight = np.zeros(3)
@@ -82,7 +88,9 @@ class _FadingMean:
         independent_samples = 1 + self._remembered_s / _INDEPENDENT_S
         sigma_m = _horizontal_and_vertical(np.sqrt(self._remembered_s / self._weight / independent_samples))
         mean_m = self._weighted_m / self._weight
-        self.estimate = SurveyEstimate(mean_m, sigma_m, self._bound_m, self._is_on_l1, self._measured_s)
+        self.estimate = SurveyEstimate(
+            mean_m, sigma_m, self._bound_m, self._narrow_bound_m, self._is_on_l1, self._measured_s
+        )
         return self.estimate
 
 
@@ -162,12 +170,12 @@ class SurveyMonitor:
         return share_of_limit > 1 and not estimate.may_be_a_storm
 
     def _confirms(self, estimate: SurveyEstimate) -> bool:
-        """The wider bound of L1 must not let in an antenna that two bands have failed, or are about to."""
+        """The wider bound of L1 must not let in an antenna that has failed, or that two bands are about to fail."""
         if estimate.is_on_l1:
-            if self.reason == Exclusion.SURVEY and self._has_failed_on_two_bands:
+            has_failed = self.reason == Exclusion.SURVEY
+            if has_failed and self._has_failed_on_two_bands:
                 return False
-            narrow_m = estimate.bound_m / self._settings.single_frequency_factor
-            if estimate.measured_s < _SECOND_BAND_WAIT_S and (estimate.size_m > narrow_m).any():
+            if (has_failed or estimate.measured_s < _SECOND_BAND_WAIT_S) and estimate.needs_wide_bound:
                 return False
         return estimate.is_confirmed
 

@@ -74,6 +74,18 @@ def test_antennas_at_a_usual_height_raise_no_doubt_anywhere(lat_deg, lon_deg, an
     assert height_doubt("A", path, station_m, RunwayCheckSettings()) is None
 
 
+@pytest.mark.parametrize(
+    ("place", "typed_m"),
+    [((51.505, 0.045, 54), 19), ((41.29, 2.07, 58), 20), ((50.03, 8.57, 161), 98), ((50.03, 8.57, 161), 122)],
+    ids=["London City in feet", "Barcelona in feet", "Frankfurt, 12 m downhill", "Frankfurt, 12 m uphill"],
+)
+def test_a_charts_elevation_is_doubted_in_feet_and_on_a_slope(place, typed_m):
+    lat_deg, lon_deg, antenna_height_m = place
+    path = ApproachPath(lat_deg, lon_deg, typed_m, lat_deg + 0.02, lon_deg, 15, 3, 105)
+    station_m = ecef_from_degrees(lat_deg + 0.01, lon_deg, antenna_height_m)
+    assert "above sea level?" in height_doubt("A", path, station_m, RunwayCheckSettings())
+
+
 @pytest.mark.parametrize("mode", ["sfcs", "carrier"])
 @pytest.mark.parametrize(
     ("change", "alert"),
@@ -100,4 +112,6 @@ def test_a_flight_that_never_flies_the_approach_or_flies_it_backwards_is_warned_
     assert replay(lambda _: {})["warnings"] == []
     assert "only flown backwards" in replay(reversed_ends)["warnings"][0]
     assert "never flies approach SIM" in replay(both_ends("lat_deg", lambda lat_deg: lat_deg + 0.05))["warnings"][0]
+    turned = replay(lambda approach: {"fpap_lat_deg": approach["fpap_lat_deg"] + 0.01})
+    assert "never flies approach SIM" in turned["warnings"][0]
     assert "threshold that is mistyped" in " ".join(json.loads((tmp_path / "summary.json").read_text())["not_covered"])

@@ -6,8 +6,13 @@ import numpy as np
 import pytest
 
 from airborne.alerts import Alert
+from dfgbas.text.not_covered import of_the_station
 from gnss_models.frames import FOOT_M, ecef_from_geodetic, geodetic_from_ecef
 from gnss_models.gps_time import SECOND_NS
+from ground_station.monitors.survey import SurveyMonitor
+from ground_station.settings import SurveySettings
+from receiver.exclusions import Exclusion
+from receiver.tracking.standalone import StandaloneFixes
 from tests.support import on_l1_alone, raised, world
 
 
@@ -100,6 +105,20 @@ def test_one_frequency_has_a_wider_bound(up_m, is_used):
     antenna = station.findings.figures(None)["antennas"]["reference 1"]
     assert (antenna["exclusion"] is None) == is_used
     assert 22 < antenna["unseen_m"][1] < 45
+    assert ("is in use, but check its survey" in station.findings.warnings()[0]) == is_used
+    assert "more under a strong ionosphere" in of_the_station(station.findings.figures(None))[0]
+
+
+@pytest.mark.parametrize(("later_m", "reason"), [(15, Exclusion.SURVEY), (5, Exclusion.NONE)])
+def test_an_antenna_that_failed_on_one_frequency_returns_only_within_the_narrow_bound(later_m, reason):
+    """The ionosphere of a later hour may hide a part of a real error."""
+    antenna_m = ecef_from_geodetic(0.0, 0.0, 0.0)
+    monitor = SurveyMonitor(antenna_m, SurveySettings(time_constant_s=600), readmission_s=200)
+    minutes = np.arange(120)
+    position_m = antenna_m + np.outer(np.where(minutes < 20, 40, later_m), [1, 0, 0])
+    fixes = StandaloneFixes(position_m, np.ones((120, 3)), np.full(120, 3), np.zeros(120, dtype=bool))
+    standing = monitor.judge(minutes * 60 * SECOND_NS, np.zeros(120, dtype=bool), minutes, fixes)
+    assert standing.reason[[19, -1]].tolist() == [Exclusion.SURVEY, reason]
 
 
 @pytest.mark.parametrize("error_m", [10, 60, 3000])
@@ -119,4 +138,4 @@ def test_the_bound_tightens_as_data_comes_in():
 
 def test_a_setting_turns_it_off():
     sim = world(duration_s=60).mistyped(range(4), up=-18)
-    assert sim.run(survey={"enabled": False}).misleading > 50
+    assert sim.run(survey={"enabled": False}, runway_check={"confirmed": ["SIM"]}).misleading > 50
