@@ -64,7 +64,7 @@ class _Slip(NamedTuple):
     slack_m: float = 0.0  # how much worse than usual it may fit
 
 
-def _height_slips(typed_m: float, geoid_m: float, distance_m: float) -> list[_Slip]:
+def _height_slips(typed_m: float, geoid_m: float, slope_m: float) -> list[_Slip]:
     geoid = f"the geoid's height here is {geoid_m:.0f} m, so"
     in_feet_m = typed_m * (1 - FOOT_M)
     return [
@@ -76,13 +76,17 @@ def _height_slips(typed_m: float, geoid_m: float, distance_m: float) -> list[_Sl
             f"{geoid} was the geoid added with the wrong sign to a height above sea level?",
             2 * _TELLING_M,
         ),
-        _Slip(in_feet_m - geoid_m, f"{geoid} is its height a chart's elevation, in feet above sea level? {_RULE}"),
+        _Slip(
+            in_feet_m - geoid_m,
+            f"{geoid} is its height a chart's elevation, in feet above sea level? {_RULE}",
+            least_m=1.5 * _TELLING_M,
+        ),
         # This slip is by far the most common, so it is suspected on less evidence, and on a sloping airfield too.
         _Slip(
             -geoid_m,
             f"{geoid} is its height above sea level? It must be above the ellipsoid.",
             least_m=_TELLING_M / 2,
-            slack_m=_AIRFIELD_SLOPE * min(distance_m, _AIRFIELD_M),
+            slack_m=slope_m,
         ),
     ]
 
@@ -97,7 +101,9 @@ def _threshold_doubt(path: ApproachPath, station_m: FloatArray, settings: Runway
     if abs(rise_m) > settings.max_rise_m + settings.max_slope * distance_m:
         advice = f"is its height in feet, or mistyped? {_RULE}"
     best_miss_m = np.inf
-    for slip in _height_slips(path.ltp_height_m, geoid_m, distance_m) if settings.geoid_tolerance_m else []:
+    # A slope may hide a part of a slip. That is allowed for only where the rise is too large to be all slope.
+    slope_m = _AIRFIELD_SLOPE * min(distance_m, _AIRFIELD_M) * (abs(rise_m) > 1.5 * _TELLING_M)
+    for slip in _height_slips(path.ltp_height_m, geoid_m, slope_m) if settings.geoid_tolerance_m else []:
         miss_m = abs(rise_m + _USUAL_ANTENNA_HEIGHT_M - slip.excess_m)
         fits = miss_m < min(settings.geoid_tolerance_m + slip.slack_m, abs(slip.excess_m) / 2)
         if fits and abs(slip.excess_m) >= slip.least_m and miss_m - slip.slack_m < best_miss_m:

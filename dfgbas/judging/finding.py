@@ -20,6 +20,7 @@ _ALIGNED = np.cos(np.radians(30))
 _LONGEST_BREAK_S = 120.0  # of the data, or out of the funnel; no circuit is so quick
 _LEAST_DESCENT_M, _HIGHEST_END_M = 20.0, 500.0
 _IN_THE_AIR_M = 12.0  # higher than the antenna of an aircraft that lines up before the threshold
+_NEARLY_DOWN_M = 60.0  # from higher up, a final has room to show its descent
 _CLIMB_AWAY_M, _CLIMB_AWAY_S = 10.0, 60.0
 
 
@@ -65,7 +66,12 @@ def _inbound(path: ApproachPath, where_m: FloatArray) -> IntArray:
 def _passes(path: ApproachPath, where_m: FloatArray, elapsed_s: FloatArray) -> list[IntArray]:
     """The inbound epochs of each pass through the funnel."""
     inbound = _inbound(path, where_m)
-    is_new = (np.diff(elapsed_s[inbound]) > _LONGEST_BREAK_S) | (np.diff(where_m[inbound, 0]) > _HALF_WIDTH_M)
+    if len(inbound) < 2:
+        return []
+    step_s, closer_m = np.diff(elapsed_s[inbound]), -np.diff(where_m[inbound, 0])
+    speed_m_s = max(float(np.median(closer_m / np.maximum(step_s, 1e-3))), 1.0)
+    # Only the time that a gap did not spend on the way in could have gone on a circuit.
+    is_new = (step_s - closer_m / speed_m_s > _LONGEST_BREAK_S) | (closer_m < -_HALF_WIDTH_M)
     passes = np.split(inbound, np.flatnonzero(is_new) + 1)
     return [epochs for epochs in passes if len(epochs) >= 3 and elapsed_s[epochs[-1]] > elapsed_s[epochs[0]]]
 
@@ -110,7 +116,9 @@ def _finals_to(runway: Runway, run: Run) -> list[Final]:
     for epochs in _passes(runway.path, runway.where_m, elapsed_s):
         # A gap may hide nearly all of the descent, at either end.
         is_cut_early = is_cut_after[epochs[-1]] and up_m[epochs].min() > _LEAST_DESCENT_M
-        resumes_late = epochs[0] > 0 and is_cut_after[epochs[0] - 1] and up_m[epochs[0]] > _IN_THE_AIR_M
+        resumes_late = (
+            epochs[0] > 0 and is_cut_after[epochs[0] - 1] and _IN_THE_AIR_M < up_m[epochs[0]] < _NEARLY_DOWN_M
+        )
         if _descends(up_m[epochs]) or is_cut_early or resumes_late:
             finals.append(Final(runway, int(epochs[0]), *_end_of(runway, elapsed_s, is_cut_after, epochs)))
     return finals

@@ -103,7 +103,9 @@ class Diagnosis:
         return self._trial.raim.frequencies == 2 if mode == "raim" else mode not in ("sfcs", "gast-d")
 
     def _lost_signals(self) -> list[str]:
-        losses = (tracked.losses(self._needs_two_bands) for tracked in self._tracked)
+        losses = (
+            tracked.losses(self._trial.receiver.constellations, self._needs_two_bands) for tracked in self._tracked
+        )
         by_stream = zip(self._streams, losses, strict=True)
         return [f"{stream.name} has {', and '.join(lost)}" for stream, lost in by_stream if lost]
 

@@ -1,5 +1,7 @@
 """In how many of a receiver's epochs each constellation and each band was tracked."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from gnss_models.constellations import ALL_NAMES, constellation_of
@@ -35,10 +37,12 @@ class TrackedSignals:
     def has_second(self) -> bool:
         return bool(self._epochs_with[_SECOND].any())
 
-    def losses(self, needs_second: bool) -> list[str]:
+    def losses(self, constellations: Collection[str], needs_second: bool) -> list[str]:
         """A phrase for each constellation or second frequency that was well tracked, but for only part of the time."""
         found = []
         for name, (first, second), most in zip(ALL_NAMES, self._epochs_with.T, self._most_satellites.T, strict=True):
+            if name not in constellations:
+                continue
             if most[_FIRST] >= _WELL_TRACKED and first < _MOSTLY * self._epochs:
                 found.append(f"{name} in only {first / self._epochs:.0%} of its epochs")
             if needs_second and most[_SECOND] >= _WELL_TRACKED and second < _MOSTLY * first:

@@ -5,7 +5,7 @@ import numpy as np
 from airborne.solutions import Solutions
 from gnss_models.arrays import BoolArray, FloatArray
 
-# Any real approach comes this close to the extended centre line, and to its direction, at some time.
+# An aircraft that follows the guidance comes this close to the extended centre line, and to its direction.
 _FUNNEL_LENGTH_M, _FUNNEL_HALF_WIDTH_M, _FUNNEL_SPREAD = 30_000.0, 100.0, 0.02
 _ALIGNED = np.cos(np.radians(8))
 _LEAST_SPEED_M_S = 2.0

@@ -28,13 +28,21 @@ _STATUS_TITLES = {"q", "quality", "fix", "fixtype", "fixquality", "status", "pos
 _UTC_WORDS = {"z", "zulu", "gmt"}
 
 
+def _is_capital_h(title: str) -> bool:
+    """Beside `h`, which is above the ellipsoid, geodesists write `H` for the height above sea level."""
+    return bare(title) == "h" and "H" in title
+
+
 def _heights(titles: Sequence[str], settings: TruthSettings) -> list[str]:
-    """The titles of heights, the likeliest first. Of `H` and `h`, the small one is the ellipsoid's by custom."""
+    """The titles of heights, the likeliest first."""
     order: list[Datum] = ["ellipsoid", "plain", "sea_level", "either"]
     if settings.heights:
         order = [settings.heights, "plain", "either", *order]
-    usable = [title for title in titles if is_height(title) and datum(title) != "ground"]
-    return sorted(usable, key=lambda title: (order.index(datum(title)), title == "H"))
+    elif "height_m" in titles:  # our own name
+        return ["height_m"]
+    usable = [title for title in titles if is_height(title) and datum(title) != "other"]
+    # An elevation may be the terrain's.
+    return sorted(usable, key=lambda each: (order.index(datum(each)), "elevation" in bare(each), _is_capital_h(each)))
 
 
 def _usual_titles(quantity: str, titles: Sequence[str], settings: TruthSettings) -> list[str]:
@@ -50,8 +58,10 @@ def _places(titles: Sequence[str], settings: TruthSettings) -> dict[str, list[in
     places = {}
     for quantity, mapped in asdict(settings.columns).items():
         wanted = mapped or next(iter(_usual_titles(quantity, titles, settings)), None)
-        exact = [place for place, title in enumerate(titles) if title == wanted]
-        if found := exact or [place for place, title in enumerate(titles) if wanted and words(title) == words(wanted)]:
+        found = [place for place, title in enumerate(titles) if wanted and words(title) == words(wanted)]
+        if wanted and wanted in titles and bare(wanted) == "h":
+            found = [place for place in found if _is_capital_h(titles[place]) == _is_capital_h(wanted)]
+        if found:
             places[quantity] = found
     return places
 
@@ -113,11 +123,11 @@ def _time_system(quantities: Sequence[str], titles: Sequence[str]) -> str | None
 def _is_above_sea(path: Path, title: str, settings: TruthSettings) -> bool:
     """By the title of the heights. Raises InputError if only a setting can tell, and none does."""
     kind = datum(title)
-    if kind == "ground":
+    if kind == "other":
         raise InputError(f"{path}: the column {title.strip()!a} is above neither the ellipsoid nor sea level")
     is_plain_beside_geoid = kind == "plain" and settings.geoid_height_m is not None
     if not settings.heights and (kind == "either" or is_plain_beside_geoid):
-        question = f"is its {bare(title)[:40]} above the ellipsoid?"
+        question = f"is its {title.strip()[:40]} above the ellipsoid?"
         raise InputError(f'{path}: {question} Set truth.heights = "ellipsoid" or "sea_level"')
     return kind == "sea_level"
 

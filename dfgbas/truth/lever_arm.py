@@ -8,7 +8,7 @@ from gnss_models.gps_time import SECOND_NS
 
 _LEAST_SPEED_M_S = 0.5
 _FLYING_M_S = 25.0  # slower than this, a wind or a helicopter may hold any heading
-_MOST_ROWS_TESTED = 10_000
+_MOST_ROWS_TESTED, _LEAST_FAST_ROWS = 10_000, 20  # one wild position makes two rows look fast
 _REACH_NS = SECOND_NS // 2  # either way, for a track that a truth's own noise does not swing
 
 
@@ -47,10 +47,10 @@ def level_along_track_deg(time_ns: IntArray, position_m: FloatArray) -> FloatArr
 
 
 def heading_off_track_deg(time_ns: IntArray, position_m: FloatArray, heading_deg: FloatArray) -> float:
-    """The angle between heading and track that a quarter of the fast rows pass. Zero if none is fast."""
+    """The angle between heading and track that a quarter of the fast rows pass. Zero if too few are fast."""
     row = np.arange(0, len(time_ns) - 1, len(time_ns) // _MOST_ROWS_TESTED + 1)
     later = np.minimum(np.searchsorted(time_ns, time_ns[row] + 2 * _REACH_NS), len(time_ns) - 1)
     east_m, north_m, _ = in_axes(position_m[later] - position_m[row], enu_axes(position_m[row])).T
     is_fast = np.hypot(east_m, north_m) > _FLYING_M_S * (time_ns[later] - time_ns[row]) / SECOND_NS
     off_deg = (heading_deg[row] - np.degrees(np.arctan2(east_m, north_m)) + 180) % 360 - 180
-    return float(np.percentile(np.abs(off_deg[is_fast]), 75)) if is_fast.any() else 0.0
+    return float(np.percentile(np.abs(off_deg[is_fast]), 75)) if is_fast.sum() >= _LEAST_FAST_ROWS else 0.0

@@ -28,7 +28,7 @@ from gnss_models.errors import InputError
 _UTC = re.compile(r"\bUTC\b", re.IGNORECASE)
 # The time of the export, the leap seconds, or a denial.
 _OTHER_UTC = re.compile(
-    r":\d\d\s*([AP]M)?\s*\(?UTC|UTC[\s-]*(offset|GPS|leap)|(not|GPST?\s*(-|to|minus))\s*UTC", re.IGNORECASE
+    r":\d\d\s*([AP]M\s*)?\(?UTC|UTC[\s-]*(offset|GPS|leap)|(not|GPST?\s*(-|to|minus))\s*UTC", re.IGNORECASE
 )
 _CELL = re.compile(r"[(\[][^)\]]*[)\]]|[^\s(\[]+(?:\s*[(\[][^)\]]*[)\]])?")
 _UNIT_CELL = re.compile(r"[(\[][^)\]]*[)\]]|\S+")
@@ -176,7 +176,9 @@ class _Table:
             )
         if self._status_changes and self._columns.unread_status is not None:
             name = self._names[self._columns.unread_status]
-            self.rows.stated.notes.append(f"every row, whatever its column {name} says; remove rows that are no truth")
+            self.rows.stated.notes.append(
+                f"all its rows, as its column {name} is not read (remove those with a poor fix)"
+            )
         return self.rows
 
     def _drop_cut_row(self) -> None:
@@ -206,11 +208,16 @@ def _titles_over(header: str, row: str) -> list[str]:
 
 
 def _check_alignment(path: Path, titles: Sequence[str], cells: Sequence[str], columns: Columns) -> None:
-    """With fewer cells than titles, any unknown title before a needed one may be only a word of another."""
-    unknown = [titles[place] for place in range(max(*columns.time, *columns.numbers)) if place not in columns.known]
+    """With fewer cells than titles, an unknown title among the needed ones may be only a word of another.
+
+    One that stands before them all shifts the time and the position, which cannot go unnoticed.
+    """
+    needed = [*columns.time, *columns.numbers]
+    first = min(needed) if max(needed) < len(cells) else 0
+    unknown = [titles[place] for place in range(first, max(needed)) if place not in columns.known]
     if len(cells) < len(titles) and unknown:
         raise InputError(
-            f"{path}: the header has {len(titles)} words, but the first row has {len(cells)} cells. Is "
+            f"{path}: the header has {len(titles)} words, but the rows have {len(cells)} cells. Is "
             f"{unknown[0][:40]!a} only part of a title? Join such words with _, or put two spaces between titles"
         )
 
@@ -227,7 +234,7 @@ def read_table(
     columns = find_columns(path, titles, _units(header, titles, unit_row), settings)
     split = _row_splitter(header, first_row, joins_date_and_clock=len(columns.time) == 1)
     if first_row and delimiter_of(header) not in header + first_row:
-        _check_alignment(path, titles, split(first_row), columns)
+        _check_alignment(path, titles, max((split(line) for _, line in body), key=len), columns)
 
     stated = Stated(has_times=bool(columns.time), heights="sea_level" if columns.is_above_sea else "ellipsoid")
     preamble_says_utc = any(_UTC.search(_OTHER_UTC.sub("", line)) for _, line in top[:start])

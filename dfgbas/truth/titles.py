@@ -7,7 +7,8 @@ from typing import Literal
 from gnss_models.frames import FOOT_M
 
 # "plain" is a bare "height", which is usually above the ellipsoid. A bare "altitude" could be either.
-Datum = Literal["ellipsoid", "sea_level", "ground", "plain", "either"]
+# "other" is a height above the ground, or a barometric one.
+Datum = Literal["ellipsoid", "sea_level", "other", "plain", "either"]
 
 _SCALES = dict.fromkeys(("m", "metres", "meters", "deg", "degrees", "s", "sec", "seconds", "weeks"), 1.0)
 _SCALES |= {"ft": FOOT_M, "feet": FOOT_M, "foot": FOOT_M, "usft": 1200 / 3937, "ftus": 1200 / 3937}
@@ -16,13 +17,16 @@ _SCALES |= {"rad": math.degrees(1), "radians": math.degrees(1)}
 _IN_BRACKETS = re.compile(r"(?<=.)[(\[].*")
 _CAPITALISED_UNIT = re.compile(r"(?<=[a-z])(?=(?:Ft|Feet|Rad)\b)")
 
+_SEA_LEVEL = r"a?msl|asl|(?:mean)?sealevel|ortho(?:metric)?|abovegeoid|egm\d*|navd\d*"
+_ELLIPSOID = r"ellipsoid(?:al)?|ellips?|ell|hae|wgs\d*|grs\d*"
+_OTHER = "agl|aboveground|radar|radio|baro(?:metric)?|pressure|relative"
 _DATUMS: dict[Datum, str] = {
-    "ground": "agl|aboveground|radar|radio|baro(?:metric)?|pressure|relative",
-    "sea_level": r"a?msl|asl|(?:mean)?sealevel|ortho(?:metric)?|abovegeoid|egm\d*|navd\d*",
-    "ellipsoid": r"ellipsoid(?:al)?|ellips?|ell|hae|wgs\d*|grs\d*",
-}
-_ALTITUDE, _HEIGHT = "altitude|alt|elevation", "height|hgt|ht|h"
-_QUALIFIER = "|".join([*_DATUMS.values(), "above|the|gps|gnss"])
+    "sea_level": _SEA_LEVEL,
+    "ellipsoid": _ELLIPSOID,
+    "other": _OTHER,
+}  # the first to fit counts
+_ALTITUDE, _HEIGHT = "altitude|alt|elevation", "height|hgt|h"
+_QUALIFIER = f"{_SEA_LEVEL}|{_ELLIPSOID}|above|the|gps|gnss"
 _TITLE_OF_HEIGHT = re.compile(f"(?:{_QUALIFIER})*(?:{_ALTITUDE}|{_HEIGHT}|hae)(?:{_QUALIFIER})*")
 
 

@@ -17,6 +17,7 @@ _MOST_IN_A_ROW = 4
 # An epoch is tested only if its tag breaks the rate, or its codes leave their curves, by so much.
 _IRREGULAR_NS, _IRREGULAR_M = 50_000, 50.0
 _LEAST_ERROR_S = 1e-4
+_JERK_PER_S2 = 1e-7  # bounds a range's third derivative over its rate
 _LEAST_SATELLITES = 5
 _LEAST_RATE_M_S = 50.0  # between two satellites
 _MOST_UNEXPLAINED = 0.1
@@ -48,7 +49,9 @@ def _is_mistimed(block: ObservationBlock) -> bool:
         return False
     error_s = np.median(apart_m[tells] / apart_m_s[tells])
     unexplained_m = np.median(np.abs(_centred(miss_m - error_s * rate_m_s)))
-    return bool(abs(error_s) > _LEAST_ERROR_S and unexplained_m < _MOST_UNEXPLAINED * np.median(np.abs(miss_m)))
+    # With slow data, the parabola's own miss looks like an error of time.
+    least_error_s = _LEAST_ERROR_S + _JERK_PER_S2 * abs(np.prod(time_s[:-1])) / 6
+    return bool(abs(error_s) > least_error_s and unexplained_m < _MOST_UNEXPLAINED * np.median(np.abs(miss_m)))
 
 
 class TimeTagScreen:

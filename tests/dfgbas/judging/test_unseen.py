@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 
 import dfgbas
+from dfgbas.judging.finding import _passes
 from dfgbas.judging.judgement import judge
 from dfgbas.judging.run import load_run
 from dfgbas.judging.unseen import lost_in_flight_s
+from gnss_models.runway import ApproachPath
 from tests.support import read_csv
 
 
@@ -31,6 +33,16 @@ def test_a_short_loss_or_a_cold_start_on_the_ground_hides_no_approach(circuits, 
     _lose_every_position(run, slice(lost_s))
     run.runways[0].where_m[lost_s, 2] = height_m
     assert lost_in_flight_s(run, span) == counted_s
+
+
+@pytest.mark.parametrize(("gap_s", "on_m", "passes"), [(150, 10_500, 1), (400, 10_500, 2), (150, 0, 2)])
+def test_a_long_gap_parts_two_approaches_only_if_a_circuit_fits_into_it(gap_s, on_m, passes):
+    path = ApproachPath(0, 0, 0, 0.03, 0, 15, 3, 105)
+    flown_s = np.arange(80.0)
+    is_after = flown_s >= 40
+    to_go_m = 16_500 - 70 * flown_s - on_m * is_after
+    where_m = np.column_stack([to_go_m, 0 * to_go_m, path.height_on_path_m(to_go_m)])
+    assert len(_passes(path, where_m, flown_s + gap_s * is_after)) == passes
 
 
 def test_an_approach_to_a_ship_with_the_link_down_is_found_and_fails(cli, tmp_path):

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import dfgbas
+from ground_station.monitors.time_tag import TimeTagScreen
 from receiver.formats.sources import ObservationStream, load_navigation
 from sim_hw.playback import receiver_output
 from sim_hw.sbf_output import SbfOutput
@@ -154,3 +155,10 @@ def test_signals_that_a_receiver_loses_on_the_way_are_named(short, tmp_path, pat
     header, *epochs = (short / "reference1.obs").read_bytes().split(b"> ")
     epochs[15:] = [re.sub(pattern, left, each) for each in epochs[15:]]
     assert f"{tmp_path / 'changed.obs'} {told}" in replay_with_reference(short, tmp_path, header, epochs)["warnings"]
+
+
+def test_one_bad_code_in_slow_data_is_not_taken_for_a_wrong_tag():
+    clean = world(duration_s=3000, interval_s=30, airport={"receivers": 1}).references[0]
+    block, screen = clean.copy(), TimeTagScreen()
+    block.code_m[:, ::5, np.nanargmax(block.cn0_db_hz[0, 50])] += 100
+    assert len(screen.process(block)) == len(clean)

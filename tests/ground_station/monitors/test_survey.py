@@ -138,4 +138,4 @@ def test_the_bound_tightens_as_data_comes_in():
 
 def test_a_setting_turns_it_off():
     sim = world(duration_s=60).mistyped(range(4), up=-18)
-    assert sim.run(survey={"enabled": False}, runway_check={"confirmed": ["SIM"]}).misleading > 50
+    assert sim.run(survey={"enabled": False}).misleading > 50
