@@ -42,6 +42,7 @@ class Alert(IntFlag):
     DOUBTFUL_RANGES = 131072
     NO_IONOSPHERE_LEVEL = 262144
     HOLD_OFF = 524288
+    STATION_DATA_CHANGED = 1048576
 
 
 # These depend on which approach is selected, as do those of the levels.
@@ -67,16 +68,18 @@ def judge(
     is_healthy = station is None or station.healthy
     is_stale = ~(link_age_s <= settings.max_correction_age_s)
     # A silent link is one alert, so the station data count as lapsed only while corrections still come.
-    has_lapsed = ~is_stale & (stretch.station_data_age_s > settings.max_station_data_age_s + link_age_s)
+    lapse_s = np.where(is_stale, np.inf, settings.max_station_data_age_s + link_age_s)
+    is_withdrawn = (approach is not None) & (stretch.approach_age_s > lapse_s)
     is_forbidden = approach is not None and None in (approach.fasval_m, approach.faslal_m)
     has_too_few = fix.spare_satellites < settings.min_spare_satellites
     tests: dict[Alert, BoolArray | bool] = {
-        Alert.NO_STATION_DATA: has_lapsed | (not service.is_known),
+        Alert.NO_STATION_DATA: (stretch.station_data_age_s > lapse_s) | (not service.is_known),
+        Alert.STATION_DATA_CHANGED: stretch.contradiction_age_s < settings.changed_data_wait_s,
         Alert.UNHEALTHY_STATION: not is_healthy,
         Alert.STALE_CORRECTIONS: is_stale,
         Alert.TOO_FEW_SATELLITES: has_too_few & ~is_stale & service.is_known & is_healthy,
         Alert.OUT_OF_RANGE: station is not None and fix.solved & ~(fix.distance_m <= station.max_distance_m),
-        Alert.APPROACH_UNAVAILABLE: is_forbidden or (approach is None and settings.approach is not None),
+        Alert.APPROACH_UNAVAILABLE: is_withdrawn | is_forbidden | (approach is None and settings.approach is not None),
     }
     return as_flags(tests, len(is_stale)) | judge_solution(fix, guidance)
 

@@ -49,6 +49,12 @@ class Navigator(Protocol):
         """Solve the epochs that were last prepared."""
 
 
+_CHANGED_DATA = (
+    "the broadcast changed the place of the station or of the approach. If the ground was not started again "
+    "with new settings, two stations may be sending under one name"
+)
+
+
 @dataclass(frozen=True)
 class EpochDelay:
     """How late each live epoch came, and the most that is allowed."""
@@ -203,6 +209,7 @@ class Airborne:
         causes = {
             Alert.RUNWAY_TOO_FAR: self._runway.distance_fault,
             Alert.RUNWAY_HEIGHT_UNCONFIRMED: self._runway.height_doubt,
+            Alert.STATION_DATA_CHANGED: _CHANGED_DATA,
             Alert.TIME_TAG_ERROR: time_tag_warning(navigated.chosen.fix.time_tag_error_s),
         }
         for alert, text in causes.items():

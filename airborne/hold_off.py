@@ -19,7 +19,8 @@ class _Latest:
         self.time_ns = NEVER_NS
 
     def __call__(self, holds: BoolArray, time_ns: IntArray) -> IntArray:
-        latest_ns = np.maximum.accumulate(np.where(holds, time_ns, self.time_ns))
+        # After a stall, queued epochs are older than the watchdog's alert.
+        latest_ns = np.maximum.accumulate(np.where(holds, np.maximum(time_ns, self.time_ns), self.time_ns))
         self.time_ns = int(latest_ns[-1])
         return latest_ns
 

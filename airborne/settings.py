@@ -23,7 +23,10 @@ class AirborneSettings:
     max_correction_age_s: float = setting(3.5, "Older corrections are not used", "Annex 10, CAT I", 0.1, 590)
     max_correction_lead_s: float = setting(5.0, "A message dated further ahead is refused", "Ours", 0, 60)
     max_station_data_age_s: float = setting(
-        60.0, "How much older than the corrections the last Type 2 may be", "Ours", 1, 3600
+        60.0, "How much older than the corrections the last Type 2, and the selected approach, may be", "Ours", 1, 3600
+    )
+    changed_data_wait_s: float = setting(
+        20.0, "How long there is no guidance after the broadcast moves the station or the runway", "Ours", 0, 3600
     )
     correction_rate_sigma_m_s: float = setting(
         0.01, "Sigma added to a range for each second of its correction's age", "Ours", 0, 10

@@ -52,14 +52,36 @@ class StationOffer:
     def path(self) -> ApproachPath | None:
         return None if self.approach is None else self.approach.path
 
+    def contradicts(self, earlier: "StationOffer") -> bool:
+        """Whether the station or the runway is no longer where it was."""
+        has_moved = self.station and earlier.station and (self.station.point_m != earlier.station.point_m).any()
+        return bool(has_moved) or (earlier.path is not None and self.path != earlier.path)
+
 
 @dataclass(frozen=True)
 class Stretch:
-    """Consecutive epochs under one Service."""
+    """Consecutive epochs under one StationOffer, with the time since each of three things last happened."""
 
     epochs: slice
     service: StationOffer
     station_data_age_s: FloatArray
+    approach_age_s: FloatArray  # since the selected approach was last broadcast
+    contradiction_age_s: FloatArray
+
+
+class _Occurrences:
+    """The times at which something happens, as far as later epochs still need them."""
+
+    def __init__(self) -> None:
+        self._times_ns = [NEVER_NS]
+
+    def add(self, time_ns: int) -> None:
+        self._times_ns.append(time_ns)
+
+    def age_s(self, time_ns: IntArray) -> FloatArray:
+        """The time since the latest one, at each of these epochs. None may have been added from after the last."""
+        times_ns, self._times_ns = np.array(self._times_ns), self._times_ns[-1:]
+        return (time_ns - times_ns[np.searchsorted(times_ns, time_ns, side="right") - 1]) / SECOND_NS
 
 
 class Inbox:
@@ -77,7 +99,9 @@ class Inbox:
         self._standard: dict[Smoothing, CorrectionStream] = {}
         self._raw: RawStream | None = None
         self._pending = TimedBlocks.empty()
-        self._service, self._station_heard_ns = StationOffer(needs_anomalies), NEVER_NS
+        self.service = StationOffer(needs_anomalies)
+        self._heard = {name: _Occurrences() for name in ("station", "approach")}
+        self._contradictions = _Occurrences()
 
     def listen_for_corrections(self, smoothings: Sequence[Smoothing]) -> None:
         for smoothing in smoothings:
@@ -97,7 +121,7 @@ class Inbox:
             return []
         due, self._pending = self._pending.split_after(int(time_ns[-1]))
         if not due.blocks:
-            return [Stretch(slice(None), self._service, (time_ns - self._station_heard_ns) / SECOND_NS)]
+            return self._stretches({0: self.service}, time_ns)
         opened = self._open_blocks(due.blocks, due.time_ns, self._station_code)
         self.refused.update(opened.refused)
         if self._raw is None:
@@ -147,25 +171,34 @@ class Inbox:
     def _follow_service(self, opened: OpenedBlocks, time_ns: IntArray) -> list[Stretch]:
         """Cut these epochs wherever the station's offer changes."""
         types, arrival_ns = opened.types, opened.arrival_ns
-        services, heard_ns = {0: self._service}, [self._station_heard_ns]
+        services = {0: self.service}
         is_offer = (types == tables.TYPE_STATION) | (types == tables.TYPE_APPROACH)
-        is_offer |= (types == tables.TYPE_ANOMALIES) & self._service.needs_anomalies
+        is_offer |= (types == tables.TYPE_ANOMALIES) & self.service.needs_anomalies
         for index, message_type in zip(np.flatnonzero(is_offer).tolist(), types[is_offer].tolist(), strict=True):
             try:
                 name, value = self._offered(message_type, opened.frames.body(index))
             except MessageError:
                 self.refused["malformed"] += 1
                 continue
-            if message_type == tables.TYPE_STATION:
-                heard_ns.append(int(arrival_ns[index]))
-            known = getattr(self._service, name)
+            if value is None:
+                continue
+            heard_ns, known = int(arrival_ns[index]), getattr(self.service, name)
+            if name in self._heard:
+                self._heard[name].add(heard_ns)
             if value is not known and value != known:
-                self._service = replace(self._service, **{name: value})
-                services[int(np.searchsorted(time_ns, arrival_ns[index]))] = self._service
-        self._station_heard_ns = heard_ns[-1]
-        age_s = (time_ns - np.array(heard_ns)[np.searchsorted(heard_ns, time_ns, side="right") - 1]) / SECOND_NS
-        cuts = pairwise([*services, len(time_ns)])
-        return [Stretch(slice(start, end), services[start], age_s[start:end]) for start, end in cuts]
+                earlier, self.service = self.service, replace(self.service, **{name: value})
+                services[int(np.searchsorted(time_ns, heard_ns))] = self.service
+                if self.service.contradicts(earlier):
+                    self._contradictions.add(heard_ns)
+        return self._stretches(services, time_ns)
+
+    def _stretches(self, services: dict[int, StationOffer], time_ns: IntArray) -> list[Stretch]:
+        """`services` has each offer under the epoch from which it holds."""
+        ages_s = [
+            each.age_s(time_ns) for each in (self._heard["station"], self._heard["approach"], self._contradictions)
+        ]
+        cuts = [slice(start, end) for start, end in pairwise([*services, len(time_ns)])]
+        return [Stretch(cut, services[cut.start], *(age_s[cut] for age_s in ages_s)) for cut in cuts]
 
     def _offered(self, message_type: int, body: bytes) -> tuple[str, Any]:
         """The field of StationOffer that this message fills, and its value."""
@@ -176,7 +209,7 @@ class Inbox:
         return "approach", self._select(_approaches_of(body))
 
     def _select(self, approaches: list[Approach]) -> Approach | None:
-        """Once chosen, an approach stays: other Type 4 blocks may carry other runways."""
-        current = self._service.approach
+        """The selected approach, if it is among these. Once chosen, it stays: other blocks may carry other runways."""
+        current = self.service.approach
         name = self._settings.approach or (current.name if current else None)
-        return next((each for each in approaches if name in (None, each.name)), current)
+        return next((each for each in approaches if name in (None, each.name)), None)

@@ -38,6 +38,8 @@ class AirborneService:
         if not (trial.rover.port or trial.replay.rover):
             raise InputError("the airborne side needs a receiver: set rover.port, or name files as replay.rover")
         self._trial, self._warn = trial, Warnings()
+        if "://" in (trial.rover.port or "") and trial.rover.port in (each.port for each in trial.reference):
+            self._warn("rover.port is also a reference's port, so the aircraft may show that antenna's position")
         topics = Topics(trial.ground.station_id)
         self._topic = partial(topics.aircraft, trial.live.aircraft)
         self._port: Port | None = None
@@ -75,24 +77,26 @@ class AirborneService:
 
     async def run(self, stop: asyncio.Event) -> dict[str, Any]:
         async with contextlib.AsyncExitStack() as stack:
+            stack.enter_context(self._out.files)
             if self._nmea:
                 await stack.enter_async_context(self._nmea)
                 # However the service ends, the last word must not be a valid position.
                 stack.callback(self._nmea.write, nmea.sentences({**time_fields(None), "status": "no_solution"}, 0))
-            with self._out.files:
-                self._out.writer.write_events([])  # so that alerts.jsonl can be followed from the start
-                log.info("%s is recording to %s", self._trial.live.aircraft, self.folder)
-                await until_one_ends(
-                    stop.wait(),
-                    self._mqtt.run(),
-                    self._read(),
-                    self._clock.tick(self._on_tick),
-                    self._write_when_idle(),
-                    every(HEALTH_INTERVAL_S, self._publish_health),
-                )
-                self._write()
-                now_ns = self._clock.now_ns()
-                return self._side.finish(self._out.writer, "airborne", now_ns, warnings=self._warn, failure=None)
+            self._out.writer.write_events([])  # so that alerts.jsonl can be followed from the start
+            log.info("%s is recording to %s", self._trial.live.aircraft, self.folder)
+            if self._side.session.core.uses_station:
+                log.info("listening for station %s", self._trial.ground.station_id)
+            await until_one_ends(
+                stop.wait(),
+                self._mqtt.run(),
+                self._read(),
+                self._clock.tick(self._on_tick),
+                self._write_when_idle(),
+                every(HEALTH_INTERVAL_S, self._publish_health),
+            )
+            self._write()
+            now_ns = self._clock.now_ns()
+            return self._side.finish(self._out.writer, "airborne", now_ns, warnings=self._warn, failure=None)
 
     async def _play(self, player: FilePlayer) -> None:
         """A file has no clock in common with the ground's, so it starts at the time of the first broadcast."""

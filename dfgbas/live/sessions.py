@@ -38,6 +38,7 @@ _STALL_S = 1.0  # the same for a rare long pause, which would look like a jump o
 _SAME_PLACE_M = 0.05
 _EPHEMERIS_WAIT_NS = 60 * SECOND_NS  # a receiver needs up to 50 s to hear one
 _EPHEMERIS_REACH_NS = 4 * 3600 * SECOND_NS
+_NO_TYPE_202 = "the station sent no Type 202. Set ground.carrier there for mode carrier, or anomalies.in_code_modes"
 _RESTART = "the receiver's time went back, so all filters and ephemerides start afresh"
 
 
@@ -191,6 +192,9 @@ class AirborneSide:
         bands = pairing_names({"airborne": self.session.source.pairing.pairing}, self._trial)
         dropouts = dropout_warnings(writer.figures, self.session.source.store, self._trial)
         content["warnings"] = [*content["warnings"], *self.session.source.decoders[0].notes(is_fixed=False), *dropouts]
+        offer = self.session.core.inbox.service
+        if offer.station and not offer.is_known:
+            content["warnings"].append(_NO_TYPE_202)
         if self.planned_end.is_reached:
             content["ended_as_planned"] = True
         return finish_judged(

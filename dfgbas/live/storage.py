@@ -4,6 +4,7 @@ import contextlib
 import errno
 import io
 import sys
+import time
 from collections import deque
 from collections.abc import Collection
 from datetime import datetime
@@ -17,6 +18,7 @@ from receiver.events import Event
 BACKLOG_BYTES = 32 << 20  # for each file: some ten minutes of four receivers at 10 Hz
 
 _CATCH_UP_BYTES = 2 << 20  # in one go, so that no epoch waits long for it
+_START_S = 10.0  # in which a port or the broker may still refuse the settings
 _NO_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
@@ -112,6 +114,7 @@ class LiveFiles:
         self.folder, self._warn = folder, warn
         self._files: dict[str, _GrowingFile] = {}
         self._has_begun, self._announced = False, ""
+        self._started_s = time.monotonic()
 
     def __enter__(self) -> Self:
         return self
@@ -166,6 +169,14 @@ class LiveFiles:
             lost = f"the last {sum(waiting.values()):,} bytes of {', '.join(waiting)}"
             raise OSError(f"{problem}, so {self.folder} lacks {lost}")
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
+        """A start that is refused leaves no folder, which would pass for the latest flight's."""
+        written = [self.folder / name for name in self._files]
+        has_just_begun = time.monotonic() - self._started_s < _START_S and "solution.csv" not in self._files
         with contextlib.suppress(OSError):
             self.commit()
+        if isinstance(error, InputError) and has_just_begun:
+            with contextlib.suppress(OSError):
+                for path in written:
+                    path.unlink()
+                self.folder.rmdir()

@@ -10,6 +10,7 @@ from dfgbas.text.wording import words
 _LEAST_SILENCE_S, _SILENCE_MARGIN_S = 1.5, 0.5
 _MEANINGS = {
     "no_station_data": "No station data (Type 2)",
+    "station_data_changed": "The station or the runway has changed its place: are two grounds sending?",
     "unhealthy_station": "The station says it is unhealthy",
     "stale_corrections": "No fresh corrections",
     "too_few_satellites": "Too few satellites",

@@ -116,16 +116,15 @@ class Findings:
         return self._explain_survey(number, estimate, reason)
 
     def _explain_survey(self, number: int, estimate: SurveyEstimate | None, reason: Exclusion) -> str:
-        way_out = "survey.enabled = false turns this check off"
         if estimate is None:
-            return f"its position cannot be checked, as it has too few satellites with an ephemeris. {way_out}"
+            return "its position cannot be checked yet, as it has too few satellites with an ephemeris"
         measured = f"it measures itself {offset_text(estimate.offset_m)} of its surveyed position"
         if reason == Exclusion.SURVEY_UNCONFIRMED and (
             estimate.is_vague or (estimate.size_m <= estimate.bound_m).all()
         ):
             return (
                 "its position is not confirmed, as its ranges are too few or disagree. Multipath, wrong time tags or, "
-                f"on one frequency, an ionosphere storm can do that. {way_out}"
+                "on one frequency, an ionosphere storm can do that. survey.enabled = false turns this check off"
             )
         others_m = dict(zip(self._names, self._antennas_m, strict=True))
         del others_m[self._names[number]]

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import errno
 import logging
 import os
 import re
@@ -58,6 +59,8 @@ class PortLog:
     @staticmethod
     def cause_of(error: Exception) -> str:
         number = error.args[0] if error.args and not isinstance(error, ssl.SSLError) else None
+        if number in (errno.EAGAIN, errno.EBUSY):
+            return "another program has it"
         return os.strerror(number) if isinstance(number, int) and number > 0 else str(error) or "no answer"
 
 

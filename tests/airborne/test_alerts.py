@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from airborne.alerts import Alert, Status
+from airborne.hold_off import HoldOff
 from gnss_models.constellations import Band, SignalPair
 from gnss_models.gps_time import SECOND_NS
 from messages.codec import decode_block, encode_block
@@ -65,6 +66,41 @@ def test_station_data_that_stop_raise_an_alert():
     outcome = sim.run(keep_messages(sim.broadcast(), lambda second, block: type_of(block) != 2 or 30 <= second <= 100))
     assert np.flatnonzero(~outcome.raised(Alert.NO_STATION_DATA)).tolist() == list(range(30, 161))
     assert (outcome.status[:30] == Status.NO_SOLUTION).all()
+
+
+def ground_that_restarts(first, second, at_s):
+    """The messages of one ground up to that second, and then those of another."""
+    before = keep_messages(first, lambda sent_s, _: sent_s < at_s)
+    return TimedBlocks.merge([before, keep_messages(second, lambda sent_s, _: sent_s >= at_s)])
+
+
+@pytest.mark.parametrize("renamed", [True, False])
+def test_an_approach_that_is_no_longer_broadcast_gives_no_guidance(renamed):
+    sim = world()
+    later = sim.broadcast(approach=[sim.approach | {"name": "NEW"}] * renamed)
+    outcome = sim.run(ground_that_restarts(sim.broadcast(), later, 200))
+    assert np.flatnonzero(outcome.raised(Alert.APPROACH_UNAVAILABLE)).tolist() == list(range(256, 361))
+
+
+@pytest.mark.parametrize("moved", ["runway", "station"])
+def test_a_broadcast_that_moves_the_runway_or_the_station_gives_no_guidance_until_it_is_steady(moved):
+    sim = world()
+    lower = replace(sim, approach=sim.approach | {"ltp_height_m": sim.approach["ltp_height_m"] - 5})
+    ours, other = sim.broadcast(), (lower if moved == "runway" else sim.mistyped(range(4), up=2)).broadcast()
+    restarted = sim.run(ground_that_restarts(ours, other, 200))
+    assert np.flatnonzero(restarted.raised(Alert.STATION_DATA_CHANGED)).tolist() == list(range(200, 220))
+    assert restarted.available[230:].all()
+    both = sim.run(TimedBlocks.merge([ours, other]))
+    assert not both.available.any()
+    assert "two stations" in both.air.warnings[Alert.STATION_DATA_CHANGED]
+
+
+def test_the_hold_off_counts_from_a_watchdogs_alert_though_older_epochs_follow_it():
+    hold_off, time_ns = HoldOff(5.0), np.arange(30) * SECOND_NS
+    hold_off.process(time_ns[:10], np.zeros(10, dtype=int))
+    hold_off.note_alert(20 * SECOND_NS)
+    is_held = hold_off.process(time_ns[10:], np.where(time_ns[10:] < 20 * SECOND_NS, Alert.LATE_EPOCH.value, 0))
+    assert (10 + np.flatnonzero(is_held)).tolist() == list(range(20, 26))
 
 
 @pytest.mark.parametrize(

@@ -86,6 +86,7 @@ def test_a_wrong_password_is_refused_and_named(mosquitto, processes, short, tmp_
     assert "secret" not in processes.log("ground")
     assert processes.dfgbas("ground", *write_config(tmp_path, short / "trial.toml", mqtt={"port": port})).wait(20) == 2
     assert "refused a client with no account" in processes.log("ground")
+    assert not list(tmp_path.rglob("*.rec"))
 
 
 def test_only_the_ground_account_can_publish_corrections(mosquitto, processes):

@@ -14,6 +14,7 @@ from dfgbas.live.storage import LiveFiles, new_folder
 from dfgbas.monitor.board import Board
 from dfgbas.run_folder.staging import StagedFiles
 from dfgbas.settings.trial import Trial
+from gnss_models.errors import InputError
 from gnss_models.gps_time import SECOND_NS
 from sim_hw.faults import Faults
 
@@ -125,3 +126,11 @@ def test_the_rate_limit_passes_a_heap_after_a_stall_and_cuts_a_flood():
     admitted = sum(limit.admits(1, 100 * SECOND_NS + step * SECOND_NS // 1000) for step in range(10_001))
     assert admitted == pytest.approx(50 + 10 * 50, abs=1)
     assert "more than 50 broadcast messages a second" in warnings[0]
+
+
+@pytest.mark.parametrize(("error", "stays"), [(InputError, False), (OSError, True)])
+def test_only_a_start_that_is_refused_leaves_no_folder(tmp_path, error, stays):
+    with contextlib.suppress(error), LiveFiles(tmp_path / "run", ["airborne.rec"], print) as files:
+        files.write("airborne.rec", b"the first bytes")
+        raise error("the port is taken")
+    assert (tmp_path / "run").exists() == stays
