@@ -1,6 +1,6 @@
 """Which column of a table holds what, by the titles that exports and people usually give."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
@@ -9,6 +9,7 @@ from dfgbas.truth.titles import Datum, bare, datum, is_height, scale, words
 from gnss_models.errors import InputError
 
 ECEF, GEODETIC = ("x_m", "y_m", "z_m"), ("lat_deg", "lon_deg", "height_m")
+_OWN_CLOCKS = (("gps_week", "tow_s"), ("date", "time"), ("time",))
 ATTITUDE = ("roll_deg", "pitch_deg", "heading_deg")
 
 # Titles without their unit, spaces or punctuation. The earlier one wins. Heights have their own rule.
@@ -38,8 +39,6 @@ def _heights(titles: Sequence[str], settings: TruthSettings) -> list[str]:
     order: list[Datum] = ["ellipsoid", "plain", "sea_level", "either"]
     if settings.heights:
         order = [settings.heights, "plain", "either", *order]
-    elif "height_m" in titles:  # our own name
-        return ["height_m"]
     usable = [title for title in titles if is_height(title) and datum(title) != "other"]
     # An elevation may be the terrain's.
     return sorted(usable, key=lambda each: (order.index(datum(each)), "elevation" in bare(each), _is_capital_h(each)))
@@ -53,11 +52,19 @@ def _usual_titles(quantity: str, titles: Sequence[str], settings: TruthSettings)
     return [title for wanted in _TITLES[quantity].split() for title in bare_titles if bare_titles[title] == wanted]
 
 
+def _own_titles(titles: Sequence[str]) -> dict[str, str]:
+    """The titles by their plain names, if the position has the names that dfgbas itself uses. Otherwise none."""
+    by_name = {"_".join(words(title)): title for title in titles}
+    return by_name if any(by_name.keys() >= set(each) for each in (ECEF, GEODETIC)) else {}
+
+
 def _places(titles: Sequence[str], settings: TruthSettings) -> dict[str, list[int]]:
     """For each quantity that has a column, the places of all columns with that title."""
-    places = {}
+    places, own = {}, _own_titles(titles)
+    if settings.heights or own.get("height_m") != "height_m":
+        own.pop("height_m", None)  # "Height (m)" may stand beside a height that names its datum
     for quantity, mapped in asdict(settings.columns).items():
-        wanted = mapped or next(iter(_usual_titles(quantity, titles, settings)), None)
+        wanted = mapped or own.get(quantity) or next(iter(_usual_titles(quantity, titles, settings)), None)
         found = [place for place, title in enumerate(titles) if wanted and words(title) == words(wanted)]
         if wanted and wanted in titles and bare(wanted) == "h":
             found = [place for place in found if _is_capital_h(titles[place]) == _is_capital_h(wanted)]
@@ -86,6 +93,23 @@ class Columns:
     time_system: str | None  # if the titles say
 
 
+def _prefers_ecef(titles: Sequence[str], mapped: Collection[str]) -> bool:
+    """ECEF has no datum to mistake, so it counts first, unless the other kind is mapped or has our own names."""
+    if mapped_position := set(mapped) & {*ECEF, *GEODETIC}:
+        return mapped_position <= set(ECEF)
+    own = _own_titles(titles)
+    return not own or own.keys() >= set(ECEF)
+
+
+def _time(titles: Sequence[str], places: dict[str, list[int]], settings: TruthSettings) -> tuple[str, ...]:
+    """The quantities that make up the time: those that are mapped, or else under our own names, or else any."""
+    clocks = (("gps_week", "tow_s"), ("gps_week", "time"), ("date", "time"), ("time",), ("tow_s",), ("date",))
+    usable = [each for each in clocks if set(each) <= set(places)]
+    mapped = [each for each in usable if getattr(settings.columns, each[-1])]
+    own = [each for each in _OWN_CLOCKS if set(each) <= _own_titles(titles).keys()]
+    return next(iter(mapped or own or usable), ())
+
+
 def _position(
     path: Path, titles: Sequence[str], places: dict[str, list[int]], settings: TruthSettings
 ) -> tuple[str, ...]:
@@ -93,7 +117,7 @@ def _position(
     has = f"it has {', '.join(titles)[:200]!a}"
     for quantity in mapped.keys() - places.keys():
         raise InputError(f"{path}: truth.columns.{quantity} is {mapped[quantity]!r}, but {has}")
-    kinds = (GEODETIC, ECEF) if mapped.keys() & set(GEODETIC) else (ECEF, GEODETIC)
+    kinds = (ECEF, GEODETIC) if _prefers_ecef(titles, mapped) else (GEODETIC, ECEF)
     if position := next((each for each in kinds if set(each) <= set(places)), None):
         return position
     wanted = f"{', '.join(ECEF)} or {', '.join(GEODETIC)}"
@@ -132,20 +156,22 @@ def _is_above_sea(path: Path, title: str, settings: TruthSettings) -> bool:
     return kind == "sea_level"
 
 
-def find_columns(path: Path, titles: Sequence[str], units: Sequence[str], settings: TruthSettings) -> Columns:
+def find_columns(
+    path: Path, titles: Sequence[str], units: Sequence[str], settings: TruthSettings, has_one_row: bool
+) -> Columns:
     """`units` are the cells of the row under the titles, which are empty if there is no such row."""
     if "vpl_m" in titles:
         raise InputError(f"{path}: this is a solution of dfgbas, and cannot be its own truth")
-    if "E/W" in titles:
+    own = _own_titles(titles)
+    if "E/W" in titles and not own:
         raise InputError(f"{path}: the column E/W is not read; give west and south as negative numbers instead")
     places = _places(titles, settings)
     position = _position(path, titles, places, settings)
     with_units = [f"{title} ({unit})" if unit else title for title, unit in zip(titles, units, strict=True)]
 
-    clocks = (("gps_week", "tow_s"), ("gps_week", "time"), ("date", "time"), ("time",), ("tow_s",), ("date",))
-    usable = [each for each in clocks if set(each) <= set(places)]
-    mapped = [each for each in usable if getattr(settings.columns, each[-1])]
-    time = next(iter(mapped or usable), ())
+    time = _time(titles, places, settings)
+    if has_one_row and own and not own.keys() & {"time", "tow_s"}:
+        time = ()  # a fixed point, with the date of its survey
     attitude = _attitude(path, places, settings)
     numbers = [places[each][0] for each in (*position, *attitude)]
     is_rtklibs = "Q" in titles and "ns" in map(bare, titles)

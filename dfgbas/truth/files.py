@@ -1,6 +1,7 @@
 """Truth as users have it, from a file or as fixed coordinates, made into the track of the antenna."""
 
 import re
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import chain, islice
@@ -16,7 +17,8 @@ from dfgbas.truth.nmea_reader import SENTENCE, read_nmea
 from dfgbas.truth.pos_format import unpack_pos_rows
 from dfgbas.truth.pos_reader import read_pos
 from dfgbas.truth.rows import NumberedLines, Rows, Stated, is_ecef, is_geodetic
-from dfgbas.truth.table_reader import has_header, read_table, uncommented_header, uncommented_units
+from dfgbas.truth.table_head import find_head, head_at
+from dfgbas.truth.table_reader import read_table
 from dfgbas.truth.track import Truth
 from gnss_models.arrays import BoolArray, FloatArray, IntArray, norm
 from gnss_models.errors import InputError
@@ -35,44 +37,40 @@ _ROWS_AT_ONCE = 4096  # keeps the temporary arrays small
 _AS_THE_FILE_SAYS = TruthSettings()
 
 
-def _content_lines(path: Path, settings: TruthSettings) -> NumberedLines:
-    """A comment is kept if it speaks of UTC, or holds the titles or their units. A ruled line is not."""
+def _content_lines(path: Path, comments: deque[tuple[int, str]]) -> NumberedLines:
+    """The comments above the first of them go to `comments`. A ruled line is no content."""
     lines = Lines(path, refuse_cut, kind="truth file")
     lines.limit_size(TRUTH_FILE)
-    has_begun, header = False, None
+    has_begun = False
     for number, line in enumerate(map(decode_text, lines), start=1):
         if number > TRUTH_LINES.most:
             raise TRUTH_LINES.error(path, "it has too many lines")
-        if _RULE.fullmatch(line):
-            continue
-        if header:
-            line, header = uncommented_units(header, line) or line, None
-        elif not has_begun:
-            header = uncommented_header(line, settings)
-            line = header or line
-        has_begun |= is_content(line)
-        if is_content(line) or (not has_begun and "UTC" in line):
+        if is_content(line) and not _RULE.fullmatch(line):
+            has_begun = True
             yield number, line
+        elif line.startswith("#") and not has_begun:
+            comments.append((number, line))
 
 
 def _read_file(path: Path, settings: TruthSettings, near_ns: int | None) -> tuple[IntArray, FloatArray, Stated]:
     """The times in order, their rows of numbers, and what the file says of them."""
-    rest = _content_lines(path, settings)
+    comments = deque[tuple[int, str]](maxlen=_TITLE_LINES)
+    rest = _content_lines(path, comments)
     top = list(islice(rest, _TITLE_LINES))
     if not top:
         raise InputError(f"{path}: the file is empty")
-    if any(SENTENCE.search(line) for _, line in top):
+    head = find_head([*comments, *top], settings)
+    if head is None and any(SENTENCE.search(line) for _, line in top):
         rows, dated_ns = read_nmea(path, chain(top, rest), settings)
         time_ns, numbers, _ = rows.in_order()
         if dated_ns is None:
             return time_ns, numbers, rows.stated
         midnight_ns = nearest_with_remainder(int(time_ns[0]), DAY_NS, dated_ns) - time_ns[0]
         return time_ns + midnight_ns, numbers, replace(rows.stated, period_ns=None)
-    first = top[0][1]
-    if first.lstrip().startswith("%") or not (re.search("[A-Za-z]", first) or has_header(top, settings)):
+    if head is None and (top[0][1].lstrip().startswith("%") or not re.search("[A-Za-z]", top[0][1])):
         rows = read_pos(path, chain(top, rest))
         return *rows.in_order()[:2], rows.stated
-    return _table_in_order(path, read_table(path, top, rest, settings, near_ns))
+    return _table_in_order(path, read_table(path, head or head_at(top, 0), rest, settings, near_ns))
 
 
 def _table_in_order(path: Path, rows: Rows) -> tuple[IntArray, FloatArray, Stated]:

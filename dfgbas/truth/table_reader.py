@@ -3,13 +3,13 @@
 import csv
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from itertools import chain
 from pathlib import Path
 
 from dfgbas.settings.truth import TruthSettings
-from dfgbas.text.csv_cells import cell_numbers, column_names, delimiter_of
-from dfgbas.truth.columns import Columns, find_columns, is_header
+from dfgbas.text.csv_cells import cell_numbers, column_names
+from dfgbas.truth.columns import Columns, find_columns
 from dfgbas.truth.pos_format import FIXED
 from dfgbas.truth.rows import (
     BAD_ROW,
@@ -22,72 +22,12 @@ from dfgbas.truth.rows import (
     is_geodetic,
 )
 from dfgbas.truth.stamps import StampForm, stamp_form, unreadable_time
-from dfgbas.truth.titles import is_unit
+from dfgbas.truth.table_head import Head
 from gnss_models.errors import InputError
 
-_UTC = re.compile(r"\bUTC\b", re.IGNORECASE)
-# The time of the export, the leap seconds, or a denial.
-_OTHER_UTC = re.compile(
-    r":\d\d\s*([AP]M\s*)?\(?UTC|UTC[\s-]*(offset|GPS|leap)|(not|GPST?\s*(-|to|minus))\s*UTC", re.IGNORECASE
-)
-_CELL = re.compile(r"[(\[][^)\]]*[)\]]|[^\s(\[]+(?:\s*[(\[][^)\]]*[)\]])?")
-_UNIT_CELL = re.compile(r"[(\[][^)\]]*[)\]]|\S+")
 _STAMP_IN_UTC = re.compile(r"(Z|UTC|\+00:?00)$")
-_VALUE = re.compile(r"(?:^|[\s,;\"])[-+]?\.?\d+(?:[\s,;\".:-]|/\d|$)")  # a cell, and not the 2 of m/s^2 or the 1 of 1/s
-_WIDE_SPACE = re.compile(r"\s{2,}")
 _DATE = re.compile(r"\d[-/.]\d+[-/.]\d")
 _NO_VALUE = ("", "nan", "#n/a", "n/a", "na", "null")
-_DATE_THEN_CLOCK = re.compile(r"(?<=\d) (?=\d\d?:)")
-
-
-def _splitter(line: str) -> Callable[[str], list[str]]:
-    """What cuts lines like this one into cells: at commas, semicolons or tabs, or else at spaces."""
-    delimiter = delimiter_of(line)
-    if delimiter in line:
-        return lambda each: next(csv.reader([each], delimiter=delimiter, skipinitialspace=True))
-    return lambda each: _CELL.findall(each) if "(" in each or "[" in each else each.split()
-
-
-def _titles(line: str) -> list[str]:
-    try:
-        return [each.strip() for each in _splitter(line)(line)]
-    except csv.Error:
-        return []
-
-
-def uncommented_header(line: str, settings: TruthSettings) -> str | None:
-    """The titles in a comment, as numpy and MATLAB write them. RTKLIB's have a column Q, and are left alone."""
-    text = line.lstrip("#% ")
-    titles = _titles(text)
-    return text if line.startswith(("#", "%")) and is_header(titles, settings) and "Q" not in titles else None
-
-
-def uncommented_units(header: str, line: str) -> str | None:
-    """The units in a comment that follows the titles."""
-    cells = _titles(text := line.lstrip("#% "))
-    return text if len(cells) == len(_titles(header)) and 2 * sum(map(is_unit, cells)) > len(cells) else None
-
-
-def has_header(top: list[tuple[int, str]], settings: TruthSettings) -> bool:
-    return any(is_header(_titles(line), settings) for _, line in top)
-
-
-def _units(header: str, titles: Sequence[str], line: str) -> list[str]:
-    """A row of units, as one cell for each title."""
-    count = len(titles)
-    cells = _titles(line) if delimiter_of(line) in line else _UNIT_CELL.findall(line)
-    if len(cells) == count or delimiter_of(line) in line or delimiter_of(header) in header:
-        return [*cells, *[""] * count][:count]
-    # Under spaces, a column with no unit leaves no empty cell, so each unit goes to the title above it.
-    middles, end = [], 0
-    for title in titles:
-        start = header.find(title, end)
-        end = start + len(title)
-        middles.append(start + end)
-    units = [""] * count
-    for unit in _UNIT_CELL.finditer(line):
-        units[min(range(count), key=lambda place: abs(middles[place] - sum(unit.span())))] = unit[0]
-    return units
 
 
 class _Table:
@@ -128,9 +68,11 @@ class _Table:
     def _time_places(self, cells: list[str]) -> list[int]:
         """A week goes with seconds, and a date with a clock. Beside the other kind, it is not needed."""
         places = self._columns.time
-        if len(places) == 2 and bool(_DATE.search(cells[places[0]])) != (":" in cells[places[1]]):
-            return places[1:]
-        return places
+        if len(places) < 2:
+            return places
+        first, second = (cells[place] for place in places)
+        is_whole = _DATE.search(second) or bool(_DATE.search(first)) != (":" in second)
+        return places[1:] if is_whole else places
 
     def add(self, number: int, cells: list[str]) -> None:
         """A row with an empty cell, or with no fix, is no truth. Raises ValueError with the cause."""
@@ -188,25 +130,6 @@ class _Table:
             self.rows.take_back_last("its last number is cut short")
 
 
-def _row_splitter(header: str, row: str, joins_date_and_clock: bool) -> Callable[[str], list[str]]:
-    """The rows need not be cut as the header is."""
-    if delimiter_of(header) in row:
-        return _splitter(header)
-    split = _splitter("")
-    if not joins_date_and_clock:
-        return split
-    return lambda line: [cell.replace("\0", " ") for cell in split(_DATE_THEN_CLOCK.sub("\0", line))]
-
-
-def _titles_over(header: str, row: str) -> list[str]:
-    """Where spaces part the cells, a title may have several words. Wider spaces may then show where it ends."""
-    titles, wide = _titles(header), _WIDE_SPACE.split(header.strip())
-    if delimiter_of(header) in header or delimiter_of(header) in row:
-        return titles
-    cells = _row_splitter(header, row, joins_date_and_clock=True)(row)
-    return wide if len(wide) == len(cells) < len(titles) else titles
-
-
 def _check_alignment(path: Path, titles: Sequence[str], cells: Sequence[str], columns: Columns) -> None:
     """With fewer cells than titles, an unknown title among the needed ones may be only a word of another.
 
@@ -222,26 +145,19 @@ def _check_alignment(path: Path, titles: Sequence[str], cells: Sequence[str], co
         )
 
 
-def read_table(
-    path: Path, top: list[tuple[int, str]], rest: NumberedLines, settings: TruthSettings, near_ns: int | None
-) -> Rows:
-    """`top` are the first lines, among which the header is looked for."""
-    start = next((place for place, (_, line) in enumerate(top) if is_header(_titles(line), settings)), 0)
-    header, body = top[start][1], top[start + 1 :]
-    unit_row = body.pop(0)[1] if body and not _VALUE.search(body[0][1]) else ""
-    first_row = body[0][1] if body else ""
-    titles = _titles_over(header, first_row)
-    columns = find_columns(path, titles, _units(header, titles, unit_row), settings)
-    split = _row_splitter(header, first_row, joins_date_and_clock=len(columns.time) == 1)
-    if first_row and delimiter_of(header) not in header + first_row:
-        _check_alignment(path, titles, max((split(line) for _, line in body), key=len), columns)
+def read_table(path: Path, head: Head, rest: NumberedLines, settings: TruthSettings, near_ns: int | None) -> Rows:
+    """`rest` are the lines after those that `head` holds."""
+    titles = head.titles
+    columns = find_columns(path, titles, head.units, settings, has_one_row=len(head.rows) == 1)
+    split = head.row_splitter(joins_date_and_clock=len(columns.time) == 1)
+    if head.rows and head.is_spaced:
+        _check_alignment(path, titles, max((split(line) for _, line in head.rows), key=len), columns)
 
     stated = Stated(has_times=bool(columns.time), heights="sea_level" if columns.is_above_sea else "ellipsoid")
-    preamble_says_utc = any(_UTC.search(_OTHER_UTC.sub("", line)) for _, line in top[:start])
-    if columns.time_system == "UTC" or (columns.time_system is None and preamble_says_utc):
+    if columns.time_system == "UTC" or (columns.time_system is None and head.preamble_says_utc):
         stated.time_system = "UTC"
     table = _Table(titles, columns, stated, near_ns)
-    for number, line in chain(body, rest):
+    for number, line in chain(head.rows, rest):
         try:
             table.add(number, split(line))
         except (ValueError, csv.Error) as error:

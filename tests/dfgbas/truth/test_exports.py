@@ -91,7 +91,7 @@ def test_heights_above_sea_level_are_pointed_out_and_a_setting_mends_them(beside
         ("sow,lat,lon,Ellipsoid Height,Altitude\n129600,0,90,99,2.5", {"heights": "sea_level", "geoid_height_m": 10}),
         ("sow,lat,lon,Ortho Height (m),Ellip Height (m)\n129600,0,90,99,12.5", {}),
         ("sow,lat,lon,Height (AGL),Geoid Height,Altitude (HAE)\n129600,0,90,99,99,12.5", {}),
-        ("sow,lat,lon,alt_wgs84,height_m\n129600,0,90,99,12.5", {}),
+        ("sow,Lat (deg),Lon (deg),Height (m),H-Ell\n129600,0,90,99,12.5\n129601,0,90,99,12.5", {}),
         ("sow,lat,lon,H (m),h (m)\n129600,0,90,99,12.5", {}),
         ("sow,lat,lon,Elevation,Altitude\n129600,0,90,99,12.5", {"heights": "ellipsoid"}),
         ("sow,lat,lon,Height (relative to ellipsoid)\n129600,0,90,12.5", {}),
@@ -137,6 +137,41 @@ def test_a_status_that_changes_and_is_not_read_gets_a_note(tmp_path, statuses, n
     rows = [f"{129_600 + k},0,90,12.5,{status}" for k, status in enumerate(statuses)]
     (tmp_path / "truth.csv").write_text("\n".join(["sow,lat,lon,h,Fix Type", *rows]))
     assert sum("fix_type" in note for note in load_truth(tmp_path / "truth.csv").notes) == notes
+
+
+@pytest.mark.parametrize(
+    ("above", "titles", "cells"),
+    [
+        ("# converted from UTC to GPS time", "", ""),
+        ("Times are GPS time (UTC + 18 s)", "", ""),
+        ("Flight 12 exported 2026-03-03 UTC", "", ""),
+        ("Truth in ECEF X Y Z", "", ""),
+        ("# WGS84 latitude longitude height", "", ""),
+        ("", "height_ft,h,hae,lat,lon,", "41,3,,1,91,"),
+        ("", "time_s,Time (local),date,", "5,07:00:00,2026-03-02,"),
+        ("", "x,y,z,E/W,", "1,2,3,E,"),
+        ("", "raw,", '"$GPGGA,120000.00,3737.14,N,12222.50,W,1,08,0.9,5.4,M,-32,M,,*47",'),
+    ],
+)
+def test_our_own_column_names_count_whatever_else_a_file_holds(tmp_path, above, titles, cells):
+    rows = [f"{cells}2026-03-02 12:00:0{second},0,90,12.5" for second in range(2)]
+    (tmp_path / "truth.csv").write_text("\n".join([above, f"{titles}time,lat_deg,lon_deg,height_m", *rows]))
+    truth = load_truth(tmp_path / "truth.csv", near_ns=NOON_NS)
+    np.testing.assert_allclose(truth.at(np.array([NOON_NS]), np.zeros(1)), [PLACE_M], atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "name,date,lat_deg,lon_deg,height_m\nA,2019-05-01,0,90,12.5",
+        "% antenna latitude longitude height\n2408 129600 0 90 12.5 1 9",
+        "% GPST x y z q ns\n2408 129600 0 6378149.5 0 1 9",
+    ],
+)
+def test_a_date_or_a_comment_does_not_change_what_kind_of_file_it_is(tmp_path, content):
+    (tmp_path / "truth").write_text(content)
+    truth = load_truth(tmp_path / "truth", near_ns=NOON_NS)
+    np.testing.assert_allclose(truth.at(np.array([NOON_NS]), np.zeros(1)), [PLACE_M], atol=1e-4)
 
 
 def test_leap_seconds():
