@@ -16,7 +16,7 @@ from dfgbas.report.page import report_html, report_name
 from dfgbas.report.site import read_site
 from dfgbas.report.site_section import site_section
 from dfgbas.run_folder.staging import StagedFiles
-from dfgbas.run_folder.writer import REPORT_FILES
+from dfgbas.run_folder.writer import REPORT_FILES, replaceable
 from dfgbas.settings.truth import TruthSettings
 from gnss_models.errors import InputError
 
@@ -55,9 +55,10 @@ def write_report(
         texts[kml] = track_kml(
             run, report_name(run), run.trial.troposphere.geoid_height_m if geoid_height_m is None else geoid_height_m
         )
-    out, contents = out or folder, {name: text.encode() for name, text in texts.items()}
+    out = out or folder
+    names = set(replaceable(out, REPORT_FILES))
+    contents = {name: text.encode() for name, text in texts.items() if name in names}
     # A run's own table belongs to its summary.json, and stays as it is.
-    names = {*REPORT_FILES}
     if not (out / "summary.json").exists():
         names.add("approaches.csv")
         if judgement and judgement.approaches:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from airborne.alerts import Status
 from dfgbas.run_folder.figures import Figures
 from dfgbas.settings.trial import Trial
 from gnss_models.constellations import SAT_COUNT, SAT_NAMES, System, system_of
@@ -50,12 +51,24 @@ def _crowded_sky(trial: Trial) -> list[str]:
     ]
 
 
+def _lone_constellation(figures: Figures, trial: Trial) -> list[str]:
+    used = np.flatnonzero(figures.exclusions_by_satellite[:, Exclusion.NONE])
+    names = {System(each).label for each in system_of(used).tolist()}
+    if trial.mode != "raim" or len(names) != 1 or System.GPS.label in names or figures.status_counts[Status.AVAILABLE]:
+        return []
+    return [
+        f"mode raim has only {names.pop()}, so it cannot see a fault of that whole constellation. "
+        "Add another, or lower raim.constellation_fault_prior"
+    ]
+
+
 def dropout_warnings(figures: Figures, store: EphemerisStore, trial: Trial) -> list[str]:
-    """Sentences on lost constellations, satellites that are out despite good health bits, and too full a sky."""
+    """Sentences on lost constellations, satellites that disown their own health, and a sky unfit for the mode."""
     unhealthy = np.flatnonzero(figures.exclusions_by_satellite[:, Exclusion.UNHEALTHY]).tolist()
     names_by_cause: dict[str, list[str]] = {}
     for sat, cause in store.disclaimers(unhealthy).items():
         names_by_cause.setdefault(cause, []).append(SAT_NAMES[sat])
     disowned = [f"{' '.join(names)}: excluded as unhealthy, because {cause}" for cause, names in names_by_cause.items()]
     # GAST D is a service for GPS alone.
-    return disowned + (_lost_constellations(figures) if trial.mode != "gast-d" else []) + _crowded_sky(trial)
+    lost = _lost_constellations(figures) if trial.mode != "gast-d" else []
+    return disowned + lost + _lone_constellation(figures, trial) + _crowded_sky(trial)

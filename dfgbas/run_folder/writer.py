@@ -27,11 +27,13 @@ from dfgbas.version import __version__
 from gnss_models.arrays import zero_nan
 from gnss_models.errors import InputError
 from gnss_models.gps_time import SECOND_NS, WEEK_NS, time_text
+from gnss_models.input_limits import LINE
 from gnss_models.runway import ApproachPath
 from messages.framing import TimedBlocks
 from messages.log_format import LOG_HEADER, log_records
 from messages.station import Approach
 from receiver.events import Event
+from receiver.formats.files import open_file
 from receiver.formats.text_columns import TextColumn, join_rows
 from receiver.monitors.channels import Channels
 from receiver.tracking.pairing import Pairing, pair_label
@@ -39,6 +41,7 @@ from receiver.tracking.pairing import Pairing, pair_label
 RUN_FORMAT = 1
 SOFTWARE = {"name": "dfgbas", "version": __version__}
 REPORT_FILES = ("report.html", "track.kml", "site.toml")
+SITE_HEADING = "# The noise that was measured at this site"
 
 _TABLES = ("solution.csv", "satellites.csv", "channels.csv", "modes.csv", "runways.csv", "approaches.csv")
 RUN_FILES = (*_TABLES, "alerts.jsonl", "messages.log", "solution.pos", "truth.pos", "summary.json", *REPORT_FILES)
@@ -70,12 +73,22 @@ def pairing_names(pairings: Mapping[str, Pairing], trial: Trial) -> dict[str, di
     return {end: {each.facts.title: pair_label(pairs, each) for each in systems} for end, pairs in pairings.items()}
 
 
+def replaceable(folder: Path, names: Collection[str]) -> list[str]:
+    """These names, but for a site.toml that is the user's own. It is a natural name for a trial file."""
+    site = folder / "site.toml"
+    if not site.is_file():
+        return list(names)
+    with open_file(site) as file:
+        is_ours = file.readline(LINE.most).startswith(SITE_HEADING.encode())
+    return [name for name in names if is_ours or name != site.name]
+
+
 def staged_run(folder: Path, overwrite: bool, inputs: Collection[Path]) -> StagedFiles:
     if overwrite and (recording := next(folder.glob("*.rec"), None)):
         raise InputError(
             f"{folder} holds the live run of {recording.name}, which is never replaced; choose another --out"
         )
-    staged = StagedFiles(folder, RUN_FILES, overwrite, inputs)
+    staged = StagedFiles(folder, replaceable(folder, RUN_FILES), overwrite, inputs)
     if (folder / "truth.pos").exists() and not (folder / "summary.json").exists():
         raise InputError(f"{folder / 'truth.pos'} belongs to no earlier run, and would be lost; choose another --out")
     return staged

@@ -21,6 +21,7 @@ _ORBIT_AND_CLOCK_SIGMA_M = 1.0
 # With one frequency: the usual vertical delay, and how far each satellite's may be from it.
 _VERTICAL_IONO_M, _VERTICAL_IONO_SIGMA_M = 4.0, 2.0
 _LEAST_FOR_IFREE = 6  # a spare satellite, even with two clocks; each further clock takes one more
+_MOST_NOISE_FACTOR = 4.0  # a cautious kappa is for the levels; here the misfit shows a code that is really noisy
 _LINEAR_M = 100.0  # within this step of where it was worked out, the model holds to a few centimetres
 _MOST_STEPS = 3
 
@@ -131,10 +132,11 @@ def _chosen_ranges(
     clocks = sum(has_ifree[:, columns].any(axis=1).astype(np.int64) for columns in system_columns(block.sats))
     is_ifree = np.count_nonzero(has_ifree, axis=1) >= _LEAST_FOR_IFREE + np.maximum(clocks, 2) - 2
     smoothing = np.where(is_ifree, Smoothing.IFREE, Smoothing.SFCS)
+    relief = np.minimum(_MOST_NOISE_FACTOR / block.noise_factor, 1.0) ** 2
     return _Ranges(
         time_ns=block.time_ns[epochs],
         is_ifree=is_ifree,
         range_m=range_m[smoothing, np.arange(len(epochs))],
-        variance_factor=block.variance_factor[smoothing, epochs],
+        variance_factor=block.variance_factor[smoothing, epochs] * relief[smoothing, 0],
         satellite_m=states.position_m[epochs],
     )

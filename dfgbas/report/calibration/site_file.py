@@ -9,6 +9,7 @@ from dfgbas.report.calibration.differences import FURTHEST_M, SingleDifferences,
 from dfgbas.report.calibration.noise import Floor, Noise, measure_floor, measure_noise
 from dfgbas.report.sigma_table import LEAST_INDEPENDENT, objections, sigma_table, sigma_table_toml
 from dfgbas.report.site import Site
+from dfgbas.run_folder.writer import SITE_HEADING
 from dfgbas.settings.trial import TRIAL_FORMAT
 
 _DEFAULTS = CarrierSettings()
@@ -114,7 +115,7 @@ def _sigma_table_lines(run: Run, site: Site) -> list[str]:
 
 def site_toml(run: Run, site: Site) -> str:
     heading = [
-        "# The noise that was measured at this site, with these receivers and antennas, overbounded.",
+        f"{SITE_HEADING}, with these receivers and antennas, overbounded.",
         "# To use it, give --config site.toml after the trial file.",
         f"format = {TRIAL_FORMAT}",
     ]

@@ -162,3 +162,9 @@ def test_one_bad_code_in_slow_data_is_not_taken_for_a_wrong_tag():
     block, screen = clean.copy(), TimeTagScreen()
     block.code_m[:, ::5, np.nanargmax(block.cn0_db_hz[0, 50])] += 100
     assert len(screen.process(block)) == len(clean)
+
+
+def test_raim_on_galileo_alone_says_why_it_gives_no_guidance(short, tmp_path):
+    settings = {"receiver": {"constellations": ["Galileo"]}}
+    summary = dfgbas.replay(config=short / "trial.toml", mode="raim", settings=settings, out=tmp_path, report=False)
+    assert "mode raim has only Galileo" in " ".join(summary["warnings"])

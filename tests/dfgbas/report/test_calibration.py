@@ -102,3 +102,10 @@ def test_calibrated_fujisawa_is_mostly_available_in_a_mild_climate(fly, data, se
     climate = {"ground": {"sigma_vig_m_per_km": 0.002}, "anomalies": ZHANGS_WEATHERS}
     (rows,) = fly("fujisawa", *[data / sets["fujisawa"]["rover"]] * 2, **climate)
     assert np.mean([row["status"] == "available" for row in rows]) > 0.7
+
+
+def test_a_users_own_site_toml_is_never_replaced(short, tmp_path):
+    (tmp_path / "site.toml").write_text('mode = "sfcs"\n')
+    for overwrite in (False, True):
+        dfgbas.replay(config=[short / "trial.toml", tmp_path / "site.toml"], out=tmp_path, overwrite=overwrite)
+    assert ((tmp_path / "site.toml").read_text(), (tmp_path / "report.html").exists()) == ('mode = "sfcs"\n', True)

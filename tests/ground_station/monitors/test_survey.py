@@ -139,3 +139,8 @@ def test_the_bound_tightens_as_data_comes_in():
 def test_a_setting_turns_it_off():
     sim = world(duration_s=60).mistyped(range(4), up=-18)
     assert sim.run(survey={"enabled": False}).misleading > 50
+
+
+def test_a_cautious_kappa_does_not_keep_a_right_survey_unconfirmed():
+    station, _ = world(duration_s=20, constellations=["GPS"]).ground(receiver={"kappa": 10})
+    assert station.findings.warnings() == []
