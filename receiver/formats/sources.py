@@ -1,7 +1,6 @@
 """One receiver's recorded data, from files or georinex Datasets, as a stream that can be cut at any time."""
 
 import contextlib
-import math
 from collections.abc import Callable, Generator, Sequence
 from functools import partial
 from itertools import islice
@@ -16,8 +15,8 @@ from gnss_models.errors import InputError, Warn
 from gnss_models.gps_time import time_text, usual_interval_s
 from gnss_models.input_limits import FRAMELESS
 from receiver.formats import georinex_input
+from receiver.formats.antenna_watch import AntennaWatch
 from receiver.formats.compressed import read_pieces
-from receiver.formats.identity import AntennaIdentity, Triple
 from receiver.formats.rinex.header import VERSION_LABEL
 from receiver.formats.rinex.navigation_file import read_navigation
 from receiver.formats.rinex.observation_file import ObservationFile
@@ -36,7 +35,6 @@ Tables = Generator[ObservationTable, None, None]
 
 LOG_PROTOCOLS = "UBX, SBF, RTCM 3 or NovAtel"
 _EPOCHS_THAT_DATE = 5  # a file, so that one wrong time cannot
-_SAME_OFFSET_M = 0.05
 _NOT_RINEX = "not a RINEX file"
 
 
@@ -135,14 +133,8 @@ class ObservationStream:
     def __init__(
         self, sources: Sequence[Source], warn: Warn, options: LogOptions = NO_OPTIONS, is_fixed: bool = False
     ) -> None:
-        """The files of a fixed antenna must agree on which antenna it is, or there is a warning.
-
-        Its epochs count only while the files state the same antenna offset, as the surveyed position has that in it.
-        """
-        self._is_fixed = is_fixed
-        self._first_identity: AntennaIdentity | None = None
-        self._first_offset_m: Triple | None = None
-        self._has_told_of_offset = False
+        """`is_fixed` is for a surveyed antenna, whose files must all be of that antenna in that place."""
+        self._antenna = AntennaWatch(is_fixed, warn)
         self.name = source_name(sources)
         self.header_position_m: FloatArray | None = None  # of the antenna
         self.header_marker_m: FloatArray | None = None
@@ -204,24 +196,8 @@ class ObservationStream:
             start = time_text(int(self._buffer.time_ns[self._taken]))
             self._warn(f"{self.name}: the first {which} out of step with the rest, so it is read from {start}")
 
-    def _is_of_first_antenna(self, table: ObservationTable) -> bool:
-        """False, with one warning, where a fixed antenna's file says that the antenna has been moved."""
-        offset_m = table.antenna_offset_m
-        self._first_offset_m = self._first_offset_m or offset_m
-        if not (self._is_fixed and offset_m and self._first_offset_m):
-            return True
-        moved_m = math.dist(offset_m, self._first_offset_m)
-        if moved_m > _SAME_OFFSET_M and not self._has_told_of_offset:
-            self._has_told_of_offset = True
-            self._warn(
-                f"{table.source}: from {time_text(int(table.time_ns[0]))}, ANTENNA: DELTA H/E/N puts the antenna "
-                f"{moved_m:.2f} m from where it was, so those epochs are not used. Replay them with their own "
-                "position; or, if the antenna was not moved, make the headers agree"
-            )
-        return moved_m <= _SAME_OFFSET_M
-
     def _read_more(self) -> bool:
-        table = next(filter(self._is_of_first_antenna, self._tables), None)
+        table = next(filter(self._antenna.is_where_it_was, self._tables), None)
         if table is not None:
             rest = self._buffer.select(slice(self._taken, None))
             block = choose_signals(table, self._options.letters)
@@ -270,23 +246,16 @@ class ObservationStream:
             return self._log_tables(file)
         if self.header_position_m is None and file.header.antenna_m is not None:
             self.header_position_m, self.header_marker_m = file.header.antenna_m, np.array(file.header.position_m)
-        self._check_identity(source, file.header.identity)
+        self._antenna.check_identity(source, file.header.identity)
         return file.tables()
 
-    def _check_identity(self, path: Path, identity: AntennaIdentity) -> None:
-        self._first_identity = self._first_identity or identity
-        if self._is_fixed and (changes := identity.differences(self._first_identity)):
-            self._warn(
-                f"{path} may be from another antenna than the first file of this reference: {'; '.join(changes)}"
-            )
-
     def _log_tables(self, file: "LogFile") -> Tables:
-        file.is_fixed = self._is_fixed
+        file.is_fixed = self._antenna.is_fixed
         with contextlib.closing(file.tables()) as tables:
             number = None
             for number, table in enumerate(tables):
                 if number == 0:
-                    self._check_identity(file.path, file.identity)
+                    self._antenna.check_identity(file.path, file.identity)
                 if self.header_position_m is None:
                     self.header_position_m = file.antenna_m
                 self.letters |= file.decoder.passed_letters
