@@ -82,7 +82,7 @@ def test_day_of_year(moment):
 
 
 def station_heard(sim, **settings):
-    return sim.run(mode="ifree", **settings).air.inbox._service.station
+    return sim.run(mode="ifree", **settings).air.inbox.service.station
 
 
 def test_the_ground_broadcasts_the_climate_of_its_place_and_day_unless_told():

@@ -43,7 +43,9 @@ def nagoya(data, sets, tmp_path):
             report=False,
         )
         errors = summary["figures"]["errors"]
-        assert (errors["beyond_vpl"], errors["beyond_lpl"], summary["warnings"]) == (0, 0, [])
+        expected = ["mode raim has only BeiDou"] * (mode == "raim" and constellations == ["BeiDou"])
+        warnings = [each.partition(",")[0] for each in summary["warnings"]]
+        assert (errors["beyond_vpl"], errors["beyond_lpl"], warnings) == (0, 0, expected)
         assert summary["figures"]["fault_exclusions"] == {}
         return summary, read_csv(tmp_path / "solution.csv")
 
