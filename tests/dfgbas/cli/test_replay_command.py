@@ -244,7 +244,7 @@ def test_georinex_datasets_give_the_positions_that_their_files_give(short, tmp_p
     files = [short / name for name in ("reference1.obs", "aircraft.obs", "broadcast.nav")]
     datasets = [*(load_with_georinex(file, useindicators=True) for file in files[:2]), load_with_georinex(files[2])]
     for name, (reference, rover, nav) in (("files", files), ("datasets", datasets)):
-        dfgbas.replay(references=[dfgbas.Reference(reference)], rover=rover, nav=nav, out=tmp_path / name)
+        dfgbas.replay(references=[dfgbas.Reference(reference)], rover=rover, nav=nav, out=tmp_path / name, report=False)
     assert (tmp_path / "datasets/solution.csv").read_bytes() == (tmp_path / "files/solution.csv").read_bytes()
     with pytest.raises(dfgbas.InputError, match="holds 'nav' data"):
         dfgbas.replay(references=[dfgbas.Reference(files[0])], rover=datasets[2], nav=files[2], out=tmp_path / "x")

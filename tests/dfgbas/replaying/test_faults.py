@@ -78,7 +78,7 @@ def test_each_example_is_caught_in_replay_and_in_the_simulator(cli, tmp_path, na
     for folder, to_simulate, to_replay in (("a", ["--inject", faults], None), ("b", [], faults)):
         assert cli("simulate", tmp_path / "quiet.toml", "--out", tmp_path / folder, *to_simulate)[::2] == (0, "")
         summary = dfgbas.replay(
-            config=tmp_path / folder / "trial.toml", inject=to_replay, out=tmp_path / folder / "run"
+            config=tmp_path / folder / "trial.toml", inject=to_replay, out=tmp_path / folder / "run", report=False
         )
         assert summary["figures"]["errors"]["beyond_vpl"] == 0
         assert len(summary["warnings"]) == (name == "antenna_moved")
